@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from pinned_cases import in_a_head
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from support import agreement, dice, save, voxels
@@ -18,11 +19,7 @@ def simulated(brain, **options):
 
 @pytest.fixture(scope="module")
 def head(brain):
-    """The simulated brain in a dark skull and a bright scalp, with noise in the air."""
-    outside = ndimage.distance_transform_edt(np.pad(brain.truth == 0, 8, constant_values=True), 2)
-    shells = np.array([0, 60, 1100, 0])[np.digitize(outside, [1, 8, 14])]
-    noise = np.abs(np.random.default_rng(0).normal(0, 25, outside.shape))
-    return (np.pad(brain.scan, 8) + shells + noise).astype(np.float32), outside == 0
+    return in_a_head(brain.scan, brain.truth)
 
 
 def test_fractions_add_up_to_one_and_to_the_true_volumes(brain):
@@ -135,5 +132,5 @@ def test_real_heads_are_masked_alike_at_any_thread_count(data):
         overlaps.append(
             dice(result.labels.data > 0, voxels(str(path).replace("T1w", "labels")) > 0)
         )
-    assert len(overlaps) == 6 and np.mean(overlaps) >= 0.95 and min(overlaps) >= 0.93
+    assert len(overlaps) >= 6 and np.mean(overlaps) >= 0.95 and min(overlaps) >= 0.93
     assert (mrseg.segment(path, threads=1).labels.data == result.labels.data).all()
