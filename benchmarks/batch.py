@@ -32,9 +32,9 @@ def report_seconds(results: Path, count: int) -> tuple[float, float]:
     """To open and to sort a report of `count` scans, made by repeating those in `results`."""
     from playwright.sync_api import sync_playwright
 
-    from mrseg.cohort.results import measures, row_of
-    from mrseg.cohort.scan import Scan
     from mrseg.report.page import Entry, report_page
+    from mrseg.study.results import measures, row_of
+    from mrseg.study.scan import Scan
 
     sidecars = [json.loads(path.read_bytes()) for path in results.rglob("*_dseg.json")]
     sheet = next(results.glob("report_files/*")).relative_to(results).as_posix()

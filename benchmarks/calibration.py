@@ -3,9 +3,9 @@
 import numpy as np
 from common import TISSUE_COLUMNS, ibsr_scans, percents, publish
 
-from mrseg.cohort.calibration import calibrate
-from mrseg.cohort.scan import Scan
 from mrseg.pipeline.request import make_request
+from mrseg.study.calibration import calibrate
+from mrseg.study.scan import Scan
 
 if __name__ == "__main__":
     scans = [Scan(name, image, reference=labels) for name, (image, labels) in ibsr_scans().items()]

@@ -14,9 +14,9 @@ from sklearn.svm import SVC
 
 import mrseg
 from mrseg.classify.cascade import two_spirals
+from mrseg.classify.labelled_slices import group_numbers, list_examples
 from mrseg.classify.model import Reduction, make_model
 from mrseg.classify.validation import make_folds
-from mrseg.cohort.labelled_slices import group_numbers, list_examples
 from mrseg.threads import using_threads
 
 SEEDS = range(5)

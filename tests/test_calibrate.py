@@ -8,9 +8,9 @@ from support import agreement, save
 
 import mrseg
 from mrseg.brain import phantom
-from mrseg.cohort import calibration
-from mrseg.cohort.study import read_study
 from mrseg.pipeline.request import make_request
+from mrseg.study import calibration
+from mrseg.study.sources import read_study
 
 
 @pytest.fixture(scope="module")

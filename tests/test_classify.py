@@ -14,9 +14,9 @@ from support import head_slice
 
 from mrseg import CascadeCorrelationClassifier, FeedForwardClassifier, WaveletFeatures
 from mrseg.classify import cascade, feed_forward, wavelets
+from mrseg.classify.labelled_slices import Example, group_numbers
 from mrseg.classify.model import make_model
 from mrseg.classify.validation import cross_validate, make_folds
-from mrseg.cohort.labelled_slices import Example, group_numbers
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from skimage.data import camera
 from support import ROOT, head_slice, save
 
 from mrseg.brain import phantom
-from mrseg.cohort import calibration
 from mrseg.lung.phantom import simulate_chest
+from mrseg.study import calibration
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -11,9 +11,9 @@ from scipy import ndimage
 from support import agreement, rows, save, voxels
 
 import mrseg
-from mrseg.cohort.manifest import read_manifest
 from mrseg.io.output import write_whole
 from mrseg.pipeline.definition import load_pipeline
+from mrseg.study.manifest import read_manifest
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -10,7 +10,7 @@ from mrseg.cli.printing import print_table, progress, warn
 from mrseg.errors import InputError
 
 if TYPE_CHECKING:
-    from mrseg.cohort.results import Row
+    from mrseg.study.results import Row
 
 
 def command(
@@ -42,10 +42,10 @@ def command(
     ] = None,
 ) -> None:
     """Segment a whole study, and write a table and a report. Run again, it does what is missing."""
-    from mrseg.cohort.batch import REPORT, TABLE, Batch
-    from mrseg.cohort.study import own_pipeline, read_study
     from mrseg.io.output import check_writable_file
     from mrseg.pipeline.request import make_request
+    from mrseg.study.batch import REPORT, TABLE, Batch
+    from mrseg.study.sources import own_pipeline, read_study
 
     if more_participants and not participants:
         raise InputError(
@@ -90,8 +90,8 @@ def command(
 def _print_summary(rows: list["Row"]) -> None:
     import numpy as np
 
-    from mrseg.cohort.results import measures, values_of
     from mrseg.report.page import heading, shown
+    from mrseg.study.results import measures, values_of
 
     lines = []
     for column in measures(rows):

@@ -26,11 +26,11 @@ def command(
     """Learn a lab's labelling convention from a few labelled scans, for `segment --model`."""
     import numpy as np
 
-    from mrseg.cohort.calibration import calibrate
-    from mrseg.cohort.study import read_study
     from mrseg.io.output import check_writable_file, to_json, write_whole
     from mrseg.pipeline.brain_priors import encode_convention
     from mrseg.pipeline.request import make_request
+    from mrseg.study.calibration import calibrate
+    from mrseg.study.sources import read_study
 
     settings = options.pipeline_settings(assignments, True, reference_map)
     request = make_request("brain", settings=settings, seed=seed, threads=threads)

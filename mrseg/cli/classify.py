@@ -39,9 +39,9 @@ def train(
     """Cross-validate a classifier, then fit it to all the images and save it."""
     import numpy as np
 
+    from mrseg.classify import labelled_slices
     from mrseg.classify.model import FORMAT_VERSION, KIND, make_model, stored_form
     from mrseg.classify.validation import cross_validate, make_folds
-    from mrseg.cohort import labelled_slices
     from mrseg.errors import about
     from mrseg.io.models import encode_model
     from mrseg.io.output import check_writable_file, to_json, write_whole
@@ -77,8 +77,8 @@ def predict(
     as_json: options.Json = False,
 ) -> None:
     """Give each image's likeliest class, and its probability."""
+    from mrseg.classify.labelled_slices import read_features
     from mrseg.classify.model import FORMAT_VERSION, KIND, restore
-    from mrseg.cohort.labelled_slices import read_features
     from mrseg.io.models import read_model
     from mrseg.io.output import to_json
 

@@ -19,12 +19,12 @@ def command(
     """Compare result folders by subject, with paired statistics and plots."""
     import numpy as np
 
-    from mrseg.cohort.comparison import compare
-    from mrseg.cohort.results import read_results
     from mrseg.io.output import check_writable, to_json, write_whole
     from mrseg.io.tables import format_table
     from mrseg.report.page import heading, shown
     from mrseg.report.plots import bland_altman_plot, by_subject_plot
+    from mrseg.study.comparison import compare
+    from mrseg.study.results import read_results
 
     if len(set(folders)) < max(len(folders), 2):
         raise InputError("give two or more different folders of results to compare.")

@@ -59,7 +59,7 @@ def _functions() -> Iterator[tuple[str, str]]:
 
 
 def _manifests() -> Iterator[tuple[str, str]]:
-    from mrseg.cohort.datasets import dataset_names, load_dataset
+    from mrseg.study.datasets import dataset_names, load_dataset
 
     return ((name, load_dataset(name).description) for name in dataset_names())
 

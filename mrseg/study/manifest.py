@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from mrseg.cohort.scan import Identity, Scan
 from mrseg.errors import InputError
 from mrseg.io.tables import cell_path, read_table
+from mrseg.study.scan import Identity, Scan
 
 _OPTIONAL = ("session", "run", "reference", "mask")
 

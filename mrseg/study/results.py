@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mrseg.cohort.scan import Scan
 from mrseg.errors import InputError
 from mrseg.io.tables import format_table, read_table
+from mrseg.study.scan import Scan
 
 Row = dict[str, Any]
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mrseg.cohort.results import Row, measures, values_of
-from mrseg.cohort.scan import Identity, identity
 from mrseg.errors import InputError
 from mrseg.evaluation.paired import Pairs, bootstrap_interval, holm, wilcoxon_p
+from mrseg.study.results import Row, measures, values_of
+from mrseg.study.scan import Identity, identity
 
 _SCORES = ("accuracy", "dice_")
 

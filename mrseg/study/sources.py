@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mrseg.cohort import bids
-from mrseg.cohort.datasets import dataset_names, default_data_folder, load_dataset
-from mrseg.cohort.manifest import read_manifest
-from mrseg.cohort.scan import Scan, safe_name
 from mrseg.errors import InputError, unknown
 from mrseg.io import formats
+from mrseg.study import bids
+from mrseg.study.datasets import dataset_names, default_data_folder, load_dataset
+from mrseg.study.manifest import read_manifest
+from mrseg.study.scan import Scan, safe_name
 
 # In a plain folder, files with these endings are labels and other results, not scans.
 _DERIVED = re.compile(

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Generator, Sequence
 
-from mrseg.cohort.task import Task, perform
 from mrseg.errors import InputError
+from mrseg.study.task import Task, perform
 
 CONNECT_SECONDS = 10
 

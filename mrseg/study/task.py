@@ -8,13 +8,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mrseg.cohort.scan import Scan
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
 from mrseg.io.label_images import table_beside
 from mrseg.io.output import write_whole
 from mrseg.pipeline.request import Request
+from mrseg.study.scan import Scan
 from mrseg.version import __version__
 
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mrseg.cohort.scan import Scan
 from mrseg.errors import InputError
 from mrseg.io.output import to_json, write_whole
 from mrseg.io.tables import read_table
+from mrseg.study.scan import Scan
 from mrseg.version import __version__
 
 BIDS_VERSION = "1.10.0"

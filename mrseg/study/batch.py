@@ -6,14 +6,14 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from mrseg.cohort import bids, results
-from mrseg.cohort.cluster import run_on_cluster
-from mrseg.cohort.local import run_locally
-from mrseg.cohort.scan import Scan
-from mrseg.cohort.study import Study
-from mrseg.cohort.task import Task
 from mrseg.io.output import PARTIAL, protect_inputs, write_whole
 from mrseg.pipeline.request import Request
+from mrseg.study import bids, results
+from mrseg.study.cluster import run_on_cluster
+from mrseg.study.local import run_locally
+from mrseg.study.scan import Scan
+from mrseg.study.sources import Study
+from mrseg.study.task import Task
 from mrseg.threads import available_cores
 
 TABLE, REPORT = "results.csv", "report.html"

@@ -8,13 +8,13 @@ import numpy as np
 
 from mrseg.brain.calibration import Convention, draw_examples, learn
 from mrseg.brain.tissues import TISSUES
-from mrseg.cohort.scan import Scan
 from mrseg.errors import InputError, about
 from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels
 from mrseg.pipeline.brain_finding import find_brain
 from mrseg.pipeline.brain_priors import voxel_features
 from mrseg.pipeline.run import Request, fingerprint, prepare, run
+from mrseg.study.scan import Scan
 from mrseg.threads import in_threads, using_threads
 
 EXAMPLES = 1_200_000  # voxels in all, shared evenly among the scans

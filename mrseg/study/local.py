@@ -4,8 +4,8 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 
-from mrseg.cohort.task import Task, perform
 from mrseg.processes import stop, worker_pool
+from mrseg.study.task import Task, perform
 
 KILLED = "its worker was killed, perhaps for lack of memory. Run again, with fewer --jobs."
 
