@@ -8,6 +8,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 
 import pytest
+from packaging.utils import canonicalize_name
 from PIL import Image
 from support import ROOT, agreement, head_slice, rows
 
@@ -66,7 +67,8 @@ def test_every_dependency_is_used_and_has_a_lower_bound():
         *re.findall(r"^ *(?:from|import) (\w+)", source, re.M),
         "h5py",
     }  # nibabel's, for MINC 2
-    used = {name.lower() for module in modules for name in packages_distributions().get(module, [])}
+    distributions = packages_distributions()
+    used = {canonicalize_name(name) for module in modules for name in distributions.get(module, [])}
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"][
         "dependencies"
     ]

@@ -1,0 +1,27 @@
+from . import (
+    brain,
+    classify,
+    evaluation,
+    io,
+    lung,
+    optimize,
+    pipeline,
+    report,
+    study,
+    threads,
+    threshold,
+)
+from .classify.cascade import CascadeCorrelationClassifier as CascadeCorrelationClassifier
+from .classify.feed_forward import FeedForwardClassifier as FeedForwardClassifier
+from .classify.wavelets import WaveletFeatures as WaveletFeatures
+from .errors import InputError as InputError
+from .evaluation.scores import LabelScores as LabelScores
+from .evaluation.scores import Scores as Scores
+from .io.images import load as load
+from .optimize import minimize as minimize
+from .pipeline.result import Segmentation as Segmentation
+from .pipeline.run import segment as segment
+from .pipeline.scoring import evaluate as evaluate
+from .volume import Volume as Volume
+
+__version__: str

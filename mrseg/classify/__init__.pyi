@@ -1,0 +1,9 @@
+from . import (
+    cascade,
+    feed_forward,
+    labelled_slices,
+    model,
+    network,
+    validation,
+    wavelets,
+)

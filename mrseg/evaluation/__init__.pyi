@@ -1,0 +1,6 @@
+from . import (
+    noise,
+    paired,
+    scores,
+    surface,
+)

@@ -1,0 +1,16 @@
+from . import (
+    checks,
+    dicom,
+    formats,
+    ibsr_raw,
+    icbm152,
+    images,
+    itk,
+    label_images,
+    models,
+    nifti,
+    output,
+    pictures,
+    tables,
+    text,
+)

@@ -1,0 +1,9 @@
+from . import (
+    air,
+    enhancement,
+    lungs,
+    morphology,
+    outline,
+    phantom,
+    sides,
+)

@@ -1,0 +1,17 @@
+from . import (
+    atlas_cache,
+    brain,
+    brain_finding,
+    brain_priors,
+    definition,
+    external,
+    job,
+    lung,
+    request,
+    result,
+    run,
+    sample,
+    scoring,
+    stages,
+    thresholds,
+)

@@ -1,0 +1,7 @@
+from . import (
+    methods,
+    page,
+    plots,
+    qc,
+    slices,
+)

@@ -1,0 +1,6 @@
+from . import (
+    entropy,
+    histogram,
+    minimum_error,
+    otsu,
+)
