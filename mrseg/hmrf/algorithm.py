@@ -1,0 +1,176 @@
+"""Algorithm 1 of Li, Xia and Sahli (2019)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mrseg.hmrf.bias import BiasField
+from mrseg.hmrf.fitting import Search, fit_model
+from mrseg.hmrf.histogram import histogram
+from mrseg.hmrf.icm import UNLABELLED
+from mrseg.hmrf.lookup import site_costs
+from mrseg.hmrf.model import ClassModel
+from mrseg.hmrf.partial_volume import weights_from_contacts
+from mrseg.hmrf.search_space import SearchSpace
+from mrseg.hmrf.settings import Classes, HmrfSettings
+from mrseg.hmrf.sites import Regions, Sites, Voxels, region_sites, voxel_sites
+from mrseg.hmrf.start import class_centres, first_field, first_search
+from mrseg.optimize import Optimizer
+
+
+@dataclass(frozen=True)
+class HmrfFit:
+    """The result. Arrays have a row for each of the n voxels of the mask, in C order."""
+
+    labels: np.ndarray
+    """(n,): uint8 classes, from 0."""
+    corrected: np.ndarray
+    """(n, C): the intensities without the bias field."""
+    model: ClassModel
+    field: BiasField
+    regions: np.ndarray | None
+    """(n,): each voxel's region, if that stage ran."""
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """The three unknowns, which each iteration improves in turn."""
+
+    search: Search
+    labels: np.ndarray
+    field: BiasField
+
+
+def fit_hmrf(
+    image: np.ndarray,
+    mask: np.ndarray,
+    spacing: np.ndarray,
+    classes: Classes,
+    settings: HmrfSettings,
+    optimizer: Optimizer | None,
+    rng: np.random.Generator,
+    prior: np.ndarray | None = None,
+    label_costs: np.ndarray | None = None,
+) -> HmrfFit:
+    """Label the voxels of a mask, first by regions and then one by one.
+
+    Parameters
+    ----------
+    image : float32 array (C, *grid)
+        Each contrast, from 0 for no signal to about 1.
+    mask : bool array (*grid)
+        The n voxels to label.
+    spacing : array (3,)
+        A voxel's sides in mm.
+    classes : Classes
+        The K classes, and the pairs of them that mix.
+    settings : HmrfSettings
+        Those of each stage.
+    optimizer : Optimizer or None
+        What fits the Gaussians. With None, EM does.
+    rng : numpy.random.Generator
+        The only source of randomness.
+    prior : array (n, K), optional
+        Each class's probability at each voxel. It enters the fit and the labels of both stages.
+    label_costs : float32 array (n, K), optional
+        Further costs, which enter only the labels of the voxels.
+
+    Returns
+    -------
+    HmrfFit
+        The labels, the class model and the bias field.
+    """
+
+    def iterate(estimate: _Estimate, sites: Sites) -> _Estimate:
+        intensities = sites.corrected(estimate.field)
+        counted = histogram(intensities, sites.sizes, sites.strata)
+        search = fit_model(estimate.search, counted, settings.mixture, optimizer, rng)
+        labels = _relabel(estimate.labels, sites, intensities, search.model, classes, settings)
+        field = _refit_field(labels, sites, search.model, classes)
+        return _Estimate(search, labels, field)
+
+    voxels = voxel_sites(image, mask, spacing, settings, prior, label_costs)
+    estimate = _initialise(voxels, classes, settings, rng)
+
+    regions = None
+    if settings.regions.iterations:
+        regions = region_sites(image, mask, spacing, settings, prior)
+        estimate = replace(estimate, labels=_unlabelled(regions))
+        for _ in range(settings.regions.iterations):
+            estimate = iterate(estimate, regions)
+        estimate = _hand_over(estimate, regions, voxels, classes, rng)
+
+    for _ in range(settings.voxels.iterations):
+        estimate = _reweigh_mixed_pairs(iterate(estimate, voxels), voxels, classes)
+
+    return HmrfFit(
+        labels=estimate.labels,
+        corrected=voxels.corrected(estimate.field),
+        model=estimate.search.model,
+        field=estimate.field,
+        regions=None if regions is None else regions.of_voxels,
+    )
+
+
+def _initialise(
+    voxels: Voxels, classes: Classes, settings: HmrfSettings, rng: np.random.Generator
+) -> _Estimate:
+    field = first_field(voxels.bias.samples, voxels.mask.shape, classes, settings.bias, rng)
+    intensities = voxels.corrected(field)
+    centres = class_centres(intensities, classes, rng)
+    search = first_search(centres, classes, settings.mixture.free_weights)
+    labels = _unlabelled(voxels)
+    if classes.mixed:  # their weights come from labels
+        labels = _relabel(labels, voxels, intensities, search.model, classes, settings)
+    return _reweigh_mixed_pairs(_Estimate(search, labels, field), voxels, classes)
+
+
+def _relabel(
+    labels: np.ndarray,
+    sites: Sites,
+    intensities: np.ndarray,
+    model: ClassModel,
+    classes: Classes,
+    settings: HmrfSettings,
+) -> np.ndarray:
+    """One sweep of ICM."""
+    shares = model.label_weights if settings.mixture.free_weights else np.array(classes.shares)
+    costs = site_costs(model, intensities, shares)
+    if sites.costs is not None:
+        costs += sites.costs
+    return sites.neighbours.sweep(labels, costs, sites.beta)
+
+
+def _refit_field(
+    labels: np.ndarray, sites: Sites, model: ClassModel, classes: Classes
+) -> BiasField:
+    sampled = labels[sites.sampled]
+    return sites.bias.fit(model.means[sampled], np.isin(sampled, classes.uniform))
+
+
+def _hand_over(
+    estimate: _Estimate,
+    regions: Regions,
+    voxels: Voxels,
+    classes: Classes,
+    rng: np.random.Generator,
+) -> _Estimate:
+    """The voxels start from their regions' labels, and search a box round the regions' fit."""
+    search = estimate.search
+    centres = class_centres(voxels.corrected(estimate.field), classes, rng)
+    space = SearchSpace.around(centres, search.space.free_weights).narrowed_to(search.model)
+    labels = estimate.labels[regions.of_voxels]
+    return _Estimate(replace(search, space=space), labels, estimate.field)
+
+
+def _reweigh_mixed_pairs(estimate: _Estimate, voxels: Voxels, classes: Classes) -> _Estimate:
+    if not classes.mixed:
+        return estimate
+    contacts = voxels.neighbours.contacts(estimate.labels, voxels.sampled, classes.count)
+    weights = weights_from_contacts(contacts, classes.mixed)
+    model = replace(estimate.search.model, weights=weights, mixed=classes.mixed)
+    return replace(estimate, search=replace(estimate.search, model=model))
+
+
+def _unlabelled(sites: Sites) -> np.ndarray:
+    return np.full(len(sites.intensities), UNLABELLED, np.uint8)

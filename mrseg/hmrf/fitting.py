@@ -1,0 +1,73 @@
+"""Fit the class model to a histogram, by an optimizer or by EM."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mrseg.hmrf import matrices
+from mrseg.hmrf.em import em_step, pooled_covariance
+from mrseg.hmrf.histogram import Histogram
+from mrseg.hmrf.model import ClassModel
+from mrseg.hmrf.search_space import SearchSpace
+from mrseg.hmrf.settings import FitSettings
+from mrseg.optimize import Optimizer, Problem
+
+EM_STEPS, EM_TOLERANCE = 100, 1e-6
+
+
+@dataclass(frozen=True)
+class Search:
+    """The best model so far, where to look for a better one, and the points to start from."""
+
+    model: ClassModel
+    space: SearchSpace
+    population: np.ndarray
+    """(points, d), best first."""
+
+
+def fit_model(
+    search: Search,
+    histogram: Histogram,
+    settings: FitSettings,
+    optimizer: Optimizer | None,
+    rng: np.random.Generator,
+) -> Search:
+    """Carry a search on with a new histogram. With `optimizer` None, EM works in the same box."""
+    model, space = search.model, search.space
+    if optimizer is None:
+        population = _fit_by_em(model, space, histogram, settings.pooling)[None]
+    else:
+        problem = Problem(
+            lambda points: misfit(space.decode(points, model), histogram, settings.pooling),
+            space.lower,
+            space.upper,
+            settings.evaluations,
+            rng,
+        )
+        population = optimizer.run(problem, search.population)
+    return replace(search, model=space.decode(population[0], model), population=population)
+
+
+def misfit(model: ClassModel, histogram: Histogram, pooling: float) -> np.ndarray:
+    """The negative log likelihood, with a prior that draws the covariances together.
+
+    All classes have the same noise. Left alone, a small class can swell to cover half of the next.
+    """
+    if not pooling:
+        return histogram.negative_log_likelihood(model)
+    pooled = matrices.determinant(pooled_covariance(model.covariances))
+    spread = np.log(matrices.determinant(model.covariances) / pooled).sum(axis=-1)
+    return histogram.negative_log_likelihood(model) + pooling * spread / 2
+
+
+def _fit_by_em(
+    model: ClassModel, space: SearchSpace, histogram: Histogram, pooling: float
+) -> np.ndarray:
+    lower, upper, point = space.lower, space.upper, space.encode(model)
+    for _ in range(EM_STEPS):
+        previous = point
+        stepped = em_step(space.decode(previous, model), histogram, pooling)
+        point = np.clip(space.encode(stepped), lower, upper)
+        if np.abs(point - previous).max() < EM_TOLERANCE:
+            break
+    return point

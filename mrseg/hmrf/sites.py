@@ -1,0 +1,129 @@
+"""The sites of the Markov random field: first regions, then voxels."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrseg.hmrf.bias import BiasEstimator, BiasField, Samples
+from mrseg.hmrf.icm import Graph, Lattice
+from mrseg.hmrf.priors import Strata, group_means, prior_costs, stratify
+from mrseg.hmrf.regions import adjacency
+from mrseg.hmrf.settings import HmrfSettings
+from mrseg.hmrf.slic import slic
+
+SAMPLES = 40_000
+
+
+@dataclass(frozen=True)
+class Sites(ABC):
+    """All that is known of n sites before the HMRF runs."""
+
+    intensities: np.ndarray
+    """(n, C), uncorrected."""
+    sizes: np.ndarray | None
+    """(n,), in voxels, unless each is one voxel."""
+    neighbours: Graph | Lattice
+    beta: float
+    sampled: np.ndarray
+    """The sites that `bias` is fitted to."""
+    bias: BiasEstimator
+    costs: np.ndarray | None
+    """(n, K): what each label costs whatever the intensity."""
+    strata: Strata | None
+
+    @abstractmethod
+    def corrected(self, field: BiasField) -> np.ndarray:
+        """The intensities without `field`."""
+
+
+@dataclass(frozen=True)
+class Voxels(Sites):
+    """The voxels of a mask, in C order."""
+
+    neighbours: Lattice
+    mask: np.ndarray
+
+    def corrected(self, field: BiasField) -> np.ndarray:
+        return self.intensities / at_voxels(field.on_grid(), self.mask)
+
+
+@dataclass(frozen=True)
+class Regions(Sites):
+    """Supervoxels. Each has the mean intensity of its voxels, and counts by its size."""
+
+    of_voxels: np.ndarray
+    """The region of each voxel of the mask."""
+
+    def corrected(self, field: BiasField) -> np.ndarray:
+        return self.intensities / field.at(self.bias.samples.positions)
+
+
+def voxel_sites(
+    image: np.ndarray,
+    mask: np.ndarray,
+    spacing: np.ndarray,
+    settings: HmrfSettings,
+    prior: np.ndarray | None,
+    label_costs: np.ndarray | None,
+) -> Voxels:
+    intensities = at_voxels(image, mask)
+    samples, sampled = sample_voxels(intensities, mask)
+    if prior is not None:
+        label_costs = prior_costs(prior) + (0 if label_costs is None else label_costs)
+    return Voxels(
+        intensities=intensities,
+        sizes=None,
+        neighbours=Lattice.of(mask, spacing),
+        beta=settings.voxels.beta,
+        sampled=sampled,
+        bias=BiasEstimator(samples, mask.shape, settings.bias),
+        costs=label_costs,
+        strata=None if prior is None else stratify(prior),
+        mask=mask,
+    )
+
+
+def region_sites(
+    image: np.ndarray,
+    mask: np.ndarray,
+    spacing: np.ndarray,
+    settings: HmrfSettings,
+    prior: np.ndarray | None,
+) -> Regions:
+    """Regions follow the edges of the first contrast."""
+    size_mm, compactness = settings.regions.size_mm, settings.regions.compactness
+    ids, centres = slic(image[0], mask, spacing, size_mm, compactness)
+    of_voxels, intensities = ids[mask], centres.intensities[:, None]
+    if len(image) > 1:
+        intensities = group_means(at_voxels(image, mask), of_voxels)
+    if prior is not None:
+        prior = group_means(prior, of_voxels)
+    samples = Samples(centres.positions, intensities, centres.sizes)
+    return Regions(
+        intensities=intensities,
+        sizes=centres.sizes,
+        neighbours=adjacency(ids, spacing),
+        beta=settings.regions.beta,
+        sampled=np.arange(len(intensities)),
+        bias=BiasEstimator(samples, mask.shape, settings.bias),
+        costs=None if prior is None else prior_costs(prior),
+        strata=None if prior is None else stratify(prior),
+        of_voxels=of_voxels,
+    )
+
+
+def at_voxels(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """The values `(n, C)` that an `image` `(C, *grid)` has in a mask."""
+    return np.column_stack([contrast[mask] for contrast in image])
+
+
+def sample_voxels(intensities: np.ndarray, mask: np.ndarray) -> tuple[Samples, np.ndarray]:
+    """Voxels spread evenly over a mask with `intensities` `(n, C)`, and their numbers in it."""
+    sampled = np.arange(min(len(intensities), SAMPLES))
+    if len(intensities) > SAMPLES:
+        # Steps of the golden ratio are uneven, so the samples cannot line up with the grid's rows.
+        spread = np.sort(sampled * (np.sqrt(5) - 1) / 2 % 1)
+        sampled = (spread * len(intensities)).astype(int)
+    positions = np.column_stack(np.unravel_index(np.flatnonzero(mask)[sampled], mask.shape))
+    return Samples(positions, intensities[sampled], np.ones(len(sampled))), sampled

@@ -1,0 +1,104 @@
+"""The whole HMRF, on an image that is no brain: five classes in two correlated contrasts."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from scipy.stats import multivariate_normal
+from sklearn.mixture import GaussianMixture
+
+from mrseg.hmrf.algorithm import fit_hmrf
+from mrseg.hmrf.settings import (
+    BiasSettings,
+    Classes,
+    FitSettings,
+    HmrfSettings,
+    RegionSettings,
+    VoxelSettings,
+)
+from mrseg.optimize.registry import make_optimizer
+
+# Neither contrast tells all five apart.
+MEANS = np.array([[0.2, 0.9], [0.35, 0.3], [0.5, 0.65], [0.8, 0.3], [0.9, 0.85]])
+SIGMAS = np.array([[0.05, 0.07], [0.08, 0.06], [0.07, 0.09], [0.09, 0.07], [0.06, 0.08]])
+CORRELATIONS = [0.0, 0.6, -0.5, 0.3, -0.2]
+CLASSES = Classes(shares=(1,) * 5, darkest_first=(0, 1, 2, 3, 4), uniform=(0, 1, 2, 3, 4))
+SETTINGS = HmrfSettings(
+    RegionSettings(iterations=2, size_mm=3, compactness=0.1, beta=0.3),
+    VoxelSettings(iterations=6, beta=0.5),
+    FitSettings(free_weights=True, pooling=0, evaluations=4000),
+    BiasSettings("none", degree=2, ridge=0.001),
+)
+SHAPE, SPACING = (28, 30, 26), np.array([1, 1, 1.5])
+MASK = np.ones(SHAPE, bool)
+
+
+@pytest.fixture(scope="module")
+def blobs():
+    """The image `(2, *SHAPE)`, and each voxel's class."""
+    rng = np.random.default_rng(0)
+    truth = (
+        ndimage.gaussian_filter(rng.normal(size=(5, *SHAPE)), (0, 3, 3, 3)).argmax(axis=0).ravel()
+    )
+    values = np.empty((len(truth), 2), np.float32)
+    for k, correlation in enumerate(CORRELATIONS):
+        covariance = np.outer(SIGMAS[k], SIGMAS[k]) * [[1, correlation], [correlation, 1]]
+        values[truth == k] = rng.multivariate_normal(MEANS[k], covariance, (truth == k).sum())
+    return values.T.reshape(2, *SHAPE).copy(), truth
+
+
+def fit(image, name="em", settings=SETTINGS, **options):
+    optimizer = None if name == "em" else make_optimizer(name)
+    rng = np.random.default_rng(0)
+    return fit_hmrf(image, MASK, SPACING, CLASSES, settings, optimizer, rng, **options)
+
+
+@pytest.mark.parametrize("name", ["em", "csa-de-eda", "pso"])
+def test_the_fit_agrees_with_scikit_learn(blobs, name):
+    image, truth = blobs
+    values = image.reshape(2, -1).T
+    theirs = GaussianMixture(5, tol=1e-6, means_init=MEANS, random_state=0).fit(values)
+    ours = fit(image, name)
+    assert ours.model.means == pytest.approx(theirs.means_, abs=0.004)
+    assert ours.model.covariances == pytest.approx(theirs.covariances_, abs=4e-4)
+    assert ours.model.weights == pytest.approx(theirs.weights_, abs=0.006)
+    # The neighbours put right most of what the intensities alone get wrong.
+    assert (ours.labels != truth).mean() < (theirs.predict(values) != truth).mean() / 2
+
+
+def test_the_labels_are_those_that_a_brute_force_icm_leaves_alone(blobs):
+    rng = np.random.default_rng(1)
+    prior = rng.dirichlet(np.full(5, 2), MASK.size)
+    result = fit(blobs[0], settings=replace(SETTINGS, voxels=VoxelSettings(12, 0.5)), prior=prior)
+    model, labels = result.model, np.pad(result.labels.reshape(SHAPE), 1, constant_values=9)
+    values = np.clip(result.corrected, model.means.min(axis=0), model.means.max(axis=0))
+    gaussians = map(multivariate_normal, model.means, model.covariances)
+    costs = -np.column_stack([gaussian.logpdf(values) for gaussian in gaussians])
+    costs -= np.log(prior * model.weights)
+    for site, energy in zip(np.argwhere(MASK) + 1, costs, strict=True):
+        for axis, step in product(range(3), (-1, 1)):
+            neighbour = site.copy()
+            neighbour[axis] += step
+            energy += 0.5 / SPACING[axis] * (np.arange(5) != labels[*neighbour])
+        assert energy[labels[*site]] <= energy.min() + 1e-3
+
+
+def test_a_prior_decides_where_the_intensities_cannot(blobs):
+    image, truth = blobs
+    noisy = image + np.random.default_rng(2).normal(0, 0.12, image.shape).astype(np.float32)
+    prior = 0.05 + 0.75 * np.eye(5)[truth]
+    without, informed = (fit(noisy, prior=given) for given in (None, prior))
+    assert (informed.labels != truth).mean() < (without.labels != truth).mean() / 3
+
+
+def test_each_contrast_gets_its_own_bias_field(blobs):
+    image, truth = blobs
+    x, y, _ = np.indices(SHAPE) / 30 - 0.5
+    fields = np.exp([0.3 * x, -0.3 * y]).astype(np.float32)
+    result = fit(
+        image * fields, settings=replace(SETTINGS, bias=BiasSettings("polynomial", 2, 0.001))
+    )
+    assert np.log(result.field.on_grid() / fields).std(axis=(1, 2, 3)).max() < 0.015
+    assert (result.labels == truth).mean() > 0.99
