@@ -1,0 +1,5 @@
+from . import (
+    affine,
+    resample,
+    transform,
+)

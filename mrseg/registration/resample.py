@@ -1,0 +1,29 @@
+"""Look up a volume's values between its voxels, or on a coarser grid."""
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
+
+from mrseg.volume import Volume
+
+
+def sample(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
+    """Linear interpolation at points `(..., 3)`, and 0 outside the grid."""
+    indices = np.moveaxis(apply_affine(np.linalg.inv(volume.affine), points_mm), -1, 0)
+    return ndimage.map_coordinates(volume.data, indices, np.float32, order=1)
+
+
+def blurred(volume: Volume, sigma_mm: float) -> Volume:
+    return volume.with_data(ndimage.gaussian_filter(volume.data, sigma_mm / volume.spacing))
+
+
+def coarsened(volume: Volume, size_mm: float) -> Volume:
+    """The means of blocks of voxels, as near `size_mm` across as whole voxels allow."""
+    factors = np.clip(np.floor(size_mm / volume.spacing + 0.4), 1, volume.data.shape).astype(int)
+    blocks = volume.data.shape // factors
+    total = np.zeros(blocks, np.float32)
+    for offset in np.ndindex(*factors):
+        part = tuple(map(slice, offset, factors * blocks, factors))
+        total += np.nan_to_num(volume.data[part], nan=0, posinf=0, neginf=0)
+    to_fine = from_matvec(np.diag(factors).astype(float), (factors - 1) / 2)
+    return Volume(total / np.float32(factors.prod()), volume.affine @ to_fine)
