@@ -4,9 +4,8 @@ import numpy as np
 from common import TISSUE_COLUMNS, data, percents, publish
 
 import mrseg
-from mrseg.brain import phantom
+from mrseg.brain import icbm152, phantom
 from mrseg.brain.tissues import TISSUES
-from mrseg.io import icbm152
 
 WITHIN = {"score.within_reference": True}
 HEADS = [f"sub-{number}" for number in ("01", "02", "03", "10", "13", "18")]
@@ -73,7 +72,7 @@ def atlas_on_stripped_scans() -> None:
 
 
 def variations() -> None:
-    template, probabilities = icbm152.template()
+    template, probabilities = icbm152.read()
     fractions = phantom.sharpened(probabilities[::2, ::2, ::2])
     truth, rows = phantom.true_labels(fractions), []
     cases = [

@@ -12,8 +12,7 @@ from support import save
 
 import mrseg
 from mrseg import cli
-from mrseg.brain import phantom
-from mrseg.io import icbm152
+from mrseg.brain import icbm152, phantom
 
 
 @pytest.hookimpl(wrapper=True)
@@ -59,7 +58,7 @@ class Brain(NamedTuple):
 @pytest.fixture(scope="session")
 def brain(tmp_path_factory):
     """A simulated 2 mm scan with its true labels, in memory and as files."""
-    template, probabilities = icbm152.template()
+    template, probabilities = icbm152.read()
     fractions = phantom.sharpened(probabilities[::2, ::2, ::2])
     scan = phantom.simulate(fractions, np.random.default_rng(1)).round().astype(np.int16)
     truth, affine = phantom.true_labels(fractions), template.affine @ np.diag([2, 2, 2, 1])

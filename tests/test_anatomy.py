@@ -6,8 +6,7 @@ from scipy.spatial.transform import Rotation
 from support import agreement, dice, save, voxels
 
 import mrseg
-from mrseg.brain import phantom
-from mrseg.pipeline import atlas_cache
+from mrseg.brain import phantom, template
 
 TISSUES = ("CSF", "GM", "WM")
 
@@ -96,12 +95,12 @@ def test_a_failed_registration_is_an_error(mrseg_cli, tmp_path):
 
 def test_the_atlas_is_cached_and_a_damaged_cache_is_made_again(monkeypatch, tmp_path):
     monkeypatch.setenv("MRSEG_CACHE", str(tmp_path))
-    load = atlas_cache.load_atlas.__wrapped__
+    load = template.load_template.__wrapped__
     first = load()
     (stored,) = tmp_path.iterdir()
     stored.write_bytes(stored.read_bytes()[:1000])
     load()
-    monkeypatch.delattr(atlas_cache, "prepare_atlas")
+    monkeypatch.delattr(template, "_prepare")
     assert (load().distance == first.distance).all()
 
 

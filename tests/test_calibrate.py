@@ -8,9 +8,7 @@ from support import agreement, save
 
 import mrseg
 from mrseg.brain import phantom
-from mrseg.pipeline.request import make_request
 from mrseg.study import calibration
-from mrseg.study.sources import read_study
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +49,7 @@ def test_a_model_learns_the_labs_convention(mrseg_cli, lab, brain, clean_result,
     assert "fitted to this scan" in run.err
 
 
-def test_no_subject_is_scored_by_a_model_that_saw_it(lab, monkeypatch):
+def test_no_subject_is_scored_by_a_model_that_saw_it(lab, monkeypatch, tmp_path):
     seen, run = {}, calibration.run
 
     def spy(request, image, *others):
@@ -59,10 +57,14 @@ def test_no_subject_is_scored_by_a_model_that_saw_it(lab, monkeypatch):
         return run(request, image, *others)
 
     monkeypatch.setattr(calibration, "run", spy)
-    scans = read_study(lab[0] / "lab.csv").scans
-    model, scored = calibration.calibrate(scans, make_request(), 2, lambda: None)
-    a1, a2, b = model.fitted_to
-    assert seen == {"0.nii": [b], "1.nii": [b], "2.nii": [a1, a2]} and len(scored) == 3
+    steps = []
+    result = mrseg.calibrate(
+        lab[0] / "lab.csv", tmp_path / "m.json", folds=2, progress=lambda *step: steps.append(step)
+    )
+    a1, a2, b = json.loads(result.model.read_text())["fitted_to"]
+    assert seen == {"0.nii": [b], "1.nii": [b], "2.nii": [a1, a2]}
+    assert list(result.table.index) == result.scans and (result.table["accuracy"] > 0.9).all()
+    assert sorted(steps) == [(done, 9) for done in range(1, 10)]
 
 
 def test_too_many_folds_are_refused(mrseg_cli, lab):

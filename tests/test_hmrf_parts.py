@@ -3,108 +3,137 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 from skimage.segmentation import slic as reference_slic
-from sklearn.mixture import GaussianMixture
 
-from mrseg.brain import icm
-from mrseg.brain.bias import BiasField, Samples
-from mrseg.brain.fitting import MixtureFitter
-from mrseg.brain.histogram import BINS, LEVELS, kmeans, to_bins
-from mrseg.brain.mixture import Mixture
-from mrseg.brain.regions import adjacency
-from mrseg.brain.settings import BiasSettings, MixtureSettings
-from mrseg.brain.slic import slic
-from mrseg.optimize.registry import make_optimizer
+from mrseg.hmrf.bias import BiasEstimator, Samples
+from mrseg.hmrf.histogram import LEVELS, histogram
+from mrseg.hmrf.icm import UNLABELLED, Lattice
+from mrseg.hmrf.kmeans import exact_kmeans
+from mrseg.hmrf.model import ClassModel
+from mrseg.hmrf.partial_volume import weights_from_contacts
+from mrseg.hmrf.priors import stratify
+from mrseg.hmrf.regions import adjacency
+from mrseg.hmrf.search_space import SearchSpace
+from mrseg.hmrf.settings import BiasSettings, MixedPair
+from mrseg.hmrf.slic import slic
 
-MIXTURE = Mixture(
-    np.array([0.2, 0.55, 0.9]), np.array([0.06, 0.09, 0.05]), np.array([0.2, 0.5, 0.3])
-)
-
-
-def draw(count, rng):
-    classes = rng.choice(3, count, p=MIXTURE.weights)
-    return rng.normal(MIXTURE.means[classes], MIXTURE.sigmas[classes])
+MEANS, SIGMAS, WEIGHTS = np.array([[0.2, 0.55, 0.9], [0.06, 0.09, 0.05], [0.2, 0.5, 0.3]])
+MODEL = ClassModel(MEANS[:, None], SIGMAS[:, None, None] ** 2, WEIGHTS)
 
 
-def test_kmeans_finds_the_split_with_the_least_squared_error():
-    counts = np.zeros(BINS)
-    counts[10:200:10] = np.random.default_rng(0).integers(1, 50, 19)
-    values = np.repeat(LEVELS, counts.astype(int))
-    splits = (
-        np.split(values, cuts) for cuts in combinations(np.cumsum(counts[10:190:10], dtype=int), 2)
-    )
+def random_model(rng, classes, contrasts):
+    factors = rng.normal(0, 0.05, (classes, contrasts, 2 * contrasts))
+    weights = rng.dirichlet(np.ones(classes))
+    return ClassModel(rng.uniform(0.2, 1, (classes, contrasts)), factors @ factors.mT, weights)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_kmeans_finds_the_split_with_the_least_squared_error(count):
+    counts = np.random.default_rng(0).integers(1, 50, 14)
+    values = np.repeat(LEVELS[10:150:10], counts)
+    splits = (np.split(values, cuts) for cuts in combinations(np.cumsum(counts[:-1]), count - 1))
     best = min(splits, key=lambda parts: sum(part.var() * len(part) for part in parts))
-    assert kmeans(counts) == pytest.approx([part.mean() for part in best])
+    assert exact_kmeans(values, count) == pytest.approx([part.mean() for part in best])
+
+
+@pytest.mark.parametrize("contrasts", [1, 2, 3])
+def test_densities_are_scipys(contrasts):
+    rng = np.random.default_rng(0)
+    model = random_model(rng, 4, contrasts)
+    points = model.means[0] + rng.normal(0, 0.1, (50, contrasts))
+    theirs = [
+        weight * multivariate_normal(mean, covariance).pdf(points)
+        for mean, covariance, weight in zip(
+            model.means, model.covariances, model.weights, strict=True
+        )
+    ]
+    assert model.densities(points) == pytest.approx(np.array(theirs))
+
+
+@pytest.mark.parametrize("contrasts", [1, 2, 3])
+def test_a_model_survives_being_a_point_of_the_search(contrasts):
+    model = random_model(np.random.default_rng(1), 4, contrasts)
+    space = SearchSpace.around(model.means, free_weights=True)
+    again = space.decode(space.encode(model), model)
+    for name in ("means", "covariances", "weights"):
+        assert getattr(again, name) == pytest.approx(getattr(model, name))
 
 
 def test_the_histogram_likelihood_is_the_voxels_likelihood():
-    values = draw(20_000, np.random.default_rng(0))
-    direct = -np.log(norm.pdf(values[:, None], MIXTURE.means, MIXTURE.sigmas) @ MIXTURE.weights)
-    counts = np.bincount(to_bins(values), minlength=BINS)
-    assert MIXTURE.negative_log_likelihood(counts) == pytest.approx(direct.mean(), abs=1e-3)
-
-
-def test_the_extremes_go_to_the_outer_tissues_however_wide_grey_matter_is():
-    assert MIXTURE.costs().argmin(axis=1)[[0, -1]].tolist() == [0, 2]
-
-
-@pytest.mark.parametrize("name", ["csa-de-eda", "em"])
-def test_the_fit_agrees_with_scikit_learn(name):
     rng = np.random.default_rng(0)
-    values = draw(20_000, rng)
-    counts = np.bincount(to_bins(values), minlength=BINS)
-    optimizer = None if name == "em" else make_optimizer(name)
-    settings = MixtureSettings("t1", False, (1, 1, 1), True, 0, 20_000)
-    fit = MixtureFitter(counts, settings, optimizer, rng).fit(counts)
-    theirs = GaussianMixture(3, tol=1e-7, max_iter=500, random_state=0).fit(values[:, None])
-    order = theirs.means_.ravel().argsort()
-    assert fit.means == pytest.approx(theirs.means_.ravel()[order], abs=0.003)
-    assert fit.sigmas**2 == pytest.approx(theirs.covariances_.ravel()[order], rel=0.05)
-    assert fit.weights == pytest.approx(theirs.weights_[order], abs=0.005)
+    classes = rng.choice(3, 20_000, p=WEIGHTS)
+    values = rng.normal(MEANS[classes], SIGMAS[classes])[:, None]
+    densities = norm.pdf(values, MEANS, SIGMAS)
+    plain = histogram(values).negative_log_likelihood(MODEL)
+    assert plain == pytest.approx(-np.log(densities @ WEIGHTS).mean(), abs=1e-3)
+
+    prior = 0.1 + 0.7 * np.eye(3)[classes]
+    informed = histogram(values, strata=stratify(prior)).negative_log_likelihood(MODEL)
+    assert informed == pytest.approx(-np.log((densities * prior).sum(axis=1)).mean(), abs=1e-3)
 
 
-def test_a_sweep_of_the_grid_equals_a_plain_loop_in_checkerboard_order():
+def test_the_extremes_go_to_the_outer_classes_however_wide_the_middle_one_is():
+    assert MODEL.costs(np.array([[0.0], [1.5]]), WEIGHTS).argmin(axis=1).tolist() == [0, 2]
+
+
+def test_a_mixed_voxel_gets_the_fractions_that_it_was_made_of():
+    weights = np.array([0.2, 0.2, 0.2, 0.4])
+    model = ClassModel(MODEL.means, np.full((3, 1, 1), 0.02**2), weights, (MixedPair(1, 2),))
+    intensity = np.array([[0.75 * MEANS[1] + 0.25 * MEANS[2]]])
+    label = model.costs(intensity, np.ones(3)).argmin(axis=1)
+    assert model.fractions(intensity, label)[0] == pytest.approx([0, 0.75, 0.25], abs=0.01)
+
+
+def test_contacts_give_the_share_of_voxels_that_a_sphere_mixes():
+    radii = np.linalg.norm(np.indices((60, 60, 60)) - 29.5, axis=0)
+    lattice = Lattice.of(np.ones(radii.shape, bool), np.ones(3))
+    labels = (radii < 20).astype(np.uint8).ravel()
+    contacts = lattice.contacts(labels, np.arange(len(labels)), 2)
+    weights = weights_from_contacts(contacts, (MixedPair(0, 1),))
+    assert weights[2] - 0.001 == pytest.approx(4 * np.pi * 20**2 / 60**3, rel=0.02)
+
+
+@pytest.mark.parametrize("shape", [(5, 6, 7), (4, 7, 6), (6, 1, 5)])
+def test_a_sweep_of_the_grid_equals_a_plain_loop_in_checkerboard_order(shape):
     rng = np.random.default_rng(0)
-    mask = np.pad(rng.random((5, 6, 7)) < 0.8, 1)
-    labels = np.where(mask, rng.integers(3, size=mask.shape), 3).astype(np.uint8)
-    bins = rng.integers(BINS, size=mask.shape).astype(np.uint8)
-    costs, prior = rng.random((BINS, 3), np.float32), rng.random((*mask.shape, 3), np.float32)
-    couplings, expected = np.array([0.3, 0.1, 0.2]), labels.copy()
-    for site in sorted(np.argwhere(mask), key=lambda site: site.sum() % 2):
-        energy = costs[bins[*site]] + prior[*site]
+    mask, spacing, beta = rng.random(shape) < 0.8, np.array([1, 3, 1.5]), 0.3
+    labels = rng.integers(5, size=mask.sum()).astype(np.uint8)
+    costs = rng.random((mask.sum(), 5), np.float32)
+    grid = np.full(shape, UNLABELLED)
+    grid[mask] = labels
+    grid, sites = np.pad(grid, 1, constant_values=UNLABELLED), np.argwhere(mask)
+    for index in np.argsort(sites.sum(axis=1) % 2, kind="stable"):
+        site, energy = sites[index] + 1, costs[index].astype(float)
         for axis, step in product(range(3), (-1, 1)):
-            neighbour = expected[*(site + step * np.eye(3, dtype=int)[axis])]
-            energy += couplings[axis] * (np.arange(3) != neighbour)
-        expected[*site] = energy.argmin()
-    icm.sweep_grid(labels, mask, bins, costs, couplings, prior)
-    assert (labels == expected).all()
+            neighbour = grid[*(site + step * np.eye(3, dtype=int)[axis])]
+            energy += beta / spacing[axis] * (np.arange(5) != neighbour)
+        grid[*site] = energy.argmin()
+    swept = Lattice.of(mask, spacing).sweep(labels, costs, beta)
+    assert (swept == grid[1:-1, 1:-1, 1:-1][mask]).all()
 
 
 @pytest.mark.parametrize(("beta", "middle"), [(0.9, 1), (1.1, 0)])
 def test_a_region_follows_its_neighbours_once_beta_outweighs_its_data(beta, middle):
     graph = adjacency(np.arange(3).reshape(3, 1, 1), np.ones(3))
     costs = np.array([[0, 9, 9], [1, 0, 9], [0, 9, 9]], np.float32)
-    labels = np.array([0, 1, 0], np.uint8)
-    icm.sweep_graph(labels, costs, *graph, beta)
-    assert labels.tolist() == [0, middle, 0]
+    assert graph.sweep(np.array([0, 1, 0], np.uint8), costs, beta).tolist() == [0, middle, 0]
 
 
 def test_a_neighbour_weighs_its_share_of_the_surface():
     ids, spacing = np.random.default_rng(0).integers(-1, 6, (4, 5, 6)), np.array([1, 1.5, 2])
     areas = Counter()
-    for site, step in product(
-        np.argwhere(ids >= 0), np.vstack([np.eye(3), -np.eye(3)]).astype(int)
-    ):
+    steps = np.vstack([np.eye(3), -np.eye(3)]).astype(int)
+    for site, step in product(np.argwhere(ids >= 0), steps):
         other = np.pad(ids, 1, constant_values=-1)[*(site + step + 1)]
         if other not in (-1, ids[*site]):
             areas[ids[*site], other] += spacing[step == 0].prod()
-    starts, neighbours, weights = adjacency(ids, spacing)
+    graph = adjacency(ids, spacing)
     for region in range(6):
         own = {b: area for (a, b), area in areas.items() if a == region}
-        edges = slice(starts[region], starts[region + 1])
-        shares = {other: area / sum(own.values()) for other, area in own.items()}
-        assert dict(zip(neighbours[edges], weights[edges], strict=True)) == pytest.approx(shares)
+        edges = slice(graph.starts[region], graph.starts[region + 1])
+        found = dict(zip(graph.neighbours[edges], graph.weights[edges], strict=True))
+        assert found == pytest.approx({b: area / sum(own.values()) for b, area in own.items()})
 
 
 def test_supervoxels_follow_tissues_as_well_as_scikit_images_do(brain):
@@ -118,21 +147,21 @@ def test_supervoxels_follow_tissues_as_well_as_scikit_images_do(brain):
 
     ours, centres = slic(intensity, np.ones(truth.shape, bool), np.ones(3), 4, 0.1)
     theirs = reference_slic(
-        intensity, len(centres), 0.1, channel_axis=None, enforce_connectivity=False
+        intensity, len(centres.sizes), 0.1, channel_axis=None, enforce_connectivity=False
     )
     cubes = np.arange(12**3).reshape(12, 12, 12).repeat(4, 0).repeat(4, 1).repeat(4, 2)
     assert purity(ours) > purity(theirs) - 0.01 > purity(cubes)
-    assert centres[5, 3] == pytest.approx(intensity[ours == 5].mean())
+    assert centres.intensities[5] == pytest.approx(intensity[ours == 5].mean())
 
 
-def test_a_polynomial_field_is_recovered():
+def test_each_contrasts_polynomial_field_is_recovered():
     shape = (12, 14, 16)
     positions = np.argwhere(np.ones(shape))
     x, y, z = (positions / shape).T
-    true = np.exp(0.2 * x - 0.3 * y * z + 0.1 * z**2)
-    labels = np.random.default_rng(0).integers(1, 3, len(x))
-    samples = Samples(positions, MIXTURE.means[labels] * true, np.ones(len(x)))
-    field = BiasField(shape, BiasSettings("polynomial", 2, 0.0))
-    field.update(samples, field.basis(positions), labels, MIXTURE.means)
-    ratio = field.on_grid().ravel() / true
-    assert ratio.std() / ratio.mean() < 1e-4
+    true = np.exp(np.column_stack([0.2 * x - 0.3 * y * z + 0.1 * z**2, 0.4 * x * y]))
+    expected = np.random.default_rng(0).uniform(0.4, 1, true.shape)
+    samples = Samples(positions, expected * true, np.ones(len(x)))
+    estimator = BiasEstimator(samples, shape, BiasSettings("polynomial", 2, 0.0))
+    field = estimator.fit(expected, np.ones(len(x), bool))
+    for found in (field.on_grid().reshape(2, -1).T, field.at(positions)):
+        assert (found / true).std(axis=0).max() < 1e-4

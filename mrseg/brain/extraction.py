@@ -1,6 +1,6 @@
-"""The inside of the skull, from the placed atlas and the scan's own intensities.
+"""The inside of the skull, from the placed template and the scan's own intensities.
 
-From points on the atlas's surface, profiles run outwards through brain, CSF, bone and scalp.
+From points on the template's surface, profiles run outwards through brain, CSF, bone and scalp.
 The edge is put at the dark inner table of the skull, smoothly from one point to the next.
 """
 
@@ -9,65 +9,90 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from mrseg.brain.atlas import STEP, Atlas
-from mrseg.brain.resample import resample, sample
-from mrseg.volume import Volume, uncrop
+from mrseg.brain.template import VOXEL_MM, Template
+from mrseg.registration.resample import sample
+from mrseg.registration.transform import Affine
+from mrseg.volume import Box, Volume, uncrop
 
-OFFSETS_MM = np.arange(-8.0, 13.0)
-USUAL_OFFSET_MM, STIFFNESS = 2.5, 0.005  # the atlas's mask leaves out the outermost CSF
+# Offsets run outwards from the template's surface, which leaves out the outermost CSF.
+EDGE_OFFSETS_MM = np.arange(-8.0, 13.0)
+BRAIN_OFFSETS_MM = np.arange(-20.0, -7, 4)
+USUAL_OFFSET_MM = 2.5
+STIFFNESS_PER_MM2 = 0.005
+SOFT_MINIMUM_COST = 0.02  # offsets whose costs differ by this much are about equally likely
 INTO_BONE_MM = 0.5  # the darkest point lies this far within the bone
+
+# Smoothing along the surface.
 NEIGHBOURS = 60
+BRAIN_SIGMA_MM, PROFILE_SIGMA_MM, COST_SIGMA_MM, EDGE_SIGMA_MM = 20, 3, 8, 5
 
 
-def intracranial_mask(scan: Volume, head: Volume, atlas: Atlas, to_scan: np.ndarray) -> np.ndarray:
-    """A mask on the grid of `scan`. `head` is its coarse copy, from 0 to about 1."""
-    affine = to_scan @ atlas.affine
-    surface = np.argwhere(np.abs(atlas.distance) < STEP / 2)
-    surface = surface[(surface % 2 == 0).sum(axis=1) >= 2][::2]
-    tree = KDTree(surface * STEP)
-    offsets = _find_edge(head, atlas.distance, affine, surface, tree)
+class _Surface:
+    """Points spread over the template's surface."""
 
-    near = np.abs(atlas.distance) < OFFSETS_MM[-1] + 2 * STEP
-    moved = np.zeros_like(atlas.distance)
-    moved[near] = offsets[tree.query(np.argwhere(near) * STEP)[1]]
-    outside_mm = atlas.distance - ndimage.gaussian_filter(moved, 1) + INTO_BONE_MM
+    def __init__(self, distance: np.ndarray) -> None:
+        voxels = np.argwhere(np.abs(distance) < VOXEL_MM / 2)
+        self._voxels = voxels[(voxels % 2 == 0).sum(axis=1) >= 2][::2]
+        self._tree = KDTree(self._voxels * VOXEL_MM)
+        self._apart_mm, self._neighbours = self._tree.query(self._tree.data, NEIGHBOURS)
+        self._distances_mm = distance[*self._voxels.T]
+        slopes = np.gradient(ndimage.gaussian_filter(distance, 2))
+        normals = np.column_stack([slope[*self._voxels.T] for slope in slopes])
+        self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
-    inside = apply_affine(np.linalg.inv(scan.affine) @ affine, np.argwhere(outside_mm < STEP))
-    ends = np.clip([inside.min(axis=0), inside.max(axis=0) + 1], 0, scan.data.shape).astype(int)
-    box = tuple(slice(*pair) for pair in ends.T)
-    part = scan.cropped(box)
-    return uncrop(
-        resample(outside_mm, affine, part.data.shape, part.affine) < 0, box, scan.data.shape
-    )
+    def along_normals(self, offsets_mm: np.ndarray) -> np.ndarray:
+        """Voxel coordinates `(points, offsets, 3)` of the template."""
+        steps = (offsets_mm - self._distances_mm[:, None]) / VOXEL_MM
+        return self._voxels[:, None] + self._normals[:, None] * steps[..., None]
 
-
-def _find_edge(
-    head: Volume, distance: np.ndarray, affine: np.ndarray, surface: np.ndarray, tree: KDTree
-) -> np.ndarray:
-    """How far outside the atlas's surface the skull begins, in mm, at each of its points."""
-    apart, neighbours = tree.query(tree.data, NEIGHBOURS)
-
-    def smooth(values: np.ndarray, mm: float) -> np.ndarray:
-        weights = np.exp(-0.5 * (apart / mm) ** 2)
+    def smooth(self, values: np.ndarray, sigma_mm: float) -> np.ndarray:
+        weights = np.exp(-0.5 * (self._apart_mm / sigma_mm) ** 2)
         weights /= weights.sum(axis=1, keepdims=True)
-        return np.einsum("nk,nk...->n...", weights, values[neighbours])
+        return np.einsum("nk,nk...->n...", weights, values[self._neighbours])
 
-    at = tuple(surface.T)
-    normals = np.stack(
-        [slope[at] for slope in np.gradient(ndimage.gaussian_filter(distance, 2))], 1
-    )
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    def nearest(self, voxels: np.ndarray) -> np.ndarray:
+        return self._tree.query(voxels * VOXEL_MM)[1]
+
+
+def intracranial_mask(
+    scan: Volume, head: Volume, template: Template, to_scan: Affine
+) -> np.ndarray:
+    """A mask on the grid of `scan`. `head` is its coarse copy, from 0 to about 1."""
+    surface = _Surface(template.distance)
 
     def profiles(offsets_mm: np.ndarray) -> np.ndarray:
-        steps = (offsets_mm - distance[at][:, None]) / STEP
-        indices = surface[:, None] + normals[:, None] * steps[..., None]
-        return sample(head.data, head.affine, apply_affine(affine, indices))
+        points_mm = apply_affine(template.affine, surface.along_normals(offsets_mm))
+        return sample(head, to_scan.apply(points_mm))
 
-    # Relative to the brain just beneath, which takes out the bias field.
-    beneath = smooth(smooth(profiles(np.arange(-20.0, -7, 4)).max(axis=1), 20), 20)
-    brightness = smooth(profiles(OFFSETS_MM) / np.maximum(beneath, 0.01)[:, None], 3)
+    # Dividing by the brain just beneath takes out the bias field. Smoothing twice reaches further.
+    beneath = surface.smooth(profiles(BRAIN_OFFSETS_MM).max(axis=1), BRAIN_SIGMA_MM)
+    beneath = np.maximum(surface.smooth(beneath, BRAIN_SIGMA_MM), 0.01)
+    offsets_mm = _edge_offsets(profiles(EDGE_OFFSETS_MM) / beneath[:, None], surface)
+
+    near = np.abs(template.distance) < EDGE_OFFSETS_MM[-1] + 2 * VOXEL_MM
+    moved_mm = np.zeros_like(template.distance)
+    moved_mm[near] = offsets_mm[surface.nearest(np.argwhere(near))]
+    outside_mm = template.distance - ndimage.gaussian_filter(moved_mm, 1) + INTO_BONE_MM
+
+    inside_mm = apply_affine(template.affine, np.argwhere(outside_mm < VOXEL_MM))
+    box = _box_round(to_scan.apply(inside_mm), scan)
+    mask = to_scan.resample(template.volume(outside_mm), scan.cropped(box)) < 0
+    return uncrop(mask, box, scan.data.shape)
+
+
+def _edge_offsets(profiles: np.ndarray, surface: _Surface) -> np.ndarray:
+    """How far outside the template's surface the skull begins, in mm, at each of its points."""
+    brightness = surface.smooth(profiles, PROFILE_SIGMA_MM)
     # Whatever brightens again after a dark band is marrow or scalp, and must not be crossed.
-    crossed = np.maximum.accumulate(brightness - np.minimum.accumulate(brightness, 1), 1)
-    cost = smooth(brightness + crossed, 8) + STIFFNESS * (OFFSETS_MM - USUAL_OFFSET_MM) ** 2
-    likely = np.exp((cost.min(axis=1, keepdims=True) - cost) / 0.02)
-    return smooth(likely @ OFFSETS_MM / likely.sum(axis=1), 5)
+    rise = brightness - np.minimum.accumulate(brightness, axis=1)
+    costs = surface.smooth(brightness + np.maximum.accumulate(rise, axis=1), COST_SIGMA_MM)
+    costs += STIFFNESS_PER_MM2 * (EDGE_OFFSETS_MM - USUAL_OFFSET_MM) ** 2
+    weights = np.exp((costs.min(axis=1, keepdims=True) - costs) / SOFT_MINIMUM_COST)
+    return surface.smooth(weights @ EDGE_OFFSETS_MM / weights.sum(axis=1), EDGE_SIGMA_MM)
+
+
+def _box_round(points_mm: np.ndarray, scan: Volume) -> Box:
+    voxels = apply_affine(np.linalg.inv(scan.affine), points_mm)
+    starts = np.clip(voxels.min(axis=0), 0, scan.data.shape).astype(int)
+    stops = np.clip(voxels.max(axis=0) + 1, 0, scan.data.shape).astype(int)
+    return tuple(map(slice, starts, stops))

@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from mrseg.brain.tissues import Contrast
-
-BRIGHTNESS: dict[Contrast, tuple[float, float, float]] = {
-    "t1": (0.28, 0.70, 1.0),
-    "t2": (1.0, 0.52, 0.36),
-    "pd": (1.0, 0.88, 0.70),
-}
+from mrseg.brain import icbm152
+from mrseg.brain.tissues import BRIGHTNESS, Contrast
+from mrseg.method import Simulation
 
 
 def sharpened(probabilities: np.ndarray) -> np.ndarray:
@@ -45,3 +41,11 @@ def simulate(
     clean = fractions @ np.array(BRIGHTNESS[contrast], np.float32) * smooth_field(mask, bias, rng)
     real, imaginary = noise * rng.standard_normal((2, *mask.shape), np.float32)
     return 1000 * np.hypot(clean + real, imaginary) * mask
+
+
+def simulate_template() -> Simulation:
+    template, probabilities = icbm152.read()
+    fractions = sharpened(probabilities)
+    scan = simulate(fractions, np.random.default_rng(0)).round().astype(np.int16)
+    origin = "from the ICBM152 tissue maps with noise and a bias field"
+    return Simulation(template.with_data(scan), true_labels(fractions), "simulated_T1w", origin)

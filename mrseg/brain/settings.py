@@ -1,11 +1,15 @@
-"""The settings of each brain stage. `pipelines/brain.toml` explains them and holds the defaults."""
+"""The stages of the brain pipelines. Their pipeline files explain them, and hold the defaults."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Literal
 
+import mrseg
 from mrseg.brain.tissues import Contrast
 from mrseg.errors import InputError
-from mrseg.settings import Count, NonNegative, Range
+from mrseg.hmrf.settings import FitSettings, HmrfSettings
+from mrseg.method import Job, Method, Outcome, Simulation, TrainedModel
+from mrseg.settings import NonNegative, Range
 
 Share = Annotated[float, Range(0.0001, 1000)]
 
@@ -23,27 +27,10 @@ class PriorSettings:
 
 
 @dataclass(frozen=True)
-class RegionSettings:
-    iterations: Annotated[int, Range(0)]
-    size_mm: Annotated[float, Range(1, 50)]
-    compactness: NonNegative
-    beta: NonNegative
-
-
-@dataclass(frozen=True)
-class VoxelSettings:
-    iterations: Count
-    beta: NonNegative
-
-
-@dataclass(frozen=True)
-class MixtureSettings:
+class MixtureSettings(FitSettings):
     contrast: Contrast
     partial_volume: bool
     weights: tuple[Share, Share, Share]
-    free_weights: bool
-    pooling: NonNegative
-    evaluations: Annotated[int, Range(100)]
 
     def __post_init__(self) -> None:
         if self.partial_volume and self.free_weights:
@@ -51,15 +38,19 @@ class MixtureSettings:
 
 
 @dataclass(frozen=True)
-class BiasSettings:
-    method: Literal["polynomial", "n4", "none"]
-    degree: Annotated[int, Range(1, 6)]
-    ridge: NonNegative
+class BrainMethod(Method, HmrfSettings):
+    exact = "em"
+    extras = ("probseg", "mask", "bias", "corrected", "regions")
 
-
-@dataclass(frozen=True)
-class HmrfSettings:
-    regions: RegionSettings
-    voxels: VoxelSettings
     mixture: MixtureSettings
-    bias: BiasSettings
+    mask: MaskSettings
+    prior: PriorSettings
+
+    def run(self, job: Job) -> Outcome:
+        return mrseg.brain.pipeline.segment_brain(job, self)
+
+    def load_model(self, path: Path) -> TrainedModel:
+        return mrseg.brain.calibration.convention.load_convention(path)
+
+    def simulate(self) -> Simulation:
+        return mrseg.brain.phantom.simulate_template()

@@ -2,12 +2,33 @@
 
 from typing import Literal
 
+from mrseg.hmrf.settings import Classes, MixedPair
+
 TISSUES = ("CSF", "GM", "WM")
-CSF, GM, WM, OUTSIDE = range(4)
+CSF, GM, WM = range(3)
+
+MIXED_PAIRS = {
+    "CSF/GM": MixedPair(CSF, GM),
+    "GM/WM": MixedPair(GM, WM),
+    "CSF/skull": MixedPair(CSF, None),
+}
 
 Contrast = Literal["t1", "t2", "pd"]
 
+BRIGHTNESS: dict[Contrast, tuple[float, float, float]] = {
+    "t1": (0.28, 0.70, 1.0),
+    "t2": (1.0, 0.52, 0.36),
+    "pd": (1.0, 0.88, 0.70),
+}
+"""Each tissue's usual intensity, as a share of the brightest's."""
 
-def darkest_first(contrast: Contrast) -> list[int]:
-    """The tissues by rising intensity. The order is its own inverse."""
-    return [CSF, GM, WM] if contrast == "t1" else [WM, GM, CSF]
+
+def tissue_classes(
+    contrast: Contrast, shares: tuple[float, ...] = (1, 1, 1), partial_volume: bool = False
+) -> Classes:
+    return Classes(
+        shares=shares,
+        darkest_first=(CSF, GM, WM) if contrast == "t1" else (WM, GM, CSF),
+        uniform=(GM, WM),  # the intensity of CSF varies too much to show the bias field
+        mixed=tuple(MIXED_PAIRS.values()) if partial_volume else (),
+    )

@@ -1,16 +1,14 @@
 """`mrseg segment`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import number, percent, print_table, warn
 from mrseg.errors import InputError
-
-if TYPE_CHECKING:
-    from mrseg.pipeline.result import Segmentation
 
 _CRITERIA = {"entropy": "Entropy", "between_class_variance": "Between-class variance"}
 
@@ -38,33 +36,28 @@ def command(
     sample: Annotated[bool, Option("--sample", help="Take a sample that needs no data.")] = False,
 ) -> None:
     """Segment one scan, and write its labels, a sidecar and a picture."""
-    from mrseg.io.output import check_writable
-    from mrseg.pipeline.request import make_request
-    from mrseg.pipeline.run import run
-
     if (image is not None) + (subject is not None) + sample != 1:
         raise InputError("give one of IMAGE, --subject and --sample. See `mrseg segment --help`.")
     if subject is not None:
-        from mrseg.study.datasets import default_data_folder, find_subject
-
-        dataset, subject = find_subject(subject)
-        image, labels = dataset.locate(data or default_data_folder(), [subject])[subject]
+        dataset, subject = mrseg.study.datasets.find_subject(subject)
+        folder = data or mrseg.study.datasets.default_data_folder()
+        image, labels = dataset.locate(folder, [subject])[subject]
         pipeline, reference = pipeline or dataset.pipeline, reference or labels
         if reference is None:
             warn([f"{subject} has no reference labels there, so it is not scored."])
 
     settings = options.pipeline_settings(assignments, within_reference, reference_map)
-    request = make_request(pipeline, optimizer, settings, model, save or (), seed, threads)
+    request = mrseg.pipeline.request.make_request(
+        pipeline, optimizer, settings, model, save or (), seed, threads
+    )
     plan = request.pipeline
-    check_writable(output)
+    mrseg.io.output.check_writable(output)
     if sample:
-        from mrseg.pipeline.sample import write_sample
-
-        image, truth, notice = write_sample(plan.method, output)
+        image, truth, notice = mrseg.pipeline.sample.write_sample(plan.method, output)
         reference = reference or truth
         print(notice)
 
-    result = run(request, image, mask, reference)
+    result = mrseg.pipeline.run.run(request, image, mask, reference)
     paths = result.save(output, subject)
     warn(result.warnings)
     print(f"{image}: pipeline {plan.name}, optimizer {plan.optimizer_name}\n")
@@ -74,7 +67,7 @@ def command(
     print(f"Labels:  {next(iter(paths.values()))}\nPicture: {paths['qc.png']}")
 
 
-def _print_result(result: "Segmentation") -> None:
+def _print_result(result: "mrseg.Segmentation") -> None:
     scopes = {
         scores.scope: scores for scores in (result.scores, result.whole_image_scores) if scores
     }

@@ -3,7 +3,6 @@ from . import (
     dicom,
     formats,
     ibsr_raw,
-    icbm152,
     images,
     itk,
     label_images,

@@ -5,5 +5,7 @@ from . import (
     morphology,
     outline,
     phantom,
+    pipeline,
+    settings,
     sides,
 )

@@ -1,17 +1,9 @@
 from . import (
-    atlas_cache,
-    brain,
-    brain_finding,
-    brain_priors,
     definition,
-    external,
-    job,
-    lung,
+    methods,
     request,
     result,
     run,
     sample,
     scoring,
-    stages,
-    thresholds,
 )

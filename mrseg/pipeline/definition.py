@@ -5,15 +5,16 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 from mrseg.errors import InputError, about, unknown
 from mrseg.folders import shipped
 from mrseg.io.label_images import parse_mapping
 from mrseg.io.text import read_text
+from mrseg.method import Method
 from mrseg.optimize import Optimizer
 from mrseg.optimize.registry import BUILT_IN, make_optimizer, optimizer_names
-from mrseg.pipeline.stages import METHODS, Method
+from mrseg.pipeline.methods import METHODS
 from mrseg.settings import build, checked
 
 FORMAT_VERSION = 1
@@ -28,7 +29,6 @@ class Pipeline:
     note: str
     """What a reader of its results must know."""
     method: Method
-    stages: Any
     optimizer_name: str
     optimizer_options: dict[str, Any]
 
@@ -42,7 +42,7 @@ class Pipeline:
         """Every setting in force, by stage."""
         optimizer = self.optimizer()
         options = asdict(optimizer) if optimizer else {}
-        return asdict(self.stages) | {"optimizer": {"name": self.optimizer_name} | options}
+        return asdict(self.method) | {"optimizer": {"name": self.optimizer_name} | options}
 
 
 def pipeline_names() -> list[str]:
@@ -105,7 +105,7 @@ def _find(source: str) -> Path:
     raise unknown("pipeline", source, pipeline_names())
 
 
-def _read(path: Path) -> tuple[Method, dict[str, Any]]:
+def _read(path: Path) -> tuple[type[Method], dict[str, Any]]:
     """The file's table, with whatever it leaves out taken from its base."""
     try:
         table = tomllib.loads(read_text(path))
@@ -143,15 +143,16 @@ def _merge(table: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _assemble(name: str, method: Method, table: dict[str, Any]) -> Pipeline:
-    kinds: dict[str, Any] = {field.name: field.type for field in fields(method.stages)}
+def _assemble(name: str, kind: type[Method], table: dict[str, Any]) -> Pipeline:
+    annotations = get_type_hints(kind)
+    stages = {field.name: annotations[field.name] for field in fields(kind)}
     for key, value in table.items():
-        if key not in (*kinds, "optimizer", *_HEADINGS):
-            raise unknown("stage", key, [*kinds, "optimizer"])
+        if key not in (*stages, "optimizer", *_HEADINGS):
+            raise unknown("stage", key, [*stages, "optimizer"])
         if key not in _HEADINGS and not isinstance(value, dict):
             raise InputError(f"{key} is a stage. Write [{key}], with its settings below.")
-    stages = method.stages(**{key: build(kinds[key], table[key], f"{key}.") for key in kinds})
-    parse_mapping(stages.score.reference_map)
+    method = kind(**{key: build(stages[key], table[key], f"{key}.") for key in stages})
+    parse_mapping(method.score.reference_map)
 
     by_name = dict(table["optimizer"])
     chosen = by_name.pop("name")
@@ -164,5 +165,5 @@ def _assemble(name: str, method: Method, table: dict[str, Any]) -> Pipeline:
         elif optimizer == chosen or options:
             make_optimizer(optimizer, options)
     return Pipeline(
-        name, table["description"], table.get("note", ""), method, stages, chosen, by_name[chosen]
+        name, table["description"], table.get("note", ""), method, chosen, by_name[chosen]
     )

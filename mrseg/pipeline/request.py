@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from mrseg.errors import InputError, unknown
 from mrseg.io.formats import checksum
+from mrseg.method import TrainedModel
 from mrseg.pipeline.definition import DEFAULT, Pipeline, load_pipeline
-from mrseg.pipeline.stages import METHODS
 from mrseg.settings import Count, Range, checked
 
 
@@ -19,8 +19,7 @@ class Request:
     extras: tuple[str, ...]
     seed: int
     threads: int | None
-    model: Any = None
-    """A calibrated `Convention`, if one is used."""
+    model: TrainedModel | None = None
     model_source: dict[str, str] | None = None
 
     def provenance(self) -> dict[str, Any]:
@@ -59,11 +58,7 @@ def make_request(
     if model is None:
         return Request(plan, wanted, seed, threads)
 
-    if plan.method != METHODS["brain"]:
-        raise InputError(f"{model}: a model is for the brain pipelines, not for {plan.name}.")
-    from mrseg.pipeline.brain_priors import load_convention
-
     path = Path(model)
-    convention = load_convention(path)
+    trained = plan.method.load_model(path)
     source = {"path": str(path.absolute()), "sha256": checksum(path)}
-    return Request(plan, wanted, seed, threads, convention, source)
+    return Request(plan, wanted, seed, threads, trained, source)

@@ -6,6 +6,7 @@ from glob import escape
 from pathlib import Path
 from typing import Any
 
+from mrseg import io, report
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.io.output import to_json, write_whole
@@ -18,25 +19,66 @@ SIDECAR_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Segmentation:
+    """What `segment` found in one scan.
+
+    Attributes
+    ----------
+    labels : Volume
+        uint8 labels on the scan's own grid.
+    legend : tuple of Label
+        The value, name and colour of each label.
+    volumes_ml : dict of str to float
+        By label. It is empty for a picture, whose pixels have no size.
+    scores : Scores or None
+        Against the reference, if there was one, in the scope that the pipeline sets.
+    whole_image_scores : Scores or None
+        The same over the whole image.
+    details : dict
+        What the method fitted and measured, as in the sidecar.
+    images : dict of str to Volume
+        The extras, by the end of their file's name, such as "label-GM_probseg".
+    warnings : list of str
+        What was assumed, and what looks wrong.
+    seconds : dict of str to float
+        The time that each stage took.
+    scan : Volume
+        The input.
+    provenance : dict
+        The pipeline, its settings, the seed and the inputs' checksums.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from skimage.data import camera
+    >>> import mrseg
+    >>> result = mrseg.segment(camera(), spacing=(1, 1), pipeline="multilevel")
+    >>> result.labels.data.shape
+    (512, 512)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(folder, "camera")["qc.png"].name
+    'camera_qc.png'
+    """
+
     labels: Volume
-    """uint8 labels on the scan's own grid."""
     legend: tuple[Label, ...] = field(repr=False)
     volumes_ml: dict[str, float]
     scores: Scores | None
-    """Against the reference, if there was one, in the scope that the pipeline sets."""
     whole_image_scores: Scores | None = field(repr=False)
     details: dict[str, Any] = field(repr=False)
-    """What the method fitted and measured, as in the sidecar."""
     images: dict[str, Volume] = field(repr=False)
-    """The extras, by the end of their file's name, such as "label-GM_probseg"."""
     warnings: list[str]
     seconds: dict[str, float] = field(repr=False)
     scan: Volume = field(repr=False)
     provenance: dict[str, Any] = field(repr=False)
-    """The pipeline, its settings, the seed and the inputs' checksums."""
 
     def sidecar(self) -> dict[str, Any]:
-        """The content of `<stem>_dseg.json`."""
+        """The content of `<stem>_dseg.json`.
+
+        Returns
+        -------
+        dict
+            The provenance, volumes, scores, warnings, times and details.
+        """
         return {
             "format_version": SIDECAR_VERSION,
             "mrseg_version": __version__,
@@ -50,19 +92,28 @@ class Segmentation:
         }
 
     def save(self, folder: str | os.PathLike[str], stem: str | None = None) -> dict[str, Path]:
-        """Write all files, or none. Returns their paths, by the ends of their names."""
+        """Write all files, or none.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be.
+        stem : str, optional
+            What the files' names start with. The default is the scan's name.
+
+        Returns
+        -------
+        dict of str to pathlib.Path
+            The files, by the ends of their names, such as "dseg.nii.gz".
+        """
         stem = stem or formats.stem(self.scan.path or Path("scan"))
         return write_files(self, Path(folder), stem, encode_files(self, stem))
 
 
 def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     """Every file but the sidecar, by the end of its name."""
-    from mrseg.report.qc import qc_picture
-
     if result.labels.picture and result.labels.data.ndim == 2:
-        from mrseg.io import pictures
-
-        files = {"dseg.png": pictures.encode(result.labels.data)}
+        files = {"dseg.png": io.pictures.encode(result.labels.data)}
     else:
         files = {"dseg.nii.gz": nifti.encode(result.labels)}
     for end, volume in result.images.items():
@@ -72,7 +123,7 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     files["dseg.tsv"] = label_table(result.legend).encode()
     title = f"{stem}  |  mrseg {result.provenance['pipeline']}"
     upright = result.scan.upright(), result.labels.upright().data
-    files["qc.png"] = qc_picture(*upright, result.legend, title, result.details)
+    files["qc.png"] = report.qc.qc_picture(*upright, result.legend, title, result.details)
     return files
 
 

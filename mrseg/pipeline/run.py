@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,11 @@ from mrseg.errors import InputError, about, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import parse_mapping
+from mrseg.method import Job, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
-from mrseg.pipeline.job import Job, Outcome, Stopwatch
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.result import Segmentation
-from mrseg.pipeline.scoring import coding_doubts, load_reference, score_outcome
+from mrseg.pipeline.scoring import coding_warnings, load_reference, score_outcome
 from mrseg.threads import using_threads
 from mrseg.volume import Volume
 
@@ -35,14 +34,52 @@ def segment(
     seed: int = 0,
     threads: int | None = None,
 ) -> Segmentation:
-    """Segment a path, a nibabel image, or an array with its voxels' `spacing` in mm.
+    """Segment one scan. Nothing is written until the result's `save` is called.
 
-    `pipeline` is a name or a TOML file, which `optimizer` and `settings`, such as
-    `{"voxels.beta": 0.2}`, change. Only what is in `mask` is labelled. `reference` labels are
-    used for scores alone. `model` is a file from `mrseg calibrate`. `extras` asks for further
-    images, such as "probseg". Nothing is written until the result's `save` is called.
+    Parameters
+    ----------
+    image : path, nibabel image, Volume or array
+        The scan, in two or three dimensions.
+    spacing : sequence of float, optional
+        An array's voxel sizes in mm. Its axes are taken to run right, anterior and superior.
+    pipeline : str or path
+        The name of a pipeline, or a TOML file.
+    mask : path, nibabel image, Volume or array, optional
+        Only what is in it is labelled. It lies on the scan's grid.
+    reference : path, nibabel image, Volume or array, optional
+        Labels on the scan's grid. They are used for the scores alone.
+    model : str or path, optional
+        A file from `calibrate`.
+    optimizer : str, optional
+        The name of one, in place of the pipeline's own.
+    settings : mapping, optional
+        Changes to the pipeline, such as ``{"voxels.beta": 0.2}``.
+    extras : iterable of str
+        Further images to make, such as "probseg".
+    seed : int
+        The same input, settings and seed give the same labels.
+    threads : int, optional
+        The default is all cores. The labels do not depend on it.
 
-    Bad input raises `InputError`. Warnings are kept in the result, and logged.
+    Returns
+    -------
+    Segmentation
+        Labels on the scan's grid, volumes in ml, scores and warnings. Warnings are logged too.
+
+    Raises
+    ------
+    InputError
+        If a file, an array or a setting cannot be used.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_mni152_template
+    >>> import mrseg
+    >>> result = mrseg.segment(load_mni152_template(resolution=2), extras=["probseg"])
+    >>> result.volumes_ml["GM"] > result.volumes_ml["CSF"]
+    True
+    >>> result.images["label-GM_probseg"].data.shape == result.labels.data.shape
+    True
     """
     request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
     result = run(request, load(image, spacing), mask, reference)
@@ -54,18 +91,18 @@ def run(
     request: Request, image: ImageSource, mask: ImageSource | None, reference: ImageSource | None
 ) -> Segmentation:
     job, inputs = prepare(request, image, mask, reference)
-    scan = inputs["image"]
+    scan, method = inputs["image"], request.pipeline.method
     with about(scan.name), using_threads(request.threads):
-        outcome: Outcome = resolve_name(request.pipeline.method.runner)(job)
+        outcome = method.run(job)
     labels = scan.from_upright(outcome.labels)
 
     scores = whole_image_scores = None
     assumed = [warning for volume in inputs.values() for warning in volume.warnings]
     if truth := inputs.get("reference"):
         with job.clock.stage("score"):
-            within = job.stages.score.within_reference
+            within = method.score.within_reference
             scores, whole_image_scores = score_outcome(labels, truth, outcome.legend, within)
-            assumed += coding_doubts(labels, truth)
+            assumed += coding_warnings(labels, truth)
         if job.model and fingerprint(job.scan) in job.model.fitted_to:
             job.warnings.append("the model was fitted to this scan, so its scores are no test.")
 
@@ -78,7 +115,7 @@ def run(
         whole_image_scores=whole_image_scores,
         details=outcome.details,
         images={name: scan.from_upright(data) for name, data in outcome.images.items()},
-        warnings=assumed + [f"{scan.name}: {doubt}" for doubt in job.warnings],
+        warnings=assumed + [f"{scan.name}: {warning}" for warning in job.warnings],
         seconds=job.clock,
         scan=scan,
         provenance=request.provenance() | {"inputs": sources},
@@ -100,13 +137,12 @@ def prepare(
             inputs["mask"] = load_onto(mask, scan)
             inside = _as_mask(inputs["mask"]) & np.isfinite(upright.data)
         if reference is not None:
-            mapping = parse_mapping(plan.stages.score.reference_map)
+            mapping = parse_mapping(plan.method.score.reference_map)
             inputs["reference"], _ = load_reference(reference, scan, mapping)
     job = Job(
         scan=upright,
         mask=inside,
         model=request.model,
-        stages=plan.stages,
         optimizer=plan.optimizer(),
         rng=np.random.default_rng(request.seed),
         extras=request.extras,
@@ -123,8 +159,9 @@ def fingerprint(volume: Volume) -> str:
 
 def _as_mask(volume: Volume) -> np.ndarray:
     data = volume.upright().data
-    # A mask of probabilities, which resampling may take past 1, is cut at a half; any other at 0.
-    mask = data > (0.5 if data.dtype.kind == "f" and np.nanmax(data, initial=0) < 2 else 0)
+    # A mask of probabilities, which resampling may take past 1, is cut at a half.
+    holds_probabilities = data.dtype.kind == "f" and np.nanmax(data, initial=0) < 2
+    mask = data > (0.5 if holds_probabilities else 0)
     if not mask.any():
         raise InputError(f"{volume.name}: the mask is empty.")
     return mask

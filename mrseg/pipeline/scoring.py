@@ -11,6 +11,9 @@ from mrseg.io.label_images import check_coding, count_labels, decode, format_map
 from mrseg.labels import Label
 from mrseg.volume import Volume
 
+SAMPLED_VOXELS, MOST_LABELS_TRIED = 100_000, 20
+TELLING_GAIN = 0.4  # in the share of the reference's voxels that agree
+
 
 def evaluate(
     labels: ImageSource,
@@ -22,18 +25,45 @@ def evaluate(
     reference_map: Mapping[int, int] | None = None,
     surfaces: bool = True,
 ) -> Scores:
-    """Score `labels` against a `reference` on the same grid. Arrays need their `spacing` in mm.
+    """Score labels against a reference on the same grid.
 
-    `within_reference` scores only the voxels that the reference labels. A map such as
-    `{10: 1, 20: 2}` renumbers an image, and turns its other values to 0. Without `surfaces`, the
-    slow surface distances are left out.
+    Parameters
+    ----------
+    labels, reference : path, nibabel image, Volume or array
+        Whole numbers, with 0 for the background.
+    spacing : sequence of float, optional
+        The voxel sizes in mm, if `labels` is an array.
+    within_reference : bool
+        Score only the voxels that the reference labels.
+    labels_map, reference_map : mapping of int to int, optional
+        A map such as ``{10: 1, 20: 2}`` renumbers that image, and turns its other values to 0.
+    surfaces : bool
+        Whether to measure the surface distances, which are slow.
+
+    Returns
+    -------
+    Scores
+        The accuracy, and each label's overlap, as fractions of 1. Distances are in mm.
+
+    Raises
+    ------
+    InputError
+        If the grids differ, or an image holds no labels.
+
+    Examples
+    --------
+    >>> import mrseg, numpy as np
+    >>> found, true = np.array([[0, 1], [1, 1]]), np.array([[0, 0], [1, 1]])
+    >>> scores = mrseg.evaluate(found, true, spacing=(1, 1))
+    >>> scores.accuracy, scores.labels[1].dice
+    (0.75, 0.8)
     """
     found, our_names = decode(load(labels, spacing), labels_map)
     truth, their_names = load_reference(reference, found, reference_map)
     ours, theirs = count_labels(found.data), count_labels(truth.data)
     check_coding(truth.name, theirs, ours, "--reference-map")
     check_coding(found.name, ours, theirs, "--labels-map")
-    log_warnings([*found.warnings, *truth.warnings, *coding_doubts(found, truth)])
+    log_warnings([*found.warnings, *truth.warnings, *coding_warnings(found, truth)])
     given = their_names | our_names
     if max([*ours, *theirs]) <= 3:  # so that a tissue missing from both is shown as undefined
         given = {value: str(value) for value in range(1, max([*ours, *theirs]))} | given
@@ -54,16 +84,19 @@ def load_reference(
     return truth, names
 
 
-def coding_doubts(labels: Volume, truth: Volume) -> list[str]:
+def coding_warnings(labels: Volume, truth: Volume) -> list[str]:
     """A warning if renumbering the reference would make it agree far better."""
-    step = int((truth.data.size / 100_000) ** (1 / truth.data.ndim)) + 1
+    step = int((truth.data.size / SAMPLED_VOXELS) ** (1 / truth.data.ndim)) + 1
     some = (slice(None, None, step),) * truth.data.ndim
     ours, theirs = labels.data[some], truth.data[some]
     values = list(count_labels(theirs))
-    best = {value: int(np.bincount(ours[theirs == value]).argmax()) for value in values[:20]}
-    agreeing = sum(int((ours[theirs == old] == new).sum()) for old, new in best.items())
-    gain = (agreeing - ((ours == theirs) & (theirs > 0)).sum()) / max(np.count_nonzero(theirs), 1)
-    if gain > 0.4 and len(set(best.values())) == len(best) > 1:
+    overlaps = {value: np.bincount(ours[theirs == value]) for value in values[:MOST_LABELS_TRIED]}
+    best = {value: int(counts.argmax()) for value, counts in overlaps.items()}
+    agreeing_now = int(np.count_nonzero((ours == theirs) & (theirs > 0)))
+    agreeing_at_best = sum(int(counts.max()) for counts in overlaps.values())
+    gain = (agreeing_at_best - agreeing_now) / max(int(np.count_nonzero(theirs)), 1)
+    one_to_one = len(set(best.values())) == len(best) > 1
+    if gain > TELLING_GAIN and one_to_one:
         return [f"{truth.name}: it seems renumbered. Try --reference-map {format_mapping(best)}."]
     if values == [1] and (ours[theirs > 0] > 1).mean() > 0.25:
         return [f"{truth.name}: it has one label only, which is scored as label 1 alone."]

@@ -3,4 +3,6 @@ from . import (
     histogram,
     minimum_error,
     otsu,
+    pipeline,
+    settings,
 )

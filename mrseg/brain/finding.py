@@ -1,58 +1,67 @@
 """The stages before the HMRF: find the brain, crop to it, and scale its intensities."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from nibabel.affines import from_matvec
 
+import mrseg
 from mrseg.brain import mask as masking
+from mrseg.brain.settings import BrainMethod
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
-from mrseg.pipeline.job import Job
+from mrseg.method import Job
 from mrseg.volume import Box, Volume, bounding_box, uncrop
 
 if TYPE_CHECKING:
-    from mrseg.brain.registration import Placement
+    from mrseg.brain.placement import Placement
+
+MaskSource = Literal["given", "stripped", "extracted"]
 
 
 @dataclass(frozen=True)
 class Brain:
-    """A scan cropped to its mask, with a border that spares the kernels any test for the edge."""
+    """A scan cropped to its mask, with a border of one voxel."""
 
     intensity: Volume
     mask: np.ndarray
     zero: float
     unit: float
     """The scan's own intensities are `zero` + `unit` × ours."""
-    source: str
-    """Of the mask: given, stripped or extracted."""
+    source: MaskSource
     placement: "Placement | None"
     box: Box
     scan_shape: tuple[int, ...]
 
-    def crop(self, array: np.ndarray) -> np.ndarray:
-        return _bordered(array[self.box])
+    def in_mask(self, image: np.ndarray) -> np.ndarray:
+        """The values that an image on the scan's grid has at the voxels of the mask."""
+        return _bordered(image[self.box])[self.mask]
 
-    def uncrop(self, array: np.ndarray) -> np.ndarray:
-        return uncrop(array[1:-1, 1:-1, 1:-1], self.box, self.scan_shape)
+    def on_scan(self, values: np.ndarray) -> np.ndarray:
+        """An image on the scan's grid with `values` at the voxels of the mask, and 0 elsewhere."""
+        image = np.zeros(self.mask.shape, values.dtype)
+        image[self.mask] = values
+        return uncrop(image[1:-1, 1:-1, 1:-1], self.box, self.scan_shape)
 
 
-def find_brain(job: Job, needs_atlas: bool) -> Brain:
+def find_brain(job: Job, method: BrainMethod, needs_template: bool) -> Brain:
     scan, placement = job.scan, None
     with job.clock.stage("mask"):
-        source, found, background = _first_look(job)
+        source, found, background = _first_look(job, method)
 
-    if source == "extracted" or needs_atlas:
+    if source == "extracted" or needs_template:
         with job.clock.stage("registration"):
-            from mrseg.brain.extraction import intracranial_mask
-            from mrseg.brain.registration import coarse_head, register
-            from mrseg.pipeline.atlas_cache import load_atlas
-
-            head = coarse_head(scan)
-            placement = register(head, load_atlas(), job.stages.mixture.contrast)
-            job.warnings.extend(placement.doubts())
+            template = mrseg.brain.template.load_template()
+            head = mrseg.brain.placement.coarse_head(scan)
+            placement = mrseg.brain.placement.place_template(
+                head, template, method.mixture.contrast
+            )
+            job.warnings.extend(placement.warnings())
             if source == "extracted":
-                found = intracranial_mask(scan, head, load_atlas(), placement.to_scan)
+                found = mrseg.brain.extraction.intracranial_mask(
+                    scan, head, template, placement.to_scan
+                )
                 found &= np.isfinite(scan.data)
 
     with job.clock.stage("mask"):
@@ -61,23 +70,25 @@ def find_brain(job: Job, needs_atlas: bool) -> Brain:
         box = bounding_box(found)
         mask = _bordered(found[box])
         intensity, zero, unit = masking.normalised(_bordered(scan.data[box]), mask, background)
-    affine = scan.cropped(box).affine @ (np.eye(4) - np.outer([1, 1, 1, 0], [0, 0, 0, 1]))
+    affine = scan.cropped(box).affine @ from_matvec(np.eye(3), [-1, -1, -1])
     return Brain(
         Volume(intensity, affine), mask, zero, unit, source, placement, box, scan.data.shape
     )
 
 
-def _first_look(job: Job) -> tuple[str, np.ndarray, float]:
+def _first_look(job: Job, method: BrainMethod) -> tuple[MaskSource, np.ndarray, float]:
     """Where the mask is to come from, the mask unless it must be extracted, and the background."""
-    data, voxel_ml, method = job.scan.data, job.scan.voxel_ml, job.stages.mask.method
+    data, voxel_ml = job.scan.data, job.scan.voxel_ml
     background = masking.background_value(data)
     found = masking.foreground(data, background) if job.mask is None else job.mask
     if is_noise(data, found):
         raise InputError("it looks like pure noise: neighbouring voxels are unrelated.")
     if job.mask is not None:
         return "given", found, background
-    if method != "auto" or not masking.is_head(found, voxel_ml):
-        return "extracted" if method == "extract" else "stripped", found, background
+    if method.mask.method == "extract":
+        return "extracted", found, background
+    if method.mask.method == "stripped" or not masking.is_head(found, voxel_ml):
+        return "stripped", found, background
 
     found, floor = masking.within_blurred_background(data, found, background)
     if masking.is_head(found, voxel_ml) or masking.has_noisy_air(data, found, floor):

@@ -9,23 +9,25 @@ from mrseg.evaluation.noise import is_noise
 from mrseg.labels import LUNG_LABELS
 from mrseg.lung.enhancement import AIR, TISSUE, enhance
 from mrseg.lung.lungs import find_lungs
-from mrseg.pipeline.job import Job, Outcome, counted_outcome
-from mrseg.pipeline.thresholds import entropy_split, otsu_cuts
+from mrseg.lung.settings import LungMethod, LungThresholdSettings
+from mrseg.method import Job, Outcome, counted_outcome
 from mrseg.threshold.histogram import histogram
 from mrseg.threshold.minimum_error import minimum_error
+from mrseg.threshold.pipeline import entropy_split, otsu_cuts
 
 PICTURE_WIDTH_MM = 450  # taken for a picture, whose pixels have no size
 DENSEST_LUNG = AIR + 0.4 * (TISSUE - AIR)  # about −600 HU, for its darkest quarter
 PLAUSIBLE_ML = (800, 9000)
+FEWEST_PIXELS = 16  # along each side of a slice
 
 
-def segment_lungs(job: Job) -> Outcome:
+def segment_lungs(job: Job, method: LungMethod) -> Outcome:
     scan = job.scan
     spacing = scan.spacing * (PICTURE_WIDTH_MM / scan.data.shape[0] if scan.picture else 1)
     # The stages work in axial slices, or in the one coronal slice that they are given.
     axes = [0, 2, 1] if scan.data.shape[1] == 1 else [0, 1, 2]
     ct, spacing = scan.data.transpose(axes), spacing[axes]
-    if min(ct.shape[:2]) < 16:
+    if min(ct.shape[:2]) < FEWEST_PIXELS:
         raise InputError("no lung was found: it needs axial slices, or one coronal slice.")
     if is_noise(ct, np.broadcast_to(True, ct.shape)):
         raise InputError("no lung was found: it looks like pure noise.")
@@ -33,11 +35,13 @@ def segment_lungs(job: Job) -> Outcome:
     with job.clock.stage("enhancement"):
         levels, zero, step = enhance(ct)
     with job.clock.stage("threshold"):
-        dark, details = _threshold(job, levels, zero, step)
+        dark, details = _threshold(job, method.threshold, levels, zero, step)
     with job.clock.stage("morphology"):
-        labels = find_lungs(dark, levels, spacing, job.stages.morphology.closing_mm).transpose(axes)
-        if job.mask is not None and not (labels := labels * job.mask).any():
-            raise InputError("no lung was found within the mask.")
+        labels = find_lungs(dark, levels, spacing, method.morphology.closing_mm).transpose(axes)
+        if job.mask is not None:
+            labels = labels * job.mask
+            if not labels.any():
+                raise InputError("no lung was found within the mask.")
 
     result = counted_outcome(job, labels, LUNG_LABELS, details)
     total = sum(result.volumes_ml.values())
@@ -53,18 +57,21 @@ def segment_lungs(job: Job) -> Outcome:
 
 
 def _threshold(
-    job: Job, levels: np.ndarray, zero: float, step: float
+    job: Job, settings: LungThresholdSettings, levels: np.ndarray, zero: float, step: float
 ) -> tuple[np.ndarray, dict[str, Any]]:
-    criterion = job.stages.threshold.criterion
+    criterion = settings.criterion
     if criterion == "entropy":
-        _, details = entropy_split(job, levels, None, zero, step)
+        _, details = entropy_split(job, settings, levels, None, zero, step)
     else:
         counted = histogram(levels[::2, ::2, :: levels.shape[2] // 32 + 1])
         if len(counted.counts) < 2:
             raise InputError("no lung was found: it is nearly all of one intensity.")
-        cut = otsu_cuts(job, counted, 1)[0][0] if criterion == "otsu" else minimum_error(counted)
+        if criterion == "otsu":
+            (cut,), _ = otsu_cuts(job, settings, counted, 1)
+        else:
+            cut = minimum_error(counted)
         details = {"thresholds": [zero + step * counted.tops[cut - 1 : cut + 1].mean()]}
     # The criterion parts air from tissue. Lung with vessels or haze in it is denser than that.
     level = (details["thresholds"][-1] - zero) / step
-    level += job.stages.threshold.haze * (TISSUE - level)
+    level += settings.haze * (TISSUE - level)
     return levels <= int(level), details | {"applied_threshold": zero + step * level}

@@ -1,14 +1,13 @@
 """The ICBM152 2009a template and tissue maps (Fonov and others, 2011), from nilearn's wheel."""
 
 import numpy as np
+from nilearn import datasets
 
 from mrseg.volume import Volume
 
 
-def template() -> tuple[Volume, np.ndarray]:
+def read() -> tuple[Volume, np.ndarray]:
     """The stripped 1 mm T1, and its CSF, GM and WM probabilities `(*grid, 3)`."""
-    from nilearn import datasets
-
     t1 = datasets.load_mni152_template(resolution=1)
     brain = t1.get_fdata(dtype=np.float32)
     grey = datasets.load_mni152_gm_template(resolution=1).get_fdata(dtype=np.float32)

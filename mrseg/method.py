@@ -1,0 +1,110 @@
+"""What a segmentation method is given, and what it gives back. Arrays lie on the upright grid."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from mrseg.errors import InputError
+from mrseg.labels import Label
+from mrseg.optimize import Optimizer
+from mrseg.volume import Volume
+
+
+class Stopwatch(dict[str, float]):
+    """Seconds by stage."""
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self[name] = round(self.get(name, 0) + time.perf_counter() - start, 4)
+
+
+@dataclass(frozen=True)
+class TrainedModel:
+    fitted_to: list[str]
+    """The fingerprints of the scans that it learnt from, so that a score on one can be flagged."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One scan to segment. The reference is left out: it must never reach a segmentation."""
+
+    scan: Volume
+    mask: np.ndarray | None
+    model: TrainedModel | None
+    optimizer: Optimizer | None
+    rng: np.random.Generator
+    extras: tuple[str, ...]
+    clock: Stopwatch
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    labels: np.ndarray
+    legend: tuple[Label, ...]
+    volumes_ml: dict[str, float]
+    details: dict[str, Any]
+    """Entries for the top level of the sidecar."""
+    images: dict[str, np.ndarray] = field(default_factory=dict)
+    """The extras that were asked for, by the end of their file's name."""
+
+
+class Simulation(NamedTuple):
+    """A scan to try a method on."""
+
+    scan: Volume
+    truth: np.ndarray
+    name: str
+    """Of its file, less the extension."""
+    origin: str
+    """How it was made."""
+
+
+@dataclass(frozen=True)
+class ScoreSettings:
+    within_reference: bool
+    reference_map: str
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way to segment. Each field holds the settings of a stage, as a pipeline file gives them.
+
+    Subclasses stand in their package's `settings.py`, and reach the code that does the work through
+    the lazy package. So a pipeline is checked without the cost of importing that code.
+    """
+
+    exact: ClassVar[str] = "exact"
+    """What `--optimizer` calls the method's own way of fitting, which needs no optimizer."""
+    extras: ClassVar[tuple[str, ...]] = ()
+    """What `--save` can ask for."""
+
+    score: ScoreSettings
+
+    @abstractmethod
+    def run(self, job: Job) -> Outcome: ...
+
+    def load_model(self, path: Path) -> TrainedModel:
+        raise InputError(f"{path}: a model is for the brain pipelines only.")
+
+    def simulate(self) -> Simulation | None:
+        """None for a method that takes any picture."""
+        return None
+
+
+def counted_outcome(
+    job: Job, labels: np.ndarray, legend: tuple[Label, ...], details: dict[str, Any]
+) -> Outcome:
+    """An outcome whose volumes count whole voxels."""
+    inside = labels if job.mask is None else labels[job.mask]
+    counts = {label.abbreviation: np.count_nonzero(inside == label.value) for label in legend}
+    volumes = {name: int(count) * job.scan.voxel_ml for name, count in counts.items()}
+    return Outcome(labels, legend, volumes, details)
