@@ -5,9 +5,9 @@ from dataclasses import replace
 from common import publish
 from yardsticks import YARDSTICKS, beside, runs
 
-from mrseg.optimize.functions import find_function
+from mrseg.optimize.benchmark.functions import find_function
+from mrseg.optimize.benchmark.trials import run_trials
 from mrseg.optimize.registry import make_optimizer
-from mrseg.optimize.trials import run_trials
 
 # The half-width of the box, and the published means of CSA and CSA-DE.
 PUBLISHED = {

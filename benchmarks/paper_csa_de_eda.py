@@ -4,9 +4,9 @@ from common import publish
 from yardsticks import YARDSTICKS, runs
 
 from mrseg.evaluation.paired import wilcoxon_p
-from mrseg.optimize.functions import find_function
+from mrseg.optimize.benchmark.functions import find_function
+from mrseg.optimize.benchmark.trials import Trials, run_trials
 from mrseg.optimize.registry import make_optimizer
-from mrseg.optimize.trials import Trials, run_trials
 
 OPTIMIZERS = ("csa-de-eda", "csa", "de", "eda", "de-eda")
 # Mean, best and ENES of each of OPTIMIZERS. VTR stands for a mean that reached the target.

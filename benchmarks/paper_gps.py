@@ -5,9 +5,9 @@ from dataclasses import replace
 from common import publish
 from yardsticks import YARDSTICKS, runs
 
-from mrseg.optimize.functions import find_function
+from mrseg.optimize.benchmark.functions import find_function
+from mrseg.optimize.benchmark.trials import run_trials
 from mrseg.optimize.registry import make_optimizer
-from mrseg.optimize.trials import run_trials
 
 if __name__ == "__main__":
     optimizers = {name: make_optimizer(name) for name in ("gps", "ga", "pattern-search")}

@@ -6,9 +6,9 @@ from dataclasses import replace
 from common import publish
 from yardsticks import YARDSTICKS, beside, runs
 
-from mrseg.optimize.functions import find_function
+from mrseg.optimize.benchmark.functions import find_function
+from mrseg.optimize.benchmark.trials import run_trials
 from mrseg.optimize.registry import make_optimizer
-from mrseg.optimize.trials import run_trials
 
 OPTIMIZERS = ("harfo", "abc", "arfo", "pso", "ccga")
 TABLE_6 = {

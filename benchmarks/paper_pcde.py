@@ -3,9 +3,9 @@
 from common import publish
 from yardsticks import YARDSTICKS, beside, runs
 
-from mrseg.optimize.functions import FUNCTIONS, find_function
+from mrseg.optimize.benchmark.functions import FUNCTIONS, find_function
+from mrseg.optimize.benchmark.trials import run_trials
 from mrseg.optimize.registry import make_optimizer
-from mrseg.optimize.trials import run_trials
 
 PUBLISHED = {
     "cec2005-f1": (6.652e-2, 2.424e-14, 8.056e-18),

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from mrseg.optimize import Problem, arfo, bee_colony, cde, de, harfo, operators
-from mrseg.optimize.formulas import sphere
+from mrseg.optimize.benchmark.formulas import sphere
 from mrseg.optimize.registry import make_optimizer
 
 

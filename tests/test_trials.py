@@ -5,9 +5,9 @@ import pytest
 from numpy.polynomial.chebyshev import cheb2poly
 from scipy.optimize import minimize, rosen
 
-from mrseg.optimize import iceo_constants
-from mrseg.optimize.functions import find_function
-from mrseg.optimize.trials import Trial, Trials
+from mrseg.optimize.benchmark import iceo_constants
+from mrseg.optimize.benchmark.functions import find_function
+from mrseg.optimize.benchmark.trials import Trial, Trials
 
 # Minimisers from the literature.
 SOLUTIONS = {

@@ -46,7 +46,7 @@ def _optimizers() -> Iterator[tuple[str, str]]:
 
 
 def _functions() -> Iterator[tuple[str, str]]:
-    from mrseg.optimize.functions import CEC_SUITES, FUNCTIONS, find_function
+    from mrseg.optimize.benchmark.functions import CEC_SUITES, FUNCTIONS, find_function
 
     for name in FUNCTIONS:
         function = find_function(name)

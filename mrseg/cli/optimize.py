@@ -41,10 +41,10 @@ def command(
 
     from mrseg.evaluation.paired import wilcoxon_p
     from mrseg.io.output import check_writable, to_json, write_whole
-    from mrseg.optimize.functions import find_function
+    from mrseg.optimize.benchmark.functions import find_function
+    from mrseg.optimize.benchmark.trials import run_trials
     from mrseg.optimize.minimization import BUDGET_PER_DIMENSION
     from mrseg.optimize.registry import DEFAULT
-    from mrseg.optimize.trials import run_trials
     from mrseg.report.plots import convergence_plot
 
     function = find_function(name, dim)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrseg.optimize.base import Optimizer
-from mrseg.optimize.functions import Function
+from mrseg.optimize.benchmark.functions import Function
 from mrseg.optimize.problem import Problem
 from mrseg.processes import in_processes
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.chebyshev import Chebyshev
 
-from mrseg.optimize.iceo_constants import A, C
+from mrseg.optimize.benchmark.iceo_constants import A, C
 
 Array = np.ndarray
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mrseg.errors import InputError, unknown
-from mrseg.optimize import formulas as f
+from mrseg.optimize.benchmark import formulas as f
 from mrseg.optimize.problem import Objective
 
 ANY = range(1, 1001)

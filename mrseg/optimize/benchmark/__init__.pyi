@@ -1,0 +1,6 @@
+from . import (
+    formulas,
+    functions,
+    iceo_constants,
+    trials,
+)
