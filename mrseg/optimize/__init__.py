@@ -1,7 +1,11 @@
 """Optimizers that minimise any function over a box. Subclass `Optimizer` to add one."""
 
-from mrseg.optimize.base import Optimizer, PopulationOptimizer
-from mrseg.optimize.minimization import minimize
-from mrseg.optimize.problem import Problem
+import lazy_loader
+
+__getattr__, _, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = ["Optimizer", "PopulationOptimizer", "Problem", "minimize"]
+
+
+def __dir__() -> list[str]:
+    return __all__

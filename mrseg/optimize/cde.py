@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy  # SciPy loads `special` at its first use, so other optimizers do not wait for it.
 
 from mrseg.optimize import operators
 from mrseg.optimize.base import Optimizer, Scale
@@ -69,8 +69,10 @@ def sample(
 ) -> np.ndarray:
     """`count` draws from each normal distribution, truncated to −1..1 (equation 7)."""
     sigma = np.sqrt(variance)
-    low, high = ndtr((-1 - mean) / sigma), ndtr((1 - mean) / sigma)
-    draws = mean + sigma * ndtri(low + (high - low) * rng.random((count, *mean.shape)))
+    low = scipy.special.ndtr((-1 - mean) / sigma)
+    high = scipy.special.ndtr((1 - mean) / sigma)
+    quantiles = low + (high - low) * rng.random((count, *mean.shape))
+    draws = mean + sigma * scipy.special.ndtri(quantiles)
     return np.minimum(np.maximum(draws, -1), 1)
 
 

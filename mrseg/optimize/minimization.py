@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Annotated, Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from mrseg.errors import InputError
 from mrseg.optimize.base import Optimizer
@@ -40,8 +41,6 @@ def minimize(
     >>> abs(result.x).round(3).tolist(), result.success
     ([3.0, 0.0], True)
     """
-    from scipy.optimize import OptimizeResult
-
     lower, upper = _box(bounds)
     budget = checked(
         "budget", BUDGET_PER_DIMENSION * len(lower) if budget is None else budget, Count

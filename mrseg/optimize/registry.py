@@ -1,43 +1,59 @@
 """Find optimizers by name: our own, and those that other packages register."""
 
 from collections.abc import Mapping
-from pkgutil import resolve_name
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from mrseg.errors import InputError, unknown
+from mrseg.optimize.arfo import Arfo
 from mrseg.optimize.base import Optimizer
+from mrseg.optimize.bee_colony import BeeColony
+from mrseg.optimize.ccga import Ccga
+from mrseg.optimize.cde import Cde
+from mrseg.optimize.csa import Csa
+from mrseg.optimize.csa_de import CsaDe
+from mrseg.optimize.csa_de_eda import CsaDeEda
+from mrseg.optimize.de import De
+from mrseg.optimize.de_eda import DeEda
+from mrseg.optimize.eda import Eda
+from mrseg.optimize.ga import Ga
+from mrseg.optimize.gps import Gps
+from mrseg.optimize.harfo import Harfo
+from mrseg.optimize.pattern_search import PatternSearch
+from mrseg.optimize.pcde import Pcde
+from mrseg.optimize.pso import Pso
 from mrseg.settings import build
 
 ENTRY_POINT_GROUP = "mrseg.optimizers"
 DEFAULT = "csa-de-eda"
 
-BUILT_IN = {
-    "csa-de-eda": "csa_de_eda:CsaDeEda",
-    "csa-de": "csa_de:CsaDe",
-    "csa": "csa:Csa",
-    "de": "de:De",
-    "eda": "eda:Eda",
-    "de-eda": "de_eda:DeEda",
-    "arfo": "arfo:Arfo",
-    "harfo": "harfo:Harfo",
-    "abc": "bee_colony:BeeColony",
-    "pso": "pso:Pso",
-    "ccga": "ccga:Ccga",
-    "ga": "ga:Ga",
-    "pattern-search": "pattern_search:PatternSearch",
-    "gps": "gps:Gps",
-    "cde": "cde:Cde",
-    "pcde": "pcde:Pcde",
+BUILT_IN: dict[str, type[Optimizer]] = {
+    "csa-de-eda": CsaDeEda,
+    "csa-de": CsaDe,
+    "csa": Csa,
+    "de": De,
+    "eda": Eda,
+    "de-eda": DeEda,
+    "arfo": Arfo,
+    "harfo": Harfo,
+    "abc": BeeColony,
+    "pso": Pso,
+    "ccga": Ccga,
+    "ga": Ga,
+    "pattern-search": PatternSearch,
+    "gps": Gps,
+    "cde": Cde,
+    "pcde": Pcde,
 }
 
 
 def optimizer_names() -> list[str]:
-    return list(BUILT_IN | _plugins())
+    return list(dict.fromkeys([*BUILT_IN, *_plugins()]))
 
 
 def optimizer_class(name: str) -> type[Optimizer]:
     if name in BUILT_IN:
-        return resolve_name(f"mrseg.optimize.{BUILT_IN[name]}")
+        return BUILT_IN[name]
     if name not in _plugins():
         raise unknown("optimizer", name, optimizer_names())
     try:
@@ -54,7 +70,5 @@ def make_optimizer(name: str, options: Mapping[str, Any] | None = None) -> Optim
     return build(optimizer_class(name), options or {}, "optimizer.")
 
 
-def _plugins() -> dict[str, Any]:
-    from importlib.metadata import entry_points
-
+def _plugins() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
