@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mrseg import evaluation
 from mrseg.volume import bounding_box
 
 
@@ -78,10 +79,8 @@ def _score_label(
     )
     if spacing is None or not ours or not theirs:
         return LabelScores(name, *overlap)
-    from mrseg.evaluation.surface import surface_distances
-
     box = bounding_box(found | true)
-    mm = surface_distances(found[box], true[box], spacing)
+    mm = evaluation.surface.surface_distances(found[box], true[box], spacing)
     return LabelScores(
         name, *overlap, float(mm.mean()), float(np.percentile(mm, 95)), float(mm.max())
     )

@@ -4,16 +4,18 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
+from mrseg import io
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats, nifti
 from mrseg.volume import Volume
 
 ImageSource = str | os.PathLike[str] | Volume | np.ndarray | Any  # or a nibabel image
+
+_LONGEST_CAUSE = 200  # characters of a library's error that our message repeats
 
 
 def load(source: ImageSource, spacing: Sequence[float] | None = None) -> Volume:
@@ -62,18 +64,31 @@ def _read(path: Path) -> Volume:
     if not path.is_dir():
         checks.check_file(path)
     try:
-        if (reader := formats.reader_of(path)) is None:
-            known = ", ".join(formats.READERS)
-            raise InputError(f"its format is unknown. mrseg reads DICOM folders, and {known}.")
-        return resolve_name(f"mrseg.io.{reader}:read")(path)
+        return _read_by_format(path)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the libraries raise almost anything for a damaged file
-        cause = str(error).strip().splitlines()[-1:] or [type(error).__name__]
+        lines = str(error).strip().splitlines()
+        cause = lines[-1][:_LONGEST_CAUSE] if lines else type(error).__name__
         kind = formats.extension(path) or "DICOM"
-        raise InputError(
-            f"it is damaged, truncated, or no {kind} file ({cause[0][:200]})."
-        ) from error
+        raise InputError(f"it is damaged, truncated, or no {kind} file ({cause}).") from error
+
+
+def _read_by_format(path: Path) -> Volume:
+    """Each reader is loaded at its first use, since ITK and Pillow are slow to import."""
+    match formats.reader_of(path):
+        case "nifti":
+            return nifti.read(path)
+        case "dicom":
+            return io.dicom.read(path)
+        case "itk":
+            return io.itk.read(path)
+        case "ibsr_raw":
+            return io.ibsr_raw.read(path)
+        case "pictures":
+            return io.pictures.read(path)
+    known = ", ".join(formats.READERS)
+    raise InputError(f"its format is unknown. mrseg reads DICOM folders, and {known}.")
 
 
 def _as_voxels(array: np.ndarray) -> np.ndarray:

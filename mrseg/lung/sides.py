@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage.segmentation import watershed
 
 from mrseg.errors import InputError
 from mrseg.lung import morphology
@@ -17,8 +18,6 @@ def left_and_right(
     air: np.ndarray, grey: np.ndarray, middle: float, spacing: np.ndarray, voxel_mm2: float
 ) -> np.ndarray:
     """Wear the air away until the lungs part from each other and the bowel, then grow it back."""
-    from skimage.segmentation import watershed
-
     depth = morphology.depth(np.pad(air, [(1, 1), (1, 1), (0, 0)]), spacing)[1:-1, 1:-1]
     one_slice = air.shape[2] == 1  # where a lung's base is only thin crescents
     for worn_mm in (0 if one_slice else 4.5, 6, 9, 13, 18):

@@ -133,6 +133,7 @@ def find_function(name: str, dimension: int | None = None) -> Function:
 def _cec_function(name: str, kind: str, dimension: int) -> Function:
     if dimension not in (10, 30, 50):
         raise InputError(f"{name} has 10, 30 or 50 dimensions, not {dimension}.")
+    # opfunu is optional and slow to import, so only the CEC functions ask for it.
     try:
         from opfunu import cec_based
     except ImportError as error:
