@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+import mrseg
 from mrseg.cli.printing import print_table
 from mrseg.errors import InputError, unknown
 
@@ -46,15 +47,14 @@ def _optimizers() -> Iterator[tuple[str, str]]:
 
 
 def _functions() -> Iterator[tuple[str, str]]:
-    from mrseg.optimize.benchmark.functions import CEC_SUITES, FUNCTIONS, find_function
-
-    for name in FUNCTIONS:
-        function = find_function(name)
+    functions = mrseg.optimize.benchmark.functions
+    for name in functions.FUNCTIONS:
+        function = functions.find_function(name)
         lower, upper = function.box()
         size = "dimensions" if isinstance(function.dimensions, int) else "dimensions, or --dim"
         box = f"from {lower.min():g} to {upper.max():g}"
         yield name, f"{function.dimension} {size}; {box}; minimum {function.minimum_value():.7g}"
-    for year, count in CEC_SUITES.items():
+    for year, count in functions.CEC_SUITES.items():
         yield f"cec{year}-f1 to -f{count}", "10, 30 or 50 dimensions; with the benchmark extra"
 
 

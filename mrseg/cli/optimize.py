@@ -1,16 +1,13 @@
 """`mrseg optimize`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import number, print_table, progress
-from mrseg.errors import InputError
-
-if TYPE_CHECKING:
-    from mrseg.optimize import Optimizer
 
 
 def command(
@@ -37,87 +34,50 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run seeded trials of optimizers on a test function, and plot their convergence."""
-    import numpy as np
-
-    from mrseg.evaluation.paired import wilcoxon_p
-    from mrseg.io.output import check_writable, to_json, write_whole
-    from mrseg.optimize.benchmark.functions import find_function
-    from mrseg.optimize.benchmark.trials import run_trials
-    from mrseg.optimize.minimization import BUDGET_PER_DIMENSION
-    from mrseg.optimize.registry import DEFAULT
-    from mrseg.report.plots import convergence_plot
-
-    function = find_function(name, dim)
-    title = f"{name}-{function.dimension}"
-    if target is None and function.minimum_value() is None:
-        raise InputError(f"the minimum of {title} is not known. Give --target.")
-    if target is not None and not np.isfinite(target):
-        raise InputError(f"--target must be a finite number, not {target}.")
-    chosen = _optimizers(optimizer or [DEFAULT], assignments)
-    budget = budget or BUDGET_PER_DIMENSION * function.dimension
-    check_writable(output)
-    with progress(title, runs * len(chosen)) as advance:
-        results = run_trials(function, chosen, runs, budget, target, seed, jobs, advance)
-
-    rows = [trials.summary() for trials in results]
-    for row, trials in zip(rows[1:], results[1:], strict=True):
-        row["wilcoxon_p"] = wilcoxon_p(trials.final_values() - results[0].final_values())
-        row["wilcoxon_p_evaluations"] = wilcoxon_p(trials.evaluations() - results[0].evaluations())
-    counts = np.linspace(1, max(trials.evaluations().max() for trials in results), 400)
-    curves = {trials.optimizer: trials.median_curve(counts) for trials in results}
-    plot = output / f"{title}_convergence.png"
-    write_whole({plot: convergence_plot(counts, curves, function.minimum_value(), title)})
-    if as_json:
-        print(to_json(rows), end="")
-        return
-    by_distance = target is None and function.solutions
-    goal = (
-        "within 0.1% of the solution"
-        if by_distance
-        else f"at {function.target() if target is None else target:.7g} or less"
+    comparison = mrseg.optimize.benchmark.comparison.compare_optimizers(
+        name,
+        output,
+        runs=runs,
+        dimension=dim,
+        optimizers=optimizer,
+        settings=mrseg.pipeline.definition.parse_assignments(assignments or []),
+        budget=budget,
+        target=target,
+        seed=seed,
+        jobs=jobs,
+        progress=progress,
     )
-    print(f"{title}: {runs} runs of up to {budget:,} evaluations. Success is {goal}.\n")
-    _print_rows(rows)
-    print(f"Plot: {plot}")
-
-
-def _optimizers(names: list[str], assignments: list[str] | None) -> dict[str, "Optimizer"]:
-    from mrseg.errors import about, unknown
-    from mrseg.optimize.registry import make_optimizer
-    from mrseg.pipeline.definition import parse_assignments
-
-    settings: dict[str, dict[str, Any]] = {name: {} for name in names}
-    for setting, value in parse_assignments(assignments or []).items():
-        owner, _, key = setting.rpartition(".")
-        if owner not in ("", "optimizer", *names):
-            raise unknown("optimizer in --set", owner, ["optimizer", *names])
-        for name in [owner] if owner in names else names:
-            settings[name][key] = value
-    chosen = {}
-    for name in names:
-        make_optimizer(name)
-        with about(name):
-            chosen[name] = make_optimizer(name, settings[name])
-    return chosen
+    if as_json:
+        print(mrseg.io.output.to_json(comparison.rows), end="")
+        return
+    if comparison.target is None:
+        success = "within 0.1% of the solution"
+    else:
+        success = f"at {comparison.target:.7g} or less"
+    print(
+        f"{comparison.title}: {runs} runs of up to {comparison.budget:,} evaluations. "
+        f"Success is {success}.\n"
+    )
+    _print_rows(comparison.rows)
+    print(f"Plot: {comparison.plot}")
 
 
 def _print_rows(rows: list[dict[str, Any]]) -> None:
-    tests = {"p, values": "wilcoxon_p", "p, evaluations": "wilcoxon_p_evaluations"}
-    tests = tests if len(rows) > 1 else {}
-    print_table(
-        ["optimizer", "best", "mean", "successes", "ENES", *tests],
-        (
-            [
-                row["optimizer"],
-                f"{row['best']:.6g}",
-                f"{row['mean']:.6g}",
-                f"{row['successes']}/{row['runs']}",
-                number(row["enes"], 0),
-                *(f"{row[key]:.2g}" if key in row else "" for key in tests.values()),
-            ]
-            for row in rows
-        ),
-    )
+    tests = {}
+    if len(rows) > 1:
+        tests = {"p, values": "wilcoxon_p", "p, evaluations": "wilcoxon_p_evaluations"}
+    lines = []
+    for row in rows:
+        summary = [
+            row["optimizer"],
+            f"{row['best']:.6g}",
+            f"{row['mean']:.6g}",
+            f"{row['successes']}/{row['runs']}",
+            number(row["enes"], 0),
+        ]
+        p_values = [f"{row[key]:.2g}" if key in row else "" for key in tests.values()]
+        lines.append(summary + p_values)
+    print_table(["optimizer", "best", "mean", "successes", "ENES", *tests], lines)
     print("\nENES: all evaluations spent, divided by the successes.")
     if tests:
         print(f"p: Wilcoxon's test against {rows[0]['optimizer']}. Successes tie in value.")

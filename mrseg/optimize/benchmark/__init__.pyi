@@ -1,4 +1,5 @@
 from . import (
+    comparison,
     formulas,
     functions,
     iceo_constants,
