@@ -4,6 +4,7 @@ from . import (
     labelled_slices,
     model,
     network,
+    pipeline,
     validation,
     wavelets,
 )

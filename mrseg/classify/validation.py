@@ -1,14 +1,29 @@
 """Stratified cross-validation in which a group never spans folds."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.metrics import confusion_matrix, roc_auc_score
 from sklearn.model_selection import StratifiedGroupKFold
+from sklearn.pipeline import Pipeline
 
 from mrseg.errors import InputError
+
+
+class ValidationScores(TypedDict):
+    """Fractions of 1. The confusion matrix has a row for each true class, in `classes`' order."""
+
+    accuracy: float
+    balanced_accuracy: float
+    sensitivity: float
+    specificity: float
+    auc: float
+    positive: str | None
+    classes: np.ndarray
+    confusion_matrix: np.ndarray
+    folds: int
 
 
 def make_folds(
@@ -32,13 +47,13 @@ def make_folds(
 
 
 def cross_validate(
-    model: Any,
+    model: Pipeline,
     features: np.ndarray,
     labels: np.ndarray,
     folds: list[tuple[np.ndarray, np.ndarray]],
     positive: str | None = None,
     advance: Callable[[], None] = lambda: None,
-) -> dict[str, Any]:
+) -> ValidationScores:
     """Scores of the held-out predictions, pooled. Every step of `model` is fitted in each fold.
 
     Sensitivity and specificity are those of `positive` or, without it, means over the classes.
