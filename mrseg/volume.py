@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
 
+import nibabel as nib
 import numpy as np
 from nibabel import orientations
 
@@ -14,6 +14,13 @@ Box = tuple[slice, ...]
 
 # Grids are the same if no voxel lies further than this share of a voxel from its twin.
 GRID_TOLERANCE = 0.01
+
+NIFTI_SPACE_UNIT_BITS = 0b111  # of xyzt_units, whose other bits give the unit of time
+_NIFTI1_LONGEST_AXIS = 2**15 - 1  # voxels
+_NIFTI_GEOMETRY_FIELDS = (
+    *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
+    *("sform_code", "srow_x", "srow_y", "srow_z"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +39,7 @@ class Volume:
     """What had to be assumed in reading it."""
     picture: bool = False
     """Whether it is a PNG, TIFF or JPEG, whose pixels have no known size."""
-    header: Any = field(default=None, repr=False)
+    header: nib.Nifti1Header | None = field(default=None, repr=False)
     """The NIfTI header that it came with, whose geometry outputs repeat."""
 
     @property
@@ -47,6 +54,42 @@ class Volume:
     def with_data(self, data: np.ndarray) -> "Volume":
         """Other values on the same grid."""
         return replace(self, data=data, path=None)
+
+    def to_nibabel(self) -> nib.Nifti1Image:
+        """Convert to a nibabel image, with the geometry that a saved file would have.
+
+        Returns
+        -------
+        nibabel.Nifti1Image
+            It shares `data`, except that booleans become uint8. If the volume came from NIfTI, it
+            has that header's qform, sform and unit of length, and none of its other fields.
+            Otherwise it has `affine`, in mm. An axis too long for NIfTI-1 gives the subclass
+            `Nifti2Image`.
+
+        Examples
+        --------
+        >>> image = Volume(np.zeros((4, 5, 6)), np.diag([1, 1, 2, 1])).to_nibabel()
+        >>> image.shape, image.affine.diagonal().tolist()
+        ((4, 5, 6), [1.0, 1.0, 2.0, 1.0])
+        """
+        data = self.data.astype(np.uint8) if self.data.dtype == bool else self.data
+        kind = nib.Nifti1Image if max(data.shape) <= _NIFTI1_LONGEST_AXIS else nib.Nifti2Image
+        if self.header is not None:
+            header = kind(data, None, dtype=data.dtype).header
+            for name in _NIFTI_GEOMETRY_FIELDS:
+                header[name] = self.header[name]
+            header["pixdim"][:4] = self.header["pixdim"][:4]
+            header["xyzt_units"] = self.header["xyzt_units"] & NIFTI_SPACE_UNIT_BITS
+            return kind(data, header.get_best_affine(), header)
+
+        image = kind(data, np.asarray(self.affine, float), dtype=data.dtype)
+        image.set_sform(self.affine, "scanner")
+        directions = self.affine[:3, :3] / self.spacing
+        # A qform cannot hold a shear, so it is set only if the axes are at right angles.
+        if np.allclose(directions.T @ directions, np.eye(3), atol=1e-4):
+            image.set_qform(self.affine, "scanner")
+        image.header.set_xyzt_units("mm")
+        return image
 
     def upright(self) -> "Volume":
         """A 3-D view whose axes run nearest to right, anterior and superior. Nothing is resampled.

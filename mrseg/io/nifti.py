@@ -12,13 +12,9 @@ from nibabel.openers import ImageOpener
 
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats
-from mrseg.volume import Volume
+from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
-_GEOMETRY_FIELDS = (
-    *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
-    *("sform_code", "srow_x", "srow_y", "srow_z"),
-)
 
 
 def read(path: Path) -> Volume:
@@ -42,7 +38,8 @@ def from_nibabel(image: Any) -> Volume:
     if isinstance(image.header, nib.Nifti1Header):
         if np.allclose(affine, image.header.get_best_affine(), atol=1e-4):
             header, warnings = image.header, _form_warnings(image.header, shape)
-        affine[:3] *= _MM_PER_UNIT.get(int(image.header["xyzt_units"]) & 7, 1.0)
+        unit = int(image.header["xyzt_units"]) & NIFTI_SPACE_UNIT_BITS
+        affine[:3] *= _MM_PER_UNIT.get(unit, 1.0)
     elif isinstance(image, nib.AnalyzeImage):
         mat = image.file_map.get("mat")
         if not (mat and mat.filename and Path(mat.filename).exists()):
@@ -52,21 +49,7 @@ def from_nibabel(image: Any) -> Volume:
 
 def encode(volume: Volume) -> bytes:
     """A `.nii.gz` file. Of the input's header it repeats the geometry, and nothing else."""
-    source = volume.header
-    kind = nib.Nifti1Image if max(volume.data.shape) < 2**15 else nib.Nifti2Image
-    image = kind(volume.data, volume.affine if source is None else None)
-    if source is None:
-        image.set_sform(volume.affine, "scanner")
-        directions = volume.affine[:3, :3] / volume.spacing
-        if np.allclose(directions.T @ directions, np.eye(3), atol=1e-4):  # a qform holds no shear
-            image.set_qform(volume.affine, "scanner")
-        image.header.set_xyzt_units("mm")
-    else:
-        for field in _GEOMETRY_FIELDS:
-            image.header[field] = source[field]
-        image.header["pixdim"][:4] = source["pixdim"][:4]
-        image.header["xyzt_units"] = source["xyzt_units"] & 7
-    return igzip.compress(image.to_bytes(), 1, mtime=0)
+    return igzip.compress(volume.to_nibabel().to_bytes(), compresslevel=1, mtime=0)
 
 
 def _open(path: Path) -> Any:
