@@ -1,11 +1,12 @@
 """`minimize`, for any function and bounds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
 
 from mrseg.errors import InputError
 from mrseg.optimize.base import Optimizer
@@ -17,26 +18,57 @@ BUDGET_PER_DIMENSION = 10_000
 
 
 def minimize(
-    fun: Callable[..., Any],
-    bounds: Any,
+    fun: Callable[..., ArrayLike],
+    bounds: Iterable[ArrayLike] | Bounds,
     optimizer: str | Optimizer = DEFAULT,
     *,
-    args: tuple[Any, ...] = (),
-    x0: Any = None,
+    args: tuple[object, ...] = (),
+    x0: ArrayLike | None = None,
     budget: int | None = None,
     target: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     vectorized: bool = False,
     seed: int | np.random.Generator = 0,
-) -> Any:
-    """Minimise `fun(x, *args)` within `bounds`: (low, high) pairs, or a `scipy.optimize.Bounds`.
+) -> OptimizeResult:
+    """Minimise a function within bounds, without its gradient.
 
-    The search ends at a value of `target` or less, or after `budget` evaluations, by default
-    10,000 for each dimension. `options` are the optimizer's settings. As in SciPy, a `vectorized`
-    function takes `(d, n)` points and returns `(n,)` values, and the result is an `OptimizeResult`
-    with `x`, `fun`, `nfev`, `success` and `message`. Its `history` lists the number of evaluations
-    and the value at each improvement.
+    Parameters
+    ----------
+    fun : callable
+        `fun(x, *args)` returns the value at `x`, of shape (d,). NaN counts as infinitely bad.
+    bounds : sequence of (low, high), or scipy.optimize.Bounds
+        Finite limits for each of the d coordinates.
+    optimizer : str or Optimizer
+        A name from `mrseg list optimizers`, or an instance, which is left unchanged.
+    args : tuple, optional
+        Further arguments of `fun`.
+    x0 : array_like of shape (d,), optional
+        A first guess, within the bounds.
+    budget : int, optional
+        The most evaluations to spend, by default 10,000 for each dimension.
+    target : float, optional
+        The search ends at this value or a lower one.
+    options : mapping, optional
+        The settings of an optimizer that is given by name.
+    vectorized : bool
+        Whether `fun` takes points of shape (d, n) and returns values of shape (n,), as in SciPy.
+    seed : int or numpy.random.Generator
+        The same seed gives the same result.
 
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        `x`, of shape (d,), is the best point and `fun` its value. `nfev` counts the evaluations.
+        `success` is false if the target was missed or no value was finite, and `message` says
+        why. `history` lists the number of evaluations and the value at each improvement.
+
+    Raises
+    ------
+    InputError
+        If the bounds, the guess, or a name or setting cannot be used.
+
+    Examples
+    --------
     >>> result = minimize(lambda x: (x[0] - 3) ** 2 + x[1] ** 2, [(-5, 5), (-5, 5)], target=1e-12)
     >>> abs(result.x).round(3).tolist(), result.success
     ([3.0, 0.0], True)
@@ -85,7 +117,7 @@ def minimize(
     )
 
 
-def _box(bounds: Any) -> tuple[np.ndarray, np.ndarray]:
+def _box(bounds: Iterable[ArrayLike] | Bounds) -> tuple[np.ndarray, np.ndarray]:
     if hasattr(bounds, "lb"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     try:
