@@ -135,7 +135,9 @@ def test_harfo_pulls_the_best_root_of_a_system_only_to_the_best_of_all():
 
 
 def test_bees_change_one_coordinate_and_prefer_rich_sources():
-    assert bee_colony.appeal(np.array([0.0, 1, -1])) == pytest.approx(np.array([1, 0.5, 2]) / 3.5)
+    assert bee_colony.selection_probabilities(np.array([0.0, 1, -1])) == pytest.approx(
+        np.array([1, 0.5, 2]) / 3.5
+    )
     optimizer, problem, batches = started("abc")
     sources = optimizer.points.copy()
     optimizer.step(problem)

@@ -24,7 +24,8 @@ RootCount = Annotated[int, Range(2, 100_000)]
 
 MEAN_AUXIN = 10
 FEWEST_BRANCHES, MOST_BRANCHES = 1, 4
-FIRST_SIGMA, LAST_SIGMA, SIGMA_EXPONENT = 0.1, 1e-12, 4
+FIRST_SIGMA, LAST_SIGMA = 0.1, 1e-12  # shares of the box
+SIGMA_EXPONENT = 4
 
 
 @dataclass

@@ -11,6 +11,8 @@ import numpy as np
 from mrseg.optimize.base import PopulationOptimizer, PopulationSize
 from mrseg.optimize.problem import Problem
 
+LARGEST_VALUE = 1e300  # Values are capped at this, so that their sum stays finite.
+
 
 @dataclass
 class BeeColony(PopulationOptimizer):
@@ -24,14 +26,14 @@ class BeeColony(PopulationOptimizer):
 
     def step(self, problem: Problem) -> None:
         self._visit(np.arange(self.population), problem)
-        self._visit(
-            problem.rng.choice(self.population, self.population, p=appeal(self.values)), problem
-        )
-        tired = self.failures.argmax()
-        if self.failures[tired] > self.population * problem.dimension:
+        chances = selection_probabilities(self.values)
+        onlookers = problem.rng.choice(self.population, self.population, p=chances)
+        self._visit(onlookers, problem)
+        exhausted = self.failures.argmax()
+        if self.failures[exhausted] > self.population * problem.dimension:
             scout = problem.uniform(1)
-            self.values[tired], self.points[tired] = problem.evaluate(scout)[0], scout[0]
-            self.failures[tired] = 0
+            self.values[exhausted], self.points[exhausted] = problem.evaluate(scout)[0], scout[0]
+            self.failures[exhausted] = 0
 
     def _visit(self, sources: np.ndarray, problem: Problem) -> None:
         rng, count = problem.rng, len(sources)
@@ -45,8 +47,8 @@ class BeeColony(PopulationOptimizer):
                 self.points[source], self.values[source], self.failures[source] = trial, value, 0
 
 
-def appeal(values: np.ndarray) -> np.ndarray:
+def selection_probabilities(values: np.ndarray) -> np.ndarray:
     """The chance that an onlooker picks each source: 1/(1 + f), or 1 + |f| below zero."""
-    size = 1 + np.minimum(np.abs(values), 1e300)
+    size = 1 + np.minimum(np.abs(values), LARGEST_VALUE)
     fitness = np.where(values >= 0, 1 / size, size)
     return fitness / fitness.sum()

@@ -30,12 +30,15 @@ class Ccga(Ga):
     def step(self, problem: Problem) -> None:
         for genes, scores in zip(self.species, self.scores, strict=True):
             reach = self.narrowing_reach(problem)[genes]
-            teams = np.tile(problem.best_point, (self.population, 1))
+            candidates = np.tile(problem.best_point, (self.population, 1))
             # The first member stays the species' best, whose score is known.
-            teams[1:, genes] = self.breed(self.points[:, genes], scores, reach, problem.rng)[1:]
+            candidates[1:, genes] = self.breed(self.points[:, genes], scores, reach, problem.rng)[
+                1:
+            ]
             scores[0] = problem.best_value
-            scores[1:] = problem.evaluate(teams[1:])
-            self.points[:, genes] = teams[:, genes]
+            scores[1:] = problem.evaluate(candidates[1:])
+            self.points[:, genes] = candidates[:, genes]
 
     def kept(self) -> np.ndarray:
-        return self.points[:0]  # a row is no candidate: its species were scored apart
+        # Nothing is kept, because the species in a row were never evaluated together.
+        return self.points[:0]

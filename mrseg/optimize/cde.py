@@ -42,9 +42,8 @@ class Cde(Optimizer):
         self.mean, self.variance = np.zeros(shape), np.full(shape, self.sigma**2)
         self.elite = sample(self.mean, self.variance, 1, problem.rng)[0]
         width = np.where(problem.width > 0, problem.width, 1)
-        self.elite[: len(guesses)] = np.clip(
-            2 * (guesses[:groups] - problem.lower) / width - 1, -1, 1
-        )
+        normalised = 2 * (guesses[:groups] - problem.lower) / width - 1
+        self.elite[: len(guesses)] = np.clip(normalised, -1, 1)
         self.values, self.ages = score(self.elite, problem), np.zeros(groups, int)
 
     def step(self, problem: Problem) -> None:

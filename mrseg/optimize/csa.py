@@ -38,7 +38,7 @@ class Csa(PopulationOptimizer):
 
         newcomers = problem.uniform(round(self.replacement * self.population))
         if len(newcomers):
-            self.replace_worst(newcomers, problem.evaluate(newcomers), self._crowded(problem))
+            self.replace_worst(newcomers, problem.evaluate(newcomers), self._suppressed(problem))
 
     def hypermutate(self, problem: Problem) -> np.ndarray:
         """Mutated clones of the antibodies, which are sorted best first."""
@@ -52,8 +52,8 @@ class Csa(PopulationOptimizer):
         """Where a subclass can improve the clones further."""
         return clones, values
 
-    def _crowded(self, problem: Problem) -> np.ndarray:
-        alike = (
-            np.abs(self.points[:, None] - self.points) <= self.suppression * problem.width
-        ).all(2)
+    def _suppressed(self, problem: Problem) -> np.ndarray:
+        """Which antibodies lie too close to a better one."""
+        distances = np.abs(self.points[:, None] - self.points)
+        alike = (distances <= self.suppression * problem.width).all(axis=2)
         return (alike & (self.values[:, None] > self.values)).any(axis=1)

@@ -23,8 +23,8 @@ class DeEda(PopulationOptimizer):
     delta: Fraction = 0.9
 
     def step(self, problem: Problem) -> None:
-        rng, everyone = problem.rng, np.arange(self.population)
-        mutants = operators.guided_mutation(self.points, self.values, everyone, self.scale, rng)
+        rng, parents = problem.rng, np.arange(self.population)
+        mutants = operators.guided_mutation(self.points, self.values, parents, self.scale, rng)
         samples = operators.sample_gaussian(self.better_half(), self.population, rng)
         trials = np.where(rng.random(mutants.shape) < self.delta, mutants, samples)
         trials = operators.bounce_back(trials, self.points, problem)

@@ -24,4 +24,5 @@ class Eda(PopulationOptimizer):
         self.replace_worst(samples, problem.evaluate(samples))
 
     def kept(self) -> np.ndarray:
-        return self.points[:0]  # a converged elite would leave the next Gaussian no width
+        # Nothing is kept, because a converged elite would give the next Gaussian no width.
+        return self.points[:0]

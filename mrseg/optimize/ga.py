@@ -12,6 +12,8 @@ from mrseg.optimize.base import PopulationOptimizer
 from mrseg.optimize.problem import Problem
 from mrseg.settings import Fraction
 
+BLEND_ALPHA = 0.5  # how far beyond its parents a child may lie, as a share of their distance
+
 
 @dataclass
 class Ga(PopulationOptimizer):
@@ -27,8 +29,8 @@ class Ga(PopulationOptimizer):
     def evolve(self, problem: Problem, reach: np.ndarray) -> None:
         children = self.breed(self.points, self.values, reach, problem.rng)
         values = np.append(self.values, problem.evaluate(children))
-        everyone = np.vstack([self.points, children])
-        self.points, self.values = operators.fittest(everyone, values, len(children))
+        pool = np.vstack([self.points, children])
+        self.points, self.values = operators.fittest(pool, values, len(children))
 
     def narrowing_reach(self, problem: Problem) -> np.ndarray:
         return self.reach * (1 - problem.progress) ** 2 * problem.width
@@ -40,8 +42,9 @@ class Ga(PopulationOptimizer):
         size, dimension = points.shape
         one, other = rng.integers(size, size=(2, 2, size))
         mothers, fathers = points[np.where(values[one] <= values[other], one, other)]
-        blend = rng.uniform(-0.5, 1.5, points.shape) * (rng.random((size, 1)) < self.crossover)
-        children = mothers + blend * (fathers - mothers)
+        blend = rng.uniform(-BLEND_ALPHA, 1 + BLEND_ALPHA, points.shape)
+        crossed = rng.random((size, 1)) < self.crossover
+        children = mothers + np.where(crossed, blend, 0) * (fathers - mothers)
         mutated = np.flatnonzero(rng.random(size) < self.mutation)
         genes = rng.integers(dimension, size=len(mutated))
         children[mutated, genes] += reach[genes] * rng.standard_normal(len(mutated))

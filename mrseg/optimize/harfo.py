@@ -28,8 +28,10 @@ class Harfo(Arfo):
     def regrow(self, points: np.ndarray, main: int, problem: Problem) -> np.ndarray:
         rng, own = problem.rng, points[:main]
         places = rng.permutation(len(points))
+        root_at_place = np.argsort(places)
+        neighbourhoods = root_at_place[von_neumann(len(points))[places[:main]]]
         # The points are sorted, so the lowest index in a neighbourhood is its best.
-        leaders = np.argsort(places)[von_neumann(len(points))[places[:main]]].min(axis=1)
+        leaders = neighbourhoods.min(axis=1)
         local, overall = rng.uniform(0, 2, (2, main, 1)) * rng.random((2, *own.shape))
         return own + local * (points[leaders] - own) + overall * (problem.best_point - own)
 

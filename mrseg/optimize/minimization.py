@@ -74,39 +74,24 @@ def minimize(
     ([3.0, 0.0], True)
     """
     lower, upper = _box(bounds)
-    budget = checked(
-        "budget", BUDGET_PER_DIMENSION * len(lower) if budget is None else budget, Count
-    )
-    target = None if target is None else checked("target", target, float)
+    if budget is None:
+        budget = BUDGET_PER_DIMENSION * len(lower)
+    budget = checked("budget", budget, Count)
+    if target is not None:
+        target = checked("target", target, float)
     if not isinstance(seed, np.random.Generator):
         seed = np.random.default_rng(checked("seed", seed, Annotated[int, Range(0)]))
-    if isinstance(optimizer, Optimizer) and options:
-        raise InputError("options go with an optimizer's name. An instance has its own settings.")
-    search = (
-        deepcopy(optimizer)
-        if isinstance(optimizer, Optimizer)
-        else make_optimizer(optimizer, options)
-    )
-    guesses = None if x0 is None else np.array(x0, float).reshape(1, -1)
-    if guesses is not None and not (
-        guesses.size == len(lower) and np.all((lower <= guesses) & (guesses <= upper))
-    ):
-        raise InputError(f"x0 must be {len(lower)} numbers within the bounds.")
+    search = _fresh_optimizer(optimizer, options)
+    guesses = None if x0 is None else _as_guesses(x0, lower, upper)
 
-    def objective(points: np.ndarray) -> Any:
-        return fun(points.T, *args) if vectorized else [fun(point, *args) for point in points]
+    def objective(points: np.ndarray) -> np.ndarray:
+        if vectorized:
+            return np.asarray(fun(points.T, *args), float)
+        return np.array([fun(point, *args) for point in points], float)
 
     problem = Problem(objective, lower, upper, budget, seed, target)
     search.run(problem, guesses)
-    if problem.best_value == np.inf:
-        success, message = False, "The function had no finite value at any point tried."
-    elif target is None:
-        success, message = True, "The budget is spent."
-    else:
-        success = problem.reached_target
-        message = (
-            "The target is reached." if success else "The budget is spent, short of the target."
-        )
+    success, message = _outcome(problem)
     return OptimizeResult(
         x=problem.best_point,
         fun=problem.best_value,
@@ -117,8 +102,34 @@ def minimize(
     )
 
 
+def _fresh_optimizer(optimizer: str | Optimizer, options: Mapping[str, object] | None) -> Optimizer:
+    if not isinstance(optimizer, Optimizer):
+        return make_optimizer(optimizer, options)
+    if options:
+        raise InputError("options go with an optimizer's name. An instance has its own settings.")
+    return deepcopy(optimizer)
+
+
+def _as_guesses(x0: ArrayLike, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    guesses = np.array(x0, float).reshape(1, -1)
+    if guesses.size != len(lower) or not np.all((lower <= guesses) & (guesses <= upper)):
+        raise InputError(f"x0 must be {len(lower)} numbers within the bounds.")
+    return guesses
+
+
+def _outcome(problem: Problem) -> tuple[bool, str]:
+    """Whether a finished search succeeded, and the reason."""
+    if problem.best_value == np.inf:
+        return False, "The function had no finite value at any point tried."
+    if problem.target is None:
+        return True, "The budget is spent."
+    if problem.reached_target:
+        return True, "The target is reached."
+    return False, "The budget is spent, short of the target."
+
+
 def _box(bounds: Iterable[ArrayLike] | Bounds) -> tuple[np.ndarray, np.ndarray]:
-    if hasattr(bounds, "lb"):
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     try:
         pairs = np.array(list(bounds), float)

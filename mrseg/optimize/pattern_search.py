@@ -13,7 +13,7 @@ from mrseg.optimize.base import Optimizer
 from mrseg.optimize.problem import Problem
 from mrseg.settings import Range
 
-FINEST, COARSEST = 1e-12, 0.5
+FINEST, COARSEST = 1e-12, 0.5  # mesh sizes, as shares of the box
 
 
 @dataclass

@@ -34,7 +34,11 @@ class Pcde(Cde):
             self.communicate(problem)
 
     def communicate(self, problem: Problem) -> None:
-        best, optimal = self.values.argmin(), self.exchange == "optimal"
-        for rows in (self.mean, self.variance, self.elite):
-            rows[:] = rows[best] if optimal else rows.mean(axis=0)
-        self.values[:] = self.values[best] if optimal else score(self.elite[:1], problem)
+        if self.exchange == "optimal":
+            best = self.values.argmin()
+            for rows in (self.mean, self.variance, self.elite, self.values):
+                rows[:] = rows[best]
+        else:
+            for rows in (self.mean, self.variance, self.elite):
+                rows[:] = rows.mean(axis=0)
+            self.values[:] = score(self.elite[:1], problem)

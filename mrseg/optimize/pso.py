@@ -9,6 +9,9 @@ from mrseg.optimize.base import PopulationOptimizer, PopulationSize
 from mrseg.optimize.problem import Problem
 from mrseg.settings import Fraction, NonNegative
 
+# A particle that meets a bound turns back at half its speed, or the swarm would stick there.
+REBOUND = -0.5
+
 
 @dataclass
 class Pso(PopulationOptimizer):
@@ -32,5 +35,5 @@ class Pso(PopulationOptimizer):
         self.velocities = np.clip(inertia * self.velocities + pull, -limit, limit)
         moved = self.positions + self.velocities
         self.positions = operators.bounce_back(moved, self.positions, problem)
-        self.velocities[self.positions != moved] *= -0.5  # or the swarm would stick to the wall
+        self.velocities[self.positions != moved] *= REBOUND
         self.accept_better(self.positions, problem.evaluate(self.positions))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
 
 from mrseg.errors import InputError, unknown
 from mrseg.optimize.arfo import Arfo
@@ -65,7 +64,7 @@ def optimizer_class(name: str) -> type[Optimizer]:
     return kind
 
 
-def make_optimizer(name: str, options: Mapping[str, Any] | None = None) -> Optimizer:
+def make_optimizer(name: str, options: Mapping[str, object] | None = None) -> Optimizer:
     """The optimizer called `name`, with `options` in place of its defaults."""
     return build(optimizer_class(name), options or {}, "optimizer.")
 

@@ -75,14 +75,14 @@ def penalized_1(x: Array) -> Array:
     y = (x + 1) / 4
     waves = 10 * np.sin(np.pi * (y + 1)) ** 2
     chain = waves[:, 0] + (y[:, :-1] ** 2 * (1 + waves[:, 1:])).sum(axis=1) + y[:, -1] ** 2
-    return np.pi / x.shape[1] * chain + _walls(x, 10)
+    return np.pi / x.shape[1] * chain + _penalty(x, 10)
 
 
 def penalized_2(x: Array) -> Array:
     waves, squares = np.sin(3 * np.pi * x) ** 2, (x - 1) ** 2
     last = squares[:, -1] * (1 + np.sin(2 * np.pi * x[:, -1]) ** 2)
     chain = waves[:, 0] + (squares[:, :-1] * (1 + waves[:, 1:])).sum(axis=1) + last
-    return 0.1 * chain + _walls(x, 5)
+    return 0.1 * chain + _penalty(x, 5)
 
 
 def kowalik(x: Array) -> Array:
@@ -144,8 +144,8 @@ def _squared_distances(x: Array, centres: Array) -> Array:
     return ((x[:, None] - centres[:, : x.shape[1]]) ** 2).sum(axis=2)
 
 
-def _walls(x: Array, at: float) -> Array:
-    return 100 * (np.maximum(np.abs(x) - at, 0) ** 4).sum(axis=1)
+def _penalty(x: Array, bound: float) -> Array:
+    return 100 * (np.maximum(np.abs(x) - bound, 0) ** 4).sum(axis=1)
 
 
 # fmt: off

@@ -5,22 +5,25 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mrseg.errors import InputError, unknown
 from mrseg.optimize.benchmark import formulas as f
 from mrseg.optimize.problem import Objective
 
-ANY = range(1, 1001)
+ANY = range(1, 1001)  # the dimensions of a function that has no limit of its own
+SOLUTION_RADIUS = 0.001  # as a share of the solution's norm, or of 1 if that is larger
+LARGEST_SHIFT = 0.8  # as a share of the way from the centre of the box to its edge
+CEC_DIMENSIONS = (10, 30, 50)  # The first is the default.
 
 
 @dataclass(frozen=True)
 class Function:
     formula: Objective
-    low: Any
-    high: Any
+    low: ArrayLike
+    high: ArrayLike
     minimum: float | Mapping[int, float] = 0.0
     """By dimension, if it depends on that."""
     dimensions: range | int = ANY
@@ -34,42 +37,48 @@ class Function:
         return np.full(self.dimension, self.low, float), np.full(self.dimension, self.high, float)
 
     def minimum_value(self) -> float | None:
-        return (
-            self.minimum.get(self.dimension) if isinstance(self.minimum, Mapping) else self.minimum
-        )
+        if isinstance(self.minimum, Mapping):
+            return self.minimum.get(self.dimension)
+        return self.minimum
 
     def target(self) -> float | None:
         minimum = self.minimum_value()
         if minimum is None:
             return None
-        return (
-            math.ceil(1000 * minimum) / 1000 if self.tolerance is None else minimum + self.tolerance
-        )
+        if self.tolerance is None:
+            return math.ceil(1000 * minimum) / 1000
+        return minimum + self.tolerance
 
     def is_near_solution(self, point: np.ndarray) -> bool:
-        reach = 0.001 * np.maximum(1, np.linalg.norm(self.solutions, axis=1))
-        return bool((np.linalg.norm(point - np.array(self.solutions), axis=1) < reach).any())
+        radii = SOLUTION_RADIUS * np.maximum(1, np.linalg.norm(self.solutions, axis=1))
+        distances = np.linalg.norm(point - np.array(self.solutions), axis=1)
+        return bool((distances < radii).any())
 
 
-def _shifted(formula: Objective, reach: float, rotated: bool = False) -> Function:
+def _shifted(formula: Objective, bound: float, rotated: bool = False) -> Function:
     """The pcDE paper does not give its shifts and rotations, so these are ours, and fixed."""
-    return Function(_Moved(formula, reach, rotated), -reach, reach)
+    return Function(_ShiftedFormula(formula, bound, rotated), -bound, bound)
 
 
-class _Moved:
-    def __init__(self, formula: Objective, reach: float, rotated: bool) -> None:
-        self._formula, self._reach, self._rotated = formula, reach, rotated
+class _ShiftedFormula:
+    def __init__(self, formula: Objective, bound: float, rotated: bool) -> None:
+        self._formula, self._bound, self._rotated = formula, bound, rotated
         self._shift: np.ndarray = np.empty(0)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        if len(self._shift) != (d := x.shape[1]):
-            rng = np.random.default_rng(d)
-            self._shift = rng.uniform(-0.8 * self._reach, 0.8 * self._reach, (d,))
-            self._turn = np.linalg.qr(rng.normal(size=(d, d)))[0] if self._rotated else np.eye(d)
-        return self._formula((x - self._shift) @ self._turn)
+        dimension = x.shape[1]
+        if len(self._shift) != dimension:
+            rng = np.random.default_rng(dimension)
+            limit = LARGEST_SHIFT * self._bound
+            self._shift = rng.uniform(-limit, limit, (dimension,))
+            self._rotation: np.ndarray = np.eye(dimension)
+            if self._rotated:
+                self._rotation = np.linalg.qr(rng.normal(size=(dimension, dimension))).Q
+        return self._formula((x - self._shift) @ self._rotation)
 
 
-_ICEO, _HUMP = range(1, 11), ((0.0898420, -0.7126564), (-0.0898420, 0.7126564))
+_ICEO = range(1, 11)  # the dimensions that the contest gives constants for
+_HUMP = ((0.0898420, -0.7126564), (-0.0898420, 0.7126564))  # its two minimisers
 FUNCTIONS = {
     "rosenbrock": Function(f.rosenbrock, -5.12, 5.12, 0, ANY[1:], 1e-6),
     "langerman": Function(f.langerman, 0, 10, {5: -0.965, 10: -0.965}, _ICEO),
@@ -110,9 +119,9 @@ def find_function(name: str, dimension: int | None = None) -> Function:
     """One of FUNCTIONS, or of a CEC suite, such as cec2005-f1, in `dimension` dimensions."""
     cec = re.fullmatch(r"cec(\d+)-f(\d+)", name)
     if cec and 1 <= int(cec[2]) <= CEC_SUITES.get(cec[1], 0):
-        return _cec_function(
-            name, f"F{int(cec[2])}{cec[1]}", 10 if dimension is None else dimension
-        )
+        if dimension is None:
+            dimension = CEC_DIMENSIONS[0]
+        return _cec_function(name, f"F{int(cec[2])}{cec[1]}", dimension)
     if name not in FUNCTIONS:
         raise unknown("function", name, [*FUNCTIONS, *(f"cec{year}-f1" for year in CEC_SUITES)])
     function = FUNCTIONS[name]
@@ -131,7 +140,7 @@ def find_function(name: str, dimension: int | None = None) -> Function:
 
 
 def _cec_function(name: str, kind: str, dimension: int) -> Function:
-    if dimension not in (10, 30, 50):
+    if dimension not in CEC_DIMENSIONS:
         raise InputError(f"{name} has 10, 30 or 50 dimensions, not {dimension}.")
     # opfunu is optional and slow to import, so only the CEC functions ask for it.
     try:

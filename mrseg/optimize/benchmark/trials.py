@@ -17,7 +17,7 @@ class Trial(NamedTuple):
     value: float
     evaluations: int
     success: bool
-    goal: float | None
+    target: float | None
     history: list[tuple[int, float]]
 
 
@@ -33,14 +33,14 @@ class Trials:
         return np.array([run.value for run in self.runs])
 
     def final_values(self) -> np.ndarray:
-        """For tests: how far a successful run overshot its goal is chance, so all those tie."""
-        return np.array([run.goal if run.success else run.value for run in self.runs])
+        """Values for paired tests. Successes tie, as how far each passed its target is chance."""
+        return np.array([run.target if run.success else run.value for run in self.runs])
 
     def evaluations(self) -> np.ndarray:
         return np.array([run.evaluations for run in self.runs])
 
     def summary(self) -> dict[str, Any]:
-        """ENES is the expected number of evaluations for a success: all that were spent on each."""
+        """ENES, the expected evaluations for a success, is all spent over the successes."""
         successes = sum(run.success for run in self.runs)
         spent = sum(run.evaluations for run in self.runs)
         return {
@@ -57,7 +57,8 @@ class Trials:
         curves = []
         for run in self.runs:
             counts, values = zip((0, np.inf), *run.history, strict=True)
-            curves.append(np.array(values)[np.searchsorted(counts, evaluations, side="right") - 1])
+            latest = np.searchsorted(counts, evaluations, side="right") - 1
+            curves.append(np.array(values)[latest])
         return np.median(curves, axis=0)
 
 
@@ -85,7 +86,11 @@ def run_trials(
 
 
 def run_trial(
-    function: Function, optimizer: Optimizer, budget: int, target: float | None, seed: Any
+    function: Function,
+    optimizer: Optimizer,
+    budget: int,
+    target: float | None,
+    seed: tuple[int, int],
 ) -> Trial:
     by_distance = target is None and bool(function.solutions)
 
