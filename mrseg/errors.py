@@ -5,9 +5,23 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+_MOST_CHOICES_LISTED = 40
+
 
 class InputError(ValueError):
-    """A file, array or setting cannot be used. The message names it and says why."""
+    """A file, array or setting cannot be used. The message names it and says why.
+
+    It is a `ValueError`. The command line prints its message and exits with status 2.
+
+    Examples
+    --------
+    >>> import mrseg
+    >>> try:
+    ...     mrseg.load("missing.nii.gz")
+    ... except mrseg.InputError as error:
+    ...     print(error)
+    missing.nii.gz: no such file. Check the path.
+    """
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
@@ -19,7 +33,9 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     known = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(name).lower(), known, n=1)
     hint = f" Did you mean '{known[nearest[0]]}'?" if nearest else ""
-    listed = ", ".join(list(known.values())[:40]) + ", ..." * (len(known) > 40)
+    listed = ", ".join(list(known.values())[:_MOST_CHOICES_LISTED])
+    if len(known) > _MOST_CHOICES_LISTED:
+        listed += ", ..."
     return InputError(f"unknown {kind} '{name}'.{hint} Choose from: {listed}.")
 
 

@@ -12,8 +12,9 @@ from mrseg.errors import InputError
 
 Box = tuple[slice, ...]
 
-# Grids are the same if no voxel lies further than this share of a voxel from its twin.
+# Grids are the same if no voxel lies further than this share of a voxel from its counterpart.
 GRID_TOLERANCE = 0.01
+_MM3_PER_ML = 1000
 
 NIFTI_SPACE_UNIT_BITS = 0b111  # of xyzt_units, whose other bits give the unit of time
 _NIFTI1_LONGEST_AXIS = 2**15 - 1  # voxels
@@ -27,32 +28,65 @@ _NIFTI_GEOMETRY_FIELDS = (
 class Volume:
     """A 3-D image, or a 2-D one that is treated as a single slice.
 
-    `affine` (4, 4) takes voxel indices to millimetres right, anterior and superior.
+    `mrseg.load` makes one from a file, a nibabel image or an array, and checks it.
+
+    Parameters
+    ----------
+    data : ndarray of shape (i, j, k) or (i, j)
+        The voxels' values.
+    affine : ndarray of shape (4, 4)
+        Takes voxel indices to millimetres right, anterior and superior.
+    name : str
+        What messages call it: its path, if it came from a file.
+    path : Path, optional
+        The file that holds these values.
+    warnings : tuple of str
+        What had to be assumed in reading it.
+    picture : bool
+        Whether it is a PNG, TIFF or JPEG, whose pixels have no known size.
+    header : nibabel.Nifti1Header, optional
+        The header that it came with, whose geometry outputs repeat.
+
+    Examples
+    --------
+    >>> volume = Volume(np.zeros((4, 5, 6)), np.diag([-1.0, 1.0, 2.0, 1.0]))
+    >>> volume.spacing.tolist()
+    [1.0, 1.0, 2.0]
+    >>> volume.upright().describe_grid()
+    '4×5×6 voxels of 1×1×2 mm, RAS, from (-3, 0, 0)'
     """
 
     data: np.ndarray = field(repr=False)
     affine: np.ndarray
     name: str = "the array"
-    """What messages call it: its path, if it came from a file."""
     path: Path | None = None
     warnings: tuple[str, ...] = ()
-    """What had to be assumed in reading it."""
     picture: bool = False
-    """Whether it is a PNG, TIFF or JPEG, whose pixels have no known size."""
     header: nib.Nifti1Header | None = field(default=None, repr=False)
-    """The NIfTI header that it came with, whose geometry outputs repeat."""
 
     @property
     def spacing(self) -> np.ndarray:
-        """A voxel's three sides in mm."""
+        """A voxel's sides in mm, of shape (3,)."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
     def voxel_ml(self) -> float:
-        return float(abs(np.linalg.det(self.affine[:3, :3]))) / 1000
+        """A voxel's volume in ml."""
+        return float(abs(np.linalg.det(self.affine[:3, :3]))) / _MM3_PER_ML
 
     def with_data(self, data: np.ndarray) -> "Volume":
-        """Other values on the same grid."""
+        """Put other values on the same grid.
+
+        Parameters
+        ----------
+        data : ndarray
+            Of the same shape as this volume's.
+
+        Returns
+        -------
+        Volume
+            A new volume, which has no `path`.
+        """
         return replace(self, data=data, path=None)
 
     def to_nibabel(self) -> nib.Nifti1Image:
@@ -92,33 +126,79 @@ class Volume:
         return image
 
     def upright(self) -> "Volume":
-        """A 3-D view whose axes run nearest to right, anterior and superior. Nothing is resampled.
+        """Reorder and flip the axes to run nearest to right, anterior and superior.
 
         Stages work on this view, so the order and direction of a file's axes cannot matter.
+
+        Returns
+        -------
+        Volume
+            A 3-D view of the same voxels. Nothing is resampled.
         """
         data = np.atleast_3d(self.data)
-        turn = orientations.io_orientation(self.affine)
-        affine = self.affine @ orientations.inv_ornt_aff(turn, data.shape)
+        reorder = orientations.io_orientation(self.affine)
+        affine = self.affine @ orientations.inv_ornt_aff(reorder, data.shape)
         return replace(
-            self, data=orientations.apply_orientation(data, turn), affine=affine, header=None
+            self, data=orientations.apply_orientation(data, reorder), affine=affine, header=None
         )
 
     def from_upright(self, data: np.ndarray) -> "Volume":
-        """Values on the grid of `upright()`, back on this one."""
-        turn = orientations.ornt_transform(
+        """Bring values from the grid of `upright()` back to this one.
+
+        Parameters
+        ----------
+        data : ndarray
+            Of the same shape as `upright().data`.
+
+        Returns
+        -------
+        Volume
+            The values, with this volume's shape and geometry.
+        """
+        reorder = orientations.ornt_transform(
             orientations.axcodes2ornt("RAS"), orientations.io_orientation(self.affine)
         )
-        return self.with_data(orientations.apply_orientation(data, turn).reshape(self.data.shape))
+        return self.with_data(
+            orientations.apply_orientation(data, reorder).reshape(self.data.shape)
+        )
 
     def cropped(self, box: Box) -> "Volume":
-        shift = np.eye(4)
-        shift[:3, 3] = [side.start for side in box]
+        """Cut out a box, leaving each voxel at its place in space.
+
+        Parameters
+        ----------
+        box : tuple of 3 slices
+            Voxel indices, each with a start of 0 or more and no step.
+
+        Returns
+        -------
+        Volume
+            A view of the voxels in the box.
+        """
+        shift = nib.affines.from_matvec(np.eye(3), [side.start for side in box])
         return replace(self, data=self.data[box], affine=self.affine @ shift, header=None)
 
     def on_grid_of(self, other: "Volume") -> "Volume":
-        """This image with the axes of `other`. An error unless their voxels coincide."""
+        """Give this image the order and direction of another's axes. Nothing is resampled.
+
+        Parameters
+        ----------
+        other : Volume
+            An image whose voxels lie at the same places in space.
+
+        Returns
+        -------
+        Volume
+            These values, with the shape and geometry of `other`.
+
+        Raises
+        ------
+        InputError
+            If the voxels do not coincide, to within a hundredth of a voxel.
+        """
         mine, theirs = self.upright(), other.upright()
-        corners = np.array(list(product(*[(0, size) for size in mine.data.shape], [1])))
+        ends = [(0, size) for size in mine.data.shape]
+        corners = np.array([(*corner, 1) for corner in product(*ends)])
         apart = np.abs(corners @ (mine.affine - theirs.affine).T).max()
         if mine.data.shape != theirs.data.shape or apart > GRID_TOLERANCE * mine.spacing.min():
             raise InputError(
@@ -129,8 +209,16 @@ class Volume:
         return replace(self, data=data, affine=other.affine, header=other.header)
 
     def describe_grid(self) -> str:
+        """Describe the geometry for a message.
+
+        Returns
+        -------
+        str
+            The shape, the voxel size in mm, the axes' directions and the origin in mm.
+        """
         shape = "×".join(str(size) for size in self.data.shape)
         sides = "×".join(f"{side:.5g}" for side in self.spacing)
+        # Adding 0 turns a negative zero into a plain one.
         origin = ", ".join(f"{mm + 0:.6g}" for mm in self.affine[:3, 3])
         axes = "".join(orientations.aff2axcodes(self.affine))
         return f"{shape} voxels of {sides} mm, {axes}, from ({origin})"
@@ -142,9 +230,12 @@ def bounding_box(mask: np.ndarray) -> Box:
     >>> bounding_box(np.array([[0, 0, 0], [0, 1, 1]]))
     (slice(1, 2, None), slice(1, 3, None))
     """
-    axes = range(mask.ndim)
-    filled = (np.flatnonzero(mask.any(tuple(a for a in axes if a != axis))) for axis in axes)
-    return tuple(slice(int(along[0]), int(along[-1]) + 1) for along in filled)
+    box = []
+    for axis in range(mask.ndim):
+        other_axes = tuple(other for other in range(mask.ndim) if other != axis)
+        filled = np.flatnonzero(mask.any(axis=other_axes))
+        box.append(slice(int(filled[0]), int(filled[-1]) + 1))
+    return tuple(box)
 
 
 def uncrop(data: np.ndarray, box: Box, shape: tuple[int, ...]) -> np.ndarray:

@@ -11,7 +11,30 @@ from mrseg.volume import bounding_box
 
 @dataclass(frozen=True)
 class LabelScores:
-    """Scores are fractions of 1 and distances are in mm. None is undefined, or not measured."""
+    """How well one label agrees with the reference. None is undefined, or not measured.
+
+    Attributes
+    ----------
+    name : str
+        The label's name, such as "GM".
+    dice : float or None
+        Twice the overlap, divided by the sum of the two volumes. From 0 to 1, and 1 is best.
+    volumetric_overlap_error : float or None
+        1 minus the overlap divided by the union. From 0 to 1, and 0 is best.
+    relative_volume_difference : float or None
+        The volume minus the reference's, as a fraction of the reference's.
+    average_surface_distance, surface_distance_95, maximum_surface_distance : float or None
+        The mean, 95th percentile and maximum of the distances from each surface to the other,
+        pooled, in mm.
+
+    Examples
+    --------
+    >>> import mrseg
+    >>> labels, reference = np.array([[0, 1, 1, 1]]), np.array([[0, 0, 1, 1]])
+    >>> label = mrseg.evaluate(labels, reference, spacing=(1, 1)).labels[1]
+    >>> label.dice, label.relative_volume_difference, label.maximum_surface_distance
+    (0.8, 0.5, 1.0)
+    """
 
     name: str
     dice: float | None
@@ -24,22 +47,49 @@ class LabelScores:
 
 @dataclass(frozen=True)
 class Scores:
+    """How well a label image agrees with a reference.
+
+    Attributes
+    ----------
+    within_reference : bool
+        Whether only the voxels that the reference labels were scored, not the whole image.
+    accuracy : float
+        The fraction of the scored voxels that have the reference's label, from 0 to 1.
+    labels : dict of int to LabelScores
+        The scores of each label, by its number.
+
+    Examples
+    --------
+    >>> import mrseg
+    >>> labels, reference = np.array([[0, 1, 1, 1]]), np.array([[0, 0, 1, 1]])
+    >>> scores = mrseg.evaluate(labels, reference, spacing=(1, 1))
+    >>> scores.accuracy, scores.mean_dice, scores.scope
+    (0.75, 0.8, 'over the whole image')
+    """
+
     within_reference: bool
-    """Whether only the voxels that the reference labels were scored, not the whole image."""
     accuracy: float
     labels: dict[int, LabelScores]
 
     @property
     def scope(self) -> str:
+        """Which voxels were scored, in words."""
         return "within the reference" if self.within_reference else "over the whole image"
 
     @property
     def mean_dice(self) -> float | None:
-        """The mean over the labels that either image has."""
+        """The mean over the labels that either image has, from 0 to 1. None if there are none."""
         defined = [label.dice for label in self.labels.values() if label.dice is not None]
         return float(np.mean(defined)) if defined else None
 
     def as_dict(self) -> dict[str, Any]:
+        """Convert to plain values, as for JSON.
+
+        Returns
+        -------
+        dict
+            `scope`, `mean_dice` and the attributes, with a dict for each label's scores.
+        """
         return {"scope": self.scope, "mean_dice": self.mean_dice} | asdict(self)
 
 

@@ -4,25 +4,45 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from nibabel.spatialimages import SpatialImage
 
 from mrseg import io
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats, nifti
 from mrseg.volume import Volume
 
-ImageSource = str | os.PathLike[str] | Volume | np.ndarray | Any  # or a nibabel image
+ImageSource = str | os.PathLike[str] | Volume | np.ndarray | SpatialImage
 
 _LONGEST_CAUSE = 200  # characters of a library's error that our message repeats
 
 
 def load(source: ImageSource, spacing: Sequence[float] | None = None) -> Volume:
-    """Open an image: a path, a nibabel image, or an array with its voxels' `spacing` in mm.
+    """Open an image and check it.
 
-    An array's axes are taken to run right, anterior and superior.
+    Parameters
+    ----------
+    source : path, nibabel image, ndarray or Volume
+        A 2-D or 3-D image. A path names a NIfTI, Analyze, MGZ, MINC, NRRD, MetaImage, raw IBSR,
+        PNG, TIFF or JPEG file, or a DICOM series by its folder or any one of its files. An
+        array's axes are taken to run right, anterior and superior.
+    spacing : sequence of float, optional
+        The voxel size along each axis, in mm. An array needs it, and nothing else may have it.
 
+    Returns
+    -------
+    Volume
+        The voxels, in the source's own order of axes, and their geometry. Its `warnings` say
+        what had to be assumed.
+
+    Raises
+    ------
+    InputError
+        If the source is missing or damaged, or is not a single image.
+
+    Examples
+    --------
     >>> load(np.zeros((4, 5, 6)), spacing=(1, 1, 2)).voxel_ml
     0.002
     """
