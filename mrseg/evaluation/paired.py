@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 RESAMPLES = 10_000
+RESAMPLES_AT_ONCE = 500  # This limits the memory that the bootstrap takes.
 
 
 class Pairs(NamedTuple):
@@ -29,7 +30,8 @@ def wilcoxon_p(differences: np.ndarray) -> float:
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
-    """
+    """Correct p-values for multiple tests, by Holm's step-down method.
+
     >>> holm(np.array([0.04, 0.01, 0.03])).round(2).tolist()
     [0.06, 0.03, 0.06]
     """
@@ -45,6 +47,11 @@ def bootstrap_interval(
     if len(differences) < 2:
         return None, None
     low, high = stats.bootstrap(
-        (differences,), np.mean, n_resamples=RESAMPLES, batch=500, method="percentile", rng=rng
+        (differences,),
+        np.mean,
+        n_resamples=RESAMPLES,
+        batch=RESAMPLES_AT_ONCE,
+        method="percentile",
+        rng=rng,
     ).confidence_interval
     return float(low), float(high)

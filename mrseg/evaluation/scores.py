@@ -1,6 +1,6 @@
 """Accuracy, overlap and surface distances of one label image against another."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -119,18 +119,23 @@ def score(
 def _score_label(
     name: str, found: np.ndarray, true: np.ndarray, spacing: np.ndarray | None
 ) -> LabelScores:
-    ours, theirs, both = (int(np.count_nonzero(mask)) for mask in (found, true, found & true))
-    if not ours and not theirs:
+    found_size, true_size = int(np.count_nonzero(found)), int(np.count_nonzero(true))
+    if not found_size and not true_size:
         return LabelScores(name, None, None, None)
-    overlap = (
-        2 * both / (ours + theirs),
-        1 - both / (ours + theirs - both),
-        (ours - theirs) / theirs if theirs else None,
+    overlap = int(np.count_nonzero(found & true))
+    scores = LabelScores(
+        name,
+        dice=2 * overlap / (found_size + true_size),
+        volumetric_overlap_error=1 - overlap / (found_size + true_size - overlap),
+        relative_volume_difference=(found_size - true_size) / true_size if true_size else None,
     )
-    if spacing is None or not ours or not theirs:
-        return LabelScores(name, *overlap)
+    if spacing is None or not found_size or not true_size:
+        return scores
     box = bounding_box(found | true)
-    mm = evaluation.surface.surface_distances(found[box], true[box], spacing)
-    return LabelScores(
-        name, *overlap, float(mm.mean()), float(np.percentile(mm, 95)), float(mm.max())
+    distances = evaluation.surface.surface_distances(found[box], true[box], spacing)
+    return replace(
+        scores,
+        average_surface_distance=float(distances.mean()),
+        surface_distance_95=float(np.percentile(distances, 95)),
+        maximum_surface_distance=float(distances.max()),
     )

@@ -10,12 +10,14 @@ def surface_distances(one: np.ndarray, other: np.ndarray, spacing: np.ndarray) -
 
     A surface voxel has a face towards the outside. Distances run from centre to centre.
     """
-    first, second = (
-        np.argwhere(mask & ~binary_erosion(mask)) * spacing[: mask.ndim] for mask in (one, other)
-    )
-    return np.concatenate(
-        [
-            KDTree(target, balanced_tree=False).query(source)[0]
-            for source, target in ((first, second), (second, first))
-        ]
-    )
+    first, second = _surface_mm(one, spacing), _surface_mm(other, spacing)
+    return np.concatenate([_to_nearest(first, second), _to_nearest(second, first)])
+
+
+def _surface_mm(mask: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    return np.argwhere(mask & ~binary_erosion(mask)) * spacing[: mask.ndim]
+
+
+def _to_nearest(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    distances, _ = KDTree(targets, balanced_tree=False).query(points)
+    return distances
