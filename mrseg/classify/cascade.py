@@ -6,12 +6,11 @@ is logistic and fitted by L-BFGS, and the baseline's pool climbs its gradient by
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
-from mrseg.classify.network import Network, cross_entropy, probabilities, residuals
+from mrseg.classify.network import Network, RandomState, cross_entropy, probabilities, residuals
 from mrseg.optimize import Problem
 from mrseg.optimize.registry import make_optimizer
 
@@ -21,10 +20,42 @@ CSA_DE_OPTIONS = {"crossover": 0.6, "scale": 0.4, "population": 10, "decay": 5, 
 
 
 class CascadeCorrelationClassifier(Network):
-    """Grows until it has all examples right, or `max_hidden` units. `n_hidden_` is their number.
+    """A scikit-learn classifier that adds hidden units until it has every sample right.
 
-    `optimizer` is any of mrseg's, with its `options` and `evaluations` for each unit, or "pool":
-    the best of eight units trained by their gradient. `penalty` is on the output's weights.
+    Parameters
+    ----------
+    max_hidden : int
+        The most hidden units to add.
+    optimizer : str
+        What trains each unit: a name from `mrseg list optimizers`, or "pool" for the best of
+        eight candidates that follow their gradient.
+    options : mapping, optional
+        The optimizer's settings.
+    evaluations : int
+        The number of candidates that an optimizer may evaluate for each unit.
+    penalty : float
+        The factor by which the sum of the squared output weights is added to the error.
+    random_state : int, numpy.random.RandomState or None
+        The same number gives the same network.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    centre_, scale_ : ndarray of shape (n_features,)
+        The mean and standard deviation that standardise each feature.
+    layers_ : list of ndarray
+        The weights of each hidden unit i, of shape (1 + n_features + i,), and then those of the
+        output, of shape (1 + n_features + n_hidden_, n_classes - 1). The bias comes first.
+    n_hidden_ : int
+        The number of hidden units.
+
+    Examples
+    --------
+    >>> X, y = [[0], [1], [2], [7], [8], [9]], ["low"] * 3 + ["high"] * 3
+    >>> network = CascadeCorrelationClassifier(max_hidden=2, evaluations=500).fit(X, y)
+    >>> network.predict([[1.5], [7.5]]).tolist()
+    ['low', 'high']
     """
 
     GRADIENT_METHODS = ("pool",)
@@ -33,16 +64,17 @@ class CascadeCorrelationClassifier(Network):
         self,
         max_hidden: int = 40,
         optimizer: str = "csa-de",
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
         evaluations: int = 30_000,
         penalty: float = 1e-7,
-        random_state: Any = 0,
+        random_state: RandomState = 0,
     ) -> None:
         self.max_hidden, self.optimizer, self.options = max_hidden, optimizer, options
         self.evaluations, self.penalty, self.random_state = evaluations, penalty, random_state
 
     @property
     def n_hidden_(self) -> int:
+        """The number of hidden units that were added."""
         return len(self.layers_) - 1
 
     def _logits(self, inputs: np.ndarray) -> np.ndarray:

@@ -5,11 +5,10 @@ penalty on the weights keeps a few hundred examples from being learnt by heart.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from mrseg.classify.network import Network, cross_entropy, residuals, with_bias
+from mrseg.classify.network import Network, RandomState, cross_entropy, residuals, with_bias
 from mrseg.optimize import Problem
 from mrseg.optimize.registry import make_optimizer
 
@@ -18,9 +17,41 @@ LARGEST_WEIGHT, RATE = 4.0, 0.5
 
 
 class FeedForwardClassifier(Network):
-    """`optimizer` is any of mrseg's, with its `options`, or "backprop" or "momentum".
+    """A scikit-learn classifier with one hidden layer of sigmoid units.
 
-    An optimizer gets `evaluations` of the error; back-propagation gets `epochs` of all examples.
+    Parameters
+    ----------
+    hidden : int
+        The number of hidden units.
+    optimizer : str
+        A name from `mrseg list optimizers`, or "backprop" or "momentum" to follow the gradient.
+    options : mapping, optional
+        The optimizer's settings.
+    evaluations : int
+        The number of times that an optimizer may evaluate the error.
+    epochs : int
+        The number of steps of "backprop" or "momentum", each on all the samples.
+    penalty : float
+        The factor by which the sum of the squared weights is added to the error.
+    random_state : int, numpy.random.RandomState or None
+        The same number gives the same network.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    centre_, scale_ : ndarray of shape (n_features,)
+        The mean and standard deviation that standardise each feature.
+    layers_ : list of ndarray
+        The hidden weights, of shape (n_features + 1, hidden), and the output weights, of shape
+        (hidden + 1, n_classes - 1). The first row of each is the bias.
+
+    Examples
+    --------
+    >>> X, y = [[0], [1], [2], [7], [8], [9]], ["low"] * 3 + ["high"] * 3
+    >>> network = FeedForwardClassifier(hidden=2, evaluations=500).fit(X, y)
+    >>> network.predict([[1.5], [7.5]]).tolist()
+    ['low', 'high']
     """
 
     GRADIENT_METHODS = tuple(MOMENTUM)
@@ -29,11 +60,11 @@ class FeedForwardClassifier(Network):
         self,
         hidden: int = 4,
         optimizer: str = "gps",
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
         evaluations: int = 30_000,
         epochs: int = 1000,
         penalty: float = 0.002,
-        random_state: Any = 0,
+        random_state: RandomState = 0,
     ) -> None:
         self.hidden, self.optimizer, self.options = hidden, optimizer, options
         self.evaluations, self.epochs = evaluations, epochs

@@ -1,7 +1,7 @@
 """A slice as wavelet features (Zhang and others, 2013)."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pywt
@@ -21,18 +21,52 @@ class WaveletFeatures(TransformerMixin, BaseEstimator):
     """Turns 2-D arrays of any size into 1024 features each. It learns nothing.
 
     Each is cropped to the head and resized, so that its frame and its size tell nothing. The
-    features are its level-3 Haar approximation. With `folded`, which the paper does not have, its
-    two halves become their sum and their absolute difference: a lesion on either side then moves
-    the same features in the same direction.
+    features are its level-3 Haar approximation.
+
+    Parameters
+    ----------
+    folded : bool
+        Whether the left and right halves become their sum and their absolute difference, which
+        the paper does not do. A lesion on either side then moves the same features in the same
+        direction.
+
+    Examples
+    --------
+    >>> picture = np.pad(np.ones((40, 30)), 10)
+    >>> WaveletFeatures().fit_transform([picture, picture.T]).shape
+    (2, 1024)
     """
 
     def __init__(self, folded: bool = True) -> None:
         self.folded = folded
 
-    def fit(self, X: Iterable[np.ndarray], y: Any = None) -> "WaveletFeatures":
+    def fit(self, X: Iterable[np.ndarray], y: object = None) -> Self:
+        """Do nothing, as there is nothing to learn.
+
+        Parameters
+        ----------
+        X, y
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
         return self
 
     def transform(self, X: Iterable[np.ndarray]) -> np.ndarray:
+        """Compute the features of each slice.
+
+        Parameters
+        ----------
+        X : iterable of ndarray of shape (rows, columns)
+            The slices, of any size and in any units, with left and right along each row.
+
+        Returns
+        -------
+        ndarray of shape (n_slices, 1024)
+            The features, which do not depend on the slices' units.
+        """
         return np.array([wavelet_features(picture, self.folded) for picture in X])
 
     def __sklearn_is_fitted__(self) -> bool:
