@@ -14,7 +14,11 @@ from mrseg.classify.network import Network, RandomState, cross_entropy, probabil
 from mrseg.optimize import Problem
 from mrseg.optimize.registry import make_optimizer
 
-POOL, POOL_EPOCHS, LARGEST_WEIGHT = 8, 300, 20.0
+LARGEST_WEIGHT = 20.0
+POOL_SIZE, POOL_EPOCHS = 8, 300
+LARGEST_INITIAL_WEIGHT = 2
+RPROP_FIRST_STEP, RPROP_LARGEST_STEP = 0.1, 1
+RPROP_DECREASE, RPROP_INCREASE = 0.5, 1.2
 # A unit's weights only make sense together, so many must change at once.
 CSA_DE_OPTIONS = {"crossover": 0.6, "scale": 0.4, "population": 10, "decay": 5, "generations": 10}
 
@@ -85,7 +89,8 @@ class CascadeCorrelationClassifier(Network):
     def _train(
         self, inputs: np.ndarray, targets: np.ndarray, weights: np.ndarray, rng: np.random.Generator
     ) -> list[np.ndarray]:
-        classes, units = targets @ np.arange(1, targets.shape[1] + 1), list[np.ndarray]()
+        classes = targets @ np.arange(1, targets.shape[1] + 1)
+        units: list[np.ndarray] = []
         while True:
             output = _fit_output(inputs, targets, weights, self.penalty)
             logits = inputs @ output
@@ -99,7 +104,9 @@ class CascadeCorrelationClassifier(Network):
         self, inputs: np.ndarray, errors: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         if self.optimizer == "pool":
-            pool = _climb(rng.uniform(-2, 2, (POOL, inputs.shape[1])), inputs, errors)
+            shape = (POOL_SIZE, inputs.shape[1])
+            pool = rng.uniform(-LARGEST_INITIAL_WEIGHT, LARGEST_INITIAL_WEIGHT, shape)
+            pool = _rprop(pool, inputs, errors)
             return pool[covariance(pool, inputs, errors).argmax()]
         defaults = CSA_DE_OPTIONS if self.optimizer == "csa-de" else {}
         bound = np.full(inputs.shape[1], LARGEST_WEIGHT)
@@ -115,13 +122,18 @@ def covariance(units: np.ndarray, inputs: np.ndarray, errors: np.ndarray) -> np.
     return np.abs(np.tanh(units @ inputs.T) @ errors).sum(axis=1)
 
 
-def _climb(units: np.ndarray, inputs: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    steps, before = np.full(units.shape, 0.1), np.zeros(units.shape)
+def _rprop(units: np.ndarray, inputs: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Raise each unit's covariance. A weight's step grows until its gradient changes sign."""
+    steps = np.full(units.shape, RPROP_FIRST_STEP)
+    previous = np.zeros(units.shape)
     for _ in range(POOL_EPOCHS):
         outputs = np.tanh(units @ inputs.T)
-        slope = np.sign((np.sign(outputs @ errors) @ errors.T * (1 - outputs**2)) @ inputs)
-        steps = np.minimum(steps * np.where(slope * before < 0, 0.5, 1.2), 1)
-        units, before = np.clip(units + steps * slope, -LARGEST_WEIGHT, LARGEST_WEIGHT), slope
+        gradient = (np.sign(outputs @ errors) @ errors.T * (1 - outputs**2)) @ inputs
+        direction = np.sign(gradient)
+        factors = np.where(direction * previous < 0, RPROP_DECREASE, RPROP_INCREASE)
+        steps = np.minimum(steps * factors, RPROP_LARGEST_STEP)
+        units = np.clip(units + steps * direction, -LARGEST_WEIGHT, LARGEST_WEIGHT)
+        previous = direction
     return units
 
 
@@ -132,8 +144,8 @@ def _fit_output(
 
     def error(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         logits = inputs @ flat.reshape(shape)
-        slope = (inputs.T @ residuals(logits, targets, weights)).ravel() + 2 * penalty * flat
-        return cross_entropy(logits, targets, weights) + penalty * flat @ flat, slope
+        gradient = (inputs.T @ residuals(logits, targets, weights)).ravel() + 2 * penalty * flat
+        return cross_entropy(logits, targets, weights) + penalty * flat @ flat, gradient
 
     return minimize(error, np.zeros(np.prod(shape)), jac=True, method="L-BFGS-B").x.reshape(shape)
 
@@ -141,10 +153,7 @@ def _fit_output(
 def two_spirals() -> tuple[np.ndarray, np.ndarray]:
     """The 194 points of Lang and Witbrock's benchmark, and their classes."""
     steps = np.arange(97)
-    spiral = (
-        6.5
-        * (104 - steps)
-        / 104
-        * np.array([np.sin(steps * np.pi / 16), np.cos(steps * np.pi / 16)])
-    )
+    radii = 6.5 * (104 - steps) / 104
+    angles = steps * np.pi / 16
+    spiral = radii * np.array([np.sin(angles), np.cos(angles)])
     return np.vstack([spiral.T, -spiral.T]), np.repeat([0, 1], 97)

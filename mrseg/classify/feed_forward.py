@@ -13,7 +13,9 @@ from mrseg.optimize import Problem
 from mrseg.optimize.registry import make_optimizer
 
 MOMENTUM = {"backprop": 0.0, "momentum": 0.9}
-LARGEST_WEIGHT, RATE = 4.0, 0.5
+LEARNING_RATE = 0.5
+LARGEST_WEIGHT = 4.0  # the bound of an optimizer's search
+INITIAL_WEIGHT_SD = 0.3
 
 
 class FeedForwardClassifier(Network):
@@ -77,11 +79,11 @@ class FeedForwardClassifier(Network):
         self, inputs: np.ndarray, targets: np.ndarray, weights: np.ndarray, rng: np.random.Generator
     ) -> list[np.ndarray]:
         error = _Error(inputs, targets, weights, self.hidden, self.penalty)
-        point = rng.normal(0, 0.3, error.size)
+        point = rng.normal(0, INITIAL_WEIGHT_SD, error.size)
         if self.optimizer in MOMENTUM:
             step = np.zeros_like(point)
             for _ in range(self.epochs):
-                step = MOMENTUM[self.optimizer] * step - RATE * error.gradient(point)
+                step = MOMENTUM[self.optimizer] * step - LEARNING_RATE * error.gradient(point)
                 point += step
         else:
             bound = np.full(error.size, LARGEST_WEIGHT)
@@ -123,12 +125,10 @@ class _Error:
     def gradient(self, point: np.ndarray) -> np.ndarray:
         first, second = self.layers(point)
         hidden = _sigmoid(self._inputs @ first)
-        outer = residuals(with_bias(hidden) @ second, self._targets, self._weights)
-        inner = outer @ second[1:].T * hidden * (1 - hidden)
-        return (
-            np.append(self._inputs.T @ inner, with_bias(hidden).T @ outer)
-            + 2 * self._penalty * point
-        )
+        output_error = residuals(with_bias(hidden) @ second, self._targets, self._weights)
+        hidden_error = output_error @ second[1:].T * hidden * (1 - hidden)
+        gradient = np.append(self._inputs.T @ hidden_error, with_bias(hidden).T @ output_error)
+        return gradient + 2 * self._penalty * point
 
 
 def _sigmoid(values: np.ndarray) -> np.ndarray:

@@ -26,23 +26,34 @@ class Example(NamedTuple):
 
 def list_examples(source: Path, data: Path | None = None) -> list[Example]:
     if source.is_dir():
-        paths = (path for path in sorted(source.glob("*/**/*")) if formats.extension(path))
-        names = ((path, path.relative_to(source).parts) for path in paths)
-        examples = [
-            Example(p, parts[0]) for p, parts in names if not any(s[0] == "." for s in parts)
-        ]
+        examples = _examples_in_folders(source)
     else:
-        examples = []
-        for row in read_table(source, ("image", "label"), ("group",)):
-            if not row["image"] or not row["label"]:
-                raise InputError(f"{source}: a row lacks its image or label: {list(row.values())}.")
-            image = cell_path(row["image"], data or source.parent)
-            examples.append(Example(image, row["label"], row.get("group", "")))
+        examples = _examples_in_table(source, data or source.parent)
     if not examples:
         raise InputError(f"{source}: it has no images. Give a table, or a folder for each class.")
-    for name, count in Counter(label.lower() for label in {e.label for e in examples}).items():
+    spellings = {example.label for example in examples}
+    for name, count in Counter(label.lower() for label in spellings).items():
         if count > 1:
             raise InputError(f"{source}: the class '{name}' is spelt in {count} ways. Choose one.")
+    return examples
+
+
+def _examples_in_folders(folder: Path) -> list[Example]:
+    examples = []
+    for path in sorted(folder.glob("*/**/*")):
+        parts = path.relative_to(folder).parts
+        hidden = any(part.startswith(".") for part in parts)
+        if formats.extension(path) and not hidden:
+            examples.append(Example(path, label=parts[0]))
+    return examples
+
+
+def _examples_in_table(table: Path, root: Path) -> list[Example]:
+    examples = []
+    for row in read_table(table, ("image", "label"), ("group",)):
+        if not row["image"] or not row["label"]:
+            raise InputError(f"{table}: a row lacks its image or label: {list(row.values())}.")
+        examples.append(Example(cell_path(row["image"], root), row["label"], row.get("group", "")))
     return examples
 
 
@@ -60,9 +71,13 @@ def group_numbers(examples: Sequence[Example], features: np.ndarray) -> np.ndarr
     """Images belong together if the table says so, and also if they are copies of each other."""
     count = len(examples)
     copies = np.unique(features, axis=0, return_inverse=True)[1].ravel()
-    named = np.unique([e.group or f"\n{i}" for i, e in enumerate(examples)], return_inverse=True)[1]
+    # An image without a group gets its own. The newline keeps it apart from the table's names.
+    names = [example.group or f"\n{index}" for index, example in enumerate(examples)]
+    _, named = np.unique(names, return_inverse=True)
+    # Each image is an edge of a graph, from its set of copies to its named group.
     links = coo_array((np.ones(count), (copies, count + named)), shape=(2 * count, 2 * count))
-    return connected_components(links, directed=False)[1][copies]
+    _, components = connected_components(links, directed=False)
+    return components[copies]
 
 
 def positive_class(labels: np.ndarray, chosen: str | None) -> str | None:

@@ -12,13 +12,15 @@ from sklearn.pipeline import Pipeline
 from mrseg.classify import wavelets
 from mrseg.classify.cascade import CascadeCorrelationClassifier
 from mrseg.classify.feed_forward import FeedForwardClassifier
+from mrseg.classify.network import SEED_LIMIT, Network
 from mrseg.errors import InputError, unknown
 from mrseg.io.models import finite_array
 from mrseg.settings import Count, Fraction, build
 
 KIND, FORMAT_VERSION = "classifier", 1
-# Each with what suits a few hundred slices. Left to grow, a cascade would learn them by heart.
-NETWORKS: dict[str, tuple[type, dict[str, Any]]] = {
+_ROUNDING = 1e-9  # The shares of the variance may sum to a little less than 1.
+# These defaults suit a few hundred slices, which a cascade that grew freely would overfit.
+NETWORKS: dict[str, tuple[type[Network], dict[str, float]]] = {
     "feed-forward": (FeedForwardClassifier, {}),
     "cascade": (CascadeCorrelationClassifier, {"max_hidden": 1, "penalty": 0.05}),
 }
@@ -31,14 +33,14 @@ class Reduction(TransformerMixin, BaseEstimator):
     variance: Fraction = 0.95
     most: Count = 19
 
-    def fit(self, X: np.ndarray, y: Any = None) -> "Reduction":
+    def fit(self, X: np.ndarray, y: object = None) -> "Reduction":
         if not np.ptp(X, axis=0).any():
             raise InputError("the images to learn from are all the same.")
         pca = PCA(svd_solver="full").fit(X)
-        enough = int(
-            np.searchsorted(np.cumsum(pca.explained_variance_ratio_), self.variance - 1e-9)
-        )
-        self.mean_, self.components_ = pca.mean_, pca.components_[: min(enough + 1, self.most)]
+        explained = np.cumsum(pca.explained_variance_ratio_)
+        needed = int(np.searchsorted(explained, self.variance - _ROUNDING)) + 1
+        self.mean_ = pca.mean_
+        self.components_ = pca.components_[: min(needed, self.most)]
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
@@ -46,26 +48,25 @@ class Reduction(TransformerMixin, BaseEstimator):
 
 
 def make_model(
-    network: str, optimizer: str | None, settings: Mapping[str, Any], seed: int
+    network: str, optimizer: str | None, settings: Mapping[str, object], seed: int
 ) -> Pipeline:
     """`settings` are named pca.KEY, network.KEY or optimizer.KEY."""
     if network not in NETWORKS:
         raise unknown("network", network, NETWORKS)
     kind, defaults = NETWORKS[network]
-    own = [
-        key for key in kind().get_params() if key not in ("optimizer", "options", "random_state")
-    ]
-    stages: dict[str, dict[str, Any]] = {"pca": {}, "network": dict(defaults), "optimizer": {}}
+    set_elsewhere = ("optimizer", "options", "random_state")
+    network_keys = [key for key in kind().get_params() if key not in set_elsewhere]
+    stages: dict[str, dict[str, object]] = {"pca": {}, "network": dict(defaults), "optimizer": {}}
     for name, value in settings.items():
         stage, _, key = name.partition(".")
         if stage not in stages:
             raise unknown("stage", stage, stages)
-        if stage == "network" and key not in own:
-            raise unknown("setting", name, (f"network.{key}" for key in own))
+        if stage == "network" and key not in network_keys:
+            raise unknown("setting", name, (f"network.{key}" for key in network_keys))
         stages[stage][key] = value
     chosen = {"optimizer": optimizer} if optimizer else {}
     classifier = kind(
-        **stages["network"], **chosen, options=stages["optimizer"], random_state=seed % 2**32
+        **stages["network"], **chosen, options=stages["optimizer"], random_state=seed % SEED_LIMIT
     )
     classifier.check_settings()
     return Pipeline([("pca", build(Reduction, stages["pca"], "pca.")), ("network", classifier)])
@@ -85,15 +86,17 @@ def stored_form(model: Pipeline) -> dict[str, Any]:
 
 
 def restore(content: Mapping[str, Any]) -> Pipeline:
-    pca, network = Reduction(), NETWORKS[content["network"]][0]()
-    pca.mean_, pca.components_ = (finite_array(content["pca"][k]) for k in ("mean", "components"))
+    pca = Reduction()
+    pca.mean_ = finite_array(content["pca"]["mean"])
+    pca.components_ = finite_array(content["pca"]["components"])
+    kind, _ = NETWORKS[content["network"]]
+    network = kind()
     network.classes_ = np.array(content["classes"], str)
-    network.centre_, network.scale_ = (
-        finite_array(content["centre"]),
-        finite_array(content["scale"]),
-    )
+    network.centre_ = finite_array(content["centre"])
+    network.scale_ = finite_array(content["scale"])
     network.layers_ = [finite_array(layer) for layer in content["layers"]]
     model = Pipeline([("pca", pca), ("network", network)])
+    # One prediction shows whether the stored arrays fit together.
     trial = finite_array(model.predict_proba(np.zeros((1, wavelets.COUNT))))
     if trial.shape != (1, len(network.classes_)):
         raise ValueError("layers of the wrong shape")

@@ -17,6 +17,7 @@ from mrseg.optimize.registry import make_optimizer, optimizer_names
 from mrseg.settings import Count, NonNegative, Range, checked
 
 RandomState = int | np.random.RandomState | None
+SEED_LIMIT = 2**32  # scikit-learn takes only seeds below this.
 
 _SETTINGS = {
     **dict.fromkeys(("hidden", "evaluations", "epochs"), Count),

@@ -9,6 +9,7 @@ from sklearn.metrics import confusion_matrix, roc_auc_score
 from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.pipeline import Pipeline
 
+from mrseg.classify.network import SEED_LIMIT
 from mrseg.errors import InputError
 
 
@@ -39,7 +40,7 @@ def make_folds(
                 f"the class '{name}' has {size} images or groups, too few for {count} folds. "
                 "Add images, or lower --folds."
             )
-    splitter = StratifiedGroupKFold(count, shuffle=True, random_state=seed % 2**32)
+    splitter = StratifiedGroupKFold(count, shuffle=True, random_state=seed % SEED_LIMIT)
     folds = list(splitter.split(labels, labels, groups))
     if any(not len(test) or len(set(labels[train])) < len(classes) for train, test in folds):
         raise InputError("its groups cannot be spread over the folds. Lower --folds.")
@@ -59,24 +60,23 @@ def cross_validate(
     Sensitivity and specificity are those of `positive` or, without it, means over the classes.
     """
     classes, truth = np.unique(labels, return_inverse=True)
-    chances = np.zeros((len(labels), len(classes)))
+    probabilities = np.zeros((len(labels), len(classes)))
     for train, test in folds:
-        chances[test] = (
-            clone(model).fit(features[train], labels[train]).predict_proba(features[test])
-        )
+        fitted = clone(model).fit(features[train], labels[train])
+        probabilities[test] = fitted.predict_proba(features[test])
         advance()
-    confusion = confusion_matrix(truth, chances.argmax(axis=1))
-    hits, sizes = np.diag(confusion), confusion.sum(axis=1)
-    recall = hits / sizes
-    specificity = 1 - (confusion.sum(axis=0) - hits) / (len(labels) - sizes)
-    areas = np.array([roc_auc_score(truth == k, chances[:, k]) for k in range(len(classes))])
-    which = classes == positive if positive else slice(None)
+    confusion = confusion_matrix(truth, probabilities.argmax(axis=1))
+    correct, sizes = np.diag(confusion), confusion.sum(axis=1)
+    recall = correct / sizes
+    specificity = 1 - (confusion.sum(axis=0) - correct) / (len(labels) - sizes)
+    areas = np.array([roc_auc_score(truth == k, probabilities[:, k]) for k in range(len(classes))])
+    reported = classes == positive if positive else slice(None)
     return {
-        "accuracy": hits.sum() / len(labels),
+        "accuracy": correct.sum() / len(labels),
         "balanced_accuracy": recall.mean(),
-        "sensitivity": recall[which].mean(),
-        "specificity": specificity[which].mean(),
-        "auc": areas[which].mean(),
+        "sensitivity": recall[reported].mean(),
+        "specificity": specificity[reported].mean(),
+        "auc": areas[reported].mean(),
         "positive": positive,
         "classes": classes,
         "confusion_matrix": confusion,

@@ -12,9 +12,16 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from mrseg.errors import InputError
 from mrseg.volume import bounding_box
 
-SIZE, LEVEL = 256, 3
-ASYMMETRY_WEIGHT = 4  # so that the principal components are not all spent on the skull
-COUNT = (SIZE >> LEVEL) ** 2
+SIZE = 256  # pixels along each side of a resized slice
+LEVEL = 3  # of the wavelet decomposition
+COUNT = (SIZE // 2**LEVEL) ** 2  # features of each slice
+# Differences between the sides are amplified, or the principal components would all be skull.
+ASYMMETRY_WEIGHT = 4
+
+SMALLEST_MEDIAN_FILTERED = 32  # pixels along the shorter side
+SMOOTHING_WINDOWS = 50  # along each side of a slice
+DARK_PERCENTILE, BRIGHT_PERCENTILE = 5, 99
+HEAD_THRESHOLD = 0.15  # as a share of the way from dark to bright
 
 
 class WaveletFeatures(TransformerMixin, BaseEstimator):
@@ -83,18 +90,22 @@ def wavelet_features(picture: np.ndarray, folded: bool = True) -> np.ndarray:
 
 
 def crop_to_head(picture: np.ndarray) -> np.ndarray:
-    """The box of the largest bright piece, scaled so that its 99th percentile is 1."""
+    """The box of the largest bright component, scaled so that its 99th percentile is 1."""
     picture = np.nan_to_num(np.squeeze(picture).astype(np.float32), posinf=0, neginf=0)
     if picture.ndim != 2:
         raise InputError(f"a slice has two dimensions, and this has {picture.ndim}.")
     picture -= picture.min()
     # Smoothing wipes out lettering and thin frames, and joins the scalp to the brain.
-    smooth = ndimage.median_filter(picture, 3) if min(picture.shape) >= 32 else picture
-    smooth = ndimage.uniform_filter(smooth, [size // 50 + 1 for size in picture.shape])
-    dark, bright = np.percentile(smooth, [5, 99])
-    pieces, count = ndimage.label(smooth > dark + 0.15 * (bright - dark))
+    smooth = picture
+    if min(picture.shape) >= SMALLEST_MEDIAN_FILTERED:
+        smooth = ndimage.median_filter(picture, 3)
+    smooth = ndimage.uniform_filter(
+        smooth, [size // SMOOTHING_WINDOWS + 1 for size in picture.shape]
+    )
+    dark, bright = np.percentile(smooth, [DARK_PERCENTILE, BRIGHT_PERCENTILE])
+    components, count = ndimage.label(smooth > dark + HEAD_THRESHOLD * (bright - dark))
     if not count or not picture.any():
         raise InputError("it is blank, and shows no head.")
-    head = pieces == np.bincount(pieces.ravel())[1:].argmax() + 1
+    head = components == np.bincount(components.ravel())[1:].argmax() + 1
     picture = picture[bounding_box(head)]
-    return picture / np.float32(np.percentile(picture, 99) or 1)
+    return picture / np.float32(np.percentile(picture, BRIGHT_PERCENTILE) or 1)
