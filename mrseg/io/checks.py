@@ -9,6 +9,7 @@ import numpy as np
 from mrseg.errors import InputError
 
 MAX_VOXELS = 2**30
+_POINTER_BYTES = 64  # enough to recognise a Git LFS or git-annex pointer
 SIDES_ASSUMED = "so left and right are assumed and may be swapped."
 
 
@@ -24,7 +25,7 @@ def check_file(path: Path) -> None:
         raise InputError("it is not a file.")
     try:
         with path.open("rb") as file:
-            start = file.read(64)
+            start = file.read(_POINTER_BYTES)
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from error
     if not start:

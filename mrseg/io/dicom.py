@@ -5,7 +5,7 @@ Only the pixels and the geometry are kept, so no patient's field can reach an ou
 
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import SimpleITK as sitk
@@ -16,7 +16,9 @@ from mrseg.volume import Volume
 
 _SERIES_UID, _SERIES_NUMBER, _DESCRIPTION = "0020|000e", "0020|0011", "0008|103e"
 _ECHO, _IMAGE_TYPE, _ORIENTATION = "0018|0086", "0008|0008", "0020|0037"
-UNEVEN = 0.1  # the share of the usual step by which one may differ
+STEP_TOLERANCE = 0.1  # the share of the usual step between slices by which one may differ
+SAME_POSITION_MM = 1e-3
+MOST_FILES_NAMED = 5  # in a warning
 
 
 class Slice(NamedTuple):
@@ -36,10 +38,12 @@ def read(path: Path) -> Volume:
             continue
         directions = tuple(np.round(found.affine[:3, :2].ravel(), 2).tolist())
         series[found.tags[_SERIES_UID], found.tags[_ECHO], found.shape, directions].append(found)
-    choices = [s for s in series.values() if path.is_dir() or any(path.samefile(f.path) for f in s)]
+    choices = list(series.values())
+    if not path.is_dir():
+        choices = [slices for slices in choices if any(path.samefile(s.path) for s in slices)]
     if not choices:
-        way = " For a folder of scans, use `mrseg batch`." if path.is_dir() else ""
-        raise InputError(f"it holds no DICOM image that can be read.{way}")
+        hint = " For a folder of scans, use `mrseg batch`." if path.is_dir() else ""
+        raise InputError(f"it holds no DICOM image that can be read.{hint}")
     if len(choices) > 1:
         listing = "".join(f"\n  {_describe(slices)}" for slices in choices)
         raise InputError(
@@ -58,9 +62,10 @@ def read(path: Path) -> Volume:
     slices, affine = _in_space(slices)
     data = np.concatenate([_pixels(found.path) for found in slices]).T.reshape(shape)
 
-    warnings = [f"DICOM files without a readable image are left out: {skipped[:5]}."] * bool(
-        skipped
-    )
+    warnings = []
+    if skipped:
+        named = skipped[:MOST_FILES_NAMED]
+        warnings.append(f"DICOM files without a readable image are left out: {named}.")
     if frames == 1 and not slices[0].tags[_ORIENTATION]:
         warnings.append(f"it gives no orientation, {checks.SIDES_ASSUMED}")
     return Volume(data, affine, warnings=tuple(warnings))
@@ -76,7 +81,7 @@ def _read_header(path: Path) -> Slice:
 
 
 def _in_space(slices: list[Slice]) -> tuple[list[Slice], np.ndarray]:
-    """Sorted along their normal. Names, instance numbers and stated thicknesses all mislead."""
+    """Sort slices by position, since their names, numbers and stated thickness may be wrong."""
     normal = np.cross(*slices[0].affine[:3, :2].T)
     normal /= np.linalg.norm(normal)
     slices = sorted(slices, key=lambda found: found.affine[:3, 3] @ normal)
@@ -85,22 +90,23 @@ def _in_space(slices: list[Slice]) -> tuple[list[Slice], np.ndarray]:
         return slices, affine
     corners = np.array([found.affine[:3, 3] for found in slices])
     steps = np.diff(corners @ normal)
-    if steps.min() < 1e-3:
-        twins = " and ".join(found.path.name for found in slices[steps.argmin() :][:2])
-        raise InputError(f"{twins} lie at one position: it is a time series, or holds copies.")
+    if steps.min() < SAME_POSITION_MM:
+        duplicates = " and ".join(found.path.name for found in slices[steps.argmin() :][:2])
+        raise InputError(f"{duplicates} lie at one position: it is a time series, or holds copies.")
     usual = np.percentile(steps, 50, method="lower")
     worst = np.abs(steps - usual).argmax()
-    if abs(steps[worst] - usual) > UNEVEN * usual:
+    if abs(steps[worst] - usual) > STEP_TOLERANCE * usual:
         raise InputError(
             f"there is a gap of {steps[worst]:.3g} mm between {slices[worst].path.name} and "
             f"{slices[worst + 1].path.name}, where slices lie {usual:.3g} mm apart. A slice is "
             "missing, or they are unevenly spaced. Export the series again."
         )
-    affine[:3, 2] = (corners[-1] - corners[0]) / len(steps)  # a tilted gantry shears this
+    # With a tilted gantry, the step from slice to slice is not along their normal.
+    affine[:3, 2] = (corners[-1] - corners[0]) / len(steps)
     return slices, affine
 
 
-def _pixels(path: Path) -> Any:
+def _pixels(path: Path) -> np.ndarray:
     """ITK applies each file's own rescale slope and intercept."""
     try:
         pixels = sitk.GetArrayFromImage(sitk.ReadImage(str(path), imageIO="GDCMImageIO"))

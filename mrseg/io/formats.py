@@ -3,16 +3,26 @@
 import hashlib
 import re
 from pathlib import Path
+from typing import Literal
 
-_PAIRED = (".hdr", ".hdr.gz", ".img", ".img.gz", ".buchar")
-# The module that reads each extension. It is imported only when such a file comes.
-READERS = {
+Reader = Literal["nifti", "itk", "dicom", "pictures", "ibsr_raw"]
+
+_PAIR_HEADERS = (".hdr", ".hdr.gz")
+_PAIR_VOXELS = (".img", ".img.gz", ".buchar")
+_PAIRED = (*_PAIR_HEADERS, *_PAIR_VOXELS)
+# The module that reads each extension.
+READERS: dict[str, Reader] = {
     **dict.fromkeys((".nii", ".nii.gz", *_PAIRED, ".mgz", ".mgh", ".mnc", ".mnc.gz"), "nifti"),
     **dict.fromkeys((".nrrd", ".nhdr", ".mha", ".mhd"), "itk"),
     **dict.fromkeys((".dcm", ".ima"), "dicom"),
     **dict.fromkeys((".png", ".tif", ".tiff", ".jpg", ".jpeg"), "pictures"),
 }
 ANALYZE_HEADER_BYTES = 348
+TEXT_HEADER_BYTES = 2**16  # how much of a NRRD or MetaImage file is searched for its header
+_CHUNK_BYTES = 2**20
+_DICOM_PREAMBLE_BYTES, _DICOM_MAGIC = 128, b"DICM"
+# A DICOM file without a preamble starts with the tag (0008,0000), (0008,0005) or (0008,0008).
+_DICOM_FIRST_TAGS = (b"\x08\0\0\0", b"\x08\0\x05\0", b"\x08\0\x08\0")
 
 
 def extension(path: Path) -> str:
@@ -30,7 +40,7 @@ def stem(path: Path) -> str:
     return name[: len(name) - len(extension(path))].removesuffix("_T1w") or "scan"
 
 
-def reader_of(path: Path) -> str | None:
+def reader_of(path: Path) -> Reader | None:
     if path.is_dir() or (not extension(path) and is_dicom(path)):
         return "dicom"
     header = companion(path, ".hdr") if extension(path) in _PAIRED else None
@@ -46,31 +56,31 @@ def is_dicom(path: Path) -> bool:
         return False
     try:
         with path.open("rb") as file:
-            start = file.read(132)
+            start = file.read(_DICOM_PREAMBLE_BYTES + len(_DICOM_MAGIC))
     except OSError:
         return False
-    return start[128:] == b"DICM" or (
-        start[:2] == b"\x08\0" and start[2:4] in (b"\0\0", b"\x05\0", b"\x08\0")
-    )
+    return start[_DICOM_PREAMBLE_BYTES:] == _DICOM_MAGIC or start.startswith(_DICOM_FIRST_TAGS)
 
 
 def companion(path: Path, *ends: str) -> Path | None:
     """The file beside an image that has its name, and the first of `ends`, in either case."""
     name = path.name[: len(path.name) - len(extension(path))]
     spellings = [name + spelling for end in ends for spelling in (end, end.upper())]
-    candidates = [path] * (extension(path) in ends) + [path.with_name(s) for s in spellings]
+    candidates = [path.with_name(spelling) for spelling in spellings]
+    if extension(path) in ends:
+        candidates.insert(0, path)
     return next((file for file in candidates if file.is_file()), None)
 
 
 def is_data_file(path: Path) -> bool:
     """Whether it is the voxels of a header that lies beside it."""
-    return extension(path) in _PAIRED[2:] and companion(path, *_PAIRED[:2]) is not None
+    return extension(path) in _PAIR_VOXELS and companion(path, *_PAIR_HEADERS) is not None
 
 
 def text_header(path: Path) -> dict[str, str]:
     """The fields of a NRRD or MetaImage header, with their names in lower case and unspaced."""
     with path.open("rb") as file:
-        text = file.read(2**16).decode(errors="surrogateescape").replace("\r", "")
+        text = file.read(TEXT_HEADER_BYTES).decode(errors="surrogateescape").replace("\r", "")
     fields = {}
     for name, value in re.findall(r"^([A-Za-z ]+?) *[:=] *(.*?) *$", text.split("\n\n")[0], re.M):
         fields[name.lower().replace(" ", "")] = value
@@ -83,18 +93,21 @@ def detached_data(path: Path) -> Path | None:
     """The one file in which a NRRD or MetaImage header says its voxels are."""
     header = text_header(path)
     name = header.get("datafile") or header.get("elementdatafile") or "LOCAL"
-    return None if name.upper().startswith(("LOCAL", "LIST")) or "%" in name else path.parent / name
+    if name.upper().startswith(("LOCAL", "LIST")) or "%" in name:
+        return None
+    return path.parent / name
 
 
 def files_of(path: Path) -> list[Path]:
     """All the files that an image is read from."""
     reader = reader_of(path)
     if reader == "dicom":
-        return sorted(filter(is_dicom, path.rglob("*") if path.is_dir() else path.parent.iterdir()))
+        candidates = path.rglob("*") if path.is_dir() else path.parent.iterdir()
+        return sorted(filter(is_dicom, candidates))
     if reader == "itk" and (data := detached_data(path)) and data.is_file():
         return [path, data]
     if extension(path) in _PAIRED:
-        parts = (companion(path, *ends) for ends in (_PAIRED[:2], _PAIRED[2:], [".mat"]))
+        parts = (companion(path, *ends) for ends in (_PAIR_HEADERS, _PAIR_VOXELS, [".mat"]))
         return list(filter(None, parts))
     return [path]
 
@@ -106,6 +119,6 @@ def checksum(path: Path) -> str:
     digest = hashlib.sha256(path.read_bytes() if len(files) > 1 and is_dicom(path) else b"")
     for part in files:
         with part.open("rb") as file:
-            while piece := file.read(2**20):
-                digest.update(piece)
+            while chunk := file.read(_CHUNK_BYTES):
+                digest.update(chunk)
     return digest.hexdigest()

@@ -27,8 +27,9 @@ def read(path: Path) -> Volume:
     checks.check_file(stored)
 
     held, pixels = stored.stat().st_size, rows * columns
-    wide = formats.extension(stored) == ".img" and held >= 2 * pixels * stated
-    dtype = np.dtype(("<u2" if little_endian else ">u2") if wide else "u1")
+    dtype: np.dtype = np.dtype("u1")
+    if formats.extension(stored) == ".img" and held >= 2 * pixels * stated:
+        dtype = np.dtype("<u2" if little_endian else ">u2")
     slices, rest = divmod(held, pixels * dtype.itemsize)
     if slices < stated or rest:
         raise checks.truncated(

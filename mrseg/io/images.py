@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from nibabel.spatialimages import SpatialImage
@@ -13,7 +14,7 @@ from mrseg.errors import InputError, about
 from mrseg.io import checks, formats, nifti
 from mrseg.volume import Volume
 
-ImageSource = str | os.PathLike[str] | Volume | np.ndarray | SpatialImage
+ImageSource: TypeAlias = str | os.PathLike[str] | Volume | np.ndarray | SpatialImage
 
 _LONGEST_CAUSE = 200  # characters of a library's error that our message repeats
 
@@ -50,21 +51,20 @@ def load(source: ImageSource, spacing: Sequence[float] | None = None) -> Volume:
         raise InputError("spacing is for arrays only. Files and images bring their own.")
     if isinstance(source, Volume):
         with about(source.name):
-            checks.check_affine(affine := np.asarray(source.affine, float))
+            affine = np.asarray(source.affine, float)
+            checks.check_affine(affine)
             return replace(source, data=_as_voxels(source.data), affine=affine)
-    if isinstance(source, str | os.PathLike):
-        name, reader = os.fspath(source), lambda: _read(Path(source))
-    elif isinstance(source, np.ndarray):
-        name, reader = "the array", lambda: _from_array(source, spacing)
-    elif hasattr(source, "dataobj"):
-        name, reader = source.get_filename() or "the image", lambda: nifti.from_nibabel(source)
-    else:
-        raise InputError(f"a {type(source).__name__} is no path, nibabel image or array.")
+    name, path = _name_of(source), None
     with about(name):
-        volume = reader()
+        if isinstance(source, str | os.PathLike):
+            path = Path(source)
+            volume = _read(path)
+        elif isinstance(source, np.ndarray):
+            volume = _from_array(source, spacing)
+        else:
+            volume = nifti.from_nibabel(source)
         checks.check_affine(volume.affine)
     warnings = tuple(f"{name}: {warning}" for warning in volume.warnings)
-    path = Path(source) if isinstance(source, str | os.PathLike) else None
     return replace(volume, data=_as_voxels(volume.data), name=name, path=path, warnings=warnings)
 
 
@@ -78,6 +78,16 @@ def load_onto(source: ImageSource, scan: Volume) -> Volume:
             f"an array of shape {data.shape} does not fit {scan.name}, of shape {scan.data.shape}."
         )
     return Volume(data, scan.affine)
+
+
+def _name_of(source: str | os.PathLike[str] | np.ndarray | SpatialImage) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if isinstance(source, np.ndarray):
+        return "the array"
+    if not hasattr(source, "dataobj"):
+        raise InputError(f"a {type(source).__name__} is no path, nibabel image or array.")
+    return source.get_filename() or "the image"
 
 
 def _read(path: Path) -> Volume:
@@ -116,12 +126,18 @@ def _as_voxels(array: np.ndarray) -> np.ndarray:
     data = np.asarray(array)
     checks.check_type(data.dtype)
     data = data.reshape(checks.spatial_shape(data.shape))
-    kind = {"b1": "u1", "f2": "f4"}.get(data.dtype.str[1:], data.dtype.newbyteorder("="))
-    return data.astype(kind, copy=False)
+    native = data.dtype.newbyteorder("=")
+    if native == np.bool_:
+        return data.astype(np.uint8)
+    if native == np.float16:
+        return data.astype(np.float32)
+    return data.astype(native, copy=False)
 
 
 def _from_array(array: np.ndarray, spacing: Sequence[float] | None) -> Volume:
     data = _as_voxels(array)
     if spacing is None or np.shape(spacing) != (data.ndim,) or not min(spacing) > 0:
         raise InputError(f"it needs a spacing: {data.ndim} voxel sizes in mm, each above 0.")
-    return Volume(data, np.diag([*(*spacing, 1.0)[:3], 1.0]))
+    diagonal = np.ones(4)
+    diagonal[: data.ndim] = spacing
+    return Volume(data, np.diag(diagonal))

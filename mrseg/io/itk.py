@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
@@ -32,22 +31,27 @@ def read(path: Path) -> Volume:
     return Volume(data, affine_of(reader), warnings=warnings)
 
 
-def open_header(path: Path, kind: str = "") -> Any:
+def open_header(path: Path, kind: str = "") -> sitk.ImageFileReader:
     sitk.ProcessObject.SetGlobalWarningDisplay(False)
     reader = sitk.ImageFileReader()
-    reader.SetImageIO(kind or ("NrrdImageIO" if ".n" in formats.extension(path) else "MetaImageIO"))
+    if not kind:
+        kind = "NrrdImageIO" if formats.extension(path).startswith(".n") else "MetaImageIO"
+    reader.SetImageIO(kind)
     reader.SetFileName(str(path))
     reader.ReadImageInformation()
     return reader
 
 
-def shape_of(reader: Any) -> tuple[int, ...]:
+def shape_of(reader: sitk.ImageFileReader) -> tuple[int, ...]:
     """With the channels, if there are several, along a fourth axis."""
     size, channels = reader.GetSize(), reader.GetNumberOfComponents()
-    return size if channels == 1 else (*size, *[1] * (3 - len(size)), channels)
+    if channels == 1:
+        return size
+    missing_axes = (1,) * (3 - len(size))
+    return (*size, *missing_axes, channels)
 
 
-def affine_of(reader: Any) -> np.ndarray:
+def affine_of(reader: sitk.ImageFileReader) -> np.ndarray:
     size = reader.GetDimension()
     spatial, affine = min(size, 3), np.eye(4)
     axes = np.reshape(reader.GetDirection(), (size, size)) * reader.GetSpacing()
@@ -56,21 +60,21 @@ def affine_of(reader: Any) -> np.ndarray:
     return LPS_TO_RAS @ affine
 
 
-def _voxel_bytes(reader: Any) -> int:
+def _voxel_bytes(reader: sitk.ImageFileReader) -> int:
     voxel = sitk.GetArrayFromImage(sitk.Image(1, 1, reader.GetPixelID()))
     checks.check_type(voxel.dtype)
     return voxel.itemsize
 
 
 def _check_holds(header: dict[str, str], stored: Path, needed: int) -> None:
-    """ITK would take all the memory first, and may fill what is missing with rubbish."""
+    """Refuse a truncated file, for which ITK would allocate memory and return arbitrary values."""
     listed = header.get("datafile") or header.get("elementdatafile") or ""
     if listed.upper().startswith("LIST") or "%" in listed:
         return
     held = stored.stat().st_size
     if listed.upper() in ("", "LOCAL"):
         with stored.open("rb") as file:
-            start = file.read(2**16).replace(b"\r", b"")
+            start = file.read(formats.TEXT_HEADER_BYTES).replace(b"\r", b"")
         held -= max(start.find(b"LOCAL\n" if listed else b"\n\n"), 0)
     encoding = header.get("encoding", "raw").lower()
     if header.get("compresseddata", "").lower() == "true" or encoding.startswith("gz"):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
@@ -39,7 +40,7 @@ def read_model(
             raise InputError(f"it is damaged, or no {kind} of mrseg's.") from error
 
 
-def finite_array(values: Any, dtype: type = float) -> np.ndarray:
+def finite_array(values: ArrayLike, dtype: type = float) -> np.ndarray:
     array: np.ndarray = np.array(values, dtype)
     if not np.isfinite(array).all():
         raise ValueError("not finite")

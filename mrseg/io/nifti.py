@@ -3,18 +3,24 @@
 import logging
 import math
 from pathlib import Path
-from typing import Any
 
 import nibabel as nib
 import numpy as np
 from isal import igzip
+from nibabel.arrayproxy import ArrayLike
 from nibabel.openers import ImageOpener
+from nibabel.spatialimages import SpatialImage
 
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats
 from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
+_GZIP_MAGIC = b"\x1f\x8b"
+_NIFTI2_HEADER_BYTES = 540
+_NIFTI1_MAGIC_OFFSET, _NIFTI2_MAGIC_OFFSET = 344, 4  # bytes
+_CHUNK_BYTES = 2**22
+_FORM_TOLERANCE = 0.1  # how far apart the qform and sform may put a voxel, as a share of its size
 
 
 def read(path: Path) -> Volume:
@@ -28,9 +34,11 @@ def read(path: Path) -> Volume:
         logger.setLevel(level)
 
 
-def from_nibabel(image: Any) -> Volume:
-    timed = isinstance(image, nib.Minc1Image) and len(image.shape) == 4  # MINC puts time first
-    shape = checks.spatial_shape((*image.shape[1:], image.shape[0]) if timed else image.shape)
+def from_nibabel(image: SpatialImage) -> Volume:
+    shape = image.shape
+    if isinstance(image, nib.Minc1Image) and len(shape) == 4:
+        shape = (*shape[1:], shape[0])  # MINC puts time first.
+    shape = checks.spatial_shape(shape)
     checks.check_type(np.dtype(image.get_data_dtype()))
     data = _voxels(image.dataobj).reshape(shape)
     affine = np.array(image.header.get_best_affine() if image.affine is None else image.affine)
@@ -52,35 +60,36 @@ def encode(volume: Volume) -> bytes:
     return igzip.compress(volume.to_nibabel().to_bytes(), compresslevel=1, mtime=0)
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path) -> SpatialImage:
     """nibabel guesses a pair's other half from one name; here each may be gzipped or not."""
     extension = formats.extension(path)
     with path.open("rb") as file:
-        gzipped = file.read(2) == b"\x1f\x8b"
+        gzipped = file.read(2) == _GZIP_MAGIC
     if extension.startswith((".nii", ".mg")) and gzipped != extension.endswith("gz"):
         raise InputError(f"it is damaged, or misnamed: it is {'' if gzipped else 'not '}gzipped.")
     if not extension.startswith((".hdr", ".img", ".buchar")):
         return nib.load(path)
-    header, stored = (
-        formats.companion(path, ".hdr", ".hdr.gz"),
-        formats.companion(path, ".img", ".img.gz"),
-    )
+    header = formats.companion(path, ".hdr", ".hdr.gz")
+    stored = formats.companion(path, ".img", ".img.gz")
     if header is None or stored is None:
         missing = ".hdr" if header is None else ".img"
         raise InputError(f"it is half of a pair. Its {missing} file must lie beside it.")
     with about(stored.name):
         checks.check_file(stored)
     with ImageOpener(str(header)) as file:
-        start = file.read(540)
-    kinds = {start[344:347] == b"ni1": nib.Nifti1Pair, start[4:7] == b"ni2": nib.Nifti2Pair}
+        start = file.read(_NIFTI2_HEADER_BYTES)
+    if start.startswith(b"ni2", _NIFTI2_MAGIC_OFFSET):
+        kind = nib.Nifti2Pair
+    elif start.startswith(b"ni1", _NIFTI1_MAGIC_OFFSET):
+        kind = nib.Nifti1Pair
+    else:
+        kind = nib.Spm2AnalyzeImage
     files = {"header": header, "image": stored, "mat": formats.companion(path, ".mat") or ""}
-    return kinds.get(True, nib.Spm2AnalyzeImage).from_file_map(
-        {role: nib.FileHolder(str(file)) for role, file in files.items()}
-    )
+    return kind.from_file_map({role: nib.FileHolder(str(file)) for role, file in files.items()})
 
 
-def _voxels(stored: Any) -> np.ndarray:
-    """Read in pieces, so that memory follows what the file holds and not what it claims."""
+def _voxels(stored: ArrayLike) -> np.ndarray:
+    """Read in chunks, so that memory follows what the file holds and not what it claims."""
     name = str(getattr(stored, "file_like", "")).lower()
     plain, gzipped = name.endswith((".nii", ".img", ".mgh")), name.endswith((".gz", ".mgz"))
     if type(stored) is not nib.arrayproxy.ArrayProxy or not (plain or gzipped):
@@ -90,8 +99,8 @@ def _voxels(stored: Any) -> np.ndarray:
     try:
         with (igzip.open if gzipped else open)(stored.file_like, "rb") as file:
             # Reading past the last voxel makes gzip test its checksum.
-            while len(content) <= needed and (piece := file.read(2**22)):
-                content += piece
+            while len(content) <= needed and (chunk := file.read(_CHUNK_BYTES)):
+                content += chunk
     except EOFError as error:
         raise InputError("it is truncated. Copy or download it again.") from error
     if len(content) < needed:
@@ -103,7 +112,7 @@ def _voxels(stored: Any) -> np.ndarray:
     return data
 
 
-def _form_warnings(header: Any, shape: tuple[int, ...]) -> list[str]:
+def _form_warnings(header: nib.Nifti1Header, shape: tuple[int, ...]) -> list[str]:
     if not header["sform_code"] and not header["qform_code"]:
         return [f"it has neither an sform nor a qform, {checks.SIDES_ASSUMED}"]
     if header["sform_code"] and header["qform_code"]:
@@ -111,6 +120,8 @@ def _form_warnings(header: Any, shape: tuple[int, ...]) -> list[str]:
             gap = np.abs(header.get_sform() - header.get_qform())[:3]
         except ValueError:
             return ["its qform is damaged. The sform is used."]
-        if (gap @ [*(*shape, 1)[:3], 1]).max() > 0.1 * min(header.get_zooms()[:3]):
+        far_corner = np.ones(4)
+        far_corner[: len(shape)] = shape
+        if (gap @ far_corner).max() > _FORM_TOLERANCE * min(header.get_zooms()[:3]):
             return ["its qform and sform disagree. The sform is used; outputs keep both."]
     return []

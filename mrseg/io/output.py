@@ -5,7 +5,6 @@ import os
 import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -36,26 +35,26 @@ def write_whole(files: Mapping[Path, bytes], inputs: Iterable[Path] = ()) -> Non
     They appear in order, and an earlier copy of the last goes first, so it marks a complete set.
     """
     protect_inputs(files, inputs)
-    drafts: dict[Path, Path] = {}
+    partials: dict[Path, Path] = {}
     try:
         for path, content in files.items():
             if path.is_dir():
                 raise InputError(f"{path}: a folder is in the way of this output.")
             path.parent.mkdir(parents=True, exist_ok=True)
-            drafts[path] = path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
-            drafts[path].write_bytes(content)
+            partials[path] = path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
+            partials[path].write_bytes(content)
         if len(files) > 1:
             path.unlink(missing_ok=True)
-        for path, draft in drafts.items():
-            draft.replace(path)
+        for path, partial in partials.items():
+            partial.replace(path)
     except OSError as error:
         raise InputError(f"{path}: it cannot be written: {error.strerror}.") from error
     finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+        for partial in partials.values():
+            partial.unlink(missing_ok=True)
 
 
-def to_json(value: Any, indent: int | None = 2) -> str:
+def to_json(value: object, indent: int | None = 2) -> str:
     """Strict JSON: NumPy's types become plain ones, and NaN and infinity become null."""
     return json.dumps(_plain(value), indent=indent, allow_nan=False) + "\n"
 
@@ -73,7 +72,7 @@ def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise InputError(f"{path}: an output would overwrite this input. Write elsewhere.")
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -77,5 +77,8 @@ def _rows(header: list[str], lines: list[tuple[int, list[str]]]) -> list[dict[st
 
 
 def _as_text(cell: object) -> object:
-    risky = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
-    return f"'{cell}" if risky and not re.fullmatch(r"[+-]?[\d.]+", str(cell)) else cell
+    if not isinstance(cell, str):
+        return cell
+    looks_like_formula = re.match(r"\s*[=+\-@]|[\t\r]", cell)
+    is_number = re.fullmatch(r"[+-]?[\d.]+", cell)
+    return f"'{cell}" if looks_like_formula and not is_number else cell
