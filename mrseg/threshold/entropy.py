@@ -12,6 +12,9 @@ from mrseg.errors import InputError
 from mrseg.optimize import Optimizer, Problem
 
 LEVELS = 256
+EMPTY_QUADRANT = -1e-3  # the score of thresholds that leave a class empty, below any entropy
+# Points are rounded down to levels, so the search reaches nearly to the level after the last.
+_ALMOST_ONE = 0.999
 
 
 class Entropy2d:
@@ -24,7 +27,7 @@ class Entropy2d:
         pairs = levels.astype(np.uint16) * LEVELS + self.local_means
         counts = np.bincount(pairs.ravel("K") if mask is None else pairs[mask], minlength=LEVELS**2)
         self.table = _entropies(counts.reshape(LEVELS, LEVELS))
-        """The entropy at every (s, t), or 0 less a little where a quadrant is empty."""
+        """The entropy at every (s, t), or EMPTY_QUADRANT where a quadrant is empty."""
         if self.table.max() < 0:
             raise InputError("no pair of thresholds parts it into a dark and a bright class.")
 
@@ -39,7 +42,7 @@ class Entropy2d:
         problem = Problem(
             lambda points: -self.table[tuple(points.astype(int).T)],
             possible.min(axis=0).astype(float),
-            possible.max(axis=0) + 0.999,
+            possible.max(axis=0) + _ALMOST_ONE,
             budget,
             rng,
         )
@@ -49,7 +52,7 @@ class Entropy2d:
         return int(problem.best_point[0]), int(problem.best_point[1])
 
     def bright(self, thresholds: tuple[int, int]) -> np.ndarray:
-        """Where a pixel and its surroundings disagree, it is noise or an edge, and follows them."""
+        """The local mean decides, since a pixel that disagrees with it is noise or an edge."""
         return self.local_means > thresholds[1]
 
 
@@ -60,8 +63,11 @@ def to_levels(data: np.ndarray, distinct: np.ndarray) -> tuple[np.ndarray, float
     """
     distinct = distinct.astype(float)
     low, span = distinct[0], np.ptp(distinct)
-    step = 1.0 if span < LEVELS and not (distinct % 1).any() else np.diff(distinct).min()
-    step = step if span / step < LEVELS - 0.5 else span / (LEVELS - 1)
+    whole_numbers = not (distinct % 1).any()
+    step = 1.0 if span < LEVELS and whole_numbers else np.diff(distinct).min()
+    fits = span / step < LEVELS - 0.5
+    if not fits:
+        step = span / (LEVELS - 1)
     levels = np.nan_to_num(np.clip((data - np.float32(low)) / np.float32(step), 0, LEVELS - 1))
     return np.rint(levels).astype(np.uint8), float(low), float(step)
 
@@ -73,4 +79,4 @@ def _entropies(counts: np.ndarray) -> np.ndarray:
     bright = terms[:, ::-1, ::-1].cumsum(1).cumsum(2)[:, ::-1, ::-1][:, 1:, 1:]
     sizes, sums = np.stack([dark, bright], axis=1)
     entropy = (np.log(np.maximum(sizes, 1)) - sums / np.maximum(sizes, 1)).sum(axis=0)
-    return np.where(sizes.all(axis=0), np.maximum(entropy, 0), -1e-3)
+    return np.where(sizes.all(axis=0), np.maximum(entropy, 0), EMPTY_QUADRANT)

@@ -1,10 +1,12 @@
 """An image's grey levels, and how often each occurs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 MOST_LEVELS = 2**16
+_CHUNK_VALUES = 2**22  # bincount copies its input to 64 bits, so it is given this many at a time.
 
 
 class Histogram(NamedTuple):
@@ -17,11 +19,14 @@ class Histogram(NamedTuple):
 
 def histogram(values: np.ndarray) -> Histogram:
     if values.dtype.kind in "ub" and values.itemsize <= 2:
-        pieces = np.array_split(values.ravel("K"), values.size // 2**22 + 1)
-        table = np.sum([np.bincount(p, minlength=256**values.itemsize) for p in pieces], axis=0)
+        chunks = np.array_split(values.ravel("K"), values.size // _CHUNK_VALUES + 1)
+        possible_values = 256**values.itemsize
+        table = np.sum([np.bincount(chunk, minlength=possible_values) for chunk in chunks], axis=0)
         distinct, counts = np.flatnonzero(table), table[table > 0]
     else:
         distinct, counts = np.unique(values, return_counts=True)
-    starts = np.arange(0, len(distinct), -(-len(distinct) // MOST_LEVELS))
-    sizes, totals = (np.add.reduceat(a, starts) for a in (counts, counts * distinct.astype(float)))
+    values_per_level = math.ceil(len(distinct) / MOST_LEVELS)
+    starts = np.arange(0, len(distinct), values_per_level)
+    sizes = np.add.reduceat(counts, starts)
+    totals = np.add.reduceat(counts * distinct.astype(float), starts)
     return Histogram(np.maximum.reduceat(distinct, starts), totals / sizes, sizes)

@@ -9,6 +9,9 @@ from mrseg.errors import InputError
 from mrseg.optimize import Optimizer, Problem
 from mrseg.threshold.histogram import Histogram
 
+_ROUNDING_MARGIN = 0.49  # A point this far beyond the first or last cut still rounds to it.
+_SMALLEST_SHARE = 1e-300  # An empty class then scores 0, and is not divided by zero.
+
 
 class Otsu:
     def __init__(self, histogram: Histogram, count: int) -> None:
@@ -20,9 +23,8 @@ class Otsu:
             )
         shares = histogram.counts / histogram.counts.sum()
         self._share = np.append(0, np.cumsum(shares))
-        self._moment = np.append(
-            0, np.cumsum(shares * (histogram.means - shares @ histogram.means))
-        )
+        deviations = histogram.means - shares @ histogram.means
+        self._moment = np.append(0, np.cumsum(shares * deviations))
 
     def variance(self, cuts: np.ndarray) -> np.ndarray:
         """Between the classes, for rising `cuts` `(..., count)`."""
@@ -49,15 +51,15 @@ class Otsu:
             # Adding the ranks keeps cuts apart, so that no class is empty.
             return np.rint(np.sort(points)).astype(int) + ranks
 
-        lower, upper = (
-            np.full(self._count, end) for end in (0.51, self._levels - self._count + 0.49)
-        )
+        lower = np.full(self._count, 1 - _ROUNDING_MARGIN)
+        upper = np.full(self._count, self._levels - self._count + _ROUNDING_MARGIN)
         problem = Problem(lambda points: -self.variance(cuts(points)), lower, upper, budget, rng)
         optimizer.run(problem)
         return cuts(problem.best_point)
 
     def _term(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        share = np.maximum(self._share[stop] - self._share[start], 1e-300)
+        """What the class of the levels from `start` up to `stop` adds to the variance."""
+        share = np.maximum(self._share[stop] - self._share[start], _SMALLEST_SHARE)
         return (self._moment[stop] - self._moment[start]) ** 2 / share
 
     def _add_class(self, before: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -74,12 +76,14 @@ class Otsu:
             ends = np.arange(step, self._levels + 1, 2 * step)
             ends = ends[ends > classes]
             first = cut[ends - step]
-            tries = np.minimum(cut[ends + step], ends - 1) - first + 1
-            starts, owner = np.cumsum(tries) - tries, np.repeat(np.arange(len(ends)), tries)
-            tried = np.arange(len(owner)) + (first - starts)[owner]
-            scores = before[tried] + self._term(tried, ends[owner])
+            counts = np.minimum(cut[ends + step], ends - 1) - first + 1
+            # The candidate cuts of all the ends lie in one array, each end's from its start on.
+            starts = np.cumsum(counts) - counts
+            end_index = np.repeat(np.arange(len(ends)), counts)
+            candidates = np.arange(len(end_index)) + (first - starts)[end_index]
+            scores = before[candidates] + self._term(candidates, ends[end_index])
             best[ends] = np.maximum.reduceat(scores, starts)
-            cut[ends] = np.minimum.reduceat(
-                np.where(scores == best[ends][owner], tried, 2**31), starts
-            )
+            # Of the cuts that tie for the best score, the lowest is taken.
+            winners = np.where(scores == best[ends][end_index], candidates, self._levels)
+            cut[ends] = np.minimum.reduceat(winners, starts)
         return best, cut
