@@ -6,32 +6,43 @@ from scipy import ndimage
 from mrseg.lung import morphology
 from mrseg.lung.enhancement import AIR, GAS, TISSUE
 
+# Below this level, a bronchus's thin wall still separates it from the lung.
 CLEAR = AIR + 0.3 * (TISSUE - AIR)
-AIRWAY_MM2, AIRWAY_OFFSET_MM = 900, 35
-SPECK_MM2 = 40
+AIRWAY_MM2 = 900  # the largest cross-section of an airway
+AIRWAY_OFFSET_MM = 35  # the furthest that it lies from the midline
+AIRWAY_GAS_SHARE = 0.25  # the least share of its voxels that are pure gas
+AIRWAY_WALL_VOXELS = 2
+SPECK_MM2 = 40  # Components up to this area are noise.
+# A tight field of view may cut into a lung, so it may touch this share of its width of the edge.
+EDGE_CONTACT = 0.7
 
 
 def air_in_body(dark: np.ndarray) -> tuple[np.ndarray, float]:
-    """And the body's midline. A table's shell is too thin to count as a body wall."""
+    """The dark voxels inside the body, and the index of its midline along the first axis."""
+    # The opening removes the table's shell, which is too thin to be a body wall.
     wall = morphology.grow_in_plane(morphology.shrink_in_plane(~dark))
-    # A tight field of view may cut into a lung, which then meets the edge a little.
-    inside = morphology.enclosed(~wall, leak=0.7)
+    inside = morphology.enclosed(~wall, leak=EDGE_CONTACT)
     body = wall | inside
-    middle = np.average(np.arange(len(body)), weights=body.sum(axis=(1, 2)) + 1e-9)
+    weights = body.sum(axis=(1, 2)) + 1e-9  # They must not all be zero in an empty image.
+    middle = np.average(np.arange(len(body)), weights=weights)
     return dark & inside, float(middle)
 
 
 def without_airways(
     air: np.ndarray, grey: np.ndarray, middle: float, spacing: np.ndarray
 ) -> np.ndarray:
-    """Drop from each slice the small pieces of pure gas near the midline, and then the specks."""
-    clear = air & (grey < CLEAR)  # at this level a bronchus's thin wall still parts it from lung
-    pieces, count = ndimage.label(clear, morphology.IN_PLANE)
-    sizes, across, gas = morphology.piece_means(
-        pieces, count, np.nonzero(clear)[0], grey[clear] < GAS
+    """Remove from each slice the small components of gas near the midline, and then the specks."""
+    pixel_mm2 = spacing[0] * spacing[1]
+    clear = air & (grey < CLEAR)
+    components, count = ndimage.label(clear, morphology.IN_PLANE)
+    sizes, mean_x, gas_share = morphology.piece_means(
+        components, count, np.nonzero(clear)[0], grey[clear] < GAS
     )
-    pixel_mm2, offsets = spacing[0] * spacing[1], np.abs(across - middle) * spacing[0]
-    airway = (sizes * pixel_mm2 < AIRWAY_MM2) & (offsets < AIRWAY_OFFSET_MM) & (gas > 0.25)
-    air = air & ~morphology.grow_in_plane(airway[pieces], 2)
-    pieces, count = ndimage.label(air, morphology.IN_PLANE)
-    return air & (morphology.piece_means(pieces, count)[0] * pixel_mm2 > SPECK_MM2)[pieces]
+    small = sizes * pixel_mm2 < AIRWAY_MM2
+    central = np.abs(mean_x - middle) * spacing[0] < AIRWAY_OFFSET_MM
+    airway = small & central & (gas_share > AIRWAY_GAS_SHARE)
+    air = air & ~morphology.grow_in_plane(airway[components], AIRWAY_WALL_VOXELS)
+
+    components, count = ndimage.label(air, morphology.IN_PLANE)
+    areas_mm2 = morphology.piece_means(components, count)[0] * pixel_mm2
+    return air & (areas_mm2 > SPECK_MM2)[components]

@@ -11,6 +11,14 @@ from mrseg.threshold.otsu import Otsu
 AIR, TISSUE = 16, 224  # the levels that they are given, with room for the noise on either side
 GAS = AIR + 0.07 * (TISSUE - AIR)  # about −930 HU. Lung has vessels, so it is denser
 TOLERABLE_NOISE = 0.05  # of the contrast
+SAMPLED_SLICES = 6  # The levels and the noise are estimated from at most this many.
+SMOOTHING_VOXELS = (5, 5, 1)
+BRIGHTEST_PERCENTILE = 99  # Clipping there keeps bone and metal from forming a class.
+AIR_PERCENTILE = 25  # of the dark voxels, which also hold lung
+SD_PER_MEDIAN_STEP = 1.05  # The median step between neighbours in white noise is 0.95 σ.
+SMALLEST_BLUR_PIXELS = 0.6
+# Padding lies this far below air, in multiples of the range of the other values.
+SMALLEST_PADDING_GAP, LARGEST_PADDING_GAP = 0.3, 3
 
 
 def enhance(ct: np.ndarray) -> tuple[np.ndarray, float, float]:
@@ -18,27 +26,28 @@ def enhance(ct: np.ndarray) -> tuple[np.ndarray, float, float]:
 
     Slices run along the last axis.
     """
-    some = ct[..., :: ct.shape[2] // 6 + 1].astype(np.float32)
-    floor = _lowest_real_value(some)
-    some = np.where(np.isfinite(some), np.fmax(some, floor), floor)
-    smooth = ndimage.uniform_filter(some, (5, 5, 1))[::2, ::2]
-    counted = histogram(np.minimum(smooth, np.percentile(smooth, 99)))
+    sample = ct[..., :: ct.shape[2] // SAMPLED_SLICES + 1].astype(np.float32)
+    floor = _lowest_real_value(sample)
+    sample = np.where(np.isfinite(sample), np.fmax(sample, floor), floor)
+    smooth = ndimage.uniform_filter(sample, SMOOTHING_VOXELS)[::2, ::2]
+    counted = histogram(np.minimum(smooth, np.percentile(smooth, BRIGHTEST_PERCENTILE)))
     if len(counted.counts) < 2:
         raise InputError("no lung was found: it is nearly all of one intensity.")
     dense = smooth > counted.tops[Otsu(counted, 1).exact()[0] - 1]
-    air, tissue = np.percentile(smooth[~dense], 25), np.median(smooth[dense])
+    air, tissue = np.percentile(smooth[~dense], AIR_PERCENTILE), np.median(smooth[dense])
 
-    steps = np.abs(np.diff(some, axis=0, append=some[-1:]))[::2, ::2][dense]
-    noise = 1.05 * np.median(steps) / (tissue - air)  # the median step of white noise is 0.95 σ
+    steps = np.abs(np.diff(sample, axis=0, append=sample[-1:]))[::2, ::2][dense]
+    noise = SD_PER_MEDIAN_STEP * np.median(steps) / (tissue - air)
     # A Gaussian of σ pixels divides white noise by 2√π σ.
     blur = noise / TOLERABLE_NOISE / (2 * np.sqrt(np.pi)) if noise > TOLERABLE_NOISE else 0
 
     step = np.float32((tissue - air) / (TISSUE - AIR))
-    zero, levels = np.float32(air - AIR * step), np.empty(ct.shape, np.uint8, order="F")
+    zero = np.float32(air - AIR * step)
+    levels = np.empty(ct.shape, np.uint8, order="F")
 
     def stretch(index: int) -> None:
         plane = np.fmax(ct[..., index], floor, dtype=np.float32)
-        plane = ndimage.gaussian_filter(plane, max(blur, 0.6)) if blur else plane
+        plane = ndimage.gaussian_filter(plane, max(blur, SMALLEST_BLUR_PIXELS)) if blur else plane
         levels[..., index] = np.clip((plane - zero) / step + 0.5, 0, 255)
 
     in_threads(stretch, range(ct.shape[2]))
@@ -49,11 +58,13 @@ def _lowest_real_value(ct: np.ndarray) -> np.float32:
     """Scanners pad the corners with a value far below air, such as −2000 or −3024."""
     values = ct[np.isfinite(ct)]
     lowest = values.min() if values.size else np.float32(0)
-    if not (others := values[values > lowest]).size:
+    others = values[values > lowest]
+    if not others.size:
         return lowest
-    dark, middle, bright = np.percentile(others, [0.5, 10, 95])
-    # Noise-free air is one value too, but the rest then spans less than the gap above it.
-    padded = (
-        0.3 < (dark - lowest) / max(bright - dark, 1e-9) < 3 and middle - dark < (bright - dark) / 4
-    )
-    return np.float32(dark) if padded else lowest
+    darkest, dark, bright = np.percentile(others, [0.5, 10, 95])
+    gap = (darkest - lowest) / max(bright - darkest, 1e-9)
+    # Noise-free air is also a single value. It is padding only if air remains among the others.
+    air_remains = dark - darkest < (bright - darkest) / 4
+    if SMALLEST_PADDING_GAP < gap < LARGEST_PADDING_GAP and air_remains:
+        return np.float32(darkest)
+    return lowest

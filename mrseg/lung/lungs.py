@@ -10,13 +10,14 @@ from mrseg.threads import in_threads
 from mrseg.volume import Box, bounding_box
 
 WORKING_MM = 2.0
+STEP_TOLERANCE = 0.1  # With it, voxels a little over 1 mm are still taken two at a time.
 
 
 def find_lungs(
     dark: np.ndarray, levels: np.ndarray, spacing: np.ndarray, closing_mm: float
 ) -> np.ndarray:
     """1 for the right lung and 2 for the left. Shapes are found on a grid of about 2 mm."""
-    steps = np.maximum(np.floor(WORKING_MM / spacing + 0.1), 1).astype(int)
+    steps = np.maximum(np.floor(WORKING_MM / spacing + STEP_TOLERANCE), 1).astype(int)
     coarse = tuple(slice(None, None, step) for step in steps)
     air, grey = dark[coarse].copy("K"), levels[coarse]
     spacing = spacing * steps
@@ -30,6 +31,7 @@ def find_lungs(
     if not air.any():
         raise InputError("no lung was found: the body holds no air. Is it a CT of the chest?")
     box = bounding_box(air)
+    # A voxel's volume over the chest's height lets one size limit serve a slice and a whole CT.
     voxel_mm2 = spacing.prod() / min(air.shape[2] * spacing[2], CHEST_MM)
     sides = left_and_right(
         air[box].copy(), grey[box].copy(), middle - box[0].start, spacing, voxel_mm2
@@ -41,7 +43,8 @@ def find_lungs(
         own = bounding_box(sides == side)
         lung = with_vessels_and_nodules(sides[own] == side, hilum[own], closing_mm, spacing)
         corner = [outer.start + inner.start for outer, inner in zip(box, own, strict=True)]
-        return on_fine_grid(lung & (sides[own] != RIGHT + LEFT - side), corner, steps, dark)
+        other_side = LEFT if side == RIGHT else RIGHT
+        return on_fine_grid(lung & (sides[own] != other_side), corner, steps, dark)
 
     labels = np.zeros(dark.shape, np.uint8, order="F")
     present = [side for side in (RIGHT, LEFT) if (sides == side).any()]

@@ -5,30 +5,33 @@ from scipy import ndimage
 
 from mrseg.threads import in_threads
 
+# Components with this structure are 4-connected within a slice, and never join across slices.
 IN_PLANE = ndimage.generate_binary_structure(3, 1) & (np.arange(3) == 1)
 
 
 def depth(mask: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    """Each voxel's distance from the nearest outside the mask. The grid's edge is no edge."""
+    """Each voxel's distance in mm from the nearest outside the mask. The grid's edge is ignored."""
     return ndimage.distance_transform_edt(mask, spacing)
 
 
 def close(mask: np.ndarray, radius_mm: float, spacing: np.ndarray) -> np.ndarray:
     """Closing with a ball."""
     margins = np.where(np.array(mask.shape) > 1, np.ceil(radius_mm / spacing) + 1, 0).astype(int)
-    grown = depth(~np.pad(mask, np.repeat(margins, 2).reshape(3, 2)), spacing) <= radius_mm
+    padded = np.pad(mask, [(margin, margin) for margin in margins])
+    grown = depth(~padded, spacing) <= radius_mm
     inner = tuple(slice(m, m + size) for m, size in zip(margins, mask.shape, strict=True))
     return (depth(grown, spacing) > radius_mm)[inner] | mask
 
 
 def enclosed(mask: np.ndarray, leak: float = 0) -> np.ndarray:
-    """The pieces of each slice that meet its edge along no more than `leak` times their width."""
+    """Each slice's components that meet its edge along at most `leak` times their width."""
 
     def in_slice(plane: np.ndarray) -> np.ndarray:
-        pieces, count = ndimage.label(plane)
-        rim = np.concatenate([pieces[0], pieces[-1], pieces[:, 0], pieces[:, -1]])
-        areas, contacts = (np.bincount(ids, minlength=count + 1) for ids in (pieces[plane], rim))
-        return plane & (contacts <= leak * np.sqrt(areas))[pieces]
+        components, count = ndimage.label(plane)
+        edge = np.concatenate([components[0], components[-1], components[:, 0], components[:, -1]])
+        areas = np.bincount(components[plane], minlength=count + 1)
+        contacts = np.bincount(edge, minlength=count + 1)
+        return plane & (contacts <= leak * np.sqrt(areas))[components]
 
     return np.array(in_threads(in_slice, np.ascontiguousarray(mask.T))).T
 
@@ -49,7 +52,8 @@ def shrink_in_plane(mask: np.ndarray) -> np.ndarray:
 
 
 def piece_means(pieces: np.ndarray, count: int, *values: np.ndarray) -> list[np.ndarray]:
-    """Each piece's size, and its mean of each of `values`, which are given for pieces above 0."""
+    """Each component's size, and its mean of each of `values`, given where `pieces > 0`."""
     ids = pieces[pieces > 0]
     sizes = np.bincount(ids, minlength=count + 1)
-    return [sizes, *(np.bincount(ids, each, count + 1) / np.maximum(sizes, 1) for each in values)]
+    means = [np.bincount(ids, each, count + 1) / np.maximum(sizes, 1) for each in values]
+    return [sizes, *means]
