@@ -1,15 +1,18 @@
 """`mrseg batch`"""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import print_table, progress, warn
 from mrseg.errors import InputError
 
 if TYPE_CHECKING:
+    from mrseg.study.batch import BatchResult, Plan
     from mrseg.study.results import Row
 
 
@@ -42,67 +45,71 @@ def command(
     ] = None,
 ) -> None:
     """Segment a whole study, and write a table and a report. Run again, it does what is missing."""
-    from mrseg.io.output import check_writable_file
-    from mrseg.pipeline.request import make_request
-    from mrseg.study.batch import REPORT, TABLE, Batch
-    from mrseg.study.sources import own_pipeline, read_study
-
     if more_participants and not participants:
         raise InputError(
             f"{more_participants[0]}: batch takes one manifest or folder, not several."
         )
-    settings = options.pipeline_settings(assignments, within_reference, reference_map)
-    pipeline = pipeline or own_pipeline(source)
-    request = make_request(pipeline, optimizer, settings, model, save or (), seed, threads)
-    check_writable_file(output / TABLE, [Path(source)])
-    contrast = request.pipeline.settings().get("mixture", {}).get("contrast")
-    study = read_study(source, data, contrast, output)
-    chosen = study.of_participants([*(participants or []), *(more_participants or [])])
-    batch = Batch(study, chosen, request, output)
-    warn([*study.notices, *batch.errors.values()])
-    if left_out := len(study.scans) - len(batch.tasks):
-        print(f"{left_out} other scans have no up-to-date result, and are left out of the table.")
-    done = len(batch.tasks) - len(batch.to_do) - len(batch.errors)
-    print(
-        f"Pipeline {request.pipeline.name}: {len(batch.tasks)} scans, {done} already done, "
-        f"{len(batch.errors)} missing, {len(batch.to_do)} to do.",
-        flush=True,
-    )
-
-    with progress("Segmenting", len(batch.to_do)) as advance:
-
-        def finished(error: str) -> None:
-            warn([error] if error else [])
-            advance()
-
-        batch.run(jobs, scheduler, finished)
-    rows = batch.write_results()
-
-    _print_summary(rows)
-    if note := request.provenance()["note"]:
-        print(note)
-    doubtful, failed = sum(bool(row.get("warnings")) for row in rows), len(batch.errors)
-    print(f"{len(rows) - failed} done ({doubtful} with warnings), {failed} failed.")
-    print(f"Table:  {output / TABLE}\nReport: {output / REPORT}")
-    raise Exit(1 if batch.errors else 0)
+    with _ProgressDisplay() as display:
+        result = mrseg.study.batch.run_batch(
+            source,
+            output,
+            data=data,
+            participants=[*(participants or []), *(more_participants or [])],
+            pipeline=pipeline,
+            model=model,
+            optimizer=optimizer,
+            settings=options.pipeline_settings(assignments, within_reference, reference_map),
+            extras=save or (),
+            seed=seed,
+            jobs=jobs,
+            threads=threads,
+            scheduler=scheduler,
+            on_plan=display.show_plan,
+            on_scan=display.show_scan,
+        )
+    _print_result(result)
+    raise Exit(1 if result.failed else 0)
 
 
-def _print_summary(rows: list["Row"]) -> None:
-    import numpy as np
+class _ProgressDisplay(ExitStack):
+    """Prints the plan, and then shows a progress bar until the `with` block ends."""
 
-    from mrseg.report.page import heading, shown
-    from mrseg.study.results import measures, values_of
+    def show_plan(self, plan: "Plan") -> None:
+        warn(plan.warnings)
+        if plan.notice:
+            print(plan.notice)
+        print(
+            f"Pipeline {plan.pipeline}: {len(plan.tasks)} scans, {plan.already_done} already done, "
+            f"{len(plan.missing)} missing, {len(plan.to_do)} to do.",
+            flush=True,
+        )
+        self._advance = self.enter_context(progress("Segmenting", len(plan.to_do)))
 
+    def show_scan(self, error: str) -> None:
+        if error:
+            warn([error])
+        self._advance()
+
+
+def _print_result(result: "BatchResult") -> None:
+    _print_measures(result.rows)
+    for scope in {row.get("score_scope") for row in result.rows} - {None}:
+        print(f"Scores are taken {scope}.")
+    if result.note:
+        print(result.note)
+    done = len(result.rows) - result.failed
+    with_warnings = sum(1 for row in result.rows if row.get("warnings"))
+    print(f"{done} done ({with_warnings} with warnings), {result.failed} failed.")
+    print(f"Table:  {result.table}\nReport: {result.report}")
+
+
+def _print_measures(rows: list["Row"]) -> None:
     lines = []
-    for column in measures(rows):
-        values = values_of(rows, column)
-        if (values := values[np.isfinite(values)]).size:
-            spread = values.std(ddof=1) if len(values) > 1 else None
-            figures = (values.mean(), spread, values.min(), values.max())
-            lines.append([heading(column), str(len(values)), *(shown(f, column) for f in figures)])
+    for summary in mrseg.study.results.summarize(rows):
+        figures = (summary.mean, summary.standard_deviation, summary.lowest, summary.highest)
+        cells = [mrseg.report.page.shown(figure, summary.measure) for figure in figures]
+        lines.append([mrseg.report.page.heading(summary.measure), str(summary.scans), *cells])
     if lines:
         print()
         print_table(["measure", "scans", "mean", "SD", "lowest", "highest"], lines)
         print()
-    for scope in {row.get("score_scope") for row in rows} - {None}:
-        print(f"Scores are taken {scope}.")

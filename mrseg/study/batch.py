@@ -1,85 +1,183 @@
-"""A whole study: work out what is missing, run that, and write the table and the report."""
+"""Segment a whole study: plan what is missing, run that, and write the table and the report."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from mrseg.io.output import PARTIAL, protect_inputs, write_whole
-from mrseg.pipeline.request import Request
+from mrseg.io.output import PARTIAL, check_writable_file, protect_inputs, write_whole
+from mrseg.pipeline.request import Request, make_request
+from mrseg.report.page import Entry, report_page
+from mrseg.settings import Count, checked
 from mrseg.study import bids, results
 from mrseg.study.cluster import run_on_cluster
 from mrseg.study.local import run_locally
 from mrseg.study.scan import Scan
-from mrseg.study.sources import Study
+from mrseg.study.sources import Study, own_pipeline, read_study
 from mrseg.study.task import Task
 from mrseg.threads import available_cores
 
-TABLE, REPORT = "results.csv", "report.html"
+REPORT = "report.html"
 
 
-class Batch:
-    """`chosen` scans are run. The study's others stay in the table, if they are up to date."""
+@dataclass(frozen=True)
+class Plan:
+    """What a batch has found, before it segments anything."""
 
-    def __init__(self, study: Study, chosen: list[Scan], request: Request, folder: Path) -> None:
-        self._study, self._request, self._folder = study, request, folder.absolute()
-        if study.is_bids:
-            bids.check_not_raw(folder)
-        wanted = {scan.output for scan in chosen}
-        self.tasks: list[Task] = []
-        self.to_do: list[Task] = []
-        self.errors: dict[Path, str] = {}
-        for scan in study.scans:
-            absolute = {role: path.absolute() for role, path in scan.inputs.items()}
-            task = Task(replace(scan, **absolute), request, self._folder)  # type: ignore[arg-type]
-            if task.is_done():
-                self.tasks.append(task)
-            elif scan.output in wanted:
-                self.tasks.append(task)
-                if missing := [path for path in scan.inputs.values() if not os.path.lexists(path)]:
-                    self.errors[scan.output] = f"{missing[0]}: no such file."
-                else:
-                    self.to_do.append(task)
-        # One scan's labels must not land on another's input.
-        protect_inputs(
-            (task.file("dseg.nii.gz") for task in self.to_do),
-            (path for scan in study.scans for path in scan.inputs.values()),
+    pipeline: str
+    tasks: list[Task]
+    """One for each row of the table: the chosen scans, and any other that is up to date."""
+    to_do: list[Task]
+    missing: dict[Path, str]
+    """The error of each chosen scan that lacks a file, by the scan's output."""
+    left_out: int
+    """The number of scans that are neither chosen nor up to date."""
+    warnings: list[str]
+
+    @property
+    def already_done(self) -> int:
+        return len(self.tasks) - len(self.to_do) - len(self.missing)
+
+    @property
+    def notice(self) -> str:
+        """A sentence on the scans that are left out, or "" if there are none."""
+        if not self.left_out:
+            return ""
+        return (
+            f"{self.left_out} other scans have no up-to-date result, and are left out of the table."
         )
 
-    def run(self, jobs: int | None, scheduler: str | None, finished: Callable[[str], None]) -> None:
-        """`finished` is told each scan's error, or "". Threads are shared among local workers."""
-        for draft in self._folder.glob(f"**/.*{PARTIAL}"):  # left by a run that was killed
-            draft.unlink(missing_ok=True)
-        if self._study.is_bids:
-            bids.describe_derivative(self._folder, self._request.pipeline.name)
-        if not self.to_do:
-            return
-        jobs = min(
-            jobs or max(available_cores() // (self._request.threads or 1), 1), len(self.to_do)
-        )
-        threads = self._request.threads or (1 if scheduler else max(available_cores() // jobs, 1))
-        request = replace(self._request, threads=threads)
-        tasks = [replace(task, request=request) for task in self.to_do]
-        outcomes = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, jobs)
-        with closing(outcomes):
-            for task, error in outcomes:
-                if error:
-                    self.errors[task.scan.output] = error
-                finished(error)
 
-    def write_results(self) -> list[results.Row]:
-        from mrseg.report.page import Entry, report_page
+@dataclass(frozen=True)
+class BatchResult:
+    rows: list[results.Row]
+    note: str
+    """What the pipeline asks a reader of its results to know."""
+    table: Path
+    report: Path
 
-        rows, entries, example = [], [], None
-        for task in self.tasks:
-            error = self.errors.get(task.scan.output, "")
-            sidecar = None if error else task.sidecar()
-            rows.append(results.row_of(task.scan, sidecar, error))
-            slices = task.slices.relative_to(self._folder).as_posix()
-            entries.append(Entry.of(str(task.scan), rows[-1], sidecar, slices))
-            example = example or sidecar
-        page = report_page(entries, results.measures(rows), self._request.provenance(), example)
-        write_whole({self._folder / TABLE: results.encode(rows)})
-        write_whole({self._folder / REPORT: page})
-        return rows
+    @property
+    def failed(self) -> int:
+        return sum(1 for row in self.rows if row["error"])
+
+
+def run_batch(
+    source: str | os.PathLike[str],
+    out: Path,
+    *,
+    data: Path | None,
+    participants: Iterable[str],
+    pipeline: str | os.PathLike[str] | None,
+    model: str | os.PathLike[str] | None,
+    optimizer: str | None,
+    settings: Mapping[str, Any] | None,
+    extras: Iterable[str],
+    seed: int,
+    jobs: int | None,
+    threads: int | None,
+    scheduler: str | None,
+    on_plan: Callable[[Plan], None],
+    on_scan: Callable[[str], None],
+) -> BatchResult:
+    """Segment every chosen scan that has no up-to-date result.
+
+    `on_plan` is called once, before the work starts. `on_scan` is called as each scan finishes,
+    with its error, or with "" if it succeeded.
+    """
+    pipeline = pipeline or own_pipeline(os.fspath(source))
+    request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
+    if jobs is not None:
+        jobs = checked("the number of jobs", jobs, Count)
+    check_writable_file(out / results.TABLE, [Path(source)])
+
+    contrast = request.pipeline.settings().get("mixture", {}).get("contrast")
+    study = read_study(source, data, contrast, out)
+    chosen = study.of_participants(participants)
+    if study.is_bids:
+        bids.check_not_raw(out)
+    folder = out.absolute()
+    plan = _plan(study, chosen, request, folder)
+    on_plan(plan)
+
+    # A run that was killed may have left half-written files.
+    for draft in folder.glob(f"**/.*{PARTIAL}"):
+        draft.unlink(missing_ok=True)
+    if study.is_bids:
+        bids.describe_derivative(folder, request.pipeline.name)
+
+    errors = dict(plan.missing)
+    with closing(_run_tasks(plan.to_do, request, jobs, scheduler)) as outcomes:
+        for task, error in outcomes:
+            if error:
+                errors[task.scan.output] = error
+            on_scan(error)
+
+    rows = _write_table_and_report(plan.tasks, errors, request, folder)
+    return BatchResult(rows, request.provenance()["note"], out / results.TABLE, out / REPORT)
+
+
+def _plan(study: Study, chosen: list[Scan], request: Request, folder: Path) -> Plan:
+    chosen_outputs = {scan.output for scan in chosen}
+    tasks, to_do, missing = [], [], {}
+    for scan in study.scans:
+        task = Task(scan.with_absolute_paths(), request, folder)
+        if task.is_done():
+            tasks.append(task)
+        elif scan.output in chosen_outputs:
+            tasks.append(task)
+            absent = [path for path in scan.inputs.values() if not os.path.lexists(path)]
+            if absent:
+                missing[scan.output] = f"{absent[0]}: no such file."
+            else:
+                to_do.append(task)
+
+    # One scan's labels must not overwrite another scan's input.
+    protect_inputs(
+        (task.file("dseg.nii.gz") for task in to_do),
+        (path for scan in study.scans for path in scan.inputs.values()),
+    )
+    left_out = len(study.scans) - len(tasks)
+    warnings = [*study.notices, *missing.values()]
+    return Plan(request.pipeline.name, tasks, to_do, missing, left_out, warnings)
+
+
+def _run_tasks(
+    tasks: list[Task], request: Request, jobs: int | None, scheduler: str | None
+) -> Generator[tuple[Task, str], None, None]:
+    """Each task with its error, as they finish. Local workers share the cores among them."""
+    if not tasks:
+        return
+    if scheduler:
+        yield from run_on_cluster(_with_threads(tasks, request, request.threads or 1), scheduler)
+        return
+    cores = available_cores()
+    if jobs is None:
+        jobs = max(cores // (request.threads or 1), 1)
+    jobs = min(jobs, len(tasks))
+    threads = request.threads or max(cores // jobs, 1)
+    yield from run_locally(_with_threads(tasks, request, threads), jobs)
+
+
+def _with_threads(tasks: list[Task], request: Request, threads: int) -> list[Task]:
+    request = replace(request, threads=threads)
+    return [replace(task, request=request) for task in tasks]
+
+
+def _write_table_and_report(
+    tasks: list[Task], errors: Mapping[Path, str], request: Request, folder: Path
+) -> list[results.Row]:
+    rows, entries, first_sidecar = [], [], None
+    for task in tasks:
+        error = errors.get(task.scan.output, "")
+        sidecar = None if error else task.sidecar()
+        row = results.row_of(task.scan, sidecar, error)
+        slices = task.slices.relative_to(folder).as_posix()
+        rows.append(row)
+        entries.append(Entry.of(str(task.scan), row, sidecar, slices))
+        first_sidecar = first_sidecar or sidecar
+    page = report_page(entries, results.measures(rows), request.provenance(), first_sidecar)
+    write_whole({folder / results.TABLE: results.encode(rows)})
+    write_whole({folder / REPORT: page})
+    return rows

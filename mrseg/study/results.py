@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mrseg.study.scan import Scan
 
 Row = dict[str, Any]
 
+TABLE = "results.csv"
 _FIRST = ("subject", "session", "run", "status", "error", "pipeline")
 _LAST = ("score_scope", "seconds", "warnings", "image", "output")
 _MEASURES = (
@@ -25,6 +26,17 @@ _MEASURES = (
     "fraction_",
     "bias_field_",
 )
+
+
+class Summary(NamedTuple):
+    """One measure, over the scans that have it."""
+
+    measure: str
+    scans: int
+    mean: float
+    standard_deviation: float | None
+    lowest: float
+    highest: float
 
 
 def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Row:
@@ -64,16 +76,36 @@ def values_of(rows: Sequence[Row], column: str) -> np.ndarray:
     return np.array([row.get(column) for row in rows], float)
 
 
-def encode(rows: Sequence[Row]) -> bytes:
+def summarize(rows: Sequence[Row]) -> list[Summary]:
+    summaries = []
+    for measure in measures(rows):
+        values = values_of(rows, measure)
+        values = values[np.isfinite(values)]
+        if len(values) == 0:
+            continue
+        deviation = values.std(ddof=1) if len(values) > 1 else None
+        summaries.append(
+            Summary(measure, len(values), values.mean(), deviation, values.min(), values.max())
+        )
+    return summaries
+
+
+def columns(rows: Sequence[Row]) -> list[str]:
+    """The table's columns in order: ours, and then those that the manifest passed through."""
     ours = [*_FIRST, *measures(rows), *_LAST]
-    return format_table(rows, list(dict.fromkeys([*ours, *(name for row in rows for name in row)])))
+    present = [column for row in rows for column in row]
+    return list(dict.fromkeys(ours + present))
+
+
+def encode(rows: Sequence[Row]) -> bytes:
+    return format_table(rows, columns(rows))
 
 
 def read_results(folder: Path) -> list[Row]:
     """A batch's table or, for scans that were segmented one by one, rows made of their sidecars."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder of results.")
-    table = folder / "results.csv"
+    table = folder / TABLE
     rows: list[Row] = []
     if table.exists():
         for cells in read_table(table, ["subject", "status"], _FIRST + _LAST):

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 Identity = tuple[str, str, str]
@@ -29,6 +29,14 @@ class Scan:
     def inputs(self) -> dict[str, Path]:
         given = {"image": self.image, "mask": self.mask, "reference": self.reference}
         return {role: path for role, path in given.items() if path}
+
+    def with_absolute_paths(self) -> "Scan":
+        return replace(
+            self,
+            image=self.image.absolute(),
+            reference=self.reference.absolute() if self.reference else None,
+            mask=self.mask.absolute() if self.mask else None,
+        )
 
     def __str__(self) -> str:
         parts = (("", self.subject), ("session ", self.session), ("run ", self.run))
