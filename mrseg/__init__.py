@@ -20,6 +20,7 @@ __all__ = [
     "Volume",
     "WaveletFeatures",
     "__version__",
+    "batch",
     "evaluate",
     "load",
     "minimize",

@@ -24,6 +24,7 @@ from .optimize import minimize as minimize
 from .pipeline.result import Segmentation as Segmentation
 from .pipeline.run import segment as segment
 from .pipeline.scoring import evaluate as evaluate
+from .study.batch import batch as batch
 from .volume import Volume as Volume
 
 __version__: str

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 from support import rows, save, voxels, wait_for
@@ -41,6 +42,60 @@ def test_a_bad_scan_costs_only_itself(mrseg_cli, brain, clean_result, tmp_path):
     assert float(good["volume_GM_ml"]) == pytest.approx(clean_result.volumes_ml["GM"])
     assert "damaged" in bad["error"] and "no such file" in missing["error"]
     assert (voxels(f"results/{good['output']}_dseg.nii.gz") == clean_result.labels.data).all()
+
+
+def test_the_function_returns_the_table_that_it_writes(pictures, tmp_path, capfd, caplog):
+    (tmp_path / "bad.png").write_text("no image")
+    (tmp_path / "study.csv").write_text(
+        "subject,session,image,age,site,sex\n"
+        "007,1,pictures/p0.png,61.5,01,F\n8,1,bad.png,n/a,2,M\n9,2,none.png,63,3,\n"
+    )
+    calls = []
+    table = mrseg.batch(
+        tmp_path / "study.csv",
+        str(tmp_path / "out"),
+        pipeline="multilevel",
+        jobs=1,
+        progress=lambda done, total: calls.append((done, total)),
+    )
+    assert capfd.readouterr() == ("", "") and calls == [(0, 2), (1, 2), (2, 2)]
+    assert "none.png" in caplog.messages[0] and "bad.png" in caplog.messages[1]
+
+    written = rows(tmp_path / "out/results.csv")
+    assert list(table.columns) == list(written[0])
+    for column in ("subject", "session", "status", "error", "pipeline", "site", "sex"):
+        assert list(table[column]) == [row[column] for row in written]
+    assert list(table["subject"]) == ["007", "8", "9"]
+    assert list(table["status"]) == ["ok", "failed", "failed"]
+    for column in ("threshold_1", "seconds"):
+        assert table[column][0] == float(written[0][column]) and table[column][1:].isna().all()
+    assert table["age"].mean() == 62.25
+
+
+def test_the_function_and_the_command_take_up_each_others_work(mrseg_cli, pictures):
+    Path("study.csv").write_text("subject,image\nab,p0.png\ncd,p1.png\n")
+    options = {"data": "pictures", "pipeline": "multilevel", "optimizer": "de", "seed": 3}
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    options["settings"] = {"threshold.count": 3}
+
+    first = mrseg.batch("study.csv", "results", participants="ab", **options)
+    assert list(first["subject"]) == ["ab"]
+    run = mrseg_cli("batch", "study.csv", "--set", "threshold.count=3", *flags)
+    assert "1 already done" in run.out
+    before = stamps(), Path("results/results.csv").read_bytes()
+    second = mrseg.batch("study.csv", "results", **options)
+    assert (stamps(), Path("results/results.csv").read_bytes()) == before
+    pd.testing.assert_frame_equal(second[:1], first)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"jobs": 0}, "jobs"), ({"participants": ["x"]}, "participant"), ({"extras": ["x"]}, "'x'")],
+)
+def test_the_function_refuses_bad_options_before_it_writes(pictures, tmp_path, options, message):
+    with pytest.raises(mrseg.InputError, match=message):
+        mrseg.batch(pictures, tmp_path / "out", pipeline="multilevel", **options)
+    assert not (tmp_path / "out").exists()
 
 
 def test_only_what_is_missing_or_changed_is_done_again(mrseg_cli, pictures):

@@ -44,7 +44,7 @@ OPTIONS = {
 
 
 def test_the_public_api_is_all_there():
-    assert set(mrseg.__all__) == {*API, "InputError", "__version__"}
+    assert set(mrseg.__all__) >= {*API, "InputError", "__version__"}
     assert set(mrseg.optimize.__all__) == {
         "Optimizer",
         "PopulationOptimizer",

@@ -5,6 +5,7 @@ from . import (
     cluster,
     comparison,
     datasets,
+    frames,
     local,
     manifest,
     results,

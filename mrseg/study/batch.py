@@ -1,12 +1,15 @@
 """Segment a whole study: plan what is missing, run that, and write the table and the report."""
 
+import logging
 import os
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import mrseg
+from mrseg.errors import log_warnings
 from mrseg.io.output import PARTIAL, check_writable_file, protect_inputs, write_whole
 from mrseg.pipeline.request import Request, make_request
 from mrseg.report.page import Entry, report_page
@@ -18,6 +21,9 @@ from mrseg.study.scan import Scan
 from mrseg.study.sources import Study, own_pipeline, read_study
 from mrseg.study.task import Task
 from mrseg.threads import available_cores
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 REPORT = "report.html"
 
@@ -61,6 +67,113 @@ class BatchResult:
     @property
     def failed(self) -> int:
         return sum(1 for row in self.rows if row["error"])
+
+
+def batch(
+    source: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    data: str | os.PathLike[str] | None = None,
+    participants: str | Iterable[str] | None = None,
+    pipeline: str | os.PathLike[str] | None = None,
+    model: str | os.PathLike[str] | None = None,
+    optimizer: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    extras: Iterable[str] = (),
+    seed: int = 0,
+    jobs: int | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> "pd.DataFrame":
+    """Segment a whole study, and write each scan's files, `results.csv` and `report.html`.
+
+    Called again, it segments only the scans that have no up-to-date result. It prints nothing:
+    notices and the errors of failed scans go to the `mrseg` logger.
+
+    Parameters
+    ----------
+    source : str or path
+        A manifest, a BIDS data set, a folder of scans, or a data set's name such as "ibsr18".
+    out : str or path
+        The folder for the results. It is made if it does not exist.
+    data : str or path, optional
+        The folder that a manifest's paths are relative to, by default the manifest's own. For a
+        named data set, the folder that holds it, by default `MRSEG_DATA` or else `data/`.
+    participants : str or iterable of str, optional
+        Segment only these subjects. The others stay in the table if they are up to date.
+    pipeline : str or path, optional
+        A pipeline's name or TOML file. The default is "brain", or a named data set's own.
+    model : str or path, optional
+        A model file from `mrseg calibrate`.
+    optimizer : str, optional
+        The name of an optimizer to use in place of the pipeline's.
+    settings : mapping, optional
+        Changes to the pipeline, such as `{"voxels.beta": 0.2, "score.within_reference": True}`.
+    extras : iterable of str, optional
+        Further images to write for each scan, such as "probseg".
+    seed : int, optional
+        The same seed gives the same labels.
+    jobs : int, optional
+        The number of worker processes. The default uses all cores.
+    threads : int, optional
+        The number of threads for each scan. The default shares the cores among the workers.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then take the place of local ones.
+    progress : callable, optional
+        Called as `progress(done, total)` before the first scan and after each. `total` counts
+        the scans that this call has to segment.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each scan, with the columns of `results.csv`. Volumes are in ml, and scores are
+        fractions of 1. A scan that failed has the `status` "failed", its reason in `error`, and
+        NaN for each measure. `subject`, `session` and `run` are text. A manifest's own column is
+        numeric if it holds only numbers, none with a leading zero.
+
+    Raises
+    ------
+    InputError
+        If the source, the output folder or a setting cannot be used.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> from skimage import data, io
+    >>> import mrseg
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     folder = Path(name)
+    ...     io.imsave(folder / "007.png", data.camera())
+    ...     table = mrseg.batch(folder, folder / "results", pipeline="multilevel")
+    >>> table[["subject", "status", "pipeline"]]
+      subject status    pipeline
+    0     007     ok  multilevel
+    """
+    if participants is None:
+        participants = []
+    elif isinstance(participants, str):
+        participants = [participants]
+    reporter = _Reporter(progress)
+    result = run_batch(
+        source,
+        Path(out),
+        data=None if data is None else Path(data),
+        participants=[str(label) for label in participants],
+        pipeline=pipeline,
+        model=model,
+        optimizer=optimizer,
+        settings=settings,
+        extras=extras,
+        seed=seed,
+        jobs=jobs,
+        threads=threads,
+        scheduler=scheduler,
+        on_plan=reporter.report_plan,
+        on_scan=reporter.report_scan,
+    )
+    return mrseg.study.frames.results_frame(result.rows)
 
 
 def run_batch(
@@ -116,6 +229,30 @@ def run_batch(
 
     rows = _write_table_and_report(plan.tasks, errors, request, folder)
     return BatchResult(rows, request.provenance()["note"], out / results.TABLE, out / REPORT)
+
+
+@dataclass
+class _Reporter:
+    """Passes a batch's notices to the logger, and its progress to the caller's function."""
+
+    progress: Callable[[int, int], None] | None
+    done: int = 0
+    total: int = 0
+
+    def report_plan(self, plan: Plan) -> None:
+        log_warnings(plan.warnings)
+        if plan.notice:
+            logging.getLogger("mrseg").info(plan.notice)
+        self.total = len(plan.to_do)
+        if self.progress:
+            self.progress(0, self.total)
+
+    def report_scan(self, error: str) -> None:
+        if error:
+            log_warnings([error])
+        self.done += 1
+        if self.progress:
+            self.progress(self.done, self.total)
 
 
 def _plan(study: Study, chosen: list[Scan], request: Request, folder: Path) -> Plan:

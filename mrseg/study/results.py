@@ -16,6 +16,7 @@ Row = dict[str, Any]
 TABLE = "results.csv"
 _FIRST = ("subject", "session", "run", "status", "error", "pipeline")
 _LAST = ("score_scope", "seconds", "warnings", "image", "output")
+FIXED_COLUMNS = _FIRST + _LAST
 _MEASURES = (
     "volume_",
     "accuracy",
@@ -56,7 +57,7 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         row["seconds"] = round(sum(sidecar["seconds"].values()), 3)
         row["warnings"] = " ".join(w.removeprefix(f"{scan.image}: ") for w in sidecar["warnings"])
     for name, text in scan.columns.items():
-        taken = name.lower() in _FIRST + _LAST or is_measure(name)
+        taken = name.lower() in FIXED_COLUMNS or is_measure(name)
         row[f"manifest_{name}" if taken else name] = text
     return row
 
@@ -108,7 +109,7 @@ def read_results(folder: Path) -> list[Row]:
     table = folder / TABLE
     rows: list[Row] = []
     if table.exists():
-        for cells in read_table(table, ["subject", "status"], _FIRST + _LAST):
+        for cells in read_table(table, ["subject", "status"], FIXED_COLUMNS):
             numbers = {name: _number(cells[name], table) for name in filter(is_measure, cells)}
             rows.append({**cells, **numbers})
     else:

@@ -1,0 +1,44 @@
+"""Tables as pandas frames.
+
+Only this module imports pandas, which takes 0.3 s that the commands need not spend.
+"""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mrseg.study import results
+
+_NO_VALUE = ("", "n/a", "na", "nan")
+# A leading zero, or more digits than a float holds exactly, marks an identifier and not a number.
+_NUMBER = re.compile(r"[+-]?(?!0\d|\d{16})(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
+    """The columns of `results.csv`. A missing number is NaN, and missing text is ""."""
+    columns = {}
+    for name in results.columns(rows):
+        if results.is_measure(name) or name == "seconds":
+            columns[name] = results.values_of(rows, name)
+            continue
+        cells = [row.get(name, "") for row in rows]
+        if name in results.FIXED_COLUMNS or not _holds_numbers(cells):
+            columns[name] = _as_text(cells)
+        else:
+            columns[name] = _as_numbers(cells)
+    return pd.DataFrame(columns)
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.lower() not in _NO_VALUE]
+    return bool(filled) and all(_NUMBER.fullmatch(cell) for cell in filled)
+
+
+def _as_numbers(cells: list[str]) -> pd.Series:
+    return pd.to_numeric(pd.Series(cells), errors="coerce")
+
+
+def _as_text(cells: list[str]) -> pd.Series:
+    # A file's name need not be valid Unicode, which pandas requires when pyarrow is installed.
+    return pd.Series([cell.encode(errors="replace").decode() for cell in cells])
