@@ -4,9 +4,12 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -15,10 +18,38 @@ from mrseg.threads import available_cores
 
 Result = TypeVar("Result")
 
+_main_module_lock = threading.Lock()
 
-def worker_pool(size: int) -> ProcessPoolExecutor:
-    """Fresh processes that leave Ctrl-C to their parent, and do not outlive it."""
-    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _start_worker)
+
+class _ProcessWithoutMain(SpawnProcess):
+    """A spawned process that does not run its parent's script again.
+
+    `multiprocessing` has a new process import whatever `__main__` is while it starts, and has no
+    option against that. An empty module therefore stands in for those few milliseconds.
+    """
+
+    def start(self) -> None:
+        with _main_module_lock:
+            main = sys.modules["__main__"]
+            sys.modules["__main__"] = ModuleType("__main__")
+            try:
+                super().start()
+            finally:
+                sys.modules["__main__"] = main
+
+
+class _ContextWithoutMain(SpawnContext):
+    Process = _ProcessWithoutMain
+
+
+def worker_pool(size: int, import_main: bool = True) -> ProcessPoolExecutor:
+    """Fresh processes that leave Ctrl-C to their parent, and do not outlive it.
+
+    Without `import_main`, the calling script needs no `if __name__ == "__main__"` guard, but the
+    workers cannot be sent any function or class that the script defines.
+    """
+    context = SpawnContext() if import_main else _ContextWithoutMain()
+    return ProcessPoolExecutor(size, context, _start_worker)
 
 
 def stop(pool: ProcessPoolExecutor) -> None:

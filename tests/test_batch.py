@@ -98,6 +98,31 @@ def test_the_function_refuses_bad_options_before_it_writes(pictures, tmp_path, o
     assert not (tmp_path / "out").exists()
 
 
+UNGUARDED_SCRIPT = """
+import sys
+import mrseg
+
+print("started")
+main = sys.modules["__main__"]
+table = mrseg.batch("pictures", "results", pipeline="multilevel", jobs=2)
+print(*table["status"], sys.modules["__main__"] is main)
+"""
+
+
+@pytest.mark.parametrize("arguments", [["script.py"], ["-m", "script"], ["-"]], ids=" ".join)
+def test_a_script_needs_no_main_guard(pictures, tmp_path, arguments):
+    (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
+    run = subprocess.run(
+        [sys.executable, *arguments],
+        input=UNGUARDED_SCRIPT,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert (run.stdout, run.stderr) == ("started\nok ok ok ok ok ok True\n", "")
+
+
 def test_only_what_is_missing_or_changed_is_done_again(mrseg_cli, pictures):
     def redone(*options):
         before = stamps()

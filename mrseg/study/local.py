@@ -1,5 +1,6 @@
 """Run tasks in processes on this machine."""
 
+from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -15,18 +16,21 @@ def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[tuple[Task, str],
 
     Every worker is a pool of its own, since the death of one process fails a whole pool.
     """
-    waiting, pools = list(reversed(tasks)), [worker_pool(1) for _ in range(jobs)]
+    waiting = deque(tasks)
+    pools = [_new_worker() for _ in range(jobs)]
     running: dict[Future[str], tuple[Task, int]] = {}
 
     def start_next(slot: int) -> None:
-        if waiting:
-            task = waiting.pop()
-            try:
-                future = pools[slot].submit(perform, task)
-            except BrokenProcessPool:
-                pools[slot] = _replaced(pools[slot])
-                future = pools[slot].submit(perform, task)
-            running[future] = task, slot
+        if not waiting:
+            return
+        task = waiting.popleft()
+        try:
+            future = pools[slot].submit(perform, task)
+        except BrokenProcessPool:
+            stop(pools[slot])
+            pools[slot] = _new_worker()
+            future = pools[slot].submit(perform, task)
+        running[future] = task, slot
 
     try:
         for slot in range(jobs):
@@ -35,15 +39,14 @@ def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[tuple[Task, str],
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 task, slot = running.pop(future)
                 start_next(slot)
-                yield (
-                    task,
-                    f"{task.scan.image}: {KILLED}" if future.exception() else future.result(),
-                )
+                if future.exception():
+                    yield task, f"{task.scan.image}: {KILLED}"
+                else:
+                    yield task, future.result()
     finally:
         for pool in pools:
             stop(pool)
 
 
-def _replaced(pool: ProcessPoolExecutor) -> ProcessPoolExecutor:
-    stop(pool)
-    return worker_pool(1)
+def _new_worker() -> ProcessPoolExecutor:
+    return worker_pool(1, import_main=False)
