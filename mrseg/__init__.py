@@ -21,6 +21,7 @@ __all__ = [
     "WaveletFeatures",
     "__version__",
     "batch",
+    "compare",
     "evaluate",
     "load",
     "minimize",

@@ -25,6 +25,7 @@ from .pipeline.result import Segmentation as Segmentation
 from .pipeline.run import segment as segment
 from .pipeline.scoring import evaluate as evaluate
 from .study.batch import batch as batch
+from .study.comparison import compare as compare
 from .volume import Volume as Volume
 
 __version__: str

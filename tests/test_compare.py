@@ -2,8 +2,11 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
+
+import mrseg
 
 
 def write(folder, lines, scope="over the whole image"):
@@ -58,3 +61,32 @@ def test_single_results_compare_and_strangers_do_not(mrseg_cli, clean_result):
     assert mrseg_cli("compare", "a", "c").refused("no finished scan in common")
     assert mrseg_cli("compare", "a", "none").refused("none")
     assert mrseg_cli("compare", "a").refused("two or more")
+
+
+def test_the_function_returns_the_commands_table_and_writes_only_when_asked(
+    mrseg_cli, capfd, caplog
+):
+    write("a", [(s, "", 600 + s, 0.8) for s in range(8)])
+    write("b", [(s, "", 600 + s**2, 0.9) for s in range(7)])
+    table = mrseg.compare("a", Path("b"), seed=4)
+    assert capfd.readouterr() == ("", "") and "only in a" in caplog.text
+    assert sorted(path.name for path in Path().iterdir()) == ["a", "b"]
+    assert list(table["mean_difference"]) == pytest.approx([10, 0.1])
+
+    pd.testing.assert_frame_equal(mrseg.compare(["a", "b"], out="ours", seed=4), table)
+    assert mrseg_cli("compare", "a", "b", "-o", "theirs", "--seed", 4).code == 0
+    pd.testing.assert_frame_equal(pd.read_csv("theirs/comparison.csv"), table)
+    for path in Path("theirs").iterdir():
+        assert Path("ours", path.name).read_bytes() == path.read_bytes()
+
+
+def test_the_function_gives_nan_for_the_interval_of_one_subject(tmp_path):
+    for name in "ab":
+        write(tmp_path / name, [(1, "", 600, 0.8)])
+    assert np.isnan(mrseg.compare(sorted(tmp_path.iterdir()))["ci_low"].to_numpy()).all()
+
+
+@pytest.mark.parametrize("folders", [(), ("ab",), (["a"],), ("a", "./a")])
+def test_the_function_needs_two_different_folders(folders):
+    with pytest.raises(mrseg.InputError, match="two or more"):
+        mrseg.compare(*folders)

@@ -1,89 +1,129 @@
 """Compare result folders by subject. A subject's sessions and runs count as one measurement."""
 
+import os
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from mrseg.errors import InputError
+import mrseg
+from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.paired import Pairs, bootstrap_interval, holm, wilcoxon_p
-from mrseg.study.results import Row, measures, values_of
+from mrseg.io.output import check_writable, write_whole
+from mrseg.io.tables import format_table
+from mrseg.settings import Range, checked
+from mrseg.study.results import Row, measures, read_results, values_of
 from mrseg.study.scan import Identity, identity
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VOLUMES = ("volume_",)
 _SCORES = ("accuracy", "dice_")
+
+_RowsByScan = dict[Identity, list[Row]]
 
 
 @dataclass(frozen=True)
 class Comparison:
-    pairs: list[Pairs]
-    notices: list[str]
-
-    def statistics(self, rng: np.random.Generator) -> list[dict[str, Any]]:
-        """Differences are the second less the first. Holm's correction runs over all the rows."""
-        p_values = np.array([wilcoxon_p(pair.differences) for pair in self.pairs])
-        rows = []
-        for pair, p, corrected in zip(self.pairs, p_values, holm(p_values), strict=True):
-            low, high = bootstrap_interval(pair.differences, rng)
-            rows.append(
-                {
-                    "first": pair.sides[0],
-                    "second": pair.sides[1],
-                    "measure": pair.measure,
-                    "subjects": len(pair.subjects),
-                    "mean_first": float(pair.first.mean()),
-                    "mean_second": float(pair.second.mean()),
-                    "mean_difference": float(pair.differences.mean()),
-                    "ci_low": low,
-                    "ci_high": high,
-                    "p": float(p),
-                    "p_holm": float(corrected),
-                }
-            )
-        return rows
+    rows: list[Row]
+    """The rows of `comparison.csv`."""
+    warnings: list[str]
+    files: list[Path]
 
 
-def compare(results: Mapping[str, list[Row]]) -> Comparison:
-    """Every two of the named tables, on the volumes and scores of the scans that both have."""
-    scans = {name: _by_scan(rows) for name, rows in results.items()}
-    pairs, notices = [], []
-    for sides in combinations(results, 2):
-        first, second = (scans[name] for name in sides)
-        for own, other in (sides, sides[::-1]):
-            if alone := _only_in(scans[own], scans[other]):
-                notices.append(f"only in {own}, or failed in {other}: {', '.join(alone)}.")
-        shared = [scan for scan in first if scan in second]
-        if not shared:
-            raise InputError(f"{sides[0]} and {sides[1]} have no finished scan in common.")
-        rows = [row for side in (first, second) for scan in shared for row in side[scan]]
-        if len(used := {row.get("pipeline") or "" for row in rows} - {"external"}) > 1:
-            notices.append(
-                f"the pipelines {' and '.join(sorted(used))} may label by different conventions."
-            )
-        kinds: tuple[str, ...] = ("volume_", *_SCORES)
-        if len({row.get("score_scope") for row in rows} - {"", None}) > 1:
-            kinds = ("volume_",)
-            notices.append(
-                f"{sides[0]} and {sides[1]} were scored in different scopes, so only volumes are "
-                "compared. Run both with --within-reference, or neither."
-            )
-        for measure in (name for name in measures(rows) if name.startswith(kinds)):
-            by_subject = defaultdict(list)
-            for scan in shared:
-                both = [values_of(side[scan], measure).mean() for side in (first, second)]
-                if np.isfinite(both).all():
-                    by_subject[scan[0]].append(both)
-            if by_subject:
-                means = np.array([np.mean(values, axis=0) for values in by_subject.values()])
-                pairs.append(Pairs(sides, measure, list(by_subject), *means.T))
+def compare(
+    *folders: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    out: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """Compare every two result folders, on the volumes and scores of the scans that both have.
+
+    Scans are paired by subject, session and run. Each subject's pairs are averaged, so that a
+    subject counts once. Scans that only one folder has are named in the `mrseg` logger.
+
+    Parameters
+    ----------
+    *folders : str or path
+        Two or more folders of results, as separate arguments or as one list.
+    out : str or path, optional
+        A folder for `comparison.csv`, `by_subject.png` and `bland_altman.png`. Without it,
+        nothing is written.
+    seed : int, optional
+        The seed of the bootstrap.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair of folders and each measure, with the columns of `comparison.csv`.
+        Volumes are in ml, and scores are fractions of 1.
+
+        - `first`, `second`: the two folders.
+        - `measure`: a column of their `results.csv`.
+        - `subjects`: the number of subjects that have the measure in both.
+        - `mean_first`, `mean_second`, `mean_difference`: the difference is second minus first.
+        - `ci_low`, `ci_high`: its 95% bootstrap interval, or NaN for a single subject.
+        - `p`, `p_holm`: Wilcoxon's signed-rank test, and Holm's correction over all the rows.
+
+    Raises
+    ------
+    InputError
+        If a folder holds no results, or two folders have no finished scan in common.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import mrseg
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     old, new = Path(name, "old"), Path(name, "new")
+    ...     for folder, ml in [(old, 600), (new, 610)]:
+    ...         folder.mkdir()
+    ...         text = f"subject,status,volume_GM_ml\\n01,ok,{ml}\\n02,ok,{ml + 50}\\n"
+    ...         _ = (folder / "results.csv").write_text(text)
+    ...     table = mrseg.compare(old, new)
+    >>> table[["measure", "subjects", "mean_difference"]]
+            measure  subjects  mean_difference
+    0  volume_GM_ml         2             10.0
+    """
+    paths = []
+    for argument in folders:
+        if isinstance(argument, str | os.PathLike):
+            paths.append(Path(argument))
+        else:
+            paths.extend(Path(folder) for folder in argument)
+    comparison = compare_folders(paths, None if out is None else Path(out), seed)
+    log_warnings(comparison.warnings)
+    return mrseg.study.frames.comparison_frame(comparison.rows)
+
+
+def compare_folders(folders: Sequence[Path], out: Path | None, seed: int) -> Comparison:
+    """Compare every two of `folders`, and write the table and the plots if there is an `out`."""
+    if len(folders) < 2 or len(set(folders)) < len(folders):
+        raise InputError("give two or more different folders of results to compare.")
+    seed = checked("the seed", seed, Annotated[int, Range(0)])
+    if out is not None:
+        check_writable(out)
+
+    tables = {str(folder): _finished_scans(read_results(folder)) for folder in folders}
+    pairs, warnings = [], []
+    for sides in combinations(tables, 2):
+        new_pairs, new_warnings = _pair_tables(sides, tables[sides[0]], tables[sides[1]])
+        pairs.extend(new_pairs)
+        warnings.extend(new_warnings)
     if not pairs:
-        raise InputError(f"{' and '.join(results)} have no volume or score in common.")
-    return Comparison(pairs, notices)
+        raise InputError(f"{' and '.join(tables)} have no volume or score in common.")
+
+    rows = _statistics(pairs, np.random.default_rng(seed))
+    files = [] if out is None else _write_files(rows, pairs, out)
+    return Comparison(rows, warnings, files)
 
 
-def _by_scan(rows: list[Row]) -> dict[Identity, list[Row]]:
+def _finished_scans(rows: list[Row]) -> _RowsByScan:
     scans = defaultdict(list)
     for row in rows:
         if row["status"] == "ok":
@@ -91,8 +131,100 @@ def _by_scan(rows: list[Row]) -> dict[Identity, list[Row]]:
     return scans
 
 
-def _only_in(own: Mapping[Identity, Any], other: Mapping[Identity, Any]) -> list[str]:
-    """Whole subjects by their name, and single scans with their session and run."""
-    subjects = {scan[0] for scan in other}
-    alone = (scan if scan[0] in subjects else scan[:1] for scan in own if scan not in other)
-    return list(dict.fromkeys("/".join(filter(None, scan)) for scan in alone))
+def _pair_tables(
+    sides: tuple[str, str], first: _RowsByScan, second: _RowsByScan
+) -> tuple[list[Pairs], list[str]]:
+    """The paired values of each measure that two tables can be compared on, and any warnings."""
+    first_name, second_name = sides
+    shared = [scan for scan in first if scan in second]
+    if not shared:
+        raise InputError(f"{first_name} and {second_name} have no finished scan in common.")
+    rows = [row for table in (first, second) for scan in shared for row in table[scan]]
+
+    warnings = []
+    if unpaired := _only_in(first, second):
+        warnings.append(f"only in {first_name}, or failed in {second_name}: {', '.join(unpaired)}.")
+    if unpaired := _only_in(second, first):
+        warnings.append(f"only in {second_name}, or failed in {first_name}: {', '.join(unpaired)}.")
+    pipelines = sorted(_distinct(rows, "pipeline") - {"external"})
+    if len(pipelines) > 1:
+        warnings.append(
+            f"the pipelines {' and '.join(pipelines)} may label by different conventions."
+        )
+    kinds: tuple[str, ...] = _VOLUMES + _SCORES
+    if len(_distinct(rows, "score_scope")) > 1:
+        kinds = _VOLUMES
+        warnings.append(
+            f"{first_name} and {second_name} were scored in different scopes, so only volumes are "
+            "compared. Run both with --within-reference, or neither."
+        )
+
+    pairs = []
+    for measure in measures(rows):
+        if measure.startswith(kinds) and (means := _subject_means(first, second, shared, measure)):
+            first_means, second_means = np.array(list(means.values())).T
+            pairs.append(Pairs(sides, measure, list(means), first_means, second_means))
+    return pairs, warnings
+
+
+def _subject_means(
+    first: _RowsByScan, second: _RowsByScan, shared: list[Identity], measure: str
+) -> dict[str, np.ndarray]:
+    """Each subject's mean in the two tables, over the scans that have the measure in both."""
+    by_subject = defaultdict(list)
+    for scan in shared:
+        both = [values_of(table[scan], measure).mean() for table in (first, second)]
+        if np.isfinite(both).all():
+            by_subject[scan[0]].append(both)
+    return {subject: np.mean(values, axis=0) for subject, values in by_subject.items()}
+
+
+def _distinct(rows: list[Row], column: str) -> set[str]:
+    return {row[column] for row in rows if row.get(column)}
+
+
+def _only_in(table: Mapping[Identity, Any], other: Mapping[Identity, Any]) -> list[str]:
+    """What `other` lacks: whole subjects by name, and single scans with their session and run."""
+    other_subjects = {subject for subject, _, _ in other}
+    names = []
+    for scan in table:
+        if scan[0] not in other_subjects:
+            names.append(scan[0])
+        elif scan not in other:
+            names.append("/".join(part for part in scan if part))
+    return list(dict.fromkeys(names))
+
+
+def _statistics(pairs: list[Pairs], rng: np.random.Generator) -> list[Row]:
+    p_values = np.array([wilcoxon_p(pair.differences) for pair in pairs])
+    rows = []
+    for pair, p, corrected in zip(pairs, p_values, holm(p_values), strict=True):
+        low, high = bootstrap_interval(pair.differences, rng)
+        rows.append(
+            {
+                "first": pair.sides[0],
+                "second": pair.sides[1],
+                "measure": pair.measure,
+                "subjects": len(pair.subjects),
+                "mean_first": float(pair.first.mean()),
+                "mean_second": float(pair.second.mean()),
+                "mean_difference": float(pair.differences.mean()),
+                "ci_low": low,
+                "ci_high": high,
+                "p": float(p),
+                "p_holm": float(corrected),
+            }
+        )
+    return rows
+
+
+def _write_files(rows: list[Row], pairs: list[Pairs], out: Path) -> list[Path]:
+    files = {
+        out / "comparison.csv": format_table(rows, list(rows[0])),
+        out / "by_subject.png": mrseg.report.plots.by_subject_plot(pairs),
+    }
+    volumes = [pair for pair in pairs if pair.measure.startswith(_VOLUMES)]
+    if volumes:
+        files[out / "bland_altman.png"] = mrseg.report.plots.bland_altman_plot(volumes)
+    write_whole(files)
+    return list(files)

@@ -30,6 +30,11 @@ def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def comparison_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
+    """The columns of `comparison.csv`. A missing confidence interval is NaN."""
+    return pd.DataFrame(rows).astype({"ci_low": float, "ci_high": float})
+
+
 def _holds_numbers(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in _NO_VALUE]
     return bool(filled) and all(_NUMBER.fullmatch(cell) for cell in filled)
