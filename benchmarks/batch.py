@@ -10,6 +10,11 @@ from pathlib import Path
 
 import psutil
 from common import MRSEG, Cost, ibsr_scans, publish
+from playwright.sync_api import sync_playwright
+
+from mrseg.report.page import Entry, report_page
+from mrseg.study.results import measures, row_of
+from mrseg.study.scan import Scan
 
 
 def batch(folder: Path, count: int, jobs: int) -> Cost:
@@ -30,12 +35,6 @@ def batch(folder: Path, count: int, jobs: int) -> Cost:
 
 def report_seconds(results: Path, count: int) -> tuple[float, float]:
     """To open and to sort a report of `count` scans, made by repeating those in `results`."""
-    from playwright.sync_api import sync_playwright
-
-    from mrseg.report.page import Entry, report_page
-    from mrseg.study.results import measures, row_of
-    from mrseg.study.scan import Scan
-
     sidecars = [json.loads(path.read_bytes()) for path in results.rglob("*_dseg.json")]
     sheet = next(results.glob("report_files/*")).relative_to(results).as_posix()
     entries = [

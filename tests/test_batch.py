@@ -123,6 +123,26 @@ def test_a_script_needs_no_main_guard(pictures, tmp_path, arguments):
     assert (run.stdout, run.stderr) == ("started\nok ok ok ok ok ok True\n", "")
 
 
+def imported_by(*arguments):
+    """The packages that a command's own process imports, and those that any of its workers do."""
+    code = "import sys, mrseg.cli\ntry: mrseg.cli.main()\nfinally: print('\\n', *sys.modules)"
+    command = [sys.executable, "-X", "importtime", "-c", code, *arguments]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    own = run.stdout.splitlines()[-1].split()
+    logged = [line.split("|")[-1].strip() for line in run.stderr.splitlines()]
+    return {name.split(".")[0] for name in own}, {name.split(".")[0] for name in logged}
+
+
+def test_the_command_imports_only_what_it_needs(brain, tmp_path):
+    own, _ = imported_by("batch", "--help")
+    assert "typer" in own and "numpy" not in own
+
+    (tmp_path / "study.csv").write_text(f"subject,image\na,{brain.path}\n")
+    own, with_workers = imported_by("batch", tmp_path / "study.csv", "-o", tmp_path / "results")
+    assert "numba" in with_workers and "numba" not in own
+    assert "pandas" not in with_workers
+
+
 def test_only_what_is_missing_or_changed_is_done_again(mrseg_cli, pictures):
     def redone(*options):
         before = stamps()

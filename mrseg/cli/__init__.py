@@ -1,6 +1,7 @@
 """The command line. A command parses, calls the library, and prints.
 
-Each imports the library inside its function, so that `--help` answers at once.
+Commands reach the library through `import mrseg`, which loads each module at its first use, so
+that `--help` answers at once.
 """
 
 import gc

@@ -1,6 +1,7 @@
 """`mrseg list`"""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Argument
@@ -24,19 +25,16 @@ def command(
 
 
 def _pipelines() -> Iterator[tuple[str, str]]:
-    from mrseg.pipeline.definition import load_pipeline, pipeline_names
-
-    return ((name, load_pipeline(name).description) for name in pipeline_names())
+    definition = mrseg.pipeline.definition
+    for name in definition.pipeline_names():
+        yield name, definition.load_pipeline(name).description
 
 
 def _optimizers() -> Iterator[tuple[str, str]]:
-    from dataclasses import asdict
-
-    from mrseg.optimize.registry import make_optimizer, optimizer_names
-
-    for name in optimizer_names():
+    registry = mrseg.optimize.registry
+    for name in registry.optimizer_names():
         try:
-            optimizer = make_optimizer(name)
+            optimizer = registry.make_optimizer(name)
         except InputError as error:
             yield name, str(error)
             continue
@@ -59,9 +57,9 @@ def _functions() -> Iterator[tuple[str, str]]:
 
 
 def _manifests() -> Iterator[tuple[str, str]]:
-    from mrseg.study.datasets import dataset_names, load_dataset
-
-    return ((name, load_dataset(name).description) for name in dataset_names())
+    datasets = mrseg.study.datasets
+    for name in datasets.dataset_names():
+        yield name, datasets.load_dataset(name).description
 
 
 _LISTS = {

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import mrseg
+
 Output = Annotated[
     Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")
 ]
@@ -45,7 +47,9 @@ def pipeline_settings(
     assignments: list[str] | None, within_reference: bool, reference_map: str
 ) -> dict[str, Any]:
     """`--set`, and the options that are short for a setting."""
-    from mrseg.pipeline.definition import parse_assignments
-
-    shortcuts = {"score.within_reference": within_reference, "score.reference_map": reference_map}
-    return parse_assignments(assignments or []) | {k: v for k, v in shortcuts.items() if v}
+    settings = mrseg.pipeline.definition.parse_assignments(assignments or [])
+    if within_reference:
+        settings["score.within_reference"] = True
+    if reference_map:
+        settings["score.reference_map"] = reference_map
+    return settings

@@ -1,4 +1,8 @@
-"""Results go to standard output; warnings and progress go to standard error."""
+"""Results go to standard output; warnings and progress go to standard error.
+
+rich is imported where it is used, because every command loads this module and `--help` needs none
+of it.
+"""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -8,6 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+import mrseg
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
@@ -62,30 +63,39 @@ class Task:
 
 def perform(task: Task) -> str:
     """Segment and save. Returns why it failed, or "" if it did not."""
-    from mrseg.pipeline.result import encode_files, write_files
-    from mrseg.pipeline.run import run
-    from mrseg.report.slices import View, contact_sheet
-
     if task.version != __version__:
         return f"the worker has mrseg {__version__}, and this run {task.version}."
-    threadpool_limits(1, user_api="blas")  # for good, as a Dask worker may run several at once
-    scan = task.scan
+    # The limit is never lifted, because a Dask worker may run several tasks at once.
+    threadpool_limits(1, user_api="blas")
     try:
-        for path in filter(lambda path: not path.is_dir(), scan.inputs.values()):
-            with about(path):
-                check_file(path)
-        key = task.key()  # first, so that an input that changes meanwhile is done again
-        result = run(task.request, scan.image, scan.mask, scan.reference)
-        view = View(result.scan.upright(), result.labels.upright().data, result.legend)
-        sheet, layout = contact_sheet(view)
-        write_whole({task.slices: sheet})
-        files = encode_files(result, scan.output.name)
-        record = {"key": key, "files": {end: len(files[end]) for end in files}, "slices": layout}
-        write_files(result, task.file("").parent, scan.output.name, files, batch=record)
+        _segment_and_save(task)
     except InputError as error:
         return str(error)
     except MemoryError:
-        return f"{scan.image}: out of memory. Try fewer --jobs."
-    except Exception as error:  # whatever it is, it must cost this scan only
-        return f"{scan.image}: {type(error).__name__}: {error}"
+        return f"{task.scan.image}: out of memory. Try fewer --jobs."
+    except Exception as error:
+        # Even an unforeseen error must fail only this scan.
+        return f"{task.scan.image}: {type(error).__name__}: {error}"
     return ""
+
+
+def _segment_and_save(task: Task) -> None:
+    scan = task.scan
+    for path in scan.inputs.values():
+        if not path.is_dir():
+            with about(path):
+                check_file(path)
+    # The key is taken first, so that an input that changes during the run is segmented again.
+    key = task.key()
+    result = mrseg.pipeline.run.run(task.request, scan.image, scan.mask, scan.reference)
+
+    slices = mrseg.report.slices
+    view = slices.View(result.scan.upright(), result.labels.upright().data, result.legend)
+    sheet, layout = slices.contact_sheet(view)
+    write_whole({task.slices: sheet})
+
+    folder, stem = task.results / scan.output.parent, scan.output.name
+    files = mrseg.pipeline.result.encode_files(result, stem)
+    sizes = {end: len(content) for end, content in files.items()}
+    record = {"key": key, "files": sizes, "slices": layout}
+    mrseg.pipeline.result.write_files(result, folder, stem, files, batch=record)
