@@ -8,13 +8,13 @@ from pathlib import Path
 from mrseg.errors import InputError
 from mrseg.io.output import to_json, write_whole
 from mrseg.io.tables import read_table
-from mrseg.study.scan import Scan
+from mrseg.study.scan import REPORT_FILES, Scan
 from mrseg.version import __version__
 
 BIDS_VERSION = "1.10.0"
 DESCRIPTION = "dataset_description.json"
-# BIDS has no names for these.
-_IGNORED = ("results.csv", "report.html", "report_files", "*_qc.png", "*_fieldmap.nii.gz")
+# BIDS defines no names for these files, so its validator is told to ignore them.
+_IGNORED = ("results.csv", "report.html", REPORT_FILES, "*_qc.png", "*_fieldmap.nii.gz")
 
 
 def is_bids(folder: Path) -> bool:
@@ -28,17 +28,22 @@ def find_scans(root: Path, suffix: str) -> Iterator[Scan]:
     participants = {row.pop("participant_id").removeprefix("sub-"): row for row in rows}
     for path in sorted([*root.glob("sub-*/anat/sub-*"), *root.glob("sub-*/ses-*/anat/sub-*")]):
         name = re.fullmatch(rf"(.*)_{suffix}\.nii(\.gz)?", path.name)
-        entities = dict(re.findall(r"([a-z]+)-([^_]+)", name[1])) if name else {}
-        if name and entities.get("part", "mag") == "mag":
-            subject = entities.get("sub", "")
-            yield Scan(
-                subject,
-                path,
-                entities.get("ses", ""),
-                entities.get("run", ""),
-                columns=participants.get(subject, {}),
-                output=path.parent.relative_to(root) / name[1],
-            )
+        if not name:
+            continue
+        stem = name[1]
+        entities = dict(re.findall(r"([a-z]+)-([^_]+)", stem))
+        # Of a complex image, only the magnitude can be segmented.
+        if entities.get("part", "mag") != "mag":
+            continue
+        subject = entities.get("sub", "")
+        yield Scan(
+            subject,
+            path,
+            entities.get("ses", ""),
+            entities.get("run", ""),
+            columns=participants.get(subject, {}),
+            output=path.parent.relative_to(root) / stem,
+        )
 
 
 def check_not_raw(folder: Path) -> None:
@@ -46,10 +51,10 @@ def check_not_raw(folder: Path) -> None:
     if not (folder / DESCRIPTION).exists():
         return
     try:
-        ours = json.loads((folder / DESCRIPTION).read_bytes())["GeneratedBy"][0]["Name"] == "mrseg"
+        generator = json.loads((folder / DESCRIPTION).read_bytes())["GeneratedBy"][0]["Name"]
     except (OSError, ValueError, LookupError, TypeError):
-        ours = False
-    if not ours:
+        generator = None
+    if generator != "mrseg":
         raise InputError(f"{folder}: it is another BIDS data set. Use {folder}/derivatives/mrseg.")
 
 

@@ -11,6 +11,7 @@ CONNECT_SECONDS = 10
 
 def run_on_cluster(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, str], None, None]:
     """Each task with its error, as they finish. Dask gives a dead worker's task to another."""
+    # Dask is an optional extra, so it is imported only when a scheduler is given.
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError as error:

@@ -16,6 +16,10 @@ from mrseg.io.formats import extension
 from mrseg.io.output import write_whole
 
 _ARCHIVES = (".tgz", ".tar.gz", ".tar")
+# These are the numbers of folder levels that are searched below the data folder.
+_SEARCH_DEPTH = 2
+_SEARCH_DEPTH_IN_DATASET = 6
+_CACHE_NAME_DIGITS = 16
 
 
 @dataclass(frozen=True)
@@ -42,50 +46,53 @@ class Dataset:
             raise InputError(f"{missing} is not under {data}.\n{self.how_to_get.strip()}")
         return found
 
-    def _walk(self, folder: Path, depth: int = 0, ours: bool = False) -> Iterator[Path]:
-        """Files two folders down, and deeper only within folders that are named for the set."""
-        if folder.is_file():
-            yield folder
-        elif folder.is_dir() and os.access(folder, os.R_OK | os.X_OK):
-            ours = ours or self.keyword in folder.name.lower()
-            if depth <= (6 if ours else 2):
-                for path in sorted(folder.iterdir()):
-                    yield from self._walk(path, depth + 1, ours)
+    def _walk(self, path: Path, depth: int = 0, in_dataset: bool = False) -> Iterator[Path]:
+        """The files below `path`. The search goes deeper in folders named for the data set."""
+        if path.is_file():
+            yield path
+        elif path.is_dir() and os.access(path, os.R_OK | os.X_OK):
+            in_dataset = in_dataset or self.keyword in path.name.lower()
+            max_depth = _SEARCH_DEPTH_IN_DATASET if in_dataset else _SEARCH_DEPTH
+            if depth <= max_depth:
+                for entry in sorted(path.iterdir()):
+                    yield from self._walk(entry, depth + 1, in_dataset)
 
     def _match(self, files: list[Path], subjects: list[str]) -> dict[str, tuple[Path, Path | None]]:
         by_name: dict[str, list[Path]] = {}
         for path in files:
             if extension(path) and not path.name.startswith("."):
-                by_name.setdefault(_loose(path), []).append(path)
+                by_name.setdefault(_normalized_name(path), []).append(path)
+
+        def files_of(subject: str, endings: list[str]) -> list[Path]:
+            names = [_normalized_name(Path(subject + ending)) for ending in endings]
+            return [path for name in names for path in by_name.get(name, [])]
+
         found = {}
         for subject in subjects:
-            images, references = (
-                [path for name in names for path in by_name.get(_loose(Path(subject + name)), [])]
-                for names in (self.image, self.reference)
-            )
+            images = files_of(subject, self.image)
             if images:
                 # With two releases side by side, the reference must come from the image's own.
-                shared = [len(os.path.commonpath([images[0], path])) for path in references]
-                found[subject] = (
-                    images[0],
-                    references[shared.index(max(shared))] if shared else None,
-                )
+                reference = _nearest(images[0], files_of(subject, self.reference))
+                found[subject] = images[0], reference
         return found
 
     def _unpack(self, archive: Path) -> list[Path]:
         """The archive's images and references, copied once into the cache."""
         status = archive.stat()
         key = f"{archive.resolve()} {status.st_size} {status.st_mtime_ns}"
-        folder = cache_folder() / "archives" / hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
+        digest = hashlib.sha256(os.fsencode(key)).hexdigest()
+        folder = cache_folder() / "archives" / digest[:_CACHE_NAME_DIGITS]
+        endings = self.image + self.reference
         names = {
-            _loose(Path(s + end)) for s in self.subjects for end in self.image + self.reference
+            _normalized_name(Path(subject + end)) for subject in self.subjects for end in endings
         }
         if not (folder / "complete").exists():
             try:
                 with tarfile.open(archive) as members:
                     for member in members:
-                        name = Path(Path(member.name).name)  # never a path of the archive's choice
-                        if member.isfile() and _loose(name) in names:
+                        # Dropping the member's folders keeps it from landing outside the cache.
+                        name = Path(Path(member.name).name)
+                        if member.isfile() and _normalized_name(name) in names:
                             content = members.extractfile(member)
                             write_whole({folder / name: content.read() if content else b""})
             except (tarfile.TarError, OSError, EOFError, zlib.error) as error:
@@ -107,10 +114,12 @@ def load_dataset(name: str) -> Dataset:
 
 def find_subject(name: str) -> tuple[Dataset, str]:
     """The data set that has a subject, and the subject's proper spelling."""
-    known = {s: dataset for dataset in map(load_dataset, dataset_names()) for s in dataset.subjects}
-    for subject, dataset in known.items():
-        if _loose(Path(subject)) == _loose(Path(name)):
-            return dataset, subject
+    known = []
+    for dataset in map(load_dataset, dataset_names()):
+        for subject in dataset.subjects:
+            if _normalized_name(Path(subject)) == _normalized_name(Path(name)):
+                return dataset, subject
+            known.append(subject)
     raise unknown("subject", name, known)
 
 
@@ -118,7 +127,12 @@ def default_data_folder() -> Path:
     return Path(os.environ.get("MRSEG_DATA") or "data")
 
 
-def _loose(path: Path) -> str:
+def _nearest(path: Path, candidates: list[Path]) -> Path | None:
+    """The candidate that shares the most folders with `path`."""
+    return max(candidates, key=lambda other: len(os.path.commonpath([path, other])), default=None)
+
+
+def _normalized_name(path: Path) -> str:
     """A file's name without extension, letter case or separators."""
     name = path.name.lower().removesuffix(extension(path)).removesuffix(".mat")
     return re.sub(r"[\W_]", "", name)

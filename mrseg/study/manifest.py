@@ -16,11 +16,15 @@ def read_manifest(path: Path, root: Path) -> list[Scan]:
         if not subject or not image:
             raise InputError(f"{path}: a row lacks its subject or image: '{subject}', '{image}'.")
         session, run, reference, mask = (row.pop(column, "") for column in _OPTIONAL)
-        reference_path, mask_path = (
-            None if cell.lower() in ("", "n/a", "na") else cell_path(cell, root)
-            for cell in (reference, mask)
+        scan = Scan(
+            subject,
+            cell_path(image, root),
+            session,
+            run,
+            reference=_optional_path(reference, root),
+            mask=_optional_path(mask, root),
+            columns=row,
         )
-        scan = Scan(subject, cell_path(image, root), session, run, reference_path, mask_path, row)
         if scan.identity in scans:
             raise InputError(
                 f"{path}: {scan} is listed twice. Remove one row, or tell them apart in a "
@@ -30,3 +34,9 @@ def read_manifest(path: Path, root: Path) -> list[Scan]:
     if not scans:
         raise InputError(f"{path}: it lists no scan.")
     return list(scans.values())
+
+
+def _optional_path(cell: str, root: Path) -> Path | None:
+    if cell.lower() in ("", "n/a", "na"):
+        return None
+    return cell_path(cell, root)

@@ -55,7 +55,8 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
             row |= {f"snr_{tissue}": snr for tissue, snr in quality["snr"].items()}
             row |= {f"fraction_{t}": share for t, share in quality["tissue_fractions"].items()}
         row["seconds"] = round(sum(sidecar["seconds"].values()), 3)
-        row["warnings"] = " ".join(w.removeprefix(f"{scan.image}: ") for w in sidecar["warnings"])
+        warnings = [text.removeprefix(f"{scan.image}: ") for text in sidecar["warnings"]]
+        row["warnings"] = " ".join(warnings)
     for name, text in scan.columns.items():
         taken = name.lower() in FIXED_COLUMNS or is_measure(name)
         row[f"manifest_{name}" if taken else name] = text
@@ -126,7 +127,7 @@ def read_results(folder: Path) -> list[Row]:
 
 def _number(cell: str, table: Path) -> float | None:
     try:
-        # These never had a thousands separator, so a comma is a spreadsheet's decimal one.
+        # mrseg writes no thousands separator, so a comma is a spreadsheet's decimal comma.
         return float(cell.replace(",", ".")) if cell else None
     except ValueError:
         raise InputError(f"{table}: '{cell}' stands where a number should.") from None

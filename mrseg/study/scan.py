@@ -6,6 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 Identity = tuple[str, str, str]
+"""The subject, session and run, without their BIDS prefixes."""
+
+REPORT_FILES = "report_files"
+"""The folder of the report's pictures. It lies beside the scans' folders, so none may share it."""
+
+_MAX_NAME_CHARACTERS = 60
+_CHECKSUM_DIGITS = 8
 
 
 @dataclass(frozen=True)
@@ -48,12 +55,14 @@ def identity(subject: str, session: str = "", run: str = "") -> Identity:
     return subject.removeprefix("sub-"), session.removeprefix("ses-"), run.removeprefix("run-")
 
 
-def safe_name(text: str, marked: bool = False) -> str:
-    """A name for a folder. If the text had to change, or is `marked`, it gets a checksum of it.
+def safe_name(text: str, with_checksum: bool = False) -> str:
+    """A name for a folder. It ends in a checksum of the text if that had to change, or if asked.
 
     >>> safe_name("IBSR_09"), safe_name("../x")
     ('IBSR_09', '___x-d6b96a97')
     """
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", text)[:60]
-    digest = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:8]
-    return plain if plain == text and not marked else f"{plain}-{digest}"
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", text)[:_MAX_NAME_CHARACTERS]
+    if plain == text and not with_checksum:
+        return plain
+    digest = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()
+    return f"{plain}-{digest[:_CHECKSUM_DIGITS]}"

@@ -12,7 +12,7 @@ from mrseg.io import formats
 from mrseg.study import bids
 from mrseg.study.datasets import dataset_names, default_data_folder, load_dataset
 from mrseg.study.manifest import read_manifest
-from mrseg.study.scan import Scan, safe_name
+from mrseg.study.scan import REPORT_FILES, Scan, safe_name
 
 # In a plain folder, files with these endings are labels and other results, not scans.
 _DERIVED = re.compile(
@@ -31,10 +31,13 @@ class Study:
         known = dict.fromkeys(scan.identity[0] for scan in self.scans)
         chosen = set()
         for label in labels:
-            for name in [label] if label in known else label.replace(",", " ").split():
-                if name.removeprefix("sub-") not in known:
+            # A label that is no subject's name may be a list of names.
+            names = [label] if label in known else label.replace(",", " ").split()
+            for name in names:
+                subject = name.removeprefix("sub-")
+                if subject not in known:
                     raise unknown("participant", name, known)
-                chosen.add(name.removeprefix("sub-"))
+                chosen.add(subject)
         return [scan for scan in self.scans if not chosen or scan.identity[0] in chosen]
 
 
@@ -55,65 +58,78 @@ def read_study(
     """
     path = Path(source)
     if _names_dataset(os.fspath(source)):
-        dataset = load_dataset(os.fspath(source))
-        found = dataset.locate(data or default_data_folder(), dataset.subjects)
-        scans = [
-            Scan(name, image, reference=labels) for name, (image, labels) in sorted(found.items())
-        ]
-        absent = ", ".join(name for name in dataset.subjects if name not in found)
-        return Study(
-            _with_outputs(scans), notices=[f"missing, and left out: {absent}."] * bool(absent)
-        )
+        return _read_dataset(os.fspath(source), data or default_data_folder())
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise unknown("file, folder or manifest", source, dataset_names())
     if not path.is_dir():
         if formats.extension(path):
             raise InputError(f"{path}: it is an image, not a manifest. Use `mrseg segment` for it.")
         return Study(_with_outputs(read_manifest(path, data or path.parent)))
-    if not bids.is_bids(path):
-        return _read_folder(path, contrast is None, results)
-
-    suffix = f"{(contrast or 't1').upper()}w"
-    scans = list(bids.find_scans(path, suffix))
-    if not scans:
-        raise InputError(
-            f"{path}: this BIDS data set has no sub-*/[ses-*/]anat/*_{suffix}.nii[.gz]."
-        )
-    for output, count in Counter(scan.output for scan in scans).items():
-        if count > 1:
-            raise InputError(
-                f"{path}: {output.name} is there both as .nii and .nii.gz. Remove one."
-            )
-    without = {p.name[4:] for p in path.glob("sub-*/")} - {scan.subject for scan in scans}
-    return Study(scans, True, [f"sub-{name} has no {suffix} scan." for name in sorted(without)])
+    if bids.is_bids(path):
+        return _read_bids(path, contrast or "t1")
+    return _read_folder(path, contrast is None, results)
 
 
 def _names_dataset(source: str) -> bool:
     return source in dataset_names() and not Path(source).is_file()
 
 
-def _read_folder(folder: Path, pictures: bool, results: Path | None) -> Study:
-    paths: list[Path] = []
-    passed: list[Path] = []
-    for path in _images_in(folder, results):
-        unwanted = _DERIVED.search(formats.stem(path)) or (
-            formats.reader_of(path) == "pictures" and not pictures
+def _read_dataset(name: str, data: Path) -> Study:
+    dataset = load_dataset(name)
+    found = dataset.locate(data, dataset.subjects)
+    scans = [
+        Scan(subject, image, reference=reference)
+        for subject, (image, reference) in sorted(found.items())
+    ]
+    absent = [subject for subject in dataset.subjects if subject not in found]
+    notices = [f"missing, and left out: {', '.join(absent)}."] if absent else []
+    return Study(_with_outputs(scans), notices=notices)
+
+
+def _read_bids(root: Path, contrast: str) -> Study:
+    suffix = f"{contrast.upper()}w"
+    scans = list(bids.find_scans(root, suffix))
+    if not scans:
+        raise InputError(
+            f"{root}: this BIDS data set has no sub-*/[ses-*/]anat/*_{suffix}.nii[.gz]."
         )
-        (passed if unwanted else paths).append(path)
-    if not paths:
+    for output, count in Counter(scan.output for scan in scans).items():
+        if count > 1:
+            raise InputError(
+                f"{root}: {output.name} is there both as .nii and .nii.gz. Remove one."
+            )
+    subjects = {folder.name.removeprefix("sub-") for folder in root.glob("sub-*/")}
+    without_scan = sorted(subjects - {scan.subject for scan in scans})
+    notices = [f"sub-{subject} has no {suffix} scan." for subject in without_scan]
+    return Study(scans, is_bids=True, notices=notices)
+
+
+def _read_folder(folder: Path, accept_pictures: bool, results: Path | None) -> Study:
+    images, skipped = [], []
+    for path in _images_in(folder, results):
+        is_picture = formats.reader_of(path) == "pictures"
+        if _DERIVED.search(formats.stem(path)) or (is_picture and not accept_pictures):
+            skipped.append(path)
+        else:
+            images.append(path)
+    if not images:
         raise InputError(
             f"{folder}: it holds no scan for this pipeline. For labels, use a manifest."
         )
-    # A scan is named by its stem or, where that is not enough, by its path.
-    stems = Counter(map(formats.stem, paths))
-    names = [
-        formats.stem(p) if stems[formats.stem(p)] == 1 else p.relative_to(folder).as_posix()
-        for p in paths
-    ]
-    notice = (
-        f"{len(passed)} labels, masks or pictures are passed over, such as {(passed or paths)[0]}."
-    )
-    return Study(_with_outputs(list(map(Scan, names, paths))), notices=[notice] * bool(passed))
+
+    # A scan is named by its stem or, if another scan has the same stem, by its path.
+    stem_counts = Counter(formats.stem(path) for path in images)
+    scans = []
+    for path in images:
+        stem = formats.stem(path)
+        name = stem if stem_counts[stem] == 1 else path.relative_to(folder).as_posix()
+        scans.append(Scan(name, path))
+    notices = []
+    if skipped:
+        notices.append(
+            f"{len(skipped)} labels, masks or pictures are passed over, such as {skipped[0]}."
+        )
+    return Study(_with_outputs(scans), notices=notices)
 
 
 def _images_in(folder: Path, results: Path | None) -> Iterator[Path]:
@@ -121,29 +137,35 @@ def _images_in(folder: Path, results: Path | None) -> Iterator[Path]:
     if any(map(formats.is_dicom, entries)):
         yield folder
     for path in entries:
-        if path.name == "report_files" or formats.is_dicom(path):
+        if path.name == REPORT_FILES or formats.is_dicom(path):
             continue
         if not path.is_dir():
             # Of an image that is several files, only the one that holds the header counts.
             if formats.extension(path) and not formats.is_data_file(path):
                 yield path
         elif results is None or path.resolve() != results.resolve():
+            # A link to a folder above this one would make the search endless.
             if path.is_symlink() and folder.resolve().is_relative_to(path.resolve()):
                 continue
             yield from _images_in(path, results)
 
 
 def _with_outputs(scans: list[Scan]) -> list[Scan]:
-    """A folder for each scan. Names that differ only in case are one name on most laptops."""
+    """Give each scan an output folder of its own.
 
-    def folder(scan: Scan, marked: bool) -> str:
-        parts = (("", scan.subject), ("ses-", scan.identity[1]), ("run-", scan.identity[2]))
-        return ".".join(prefix + safe_name(text, marked) for prefix, text in parts if text)
+    Many file systems ignore letter case, so names that differ only in case get a checksum.
+    """
+    uses = Counter(_folder_name(scan).lower() for scan in scans)
+    uses[REPORT_FILES] += 1
+    placed = []
+    for scan in scans:
+        clashes = uses[_folder_name(scan).lower()] > 1
+        folder = _folder_name(scan, with_checksum=clashes)
+        placed.append(replace(scan, output=Path(folder, formats.stem(scan.image))))
+    return placed
 
-    uses = Counter(folder(scan, False).lower() for scan in scans) + Counter(["report_files"])
-    return [
-        replace(
-            s, output=Path(folder(s, uses[folder(s, False).lower()] > 1), formats.stem(s.image))
-        )
-        for s in scans
-    ]
+
+def _folder_name(scan: Scan, with_checksum: bool = False) -> str:
+    _, session, run = scan.identity
+    parts = (("", scan.subject), ("ses-", session), ("run-", run))
+    return ".".join(prefix + safe_name(text, with_checksum) for prefix, text in parts if text)

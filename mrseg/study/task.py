@@ -15,8 +15,10 @@ from mrseg.io.formats import checksum
 from mrseg.io.label_images import table_beside
 from mrseg.io.output import write_whole
 from mrseg.pipeline.request import Request
-from mrseg.study.scan import Scan
+from mrseg.study.scan import REPORT_FILES, Scan
 from mrseg.version import __version__
+
+_SLICES_NAME_DIGITS = 16
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,19 @@ class Task:
 
     @property
     def slices(self) -> Path:
-        name = hashlib.sha256(self.scan.output.as_posix().encode(errors="replace")).hexdigest()[:16]
-        return self.results / "report_files" / f"{name}.jpg"
+        """The picture of this scan's slices that the report shows."""
+        digest = hashlib.sha256(self.scan.output.as_posix().encode(errors="replace")).hexdigest()
+        return self.results / REPORT_FILES / f"{digest[:_SLICES_NAME_DIGITS]}.jpg"
 
     def key(self) -> str:
         """A checksum of all that the result depends on. Paths and threads are not among that."""
+        label_tables = [table_beside(path) for path in self.scan.inputs.values()]
         recipe = self.request.provenance() | {
             "model": (self.request.model_source or {}).get("sha256"),
             "version": __version__,
             "extras": self.request.extras,
             "inputs": {role: checksum(path) for role, path in self.scan.inputs.items()},
-            "tables": [checksum(t) for t in map(table_beside, self.scan.inputs.values()) if t],
+            "tables": [checksum(table) for table in label_tables if table],
         }
         return hashlib.sha256(json.dumps(recipe, sort_keys=True, default=str).encode()).hexdigest()
 
@@ -53,10 +57,10 @@ class Task:
     def is_done(self) -> bool:
         try:
             record = self.sidecar()["batch"]
-            whole = all(
+            complete = all(
                 self.file(end).stat().st_size == size for end, size in record["files"].items()
             )
-            return whole and self.slices.exists() and record["key"] == self.key()
+            return complete and self.slices.exists() and record["key"] == self.key()
         except (OSError, ValueError, LookupError, TypeError):
             return False
 
