@@ -13,12 +13,18 @@ def methods_paragraph(sidecar: Mapping[str, Any]) -> str:
         f"Images were processed with mrseg {sidecar['mrseg_version']} (Python "
         f"{platform.python_version()}, {libraries}), pipeline {sidecar['pipeline']}, "
         f"seed {sidecar['seed']}.",
-        _brain(settings, bool(sidecar["model"])) if "voxels" in settings else _thresholds(settings),
-        sidecar["note"],
-        f"Scores were taken {sidecar['scores']['scope']}." if sidecar["scores"] else "",
-        "Settings: " + "; ".join(f"{stage} ({_listed(keys)})" for stage, keys in settings.items()),
     ]
-    return " ".join(filter(None, sentences)) + "."
+    if "voxels" in settings:
+        sentences.append(_brain(settings, bool(sidecar["model"])))
+    elif "threshold" in settings:
+        sentences.append(_thresholds(settings))
+    if sidecar["note"]:
+        sentences.append(sidecar["note"])
+    if sidecar["scores"]:
+        sentences.append(f"Scores were taken {sidecar['scores']['scope']}.")
+    stages = "; ".join(f"{stage} ({_listed(values)})" for stage, values in settings.items())
+    sentences.append(f"Settings: {stages}.")
+    return " ".join(sentences)
 
 
 def _brain(settings: Mapping[str, Any], calibrated: bool) -> str:
@@ -41,8 +47,6 @@ def _brain(settings: Mapping[str, Any], calibrated: bool) -> str:
 
 
 def _thresholds(settings: Mapping[str, Any]) -> str:
-    if "threshold" not in settings:
-        return ""
     threshold, name = settings["threshold"], settings["optimizer"]["name"]
     exact = name == "exact" or threshold.get("criterion") == "minimum-error"
     search = "found exactly" if exact else f"searched by {name}"

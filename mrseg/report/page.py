@@ -11,8 +11,17 @@ from jinja2 import Environment, FileSystemLoader
 from mrseg.report.methods import methods_paragraph
 from mrseg.version import __version__
 
-OUTLIER_SPREADS, FEWEST_FOR_OUTLIERS = 3.5, 5
+# An outlier lies this many robust standard deviations from the study's median.
+OUTLIER_DEVIATIONS = 3.5
+MIN_SCANS_FOR_OUTLIERS = 5
+# The deviation is at least this fraction of the median, so that a uniform study has no outliers.
+MIN_RELATIVE_DEVIATION = 0.02
+# A normal distribution's standard deviation is this many times its median absolute deviation.
+SD_PER_MAD = 1.4826
+
+_KEY_DIGITS = 8
 _IN_TABLE = ("volume_", "accuracy", "dice_", "threshold_", "cjv", "snr_WM", "bias_field_")
+_CHECKED_FOR_OUTLIERS = (*_IN_TABLE, "fraction_")
 
 
 @dataclass
@@ -31,14 +40,20 @@ class Entry:
         if not sidecar:
             return cls(name, row, {})
         drawn = {key: sidecar.get(key) for key in ("histogram", "thresholds")}
-        sheet = {"file": f"{slices}?{sidecar['batch']['key'][:8]}", **sidecar["batch"]["slices"]}
+        # The result's key in the address keeps a browser from showing an earlier run's picture.
+        key = sidecar["batch"]["key"][:_KEY_DIGITS]
+        sheet = {"file": f"{slices}?{key}", **sidecar["batch"]["slices"]}
         return cls(name, row, drawn | {"slices": sheet})
 
     @property
     def state(self) -> str:
         if self.row["error"]:
             return "failed"
-        return "outlier" if self.outlying else "warning" if self.row["warnings"] else "ok"
+        if self.outlying:
+            return "outlier"
+        if self.row["warnings"]:
+            return "warning"
+        return "ok"
 
     @property
     def urgency(self) -> int:
@@ -46,8 +61,12 @@ class Entry:
 
     @property
     def remark(self) -> str:
-        unusual = f"Unusual {', '.join(map(heading, self.outlying))}. " * bool(self.outlying)
-        return self.row["error"] or unusual + self.row["warnings"]
+        if self.row["error"]:
+            return self.row["error"]
+        if self.outlying:
+            unusual = ", ".join(heading(measure) for measure in self.outlying)
+            return f"Unusual {unusual}. {self.row['warnings']}"
+        return self.row["warnings"]
 
 
 def report_page(
@@ -57,7 +76,9 @@ def report_page(
     sidecar: Mapping[str, Any] | None,
 ) -> bytes:
     """`sidecar` is that of any finished scan, for the methods paragraph."""
-    for measure in (name for name in measures if name.startswith((*_IN_TABLE, "fraction_"))):
+    for measure in measures:
+        if not measure.startswith(_CHECKED_FOR_OUTLIERS):
+            continue
         values = np.array([entry.row.get(measure) for entry in entries], float)
         for index in np.flatnonzero(outliers(values)):
             entries[index].outlying.append(measure)
@@ -76,30 +97,33 @@ def report_page(
 
 
 def outliers(values: np.ndarray) -> np.ndarray:
-    """Far from the median, in robust standard deviations. Under 7% of it is never far.
+    """Which values lie far from the median, in robust standard deviations. NaN never does.
 
     >>> outliers(np.array([10, 11, 9, 10, 30, np.nan])).tolist()
     [False, False, False, False, True, False]
     """
     known = values[np.isfinite(values)]
-    if len(known) < FEWEST_FOR_OUTLIERS:
+    if len(known) < MIN_SCANS_FOR_OUTLIERS:
         return np.zeros(len(values), bool)
     median = np.median(known)
-    spread = max(1.4826 * np.median(np.abs(known - median)), 0.02 * abs(median))
-    return np.abs(values - median) > OUTLIER_SPREADS * spread
+    deviation = SD_PER_MAD * np.median(np.abs(known - median))
+    deviation = max(deviation, MIN_RELATIVE_DEVIATION * abs(median))
+    return np.abs(values - median) > OUTLIER_DEVIATIONS * deviation
 
 
 def heading(column: str) -> str:
-    """
+    """The title for a column of `results.csv`.
+
     >>> heading("volume_GM_ml"), heading("dice_WM")
     ('GM (ml)', 'Dice WM (%)')
     """
     words = {"volume": "", "ml": "(ml)", "dice": "Dice", "cjv": "CJV", "snr": "SNR"}
     text = " ".join(words.get(word, word) for word in column.split("_")).strip()
-    return text + " (%)" * _is_percent(column)
+    return f"{text} (%)" if _is_percent(column) else text
 
 
 def shown(value: float | None, column: str) -> str:
+    """A value of `column` as text, in the unit that its heading names."""
     if value is None or np.isnan(value):
         return ""
     if column.startswith("threshold_"):

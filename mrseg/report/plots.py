@@ -1,12 +1,26 @@
 """Plots, as PNG files."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from mrseg.evaluation.paired import Pairs
+
+_DOTS_PER_INCH = 110
+_PANEL_HEIGHT_INCHES = 3.4
+_MARKER_AREA_POINTS = 22
+_SMALL_FONT_POINTS = 8
+_MAX_SUBJECT_TICKS = 40
+_MAX_LABEL_CHARACTERS = 30
+# Matplotlib repeats its colours after this many lines, so later lines are dashed.
+_DISTINCT_COLOURS = 10
+# A logarithmic axis cannot show an error of zero.
+_SMALLEST_ERROR = 1e-16
+# Bland and Altman's limits of agreement, in standard deviations, hold 95% of the differences.
+_AGREEMENT_DEVIATIONS = 1.96
 
 
 def convergence_plot(
@@ -15,8 +29,8 @@ def convergence_plot(
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
     for position, (name, curve) in enumerate(curves.items()):
-        shown = curve if minimum is None else np.maximum(curve - minimum, 1e-16)
-        axes.plot(evaluations, shown, "-" if position < 10 else "--", label=name)
+        shown = curve if minimum is None else np.maximum(curve - minimum, _SMALLEST_ERROR)
+        axes.plot(evaluations, shown, "-" if position < _DISTINCT_COLOURS else "--", label=name)
     if minimum is not None:
         axes.set_yscale("log")
     what = "best value" if minimum is None else "best value above the minimum"
@@ -28,44 +42,47 @@ def convergence_plot(
 
 def png(figure: Figure) -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=110)
+    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH)
     return file.getvalue()
 
 
 def by_subject_plot(pairs: Sequence[Pairs]) -> bytes:
-    figure, panels = _panels(len(pairs), 2, 6.5)
+    figure, panels = _panels(len(pairs), columns=2, width_inches=6.5)
     for axes, pair in zip(panels, pairs, strict=False):
         places = np.arange(len(pair.subjects))
         axes.vlines(places, pair.first, pair.second, color="0.75", zorder=1)
         for side, values, marker in zip(pair.sides, (pair.first, pair.second), "oD", strict=True):
-            axes.scatter(places, values, 22, marker=marker, label=_literal(side))
-        named = places[:: len(places) // 40 + 1]
-        axes.set_xticks(named, [_literal(pair.subjects[i]) for i in named], rotation=90, size=8)
+            axes.scatter(places, values, _MARKER_AREA_POINTS, marker=marker, label=_literal(side))
+        step = len(places) // _MAX_SUBJECT_TICKS + 1
+        names = [_literal(subject) for subject in pair.subjects[::step]]
+        axes.set_xticks(places[::step], names, rotation=90, size=_SMALL_FONT_POINTS)
         axes.set_title(_literal(pair.measure))
-        axes.legend(fontsize=8)
+        axes.legend(fontsize=_SMALL_FONT_POINTS)
     return png(figure)
 
 
 def bland_altman_plot(pairs: Sequence[Pairs]) -> bytes:
-    figure, panels = _panels(len(pairs), 3, 4.4)
+    figure, panels = _panels(len(pairs), columns=3, width_inches=4.4)
     for axes, pair in zip(panels, pairs, strict=False):
-        axes.scatter((pair.first + pair.second) / 2, pair.differences, 22)
+        axes.scatter((pair.first + pair.second) / 2, pair.differences, _MARKER_AREA_POINTS)
         bias = pair.differences.mean()
         axes.axhline(bias, color="0.2", label=f"mean {bias:.1f}")
         if len(pair.subjects) > 1:
-            reach = 1.96 * pair.differences.std(ddof=1)
-            axes.axhline(bias - reach, color="C3", linestyle="--", label=f"± 1.96 SD, {reach:.1f}")
-            axes.axhline(bias + reach, color="C3", linestyle="--")
+            limit = _AGREEMENT_DEVIATIONS * pair.differences.std(ddof=1)
+            label = f"± {_AGREEMENT_DEVIATIONS} SD, {limit:.1f}"
+            axes.axhline(bias - limit, color="C3", linestyle="--", label=label)
+            axes.axhline(bias + limit, color="C3", linestyle="--")
         difference = f"{_literal(pair.sides[1])} − {_literal(pair.sides[0])}"
         axes.set(title=_literal(pair.measure), xlabel="mean of the two", ylabel=difference)
-        axes.legend(fontsize=8)
+        axes.legend(fontsize=_SMALL_FONT_POINTS)
     return png(figure)
 
 
-def _panels(count: int, columns: int, width: float) -> tuple[Figure, np.ndarray]:
+def _panels(count: int, columns: int, width_inches: float) -> tuple[Figure, np.ndarray]:
     columns = min(columns, count)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(width * columns, 3.4 * rows), layout="constrained")
+    rows = math.ceil(count / columns)
+    size = width_inches * columns, _PANEL_HEIGHT_INCHES * rows
+    figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for unused in panels[count:]:
         unused.remove()
@@ -74,4 +91,5 @@ def _panels(count: int, columns: int, width: float) -> tuple[Figure, np.ndarray]
 
 def _literal(text: str) -> str:
     """Matplotlib would take text between dollars for a formula, and hide a leading underscore."""
-    return " " * text.startswith("_") + text[-30:].replace("$", r"\$")
+    escaped = text[-_MAX_LABEL_CHARACTERS:].replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
