@@ -17,6 +17,10 @@ from mrseg.cli import batch, calibrate, classify, compare, evaluate, listing, op
 from mrseg.errors import InputError
 from mrseg.version import __version__
 
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130
+_ALLOCATIONS_PER_COLLECTION = 200_000
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -53,7 +57,7 @@ def main() -> None:
     """The `mrseg` program, which has its process to itself."""
     # Idle BLAS threads, and collecting garbage among the imports, cost a quarter of a run.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("mrseg").setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
@@ -62,6 +66,7 @@ def main() -> None:
     try:
         run_command()
     finally:
+        # This spares the exiting interpreter a last collection of all its objects.
         gc.freeze()
 
 
@@ -69,10 +74,11 @@ def run_command() -> None:
     try:
         app(prog_name="mrseg")
     except SystemExit as leaving:
-        if leaving.code == 130:  # Typer's silent answer to Ctrl-C
+        # Typer exits without a message on Ctrl-C.
+        if leaving.code == _EXIT_INTERRUPTED:
             print("Interrupted. No file is half written.", file=sys.stderr)
         raise
     except (InputError, OSError, MemoryError) as error:
         reason = "out of memory." if isinstance(error, MemoryError) else error
         print(f"error: {reason}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(_EXIT_BAD_INPUT)

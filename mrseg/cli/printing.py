@@ -4,9 +4,13 @@ rich is imported where it is used, because every command loads this module and `
 of it.
 """
 
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+
+# A file or pipe gets a width that no table reaches, so that its rows are never wrapped.
+_UNLIMITED_WIDTH_CHARACTERS = 10_000
 
 
 def print_table(
@@ -24,16 +28,18 @@ def print_table(
         )
     for row in rows:
         table.add_row(*row)
-    width = None if sys.stdout.isatty() else 10_000
+    width = None if sys.stdout.isatty() else _UNLIMITED_WIDTH_CHARACTERS
     Console(width=width, markup=False, emoji=False, highlight=False).print(table)
 
 
-def number(value: float | None, digits: int = 2, times: float = 1) -> str:
-    return "-" if value is None or value != value else f"{value * times:.{digits}f}"
+def number(value: float | None, digits: int = 2) -> str:
+    if value is None or math.isnan(value):
+        return "-"
+    return f"{value:.{digits}f}"
 
 
 def percent(fraction: float | None) -> str:
-    return number(fraction, 2, 100)
+    return number(None if fraction is None else 100 * fraction)
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -48,7 +54,8 @@ def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    console, hidden = Console(stderr=True), not sys.stderr.isatty()
+    console = Console(stderr=True)
+    hidden = not sys.stderr.isatty()
     bar = Progress(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False)
     task = bar.add_task(description, total=total)
     with nullcontext() if hidden else bar:
