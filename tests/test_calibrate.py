@@ -64,7 +64,7 @@ def test_no_subject_is_scored_by_a_model_that_saw_it(lab, monkeypatch, tmp_path)
     a1, a2, b = json.loads(result.model.read_text())["fitted_to"]
     assert seen == {"0.nii": [b], "1.nii": [b], "2.nii": [a1, a2]}
     assert list(result.table.index) == result.scans and (result.table["accuracy"] > 0.9).all()
-    assert sorted(steps) == [(done, 9) for done in range(1, 10)]
+    assert sorted(steps) == [(done, 9) for done in range(10)]
 
 
 def test_too_many_folds_are_refused(mrseg_cli, lab):

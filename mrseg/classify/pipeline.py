@@ -1,6 +1,6 @@
 """From files of slices to a saved classifier, and from that to the classes of new slices."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from mrseg.classify.validation import ValidationScores, cross_validate, make_fol
 from mrseg.errors import about
 from mrseg.io.models import encode_model, read_model
 from mrseg.io.output import check_writable_file, write_whole
+from mrseg.progress import Progress, step_counter
 from mrseg.threads import using_threads
 
 
@@ -54,7 +55,7 @@ def train(
     settings: Mapping[str, object] | None = None,
     positive: str | None = None,
     seed: int = 0,
-    advance: Callable[[], None] = lambda: None,
+    progress: Progress | None = None,
 ) -> Training:
     """Cross-validate a classifier, then fit it to all the slices and save it.
 
@@ -78,8 +79,8 @@ def train(
         The class that sensitivity is about, by default the one of two that is not named normal.
     seed : int
         The same seed gives the same folds and weights.
-    advance : callable, optional
-        Called after each fold.
+    progress : callable, optional
+        Called with the number of folds done, and the number in all.
 
     Returns
     -------
@@ -96,6 +97,7 @@ def train(
     with about(source), using_threads(None):
         groups = labelled_slices.group_numbers(examples, features)
         splits = make_folds(labels, groups, folds, seed)
+        advance = step_counter(progress, folds)
         scores = cross_validate(model, features, labels, splits, positive, advance)
         model.fit(features, labels)
 

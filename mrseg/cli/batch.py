@@ -8,8 +8,9 @@ from typer import Argument, Exit, Option
 
 import mrseg
 from mrseg.cli import options
-from mrseg.cli.printing import print_table, progress, warn
+from mrseg.cli.printing import print_table, progress_bar, warn
 from mrseg.errors import InputError
+from mrseg.progress import step_counter
 
 if TYPE_CHECKING:
     from mrseg.study.batch import BatchResult, Plan
@@ -83,7 +84,9 @@ class _ProgressDisplay(ExitStack):
             f"{len(plan.missing)} missing, {len(plan.to_do)} to do.",
             flush=True,
         )
-        self._advance = self.enter_context(progress("Segmenting", len(plan.to_do)))
+        self._advance = step_counter(
+            self.enter_context(progress_bar("Segmenting")), len(plan.to_do)
+        )
 
     def show_scan(self, error: str) -> None:
         if error:

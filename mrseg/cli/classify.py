@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 import mrseg
 from mrseg.cli import options
-from mrseg.cli.printing import percent, print_table, progress
+from mrseg.cli.printing import percent, print_table, progress_bar
 
 app = Typer(no_args_is_help=True, help="Sort 2-D slices into classes. No diagnostic tool.")
 
@@ -38,7 +38,7 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Cross-validate a classifier, then fit it to all the images and save it."""
-    with progress("Training", folds + 1) as advance:
+    with progress_bar("Training") as progress:
         training = mrseg.classify.pipeline.train(
             source,
             output,
@@ -49,7 +49,7 @@ def train(
             settings=mrseg.pipeline.definition.parse_assignments(assignments or []),
             positive=positive,
             seed=seed,
-            advance=advance,
+            progress=progress,
         )
     if as_json:
         print(mrseg.io.output.to_json(training.scores), end="")

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import mrseg
 from mrseg.cli import options
-from mrseg.cli.printing import number, print_table, progress
+from mrseg.cli.printing import number, print_table, progress_bar
 
 
 def command(
@@ -34,19 +34,20 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run seeded trials of optimizers on a test function, and plot their convergence."""
-    comparison = mrseg.optimize.benchmark.comparison.compare_optimizers(
-        name,
-        output,
-        runs=runs,
-        dimension=dim,
-        optimizers=optimizer,
-        settings=mrseg.pipeline.definition.parse_assignments(assignments or []),
-        budget=budget,
-        target=target,
-        seed=seed,
-        jobs=jobs,
-        progress=progress,
-    )
+    with progress_bar(name) as progress:
+        comparison = mrseg.study.optimizers.compare_optimizers(
+            name,
+            output,
+            runs=runs,
+            dimension=dim,
+            optimizers=optimizer,
+            settings=mrseg.pipeline.definition.parse_assignments(assignments or []),
+            budget=budget,
+            target=target,
+            seed=seed,
+            jobs=jobs,
+            progress=progress,
+        )
     if as_json:
         print(mrseg.io.output.to_json(comparison.rows), end="")
         return

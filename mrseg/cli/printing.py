@@ -48,8 +48,8 @@ def warn(messages: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """A bar, on a terminal only. Yields the function that moves it on by one."""
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar, on a terminal only. Yields the function that takes the steps done and in all."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -57,6 +57,6 @@ def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
     console = Console(stderr=True)
     hidden = not sys.stderr.isatty()
     bar = Progress(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False)
-    task = bar.add_task(description, total=total)
+    task = bar.add_task(description, total=None)
     with nullcontext() if hidden else bar:
-        yield lambda: bar.advance(task)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -8,6 +8,7 @@ from . import (
     frames,
     local,
     manifest,
+    optimizers,
     results,
     scan,
     sources,

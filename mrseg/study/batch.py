@@ -12,6 +12,7 @@ import mrseg
 from mrseg.errors import log_warnings
 from mrseg.io.output import PARTIAL, check_writable_file, protect_inputs, write_whole
 from mrseg.pipeline.request import Request, make_request
+from mrseg.progress import Progress, step_counter
 from mrseg.report.page import Entry, report_page
 from mrseg.settings import Count, checked
 from mrseg.study import bids, results
@@ -84,7 +85,7 @@ def batch(
     jobs: int | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """Segment a whole study, and write each scan's files, `results.csv` and `report.html`.
 
@@ -235,24 +236,18 @@ def run_batch(
 class _Reporter:
     """Passes a batch's notices to the logger, and its progress to the caller's function."""
 
-    progress: Callable[[int, int], None] | None
-    done: int = 0
-    total: int = 0
+    progress: Progress | None
 
     def report_plan(self, plan: Plan) -> None:
         log_warnings(plan.warnings)
         if plan.notice:
             logging.getLogger("mrseg").info(plan.notice)
-        self.total = len(plan.to_do)
-        if self.progress:
-            self.progress(0, self.total)
+        self._advance = step_counter(self.progress, len(plan.to_do))
 
     def report_scan(self, error: str) -> None:
         if error:
             log_warnings([error])
-        self.done += 1
-        if self.progress:
-            self.progress(self.done, self.total)
+        self._advance()
 
 
 def _plan(study: Study, chosen: list[Scan], request: Request, folder: Path) -> Plan:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from mrseg.io.label_images import check_coding, count_labels
 from mrseg.io.output import check_writable_file, write_whole
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.run import fingerprint, prepare, run
+from mrseg.progress import Progress, step_counter
 from mrseg.study.scan import Scan
 from mrseg.study.sources import read_study
 from mrseg.threads import in_threads, using_threads
@@ -66,7 +66,7 @@ def calibrate(
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     threads: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Calibration:
     """Learn a lab's labelling convention from a few labelled scans, and save it as a model.
 
@@ -123,12 +123,7 @@ def calibrate(
     check_writable_file(Path(out), [Path(source), *inputs])
 
     # A step reads a scan, fits a model or scores a scan.
-    done, steps = count(1), len(scans) + 1 + (folds + len(scans) if folds else 0)
-
-    def advance() -> None:
-        if progress:
-            progress(next(done), steps)
-
+    advance = step_counter(progress, len(scans) + 1 + (folds + len(scans) if folds else 0))
     model, scores = _cross_validate(scans, request, folds, advance)
     write_whole({Path(out): model.encode()})
     return Calibration(Path(out), [str(scan) for scan in scans], scores)

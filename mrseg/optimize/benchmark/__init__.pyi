@@ -1,5 +1,4 @@
 from . import (
-    comparison,
     formulas,
     functions,
     iceo_constants,

@@ -1,7 +1,6 @@
 """Compare optimizers on one test function: trials, paired tests, and a plot of convergence."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,8 @@ from mrseg.optimize.benchmark.functions import find_function
 from mrseg.optimize.benchmark.trials import Trials, run_trials
 from mrseg.optimize.minimization import BUDGET_PER_DIMENSION
 from mrseg.optimize.registry import DEFAULT, make_optimizer
+from mrseg.progress import Progress, step_counter
 from mrseg.report.plots import convergence_plot
-
-Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 
 POINTS_PER_CURVE = 400
 
@@ -49,10 +47,6 @@ class Comparison:
     plot: Path
 
 
-def _no_progress(title: str, total: int) -> AbstractContextManager[Callable[[], None]]:
-    return nullcontext(lambda: None)
-
-
 def compare_optimizers(
     name: str,
     output: Path,
@@ -65,7 +59,7 @@ def compare_optimizers(
     target: float | None = None,
     seed: int = 0,
     jobs: int | None = None,
-    progress: Progress = _no_progress,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Run seeded trials of optimizers on a test function, and plot their convergence.
 
@@ -92,8 +86,7 @@ def compare_optimizers(
     jobs : int, optional
         The number of processes, by default one for each core.
     progress : callable, optional
-        Takes a title and the number of runs, and opens a context. The context's value is
-        called after each run.
+        Called with the number of runs done, and the number in all.
 
     Returns
     -------
@@ -109,8 +102,8 @@ def compare_optimizers(
     budget = budget or BUDGET_PER_DIMENSION * function.dimension
     check_writable(output)
 
-    with progress(title, runs * len(chosen)) as advance:
-        results = run_trials(function, chosen, runs, budget, target, seed, jobs, advance)
+    advance = step_counter(progress, runs * len(chosen))
+    results = run_trials(function, chosen, runs, budget, target, seed, jobs, advance)
     rows = _summaries(results)
     plot = output / f"{title}_convergence.png"
     write_whole({plot: _plot(results, function.minimum_value(), title)})
