@@ -11,6 +11,7 @@ from mrseg.version import __version__
 __getattr__, _, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [
+    "Calibration",
     "CascadeCorrelationClassifier",
     "FeedForwardClassifier",
     "InputError",
@@ -21,6 +22,7 @@ __all__ = [
     "WaveletFeatures",
     "__version__",
     "batch",
+    "calibrate",
     "compare",
     "evaluate",
     "load",

@@ -25,6 +25,8 @@ from .pipeline.result import Segmentation as Segmentation
 from .pipeline.run import segment as segment
 from .pipeline.scoring import evaluate as evaluate
 from .study.batch import batch as batch
+from .study.calibration import Calibration as Calibration
+from .study.calibration import calibrate as calibrate
 from .study.comparison import compare as compare
 from .volume import Volume as Volume
 
