@@ -46,6 +46,11 @@ def test_each_alternative_stage_works(brain, clean_result, settings):
     assert result.details["parameters"] != clean_result.details["parameters"]
 
 
+def test_measures_are_rows_of_name_value_and_unit(clean_result):
+    assert ("volume_GM_ml", clean_result.volumes_ml["GM"], "ml") in clean_result.measures
+    assert ("cjv", clean_result.details["quality"]["cjv"], "ratio") in clean_result.measures
+
+
 def test_only_the_mask_is_labelled(brain):
     mask = brain.truth > 0
     mask[50:] = False

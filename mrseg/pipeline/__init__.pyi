@@ -1,5 +1,6 @@
 from . import (
     definition,
+    measures,
     methods,
     request,
     result,

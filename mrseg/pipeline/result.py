@@ -11,6 +11,7 @@ from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.io.output import to_json, write_whole
 from mrseg.labels import Label, label_table
+from mrseg.pipeline.measures import Measure, measures_of
 from mrseg.version import __version__
 from mrseg.volume import Volume
 
@@ -70,6 +71,11 @@ class Segmentation:
     seconds: dict[str, float] = field(repr=False)
     scan: Volume = field(repr=False)
     provenance: dict[str, Any] = field(repr=False)
+
+    @property
+    def measures(self) -> list[Measure]:
+        """Volumes, scores and quality as rows of name, value and unit, named as in results.csv."""
+        return list(measures_of(self.sidecar()))
 
     def sidecar(self) -> dict[str, Any]:
         """The content of `<stem>_dseg.json`.

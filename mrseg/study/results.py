@@ -9,6 +9,7 @@ import numpy as np
 
 from mrseg.errors import InputError
 from mrseg.io.tables import format_table, read_table
+from mrseg.pipeline.measures import measures_of
 from mrseg.study.scan import Scan
 
 Row = dict[str, Any]
@@ -45,15 +46,9 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
     row |= {"status": "failed" if error else "ok", "error": error, "image": str(scan.image)}
     if sidecar:
         row |= {"pipeline": sidecar["pipeline"], "output": scan.output.as_posix()}
-        row |= {f"volume_{name}_ml": ml for name, ml in sidecar["volumes_ml"].items()}
-        row |= {f"threshold_{i}": t for i, t in enumerate(sidecar.get("thresholds", []), 1)}
-        if scores := sidecar["scores"]:
-            row |= {"accuracy": scores["accuracy"], "score_scope": scores["scope"]}
-            row |= {f"dice_{label['name']}": label["dice"] for label in scores["labels"].values()}
-        if quality := sidecar.get("quality"):
-            row |= {name: quality[name] for name in ("cjv", "bias_field_ratio")}
-            row |= {f"snr_{tissue}": snr for tissue, snr in quality["snr"].items()}
-            row |= {f"fraction_{t}": share for t, share in quality["tissue_fractions"].items()}
+        row |= {measure.name: measure.value for measure in measures_of(sidecar)}
+        if sidecar["scores"]:
+            row["score_scope"] = sidecar["scores"]["scope"]
         row["seconds"] = round(sum(sidecar["seconds"].values()), 3)
         warnings = [text.removeprefix(f"{scan.image}: ") for text in sidecar["warnings"]]
         row["warnings"] = " ".join(warnings)
