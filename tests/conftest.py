@@ -72,6 +72,11 @@ def clean_result(brain):
     return mrseg.segment(brain.path)
 
 
+@pytest.fixture(scope="session")
+def em_result(brain):
+    return mrseg.segment(brain.path, optimizer="em")
+
+
 class Run(NamedTuple):
     code: int
     out: str

@@ -46,3 +46,14 @@ def head_slice(seed, lesion):
         (x - rng.choice([-0.4, 0.4])) ** 2 + (y - rng.uniform(-0.1, 0.1)) ** 2 < 0.05 * lesion
     ] = 240
     return picture.astype(np.uint8)
+
+
+def fits_as_em_does(result, by_em):
+    """Whether the Gaussians are EM's. Labels would not tell: k-means alone gets most of them."""
+    ours, theirs = result.details["parameters"], by_em.details["parameters"]
+    noise = theirs["sigmas"]["WM"]
+    return all(
+        abs(ours[name][tissue] - theirs[name][tissue]) < 0.25 * noise
+        for name in ("means", "sigmas")
+        for tissue in ("GM", "WM")
+    )

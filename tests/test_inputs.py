@@ -141,7 +141,7 @@ def test_an_ambiguous_manifest_is_refused(mrseg_cli, text, cause):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_pipeline_file_is_read_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "p.toml").write_bytes("# é\r\n[voxels]\r\nbeta = 0.7\r\n".encode(encoding))
-    assert load_pipeline(tmp_path / "p.toml").stages.voxels.beta == 0.7
+    assert load_pipeline(tmp_path / "p.toml").method.voxels.beta == 0.7
 
 
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])

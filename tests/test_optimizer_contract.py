@@ -1,10 +1,12 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, OptimizeResult, rosen
-from support import agreement
+from support import agreement, fits_as_em_does
 
 import mrseg
-from mrseg.optimize import minimize
+from mrseg.optimize import Optimizer, minimize
 from mrseg.optimize.registry import BUILT_IN
 
 VARIANTS = [
@@ -86,9 +88,25 @@ def test_it_starts_from_a_guess_and_stops_at_the_target(search):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_it_fits_the_hmrf(name, brain, clean_result):
-    ours = agreement(mrseg.segment(brain.path, optimizer=name).labels.data, brain.truth)
-    assert ours > agreement(clean_result.labels.data, brain.truth) - 0.01
+def test_it_fits_the_hmrf(name, brain, em_result):
+    result = mrseg.segment(brain.path, optimizer=name)
+    assert fits_as_em_does(result, em_result)
+    assert agreement(result.labels.data, em_result.labels.data) > 0.99
+
+
+def test_an_optimizer_that_keeps_its_first_guess_does_not_fit_the_hmrf(
+    brain, em_result, monkeypatch
+):
+    @dataclass
+    class Idle(Optimizer):
+        def start(self, problem, guesses):
+            self.guess = guesses[:1]
+
+        def step(self, problem):
+            problem.evaluate(self.guess.repeat(500, axis=0))
+
+    monkeypatch.setitem(BUILT_IN, "idle", Idle)
+    assert not fits_as_em_does(mrseg.segment(brain.path, optimizer="idle"), em_result)
 
 
 def test_minimize_takes_and_gives_what_scipy_does():

@@ -2,12 +2,14 @@ import json
 import re
 import tomllib
 
-from support import ROOT, agreement
+from support import ROOT, fits_as_em_does
 
 import mrseg
 
 
-def test_the_documented_plugin_works_by_its_entry_point(mrseg_cli, monkeypatch, tmp_path, brain):
+def test_the_documented_plugin_works_by_its_entry_point(
+    mrseg_cli, monkeypatch, tmp_path, brain, em_result
+):
     page = (ROOT / "docs/optimizers.md").read_text(encoding="utf-8")
     (tmp_path / "hill_climber.py").write_text(
         re.search(r"(# hill_climber.py.*?)```", page, re.S)[1]
@@ -25,5 +27,5 @@ def test_the_documented_plugin_works_by_its_entry_point(mrseg_cli, monkeypatch, 
     run = mrseg_cli("optimize", "camel", "--optimizer", "hill-climber", "--runs", 2, "--json")
     assert json.loads(run.out)[0]["successes"] == 2
     result = mrseg.segment(brain.path, optimizer="hill-climber", settings={"optimizer.reach": 0.02})
-    assert agreement(result.labels.data, brain.truth) > 0.9
+    assert fits_as_em_does(result, em_result)
     assert mrseg_cli("optimize", "camel", "--optimizer", "broken").refused("cannot be loaded")
