@@ -45,9 +45,9 @@ def command(
         return
     if folds:
         print(f"Pipeline brain, cross-validated in {folds} folds. Percent, within the reference:\n")
-        rows = [*table.itertuples(), ("mean", *means.values())]
+        rows = [*table.iterrows(), ("mean", table.mean())]
         header = ["scan", "accuracy", "Dice CSF", "Dice GM", "Dice WM"]
-        print_table(header, ([name, *map(percent, scores)] for name, *scores in rows))
+        print_table(header, ([name, *map(percent, scores)] for name, scores in rows))
         print()
     print(f"Model of {len(calibration.scans)} scans: {output}")
     print(f"Use it with: mrseg segment --model {output}")
