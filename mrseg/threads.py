@@ -40,7 +40,8 @@ def using_threads(count: int | None) -> Iterator[None]:
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`map` in order, for functions that release the interpreter's lock."""
-    if thread_count() == 1:
+    items = list(items)
+    if thread_count() == 1 or len(items) == 1:
         return [function(item) for item in items]
     # A thread's own work is not shared out again.
     with ThreadPoolExecutor(thread_count(), initializer=_limit.set, initargs=(1,)) as pool:

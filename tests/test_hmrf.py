@@ -100,5 +100,6 @@ def test_each_contrast_gets_its_own_bias_field(blobs):
     result = fit(
         image * fields, settings=replace(SETTINGS, bias=BiasSettings("polynomial", 2, 0.001))
     )
-    assert np.log(result.field.on_grid() / fields).std(axis=(1, 2, 3)).max() < 0.015
+    found = result.field.in_mask(np.ones(fields.shape[1:], bool))
+    assert np.log(found / fields.reshape(len(fields), -1).T).std(axis=0).max() < 0.015
     assert (result.labels == truth).mean() > 0.99

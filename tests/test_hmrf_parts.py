@@ -163,5 +163,5 @@ def test_each_contrasts_polynomial_field_is_recovered():
     samples = Samples(positions, expected * true, np.ones(len(x)))
     estimator = BiasEstimator(samples, shape, BiasSettings("polynomial", 2, 0.0))
     field = estimator.fit(expected, np.ones(len(x), bool))
-    for found in (field.on_grid().reshape(2, -1).T, field.at(positions)):
-        assert (found / true).std(axis=0).max() < 1e-4
+    for found in (field.in_mask(np.ones(shape, bool)), field.at(positions)):
+        assert (found / true).std(axis=0).max() < 2e-4

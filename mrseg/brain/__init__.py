@@ -1,4 +1,4 @@
-"""Brain tissue segmentation. Start reading at `hmrf.py`."""
+"""Brain tissue segmentation. Start reading at `pipeline.py`."""
 
 import lazy_loader
 

@@ -74,9 +74,9 @@ def _label_tissues(
             job.rng,
             label_costs=label_costs,
         )
-        field = fit.field.on_grid()[0] if n4_field is None else n4_field
+        field = fit.field.in_mask(brain.mask)[:, 0] if n4_field is None else n4_field[brain.mask]
         fractions = site_fractions(fit.model, fit.corrected, fit.labels)
-    return Tissues(fit.labels, fractions, field[brain.mask], fit)
+    return Tissues(fit.labels, fractions, field, fit)
 
 
 def _outcome(job: Job, method: BrainMethod, brain: Brain, tissues: Tissues) -> Outcome:

@@ -2,6 +2,7 @@ from . import (
     algorithm,
     bias,
     em,
+    field,
     fitting,
     histogram,
     icm,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrseg.hmrf.bias import BiasField
+from mrseg.hmrf.field import BiasField
 from mrseg.hmrf.fitting import Search, fit_model
 from mrseg.hmrf.histogram import histogram
 from mrseg.hmrf.icm import UNLABELLED

@@ -1,11 +1,11 @@
-"""The bias field: a smooth factor on each contrast, whose logarithm is a polynomial."""
+"""Fit a bias field whose logarithm is a polynomial."""
 
-from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from mrseg.hmrf.field import NODES, BiasField, node_distances
 from mrseg.hmrf.settings import BiasSettings
 
 LEAST_INTENSITY = 1e-3  # keeps logarithms finite
@@ -20,33 +20,6 @@ class Samples(NamedTuple):
     intensities: np.ndarray
     """(n, C), uncorrected."""
     sizes: np.ndarray
-
-
-@dataclass(frozen=True)
-class BiasField:
-    """What each contrast on a grid of `shape` is divided by."""
-
-    shape: tuple[int, ...]
-    coefficients: np.ndarray
-    """(C, degree + 1, degree + 1, degree + 1): of each product of powers of x, y and z."""
-
-    @classmethod
-    def flat(cls, shape: tuple[int, ...], contrasts: int) -> "BiasField":
-        return cls(shape, np.zeros((contrasts, 1, 1, 1)))
-
-    def at(self, positions: np.ndarray) -> np.ndarray:
-        """The field `(n, C)` at `positions` `(n, 3)`, in voxels."""
-        x, y, z = _powers(positions.T, self.shape, self.coefficients.shape[1] - 1)
-        summed_over_z = self.coefficients @ z
-        return np.exp(np.einsum("cabn,an,bn->nc", summed_over_z, x, y))
-
-    def on_grid(self) -> np.ndarray:
-        """The field at every voxel, `(C, *shape)`, worked out an axis at a time."""
-        indices = [np.arange(size) for size in self.shape]
-        x, y, z = _powers(indices, self.shape, self.coefficients.shape[1] - 1)
-        rows = y.T @ np.einsum("cabd,ai->cibd", self.coefficients, x)
-        field = rows.reshape(-1, len(z)).astype(np.float32) @ z.astype(np.float32)
-        return np.exp(field, out=field).reshape(-1, *self.shape)
 
 
 class BiasEstimator:
@@ -71,10 +44,18 @@ class BiasEstimator:
         if self._settings.method != "polynomial" or not weights.any(axis=0).all():
             return BiasField.flat(self._shape, contrasts)
         residuals = np.log(np.maximum(observed, LEAST_INTENSITY) / expected)
-        coefficients = np.zeros((contrasts, *[self._settings.degree + 1] * 3))
-        for contrast, cube in enumerate(coefficients):
-            cube[*self._terms.T] = self._regress(residuals[:, contrast], weights[:, contrast])
-        return BiasField(self._shape, coefficients)
+        logarithms = [
+            self._at_nodes(self._regress(residuals[:, contrast], weights[:, contrast]))
+            for contrast in range(contrasts)
+        ]
+        return BiasField(self._shape, np.exp(logarithms, dtype=np.float32))
+
+    def _at_nodes(self, coefficients: np.ndarray) -> np.ndarray:
+        cube = np.zeros([self._settings.degree + 1] * 3)
+        cube[*self._terms.T] = coefficients
+        positions = np.outer(node_distances(self._shape), np.arange(NODES))
+        x, y, z = _powers(positions, self._shape, self._settings.degree)
+        return y.T @ np.tensordot(x.T, cube, axes=1) @ z
 
     def _regress(self, residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Ridge regression. The penalty keeps the field from absorbing the image's own pattern."""
@@ -87,9 +68,7 @@ class BiasEstimator:
         return coefficients
 
 
-def _powers(
-    indices: np.ndarray | list[np.ndarray], shape: tuple[int, ...], degree: int
-) -> list[np.ndarray]:
+def _powers(indices: np.ndarray, shape: tuple[int, ...], degree: int) -> list[np.ndarray]:
     """For each axis, the powers `(degree + 1, n)` of a coordinate that runs from −1 to 1."""
     return [
         np.polynomial.polynomial.polyvander((2 * along + 1) / size - 1, degree).T

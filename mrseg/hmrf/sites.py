@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrseg.hmrf.bias import BiasEstimator, BiasField, Samples
+from mrseg.hmrf.bias import BiasEstimator, Samples
+from mrseg.hmrf.field import BiasField
 from mrseg.hmrf.icm import Graph, Lattice
 from mrseg.hmrf.priors import Strata, group_means, prior_costs, stratify
 from mrseg.hmrf.regions import adjacency
@@ -45,7 +46,8 @@ class Voxels(Sites):
     mask: np.ndarray
 
     def corrected(self, field: BiasField) -> np.ndarray:
-        return self.intensities / at_voxels(field.on_grid(), self.mask)
+        factors = field.in_mask(self.mask)
+        return np.divide(self.intensities, factors, out=factors)
 
 
 @dataclass(frozen=True)

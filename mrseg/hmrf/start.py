@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrseg.hmrf.bias import BiasEstimator, BiasField, Samples
+from mrseg.hmrf.bias import BiasEstimator, Samples
+from mrseg.hmrf.field import BiasField
 from mrseg.hmrf.fitting import Search
 from mrseg.hmrf.kmeans import kmeans, nearest_centre
 from mrseg.hmrf.model import ClassModel

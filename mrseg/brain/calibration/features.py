@@ -114,5 +114,6 @@ def features_of(brain: Brain, contrast: Contrast) -> Features:
     samples, _ = sample_voxels(brain.intensity.data[brain.mask][:, None], brain.mask)
     unused = np.random.default_rng(0)  # k-means is exact in one contrast
     field = first_field(samples, brain.mask.shape, tissue_classes(contrast), FEATURE_BIAS, unused)
-    corrected = brain.intensity.with_data(brain.intensity.data / field.on_grid()[0])
+    corrected = brain.intensity.with_data(brain.intensity.data.copy())
+    corrected.data[brain.mask] /= field.in_mask(brain.mask)[:, 0]
     return Features(corrected, brain.mask, load_template(), brain.placement.to_scan)

@@ -1,0 +1,60 @@
+"""Each pipeline beside release 0.1.0: how many labels are the same, and how long it takes."""
+
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from common import HERE, MRSEG, data, measure, publish
+
+import mrseg
+
+RELEASE, PAIRS = "5e2deda", 7
+# Today's pipeline, the one of 0.1.0 that it must match, and the scan.
+CASES = [
+    ("brain-ibsr", "brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
+    ("brain", "brain", "fast/T1w.nii.gz"),
+    ("brain", "brain", "brainweb/T1w.nii.gz"),
+    ("brain", "brain", "freesurfer/sub-0001_orig.mgz"),
+    ("lung", "lung", "lung/LUNG1-001_ct.nii.gz"),
+    ("lena", "lena", "pictures/lena.png"),
+    ("multilevel", "multilevel", "pictures/avion.png"),
+]
+
+
+def released_command(folder: Path) -> list[object]:
+    """Unpack the release into `folder`, and return the command that runs it."""
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "mrseg"]
+
+
+def side_by_side(old: list[object], new: list[object]) -> float:
+    """The median ratio of the new command's time to the old one's, over alternating runs."""
+    for command in (old, new):  # to compile, and to fill the caches
+        measure(*command)
+    return median(measure(*new).seconds / measure(*old).seconds for _ in range(PAIRS))
+
+
+def labels_in(folder: Path) -> mrseg.Volume:
+    return mrseg.load(next(p for p in folder.glob("*_dseg.*") if p.suffix in (".gz", ".png")))
+
+
+if __name__ == "__main__":
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        released = released_command(Path(scratch, "release"))
+        for index, (pipeline, old_pipeline, scan) in enumerate(CASES):
+            old, new = Path(scratch, f"old-{index}"), Path(scratch, f"new-{index}")
+            ratio = side_by_side(
+                [*released, "segment", data(scan), "--pipeline", old_pipeline, "-o", old],
+                [*MRSEG, "segment", data(scan), "--pipeline", pipeline, "-o", new],
+            )
+            theirs, ours = labels_in(old).data, labels_in(new).data
+            same = (ours == theirs)[(ours > 0) | (theirs > 0)].mean()
+            rows.append([f"`{pipeline}`", scan.split("/")[0], 100 * same, ratio])
+    publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.1.0's"], rows)
