@@ -7,6 +7,11 @@ from mrseg.errors import InputError
 LARGEST_BRAIN_ML = 2400
 FEWEST_VOXELS = 500
 RINGING = 0.03  # what spline resampling leaves in the background, as a share of the brain
+FULLEST_VIEW = 0.95  # the share of the image that a stripped brain can fill
+LEAST_BORDER_SHARE = 0.25  # of the image's faces, for one value to be the background
+LEAST_BACKGROUND_SHARE = 0.2  # of what a padding encloses, likewise
+FAINTEST_AIR = 0.001  # as a share of the brain's median
+PERCENTILE_SAMPLES = 200_000
 
 
 def background_value(data: np.ndarray) -> float:
@@ -19,7 +24,9 @@ def background_value(data: np.ndarray) -> float:
     ]
     values, counts = np.unique(np.concatenate([*faces, data[:1, 0, 0]]), return_counts=True)
     common = values[counts.argmax()]
-    return float(common) if np.isfinite(common) and counts.max() > counts.sum() / 4 else 0.0
+    if np.isfinite(common) and counts.max() > LEAST_BORDER_SHARE * counts.sum():
+        return float(common)
+    return 0.0
 
 
 def foreground(data: np.ndarray, background: float) -> np.ndarray:
@@ -30,7 +37,7 @@ def foreground(data: np.ndarray, background: float) -> np.ndarray:
 def is_head(foreground: np.ndarray, voxel_ml: float) -> bool:
     """Whether there is more than a brain could be, or no background round it at all."""
     count = np.count_nonzero(foreground)
-    return bool(count * voxel_ml > LARGEST_BRAIN_ML or count > 0.95 * foreground.size)
+    return bool(count * voxel_ml > LARGEST_BRAIN_ML or count > FULLEST_VIEW * foreground.size)
 
 
 def within_blurred_background(
@@ -41,7 +48,7 @@ def within_blurred_background(
     if not values.size:
         return foreground, background
     dark, bright = np.percentile(values, [2, 99])
-    if (values == dark).mean() > 0.2:  # the true background, inside a padding of another value
+    if (values == dark).mean() > LEAST_BACKGROUND_SHARE:
         background = float(dark)
     return foreground & (data > background + RINGING * (bright - background)), background
 
@@ -51,7 +58,7 @@ def has_noisy_air(data: np.ndarray, foreground: np.ndarray, background: float) -
     some, inside = data[::2, ::2, ::2], foreground[::2, ::2, ::2]
     if inside.all() or not inside.any():
         return True
-    floor = background + 0.001 * (np.median(some[inside]) - background)
+    floor = background + FAINTEST_AIR * (np.median(some[inside]) - background)
     return bool(((some > floor) & (some != 0))[~inside].mean() > 0.5)
 
 
@@ -65,7 +72,8 @@ def normalised(
     values = data[mask]
     if len(values) < FEWEST_VOXELS:
         raise InputError(f"the brain has only {len(values)} voxels, too few to segment.")
-    darkest, dark, bright = np.percentile(values[:: len(values) // 200_000 + 1], [0.02, 1, 99])
+    some = values[:: len(values) // PERCENTILE_SAMPLES + 1]
+    darkest, dark, bright = np.percentile(some, [0.02, 1, 99])
     if dark == bright:
         raise InputError("the brain has one intensity throughout, so it shows no tissues.")
     zero = darkest if dark < background else background

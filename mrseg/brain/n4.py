@@ -3,7 +3,8 @@
 import numpy as np
 import SimpleITK as sitk
 
-SAMPLE_MM = 4.0
+SAMPLE_MM, FEWEST_SAMPLES_ALONG_AN_AXIS = 4.0, 8
+ITERATIONS_BY_LEVEL = [30, 30, 30]
 
 
 def n4_field(intensity: np.ndarray, mask: np.ndarray, spacing: np.ndarray) -> np.ndarray:
@@ -12,11 +13,12 @@ def n4_field(intensity: np.ndarray, mask: np.ndarray, spacing: np.ndarray) -> np
     image.SetSpacing(spacing[::-1].tolist())
     inside = sitk.GetImageFromArray((mask & (intensity > 0)).astype(np.uint8))
     inside.CopyInformation(image)
-    shrink = np.clip(SAMPLE_MM // spacing, 1, np.maximum(np.array(mask.shape) // 8, 1))
+    most_shrink = np.maximum(np.array(mask.shape) // FEWEST_SAMPLES_ALONG_AN_AXIS, 1)
+    shrink = np.clip(SAMPLE_MM // spacing, 1, most_shrink)
     factors = shrink[::-1].astype(int).tolist()
 
     n4 = sitk.N4BiasFieldCorrectionImageFilter()
-    n4.SetMaximumNumberOfIterations([30, 30, 30])
+    n4.SetMaximumNumberOfIterations(ITERATIONS_BY_LEVEL)
     n4.SetNumberOfWorkUnits(1)  # more would change the order of its sums
     n4.Execute(sitk.Shrink(image, factors), sitk.Shrink(inside, factors))
     log_field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(image))
