@@ -35,15 +35,24 @@ def _brain(settings: Mapping[str, Any], calibrated: bool) -> str:
         "none": "No bias field was corrected.",
     }[settings["bias"]["method"]]
     fractions = settings["mixture"]["partial_volume"] and not calibrated
-    return (
-        "In whole heads with no mask given, the brain was extracted by affine registration of the "
-        "ICBM152 2009a template (Fonov et al., 2011) and a search for the skull's inner edge. "
-        * (settings["mask"]["method"] != "stripped")
-        + f"CSF, grey and white matter were labelled by a hidden Markov random field over {sites} "
-        f"(Li, Xia and Sahli, 2019), with its Gaussians fitted by {settings['optimizer']['name']}"
-        f"{' and a model calibrated on labelled scans as its prior' * calibrated}. {bias} "
+    sentences = []
+    if settings["mask"]["method"] != "stripped":
+        sentences.append(
+            "In whole heads with no mask given, the brain was extracted by affine registration of "
+            "the ICBM152 2009a template (Fonov et al., 2011) and a search for the skull's inner "
+            "edge."
+        )
+    sentences.append(
+        f"CSF, grey and white matter were labelled by a hidden Markov random field over {sites} "
+        f"(Li, Xia and Sahli, 2019), with its Gaussians fitted by {settings['optimizer']['name']}."
+    )
+    if calibrated:
+        sentences.append("Its prior was a model calibrated on labelled scans.")
+    sentences.append(bias)
+    sentences.append(
         f"Volumes are sums of {'partial-volume fractions' if fractions else 'labelled voxels'}."
     )
+    return " ".join(sentences)
 
 
 def _thresholds(settings: Mapping[str, Any]) -> str:
