@@ -6,7 +6,6 @@ import sys
 import tarfile
 import tempfile
 from pathlib import Path
-from statistics import median
 
 from common import HERE, MRSEG, data, measure, publish
 
@@ -17,7 +16,6 @@ RELEASE, PAIRS = "5e2deda", 7
 CASES = [
     ("brain-ibsr", "brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
     ("brain", "brain", "fast/T1w.nii.gz"),
-    ("brain", "brain", "brainweb/T1w.nii.gz"),
     ("brain", "brain", "freesurfer/sub-0001_orig.mgz"),
     ("lung", "lung", "lung/LUNG1-001_ct.nii.gz"),
     ("lena", "lena", "pictures/lena.png"),
@@ -34,10 +32,10 @@ def released_command(folder: Path) -> list[object]:
 
 
 def side_by_side(old: list[object], new: list[object]) -> float:
-    """The median ratio of the new command's time to the old one's, over alternating runs."""
-    for command in (old, new):  # to compile, and to fill the caches
-        measure(*command)
-    return median(measure(*new).seconds / measure(*old).seconds for _ in range(PAIRS))
+    """The new command's time over the old one's. Each is the least of its alternating runs."""
+    pairs = [(measure(*old).seconds, measure(*new).seconds) for _ in range(PAIRS)]
+    old_seconds, new_seconds = zip(*pairs, strict=True)
+    return min(new_seconds) / min(old_seconds)
 
 
 def labels_in(folder: Path) -> mrseg.Volume:
