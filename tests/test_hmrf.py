@@ -10,11 +10,13 @@ from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
 from mrseg.hmrf.algorithm import fit_hmrf
+from mrseg.hmrf.lookup import site_fractions
 from mrseg.hmrf.settings import (
     BiasSettings,
     Classes,
     FitSettings,
     HmrfSettings,
+    MixedPair,
     RegionSettings,
     VoxelSettings,
 )
@@ -103,3 +105,31 @@ def test_each_contrast_gets_its_own_bias_field(blobs):
     found = result.field.in_mask(np.ones(fields.shape[1:], bool))
     assert np.log(found / fields.reshape(len(fields), -1).T).std(axis=0).max() < 0.015
     assert (result.labels == truth).mean() > 0.99
+
+
+def test_mixed_classes_give_the_fractions_of_a_blurred_edge():
+    fine = ndimage.gaussian_filter(np.random.default_rng(3).normal(size=4 * np.array(SHAPE)), 5) > 0
+    bright = fine.reshape(SHAPE[0], 4, SHAPE[1], 4, SHAPE[2], 4).mean(axis=(1, 3, 5))
+    image = 0.3 + 0.5 * bright + np.random.default_rng(4).normal(0, 0.02, SHAPE)
+    classes = Classes((1, 1), (0, 1), (0, 1), mixed=(MixedPair(0, 1),))
+    settings = replace(SETTINGS, mixture=FitSettings(False, pooling=0, evaluations=100))
+    arguments = MASK, SPACING, classes, settings, None, np.random.default_rng(0)
+    result = fit_hmrf(image[None].astype(np.float32), *arguments)
+    fractions = site_fractions(result.model, result.corrected, result.labels)
+    assert result.model.means[:, 0] == pytest.approx([0.3, 0.8], abs=0.01)
+    assert np.abs(fractions[:, 1] - bright.ravel()).mean() < 0.035
+
+
+def test_regions_give_the_voxels_a_start_that_icm_could_not_reach():
+    truth = (np.indices(SHAPE)[0] >= 14).astype(int)
+    image = 0.4 + 0.2 * truth + np.random.default_rng(5).normal(0, 0.13, SHAPE)
+    classes = Classes((1, 1), (0, 1), (0, 1))
+
+    def errors(region_iterations):
+        regions = RegionSettings(region_iterations, size_mm=4, compactness=2, beta=0.3)
+        settings = replace(SETTINGS, regions=regions, voxels=VoxelSettings(1, beta=1.5))
+        arguments = MASK, SPACING, classes, settings, None, np.random.default_rng(0)
+        labels = fit_hmrf(image[None].astype(np.float32), *arguments).labels
+        return (labels != truth.ravel()).mean()
+
+    assert errors(2) < 0.75 * errors(0)
