@@ -1,8 +1,10 @@
 """Linear interpolation on a grid whose edges are extended."""
 
+from typing import Any
+
 import numpy as np
 
-from mrseg.kernels import kernel
+from mrseg.kernels import helper, kernel
 from mrseg.threads import in_slabs
 
 
@@ -19,39 +21,73 @@ def interpolate(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     return values
 
 
+def displaced(grid: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+    """The values of a float32 `grid` `(*shape, m)` at its own voxels plus their `displacements`."""
+    values = np.empty_like(grid)
+    in_slabs(_displace, len(grid), grid, displacements, values)
+    return values
+
+
 @kernel
 def _interpolate(
     start: int, stop: int, grid: np.ndarray, coordinates: np.ndarray, values: np.ndarray
 ) -> None:
+    flat, found = grid.reshape(-1), values.reshape(-1)
     for point in range(start, stop):
-        i, next_i, x = _between(coordinates[point, 0], grid.shape[0])
-        j, next_j, y = _between(coordinates[point, 1], grid.shape[1])
-        k, next_k, z = _between(coordinates[point, 2], grid.shape[2])
-        for m in range(grid.shape[3]):
-            near = _blend(
-                _blend(grid[i, j, k, m], grid[i, j, next_k, m], z),
-                _blend(grid[i, next_j, k, m], grid[i, next_j, next_k, m], z),
-                y,
-            )
-            far = _blend(
-                _blend(grid[next_i, j, k, m], grid[next_i, j, next_k, m], z),
-                _blend(grid[next_i, next_j, k, m], grid[next_i, next_j, next_k, m], z),
-                y,
-            )
-            values[point, m] = _blend(near, far, x)
+        x, y, z = coordinates[point, 0], coordinates[point, 1], coordinates[point, 2]
+        _look_up(flat, grid.shape, x, y, z, found, point)
 
 
 @kernel
-def _between(coordinate: float, size: int) -> tuple[np.uint32, np.uint32, np.float32]:
-    """The voxels on either side, and the way from the first to the second.
+def _displace(
+    start: int, stop: int, grid: np.ndarray, displacements: np.ndarray, values: np.ndarray
+) -> None:
+    flat, found = grid.reshape(-1), values.reshape(-1)
+    for i in range(start, stop):
+        for j in range(grid.shape[1]):
+            for k in range(grid.shape[2]):
+                x = np.float32(i) + displacements[i, j, k, 0]
+                y = np.float32(j) + displacements[i, j, k, 1]
+                z = np.float32(k) + displacements[i, j, k, 2]
+                point = (i * grid.shape[1] + j) * grid.shape[2] + k
+                _look_up(flat, grid.shape, x, y, z, found, point)
 
-    Unsigned indices spare each look-up the test for a negative one.
-    """
-    within = min(coordinate, size - 1) if coordinate > 0 else 0  # NaN goes to 0 too
-    lower = np.uint32(within)
-    return lower, np.uint32(min(lower + 1, size - 1)), np.float32(within - lower)
+
+@helper
+def _look_up(
+    flat: np.ndarray,
+    shape: tuple[int, ...],
+    x: float,
+    y: float,
+    z: float,
+    found: np.ndarray,
+    point: int,
+) -> None:
+    """Fill the point's place in `found`. Unsigned indices spare the test for a negative one."""
+    count = shape[3]
+    i, next_i, x = _between(x, shape[0], shape[1] * shape[2] * count)
+    j, next_j, y = _between(y, shape[1], shape[2] * count)
+    k, next_k, z = _between(z, shape[2], count)
+    for m in range(np.uint64(count)):
+        a, b, c, d = i + j + m, i + next_j + m, next_i + j + m, next_i + next_j + m
+        near = _blend(
+            _blend(flat[a + k], flat[a + next_k], z), _blend(flat[b + k], flat[b + next_k], z), y
+        )
+        far = _blend(
+            _blend(flat[c + k], flat[c + next_k], z), _blend(flat[d + k], flat[d + next_k], z), y
+        )
+        found[np.uint64(point * count) + m] = _blend(near, far, x)
 
 
-@kernel
+@helper
+def _between(coordinate: float, size: int, stride: int) -> tuple[Any, Any, Any]:
+    """The offsets of the voxels on either side, and the way from the first to the second."""
+    within = min(coordinate, np.float32(size - 1)) if coordinate > 0 else np.float32(0)  # NaN too
+    lower = int(within)
+    upper = min(lower + 1, size - 1)
+    return np.uint64(lower * stride), np.uint64(upper * stride), within - np.float32(lower)
+
+
+@helper
 def _blend(first: float, second: float, way: float) -> float:
     return first + way * (second - first)

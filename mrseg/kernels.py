@@ -24,6 +24,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel that is compiled into it, since a call for each voxel costs too much."""
+    return numba.njit(function, inline="always", error_model="numpy")
+
+
 class _Announcer(event.Listener):
     def on_start(self, compilation: Any) -> None:
         if compilation.data["dispatcher"].py_func.__module__.startswith("mrseg."):
