@@ -6,7 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from mrseg import Volume
 from mrseg.interpolation import interpolate
-from mrseg.registration.transform import Affine
+from mrseg.registration.deformable import Level, register
+from mrseg.registration.smoothing import gaussian, window_means
+from mrseg.registration.transform import Affine, Deformation
 
 TURN = Rotation.from_euler("xyz", [0.2, -0.1, 0.3]).as_matrix()
 AFFINE = Affine(from_matvec(TURN @ np.diag([1.1, 0.9, 1.2]), [3, -2, 1]))
@@ -32,3 +34,62 @@ def test_an_affine_carries_an_image_to_where_it_carries_its_points():
     assert AFFINE.resample(ramp, target) == pytest.approx(points_of(target) @ [1, 2, 3], abs=1e-4)
     assert AFFINE.inverse().apply(AFFINE.apply(np.eye(3))) == pytest.approx(np.eye(3))
     assert AFFINE.jacobian(np.eye(3)) == pytest.approx([1.1 * 0.9 * 1.2] * 3)
+
+
+@pytest.mark.parametrize("shape", [(9, 10, 11, 3), (2, 1, 12, 1)])
+def test_the_filters_are_scipys(shape):
+    maps = np.random.default_rng(0).random(shape, np.float32)
+    blurred = ndimage.gaussian_filter(maps, (2, 2, 2, 0), mode="nearest", truncate=2.5)
+    assert gaussian(maps, 2) == pytest.approx(blurred, abs=1e-5)
+    means = ndimage.uniform_filter(maps, (5, 5, 5, 1), mode="nearest")
+    assert window_means(maps, 5) == pytest.approx(means, abs=1e-5)
+
+
+def smooth_displacements(shape, seed, longest):
+    noise = np.random.default_rng(seed).normal(size=(*shape, 3))
+    field = ndimage.gaussian_filter(noise, (9, 9, 9, 0), mode="wrap")
+    return (longest * field / np.linalg.norm(field, axis=-1).max()).astype(np.float32)
+
+
+def test_a_deformation_has_an_inverse_and_a_jacobian_and_carries_images():
+    shape = (30, 32, 28)
+    source = Volume(np.zeros(shape), from_matvec(2 * np.eye(3), [-30, -30, -30]))
+    target = AFFINE.move(source)
+    warp = Deformation(source.affine, target.affine, smooth_displacements(shape, 0, 4))
+    points = np.random.default_rng(1).uniform(-15, 15, (50, 3))
+    assert np.abs(warp.apply(points) - AFFINE.apply(points)).mean() > 1
+    assert warp.inverse().apply(warp.apply(points)) == pytest.approx(points, abs=0.1)
+
+    columns = [(warp.apply(points + step) - warp.apply(points - step)) / 2 for step in np.eye(3)]
+    assert warp.jacobian(points) == pytest.approx(np.linalg.det(np.stack(columns, -1)), rel=0.03)
+
+    ramp = source.with_data(warp.apply(points_of(source)) @ [1, 2, 3])
+    middle = target.cropped(np.s_[10:20, 10:20, 10:20])
+    assert warp.resample(ramp, middle) == pytest.approx(points_of(middle) @ [1, 2, 3], abs=0.3)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_known_warp_of_a_brain_is_found_again(brain, seed):
+    moving = Volume(ndimage.gaussian_filter(brain.fractions @ [0.3, 0.7, 1], 0.6), brain.affine)
+    shape = moving.data.shape
+    true = smooth_displacements(shape, seed, 6)
+    coordinates = np.indices(shape) + np.moveaxis(true, -1, 0)
+    warped = ndimage.map_coordinates(moving.data, coordinates, order=3)
+    shading = np.linspace(0.7, 1.2, shape[1])[:, None]
+    fixed = warped * shading + np.random.default_rng(seed).normal(0, 0.02, shape)
+
+    found = register(moving.with_data(fixed), moving, [Level(4, 20), Level(2, 30), Level(1, 12)])
+    inside = warped > 0.5
+    assert np.linalg.norm(true, axis=-1)[inside].mean() > 1.5
+    assert np.linalg.norm(found.displacements - true, axis=-1)[inside].mean() < 0.4
+    assert found.jacobian(points_of(moving)).min() > 0
+
+
+def test_images_that_cannot_match_give_no_fold():
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=(2, 40, 40, 40)), (0, 1, 1, 1)
+    )
+    fixed, moving = (Volume(image, np.eye(4)) for image in noise)
+    found = register(fixed, moving, [Level(2, 200), Level(1, 60)])
+    assert np.abs(found.displacements).max() > 3
+    assert found.jacobian(points_of(fixed)).min() > 0

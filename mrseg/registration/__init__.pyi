@@ -1,5 +1,7 @@
 from . import (
     affine,
+    deformable,
     resample,
+    smoothing,
     transform,
 )

@@ -7,7 +7,10 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
+from mrseg.interpolation import displaced, interpolate
 from mrseg.volume import Volume
+
+INVERSION_STEPS, INVERSION_DAMPING = 60, 0.4  # stable up to a fivefold stretch
 
 
 class Transform(ABC):
@@ -60,3 +63,48 @@ class Affine(Transform):
     def move(self, volume: Volume) -> Volume:
         """The same voxels, placed in the target space. Nothing is resampled."""
         return Volume(volume.data, self.matrix @ volume.affine)
+
+
+@dataclass(frozen=True)
+class Deformation(Transform):
+    """Two grids of one shape, and the way from each voxel of one to its place in the other."""
+
+    source_affine: np.ndarray
+    target_affine: np.ndarray
+    """(4, 4): from each grid's voxels to its millimetres."""
+    displacements: np.ndarray
+    """(*grid, 3): float32, in voxels."""
+
+    def apply(self, points_mm: np.ndarray) -> np.ndarray:
+        voxels = self._source_voxels(points_mm)
+        voxels += interpolate(self.displacements, voxels)
+        return apply_affine(self.target_affine, voxels).reshape(points_mm.shape)
+
+    def inverse(self) -> "Deformation":
+        back = np.zeros_like(self.displacements)
+        for _ in range(INVERSION_STEPS):
+            back -= INVERSION_DAMPING * (back + displaced(self.displacements, back))
+        return Deformation(self.target_affine, self.source_affine, back)
+
+    def jacobian(self, points_mm: np.ndarray) -> np.ndarray:
+        local = jacobians(self.displacements)[..., None]
+        overall = np.linalg.det(self.target_affine) / np.linalg.det(self.source_affine)
+        at_points = interpolate(local, self._source_voxels(points_mm))
+        return overall * at_points.reshape(points_mm.shape[:-1])
+
+    def resample(self, volume: Volume, grid: Volume) -> np.ndarray:
+        shape = grid.data.shape
+        points_mm = apply_affine(grid.affine, np.indices(shape).reshape(3, -1).T)
+        voxels = apply_affine(np.linalg.inv(volume.affine), self.inverse().apply(points_mm))
+        return interpolate(volume.data[..., None], voxels).reshape(shape)
+
+    def _source_voxels(self, points_mm: np.ndarray) -> np.ndarray:
+        return apply_affine(np.linalg.inv(self.source_affine), points_mm.reshape(-1, 3))
+
+
+def jacobians(displacements: np.ndarray) -> np.ndarray:
+    """The factor by which `displacements` `(*grid, 3)` enlarge each voxel."""
+    x, y, z = np.moveaxis(displacements, -1, 0)
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.gradient(x), np.gradient(y), np.gradient(z)
+    xx, yy, zz = xx + 1, yy + 1, zz + 1
+    return xx * (yy * zz - yz * zy) - xy * (yx * zz - yz * zx) + xz * (yx * zy - yy * zx)
