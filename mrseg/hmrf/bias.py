@@ -1,4 +1,4 @@
-"""Fit a bias field whose logarithm is a polynomial."""
+"""Fit a bias field. Its logarithm is a polynomial, plus the local mean of what that leaves."""
 
 from itertools import product
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from mrseg.hmrf.field import NODES, BiasField, node_distances
 from mrseg.hmrf.settings import BiasSettings
 
 LEAST_INTENSITY = 1e-3  # keeps logarithms finite
+LOCAL_RIDGE = 0.02  # as a share of the weight round the best supported node
 LEAST_RIDGE = 1e-9  # keeps the equations solvable on a single slice
 
 
@@ -25,8 +26,10 @@ class Samples(NamedTuple):
 class BiasEstimator:
     """Fits fields to one set of samples on a grid of `shape`."""
 
-    def __init__(self, samples: Samples, shape: tuple[int, ...], settings: BiasSettings) -> None:
-        self.samples, self._shape, self._settings = samples, shape, settings
+    def __init__(
+        self, samples: Samples, shape: tuple[int, ...], spacing: np.ndarray, settings: BiasSettings
+    ) -> None:
+        self.samples, self.shape, self.spacing, self.settings = samples, shape, spacing, settings
         exponents = product(range(settings.degree + 1), repeat=3)
         self._terms = np.array([term for term in exponents if sum(term) <= settings.degree])
         x, y, z = _powers(samples.positions.T, shape, settings.degree)
@@ -41,26 +44,49 @@ class BiasEstimator:
         expected = np.maximum(expected, LEAST_INTENSITY)
         # The logarithm of a brighter class is less noisy.
         weights = (self.samples.sizes * usable)[:, None] * expected**2 * (observed > 0)
-        if self._settings.method != "polynomial" or not weights.any(axis=0).all():
-            return BiasField.flat(self._shape, contrasts)
+        if self.settings.method != "polynomial" or not weights.any(axis=0).all():
+            return BiasField.flat(self.shape, contrasts)
         residuals = np.log(np.maximum(observed, LEAST_INTENSITY) / expected)
-        logarithms = [
-            self._at_nodes(self._regress(residuals[:, contrast], weights[:, contrast]))
-            for contrast in range(contrasts)
-        ]
-        return BiasField(self._shape, np.exp(logarithms, dtype=np.float32))
+        logarithms = [self._logarithm(*pair) for pair in zip(residuals.T, weights.T, strict=True)]
+        return BiasField(self.shape, np.exp(logarithms, dtype=np.float32))
+
+    def _logarithm(self, residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        coefficients = self._regress(residuals, weights)
+        logarithm = self._at_nodes(coefficients)
+        if self.settings.local_mm:
+            logarithm += self._local_means(residuals - coefficients @ self._basis, weights)
+        return logarithm
+
+    def _local_means(self, residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Round each node, under a Gaussian. They fall to 0 where there are few samples."""
+        distances = node_distances(self.shape)
+        nearest = np.rint(self.samples.positions / distances).astype(int)
+        cells = np.ravel_multi_index(tuple(nearest.T), (NODES,) * 3)
+        apart = np.subtract.outer(np.arange(NODES), np.arange(NODES))
+        x, y, z = (
+            np.exp(-0.5 * (apart * mm / self.settings.local_mm) ** 2)
+            for mm in distances * self.spacing
+        )
+
+        def local_sums(values: np.ndarray) -> np.ndarray:
+            sums = np.bincount(cells, values, NODES**3).reshape((NODES,) * 3)
+            return y @ np.tensordot(x, sums, axes=1) @ z
+
+        support = local_sums(weights)
+        centred = residuals - np.average(residuals, weights=weights)
+        return local_sums(weights * centred) / (support + LOCAL_RIDGE * support.max())
 
     def _at_nodes(self, coefficients: np.ndarray) -> np.ndarray:
-        cube = np.zeros([self._settings.degree + 1] * 3)
+        cube = np.zeros([self.settings.degree + 1] * 3)
         cube[*self._terms.T] = coefficients
-        positions = np.outer(node_distances(self._shape), np.arange(NODES))
-        x, y, z = _powers(positions, self._shape, self._settings.degree)
+        positions = np.outer(node_distances(self.shape), np.arange(NODES))
+        x, y, z = _powers(positions, self.shape, self.settings.degree)
         return y.T @ np.tensordot(x.T, cube, axes=1) @ z
 
     def _regress(self, residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Ridge regression. The penalty keeps the field from absorbing the image's own pattern."""
         weighted = self._basis * (weights / weights.sum())
-        penalty = np.full(len(weighted), max(self._settings.ridge, LEAST_RIDGE))
+        penalty = np.full(len(weighted), max(self.settings.ridge, LEAST_RIDGE))
         penalty[0] = 0  # the constant term
         normal = weighted @ self._basis.T + np.diag(penalty)
         coefficients = np.linalg.solve(normal, weighted @ residuals)
