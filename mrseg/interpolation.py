@@ -80,7 +80,7 @@ def _look_up(
 
 
 @helper
-def _between(coordinate: float, size: int, stride: int) -> tuple[Any, Any, Any]:
+def _between(coordinate: Any, size: int, stride: int) -> tuple[Any, Any, Any]:
     """The offsets of the voxels on either side, and the way from the first to the second."""
     within = min(coordinate, np.float32(size - 1)) if coordinate > 0 else np.float32(0)  # NaN too
     lower = int(within)

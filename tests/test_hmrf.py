@@ -15,6 +15,7 @@ from mrseg.hmrf.settings import (
     BiasSettings,
     Classes,
     FitSettings,
+    Follower,
     HmrfSettings,
     MixedPair,
     RegionSettings,
@@ -133,3 +134,45 @@ def test_regions_give_the_voxels_a_start_that_icm_could_not_reach():
         return (labels != truth.ravel()).mean()
 
     assert errors(2) < 0.75 * errors(0)
+
+
+@pytest.fixture(scope="module")
+def small_class():
+    """Two large classes, a small one between them, and a prior that knows roughly where."""
+    truth = (np.indices(SHAPE)[0] >= 14).astype(int)
+    truth[10:18, 10:18, 10:18] = 2
+    image = np.array([0.3, 0.9, 0.5])[truth] + np.random.default_rng(6).normal(0, 0.05, SHAPE)
+    prior = ndimage.gaussian_filter(np.eye(3)[truth], (2, 2, 2, 0)).reshape(-1, 3)
+    return image[None].astype(np.float32), truth.ravel(), 0.01 + 0.97 * prior
+
+
+def fit_with_follower(image, prior, follower, name="em", outliers=0.0):
+    classes = Classes((1, 1, 1), None, (0, 1), followers=(follower,), outliers=outliers)
+    settings = replace(SETTINGS, mixture=FitSettings(False, pooling=0, evaluations=1000))
+    optimizer = None if name == "em" else make_optimizer(name)
+    rng = np.random.default_rng(0)
+    return fit_hmrf(image, MASK, SPACING, classes, settings, optimizer, rng, prior)
+
+
+@pytest.mark.parametrize("name", ["em", "csa-de-eda"])
+def test_a_follower_finds_its_own_gaussian(small_class, name):
+    image, truth, prior = small_class
+    result = fit_with_follower(image, prior, Follower((1, 0), (0, 1)), name)
+    assert result.model.means[:, 0] == pytest.approx([0.3, 0.9, 0.5], abs=0.01)
+    assert result.model.sigmas == pytest.approx(0.05, abs=0.006)
+    assert (result.labels == truth).mean() > 0.998
+
+
+def test_a_follower_stays_between_its_ends(small_class):
+    image, _, prior = small_class
+    means = fit_with_follower(image, prior, Follower((0.5, 0.5), (0, 1))).model.means[:, 0]
+    assert means[2] == pytest.approx(means[:2].mean())
+
+
+def test_outliers_stay_out_of_the_fit_and_take_their_neighbours_label(small_class):
+    image, truth, prior = small_class
+    image = image.copy()
+    image[0, 2:8:2, ::3, ::3] = 1.4
+    result = fit_with_follower(image, prior, Follower((1, 0), (0, 1)), outliers=0.01)
+    assert result.model.sigmas == pytest.approx(0.05, abs=0.006)
+    assert (result.labels == truth).mean() > 0.998

@@ -10,6 +10,7 @@ from mrseg.hmrf.bias import BiasEstimator, Samples
 from mrseg.hmrf.histogram import LEVELS, histogram
 from mrseg.hmrf.icm import UNLABELLED, Lattice
 from mrseg.hmrf.kmeans import exact_kmeans
+from mrseg.hmrf.lookup import site_fractions
 from mrseg.hmrf.model import ClassModel
 from mrseg.hmrf.partial_volume import weights_from_contacts
 from mrseg.hmrf.priors import stratify
@@ -82,7 +83,7 @@ def test_a_mixed_voxel_gets_the_fractions_that_it_was_made_of():
     model = ClassModel(MODEL.means, np.full((3, 1, 1), 0.02**2), weights, (MixedPair(1, 2),))
     intensity = np.array([[0.75 * MEANS[1] + 0.25 * MEANS[2]]])
     label = model.costs(intensity, np.ones(3)).argmin(axis=1)
-    assert model.fractions(intensity, label)[0] == pytest.approx([0, 0.75, 0.25], abs=0.01)
+    assert site_fractions(model, intensity, label)[0] == pytest.approx([0, 0.75, 0.25], abs=0.01)
 
 
 def test_contacts_give_the_share_of_voxels_that_a_sphere_mixes():
@@ -161,7 +162,32 @@ def test_each_contrasts_polynomial_field_is_recovered():
     true = np.exp(np.column_stack([0.2 * x - 0.3 * y * z + 0.1 * z**2, 0.4 * x * y]))
     expected = np.random.default_rng(0).uniform(0.4, 1, true.shape)
     samples = Samples(positions, expected * true, np.ones(len(x)))
-    estimator = BiasEstimator(samples, shape, BiasSettings("polynomial", 2, 0.0))
+    estimator = BiasEstimator(samples, shape, np.ones(3), BiasSettings("polynomial", 2, 0.0))
     field = estimator.fit(expected, np.ones(len(x), bool))
     for found in (field.in_mask(np.ones(shape, bool)), field.at(positions)):
         assert (found / true).std(axis=0).max() < 2e-4
+
+
+def test_a_local_field_follows_what_no_polynomial_can():
+    shape = (40, 40, 40)
+    positions = np.argwhere(np.ones(shape))
+    true = 1 + 0.2 * np.exp(-((positions - 12) ** 2).sum(axis=1, keepdims=True) / 50)
+    samples = Samples(positions, true, np.ones(len(true)))
+
+    def error(local_mm):
+        settings = BiasSettings("polynomial", 2, 0.0, local_mm)
+        estimator = BiasEstimator(samples, shape, np.full(3, 4.0), settings)
+        field = estimator.fit(np.ones_like(true), np.ones(len(true), bool))
+        return (field.at(positions) / true).std()
+
+    assert error(8) < error(0) / 3
+
+
+def test_a_class_that_the_prior_rules_out_gets_no_fraction():
+    weights = np.array([0.2, 0.2, 0.2, 0.35, 0.05])
+    pairs = MixedPair(1, 2), MixedPair(0, 2)
+    model = ClassModel(MODEL.means, np.full((3, 1, 1), 0.03**2), weights, pairs)
+    intensity = np.full((2, 1), 0.85 * MEANS[2] + 0.15 * MEANS[0])
+    prior = np.array([[0.5, 0, 0.5], [0, 0.5, 0.5]])
+    fractions = site_fractions(model, intensity, np.array([2, 2], np.uint8), prior)
+    assert fractions == pytest.approx(np.array([[0.15, 0, 0.85], [0, 0.3, 0.7]]), abs=0.03)

@@ -84,7 +84,9 @@ def fit_hmrf(
     def iterate(estimate: _Estimate, sites: Sites) -> _Estimate:
         intensities = sites.corrected(estimate.field)
         counted = histogram(intensities, sites.sizes, sites.strata)
-        search = fit_model(estimate.search, counted, settings.mixture, optimizer, rng)
+        search = fit_model(
+            estimate.search, counted, classes.followers, settings.mixture, optimizer, rng
+        )
         labels = _relabel(estimate.labels, sites, intensities, search.model, classes, settings)
         field = _refit_field(labels, sites, search.model, classes)
         return _Estimate(search, labels, field)
@@ -115,14 +117,22 @@ def fit_hmrf(
 def _initialise(
     voxels: Voxels, classes: Classes, settings: HmrfSettings, rng: np.random.Generator
 ) -> _Estimate:
-    field = first_field(voxels.bias.samples, voxels.mask.shape, classes, settings.bias, rng)
+    field = first_field(voxels.bias, classes, rng, voxels.sampled_prior)
     intensities = voxels.corrected(field)
-    centres = class_centres(intensities, classes, rng)
+    centres = _centres(intensities, voxels, classes, rng)
     search = first_search(centres, classes, settings.mixture.free_weights)
     labels = _unlabelled(voxels)
     if classes.mixed:  # their weights come from labels
         labels = _relabel(labels, voxels, intensities, search.model, classes, settings)
     return _reweigh_mixed_pairs(_Estimate(search, labels, field), voxels, classes)
+
+
+def _centres(
+    intensities: np.ndarray, voxels: Voxels, classes: Classes, rng: np.random.Generator
+) -> np.ndarray:
+    if classes.darkest_first is None:
+        intensities = intensities[voxels.sampled]
+    return class_centres(intensities, classes, rng, voxels.sampled_prior)
 
 
 def _relabel(
@@ -135,9 +145,7 @@ def _relabel(
 ) -> np.ndarray:
     """One sweep of ICM."""
     shares = model.label_weights if settings.mixture.free_weights else np.array(classes.shares)
-    costs = site_costs(model, intensities, shares)
-    if sites.costs is not None:
-        costs += sites.costs
+    costs = site_costs(model, intensities, shares, sites.costs)
     return sites.neighbours.sweep(labels, costs, sites.beta)
 
 
@@ -157,7 +165,7 @@ def _hand_over(
 ) -> _Estimate:
     """The voxels start from their regions' labels, and search a box round the regions' fit."""
     search = estimate.search
-    centres = class_centres(voxels.corrected(estimate.field), classes, rng)
+    centres = _centres(voxels.corrected(estimate.field), voxels, classes, rng)
     space = SearchSpace.around(centres, search.space.free_weights).narrowed_to(search.model)
     labels = estimate.labels[regions.of_voxels]
     return _Estimate(replace(search, space=space), labels, estimate.field)

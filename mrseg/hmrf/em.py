@@ -31,7 +31,7 @@ def pooled_covariance(covariances: np.ndarray) -> np.ndarray:
 def _responsibilities(model: ClassModel, histogram: Histogram) -> np.ndarray:
     """The share of all sites that has each level and comes from each component, `(G, L)`."""
     densities, scales = model.densities(histogram.levels), histogram.scales(model)
-    likelihoods = scales @ densities
+    likelihoods = scales @ densities + model.outliers
     return densities * (scales.T @ (histogram.shares / likelihoods)) + LEAST_RESPONSIBILITY
 
 

@@ -8,11 +8,12 @@ from mrseg.hmrf import matrices
 from mrseg.hmrf.em import em_step, pooled_covariance
 from mrseg.hmrf.histogram import Histogram
 from mrseg.hmrf.model import ClassModel
-from mrseg.hmrf.search_space import SearchSpace
-from mrseg.hmrf.settings import FitSettings
+from mrseg.hmrf.search_space import LEAST_SIGMA, SearchSpace
+from mrseg.hmrf.settings import FitSettings, Follower
 from mrseg.optimize import Optimizer, Problem
 
 EM_STEPS, EM_TOLERANCE = 100, 1e-6
+FOLLOWER_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Search:
 def fit_model(
     search: Search,
     histogram: Histogram,
+    followers: tuple[Follower, ...],
     settings: FitSettings,
     optimizer: Optimizer | None,
     rng: np.random.Generator,
@@ -45,7 +47,17 @@ def fit_model(
             rng,
         )
         population = optimizer.run(problem, search.population)
-    return replace(search, model=space.decode(population[0], model), population=population)
+    model = space.decode(population[0], model)
+    for _ in range(FOLLOWER_STEPS if followers else 0):
+        model = _follow(model, histogram, followers, settings.pooling)
+    return replace(search, model=model, population=population)
+
+
+def _within_ends(means: np.ndarray, followers: tuple[Follower, ...]) -> np.ndarray:
+    """The `means` `(K, C)`, with each follower's moved to between its two ends."""
+    searched, following = np.split(means, [-len(followers)])
+    ends = np.array(followers) @ searched
+    return np.vstack([searched, np.clip(following, ends.min(axis=1), ends.max(axis=1))])
 
 
 def misfit(model: ClassModel, histogram: Histogram, pooling: float) -> np.ndarray:
@@ -58,6 +70,18 @@ def misfit(model: ClassModel, histogram: Histogram, pooling: float) -> np.ndarra
     pooled = matrices.determinant(pooled_covariance(model.covariances))
     spread = np.log(matrices.determinant(model.covariances) / pooled).sum(axis=-1)
     return histogram.negative_log_likelihood(model) + pooling * spread / 2
+
+
+def _follow(
+    model: ClassModel, histogram: Histogram, followers: tuple[Follower, ...], pooling: float
+) -> ClassModel:
+    """A step of EM that moves the followers alone."""
+    stepped, searched = em_step(model, histogram, pooling), -len(followers)
+    stepped.means[:searched] = model.means[:searched]
+    stepped.covariances[:searched] = model.covariances[:searched]
+    shortfalls = np.maximum(LEAST_SIGMA**2 - stepped.sigmas**2, 0)
+    covariances = stepped.covariances + shortfalls[..., None] * np.eye(shortfalls.shape[1])
+    return replace(model, means=_within_ends(stepped.means, followers), covariances=covariances)
 
 
 def _fit_by_em(

@@ -34,7 +34,7 @@ class Histogram(NamedTuple):
     def negative_log_likelihood(self, model: ClassModel) -> np.ndarray:
         """−log Σ w N(y; μ, Σ), averaged over the sites, for each model of a population."""
         densities = model.densities(self.levels.astype(np.float32))
-        likelihoods = self.scales(model).astype(np.float32) @ densities
+        likelihoods = self.scales(model).astype(np.float32) @ densities + model.outliers
         return -np.log(likelihoods).reshape(*densities.shape[:-2], -1) @ self.shares.ravel()
 
 

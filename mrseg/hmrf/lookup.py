@@ -3,35 +3,106 @@
 With one contrast they are worked out for 256 levels and looked up. With several, a chunk at a time.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from mrseg.hmrf.histogram import BINS, LEVELS, to_bins
+from mrseg.hmrf.histogram import LEVELS, to_bins
 from mrseg.hmrf.model import ClassModel
-from mrseg.threads import in_threads
+from mrseg.kernels import helper, kernel
+from mrseg.threads import in_slabs, in_threads
 
 CHUNK_SITES = 2**14
+LIKELY_PRIOR = 0.02
+"""A class with a lower prior at a site is less likely to be mixed into it, in proportion."""
 
 
-def site_costs(model: ClassModel, intensities: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """`ClassModel.costs`, `(n, K)`."""
-    if intensities.shape[1] == 1:
-        return model.costs(LEVELS[:, None], shares).take(to_bins(intensities[:, 0]), axis=0)
-    return np.vstack(
-        in_threads(lambda part: model.costs(intensities[part], shares), _chunks(intensities))
+def site_costs(
+    model: ClassModel, intensities: np.ndarray, shares: np.ndarray, fixed: np.ndarray | None = None
+) -> np.ndarray:
+    """`ClassModel.costs`, `(n, K)`, plus any `fixed` costs of the same shape."""
+    table, rows = _tabulate(lambda levels: model.costs(levels, shares), intensities)
+    costs = np.empty((len(rows), table.shape[1]), np.float32)
+    in_slabs(_add_rows, len(rows), table, rows, _or_empty(fixed), costs)
+    return costs
+
+
+def site_fractions(
+    model: ClassModel, intensities: np.ndarray, labels: np.ndarray, prior: np.ndarray | None = None
+) -> np.ndarray:
+    """The volume fractions `(n, K)`, as float32, expected of sites with these labels."""
+    components = model.components
+    label_of = components.membership.argmax(axis=0)
+    own_fractions = components.fractions.max(axis=1)
+    by_label = np.argsort(label_of, kind="stable")
+    starts = np.searchsorted(label_of[by_label], np.arange(len(model.means) + 1))
+
+    densities, rows = _tabulate(
+        lambda levels: model.guarded_densities(levels)[by_label].T.copy(), intensities
     )
+    fractions = np.zeros((len(rows), len(model.means)), np.float32)
+    makeup = starts, components.partners[by_label], own_fractions[by_label]
+    in_slabs(_share_out, len(rows), densities, rows, labels, *makeup, _or_empty(prior), fractions)
+    return fractions
 
 
-def site_fractions(model: ClassModel, intensities: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """`ClassModel.fractions`, `(n, K)`, as float32."""
+def _tabulate(
+    function: Callable[[np.ndarray], np.ndarray], intensities: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A table of a function of intensities, and each site's row in it."""
     if intensities.shape[1] == 1:
-        every_label, every_bin = np.divmod(np.arange(len(model.means) * BINS), BINS)
-        table = model.fractions(LEVELS[every_bin, None], every_label).astype(np.float32)
-        return table.take(labels.astype(np.uint16) * BINS + to_bins(intensities[:, 0]), axis=0)
-    parts = in_threads(
-        lambda part: model.fractions(intensities[part], labels[part]), _chunks(labels)
-    )
-    return np.vstack(parts, dtype=np.float32)
+        return function(LEVELS[:, None]), to_bins(intensities[:, 0])
+    chunks = np.split(intensities, range(CHUNK_SITES, len(intensities), CHUNK_SITES))
+    return np.vstack(in_threads(function, chunks)), np.arange(len(intensities))
 
 
-def _chunks(sites: np.ndarray) -> list[slice]:
-    return [slice(start, start + CHUNK_SITES) for start in range(0, len(sites), CHUNK_SITES)]
+def _or_empty(values: np.ndarray | None) -> np.ndarray:
+    """An array without rows stands for None, so that a kernel is compiled only once."""
+    return np.empty((0, 0), np.float32) if values is None else np.asarray(values, np.float32, "C")
+
+
+@kernel
+def _add_rows(
+    start: int, stop: int, table: np.ndarray, rows: np.ndarray, fixed: np.ndarray, costs: np.ndarray
+) -> None:
+    for site in range(start, stop):
+        for label in range(table.shape[1]):
+            costs[site, label] = table[rows[site], label]
+        for label in range(fixed.shape[1]):
+            costs[site, label] += fixed[site, label]
+
+
+@kernel
+def _share_out(
+    start: int,
+    stop: int,
+    densities: np.ndarray,
+    rows: np.ndarray,
+    labels: np.ndarray,
+    starts: np.ndarray,
+    partners: np.ndarray,
+    own_fractions: np.ndarray,
+    prior: np.ndarray,
+    fractions: np.ndarray,
+) -> None:
+    """Average the fractions of the components of each site's label, by their responsibilities."""
+    for site in range(start, stop):
+        label, total = labels[site], 0.0
+        for component in range(starts[label], starts[label + 1]):
+            total += _weight(
+                densities[rows[site], component], prior, site, label, partners[component]
+            )
+        for component in range(starts[label], starts[label + 1]):
+            partner = partners[component]
+            responsibility = (
+                _weight(densities[rows[site], component], prior, site, label, partner) / total
+            )
+            fractions[site, label] += responsibility * own_fractions[component]
+            fractions[site, partner] += responsibility * (1 - own_fractions[component])
+
+
+@helper
+def _weight(density: float, prior: np.ndarray, site: int, label: int, partner: int) -> float:
+    if partner == label or not len(prior):
+        return density
+    return density * min(prior[site, partner] / LIKELY_PRIOR, 1)

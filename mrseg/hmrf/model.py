@@ -26,6 +26,8 @@ class Components(NamedTuple):
     """(G, K + pairs): the component's share of the weight of its class or mixed pair."""
     membership: np.ndarray
     """(K, G): 1 where the class is the one that the component holds most of, which is its label."""
+    partners: np.ndarray
+    """(G,): the other class in a blend. Any other component has its own."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class ClassModel:
     weights: np.ndarray
     """(..., K + pairs): the share of the sites that each class and each mixed pair has."""
     mixed: tuple[MixedPair, ...] = ()
+    outliers: float = 0
+    """A flat density that every label has beside its Gaussians."""
 
     @property
     def components(self) -> Components:
@@ -88,21 +92,18 @@ class ClassModel:
 
     def costs(self, intensities: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """−log(share × p(intensity | label)) for `intensities` `(n, C)`, as `(n, K)`."""
-        joint = self.components.membership @ self._clipped_densities(intensities)
+        joint = self.components.membership @ self.guarded_densities(intensities)
         joint *= (shares / self.label_weights)[:, None]
         return -np.log(joint).T.astype(np.float32, order="C")
 
-    def fractions(self, intensities: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """The volume fractions `(n, K)` expected of sites with these intensities and labels."""
-        responsibilities = (
-            self.components.membership[labels] * self._clipped_densities(intensities).T
-        )
-        responsibilities /= responsibilities.sum(axis=1, keepdims=True)
-        return responsibilities @ self.components.fractions
-
-    def _clipped_densities(self, intensities: np.ndarray) -> np.ndarray:
-        # Beyond the outer means the widest Gaussian would win, however far away its own mean is.
-        return self.densities(np.clip(intensities, self.means.min(axis=0), self.means.max(axis=0)))
+    def guarded_densities(self, intensities: np.ndarray) -> np.ndarray:
+        """`densities` to label by. Far from all means the widest Gaussian must not win."""
+        if not self.outliers:
+            lowest, highest = self.means.min(axis=0), self.means.max(axis=0)
+            return self.densities(np.clip(intensities, lowest, highest))
+        densities = self.densities(intensities)
+        densities[: len(self.means)] += self.outliers * self.label_weights[:, None]
+        return densities
 
 
 @cache
@@ -120,4 +121,5 @@ def _components(class_count: int, mixed: tuple[MixedPair, ...]) -> Components:
     fractions = signal / signal.sum(axis=1, keepdims=True)
     in_group = np.repeat(np.eye(len(groups)), [len(group) for group in groups], axis=0)
     membership = pure[:, fractions.argmax(axis=1)]
-    return Components(signal, fractions, in_group / in_group.sum(axis=0), membership)
+    partners = np.where(fractions > 0, fractions, np.inf).argmin(axis=1)
+    return Components(signal, fractions, in_group / in_group.sum(axis=0), membership, partners)

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrseg.kernels import kernel
+from mrseg.threads import in_slabs
+
 CERTAINTY_STEPS = (0.6, 0.85)
 """Sites with the same likeliest class are split where its probability passes these."""
 
@@ -19,8 +22,8 @@ class Strata(NamedTuple):
 
 def stratify(prior: np.ndarray) -> Strata:
     """Group sites by the likeliest class of their `prior` `(n, K)`, and by how likely it is."""
-    certainty = np.digitize(prior.max(axis=1), CERTAINTY_STEPS)
-    groups = prior.argmax(axis=1) * (len(CERTAINTY_STEPS) + 1) + certainty
+    groups = np.empty(len(prior), np.intp)
+    in_slabs(_number_groups, len(prior), prior, groups)
     renumbered = np.cumsum(np.bincount(groups) > 0) - 1
     of_sites = renumbered[groups]
     return Strata(of_sites, group_means(prior, of_sites))
@@ -28,11 +31,34 @@ def stratify(prior: np.ndarray) -> Strata:
 
 def group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """The mean row of `values` `(n, m)` in each group. No group may be empty."""
-    sums = np.column_stack([np.bincount(groups, column) for column in values.T])
-    return sums / np.bincount(groups)[:, None]
+    sizes = np.bincount(groups)
+    return group_sums(values, groups, len(sizes)) / sizes[:, None]
+
+
+@kernel
+def group_sums(values: np.ndarray, groups: np.ndarray, group_count: int) -> np.ndarray:
+    """The sum of the rows of `values` `(n, m)` in each group, `(group_count, m)`."""
+    sums = np.zeros((group_count, values.shape[1]))
+    for site in range(len(values)):
+        for column in range(values.shape[1]):
+            sums[groups[site], column] += values[site, column]
+    return sums
+
+
+@kernel
+def _number_groups(start: int, stop: int, prior: np.ndarray, groups: np.ndarray) -> None:
+    for site in range(start, stop):
+        likeliest = 0
+        for label in range(prior.shape[1]):
+            if prior[site, label] > prior[site, likeliest]:
+                likeliest = label
+        groups[site] = likeliest * (len(CERTAINTY_STEPS) + 1)
+        for step in CERTAINTY_STEPS:
+            groups[site] += prior[site, likeliest] >= step
 
 
 def prior_costs(prior: np.ndarray) -> np.ndarray:
     """−log of each probability. A class that a site cannot have costs infinitely much."""
     with np.errstate(divide="ignore"):
-        return -np.log(prior, dtype=np.float32)
+        costs = np.log(prior, dtype=np.float32)
+    return np.negative(costs, out=costs)

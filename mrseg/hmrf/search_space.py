@@ -20,7 +20,7 @@ NARROWED_REACH = 0.25  # of the distance between the outer means
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """The ranges of the parameters. Each array is `(K, C)`."""
+    """The ranges of the parameters. Each array is `(searched classes, C)`."""
 
     lowest_means: np.ndarray
     highest_means: np.ndarray
@@ -43,12 +43,13 @@ class SearchSpace:
 
     def narrowed_to(self, model: ClassModel) -> "SearchSpace":
         """The part near a fit to regions. σ may rise, since region means vary less than voxels."""
-        reach = NARROWED_REACH * np.ptp(model.means, axis=0)
+        means, sigmas = model.means[: self._count], model.sigmas[: self._count]
+        reach = NARROWED_REACH * np.ptp(means, axis=0)
         return replace(
             self,
-            lowest_means=np.maximum(self.lowest_means, model.means - reach),
-            highest_means=np.minimum(self.highest_means, model.means + reach),
-            highest_sigmas=np.minimum(self.highest_sigmas, model.sigmas + reach),
+            lowest_means=np.maximum(self.lowest_means, means - reach),
+            highest_means=np.minimum(self.highest_means, means + reach),
+            highest_sigmas=np.minimum(self.highest_sigmas, sigmas + reach),
         )
 
     @property
@@ -60,10 +61,11 @@ class SearchSpace:
         return self._point(self.highest_means, self.highest_sigmas, GREATEST_SHAPE, 1)
 
     def encode(self, model: ClassModel) -> np.ndarray:
-        factors = np.linalg.cholesky(model.covariances)
+        factors = np.linalg.cholesky(model.covariances[: self._count])
         unit_diagonal = factors / np.diagonal(factors, axis1=1, axis2=2)[..., None]
         shapes = unit_diagonal[:, *np.tril_indices(factors.shape[-1], -1)]
-        return self._point(model.means, model.sigmas, shapes, model.weights)
+        means, sigmas = model.means[: self._count], model.sigmas[: self._count]
+        return self._point(means, sigmas, shapes, model.weights)
 
     def decode(self, points: np.ndarray, model: ClassModel) -> ClassModel:
         """`model` with the parameters of one point, or of a population `(population, d)`."""
@@ -77,7 +79,16 @@ class SearchSpace:
             covariances *= _correlations(shapes.reshape(*leading, classes, -1), contrasts)
         weights = points[..., -classes:] if self.free_weights else model.weights
         weights = weights / weights.sum(axis=-1, keepdims=True)
-        return ClassModel(means, covariances, weights, model.mixed)
+        return replace(
+            model,
+            means=_with_followers(means, model.means[classes:]),
+            covariances=_with_followers(covariances, model.covariances[classes:]),
+            weights=weights,
+        )
+
+    @property
+    def _count(self) -> int:
+        return len(self.lowest_means)
 
     @property
     def _shape_count(self) -> int:
@@ -99,6 +110,15 @@ class SearchSpace:
         if self.free_weights:
             parts.append(np.broadcast_to(weights, len(means)))
         return np.concatenate([part.ravel() for part in parts])
+
+
+def _with_followers(searched: np.ndarray, followers: np.ndarray) -> np.ndarray:
+    """Give each member of a population the same parameters for the last classes."""
+    if not len(followers):
+        return searched
+    leading = searched.shape[: -followers.ndim]
+    repeated = np.broadcast_to(followers, (*leading, *followers.shape))
+    return np.concatenate([searched, repeated], axis=len(leading))
 
 
 def _correlations(shapes: np.ndarray, contrasts: int) -> np.ndarray:

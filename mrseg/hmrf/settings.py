@@ -14,21 +14,44 @@ class MixedPair(NamedTuple):
     """None stands for what lies outside the mask and gives no signal."""
 
 
+class Follower(NamedTuple):
+    """A class that is too small to search for. It follows the others, in closed form.
+
+    Its mean is kept between two weighted sums of the searched classes' means. Each has a weight for
+    each of those classes. So a class that has few sites, or none, cannot take another's.
+    """
+
+    one_end: tuple[float, ...]
+    other_end: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class Classes:
     """The K classes to look for, numbered from 0."""
 
     shares: tuple[float, ...]
     """Each class's prior share of the sites, on any scale."""
-    darkest_first: tuple[int, ...]
-    """The classes by rising intensity in the first contrast, which names k-means's clusters."""
+    darkest_first: tuple[int, ...] | None
+    """The classes by rising intensity in the first contrast, which names k-means's clusters.
+
+    With None, each class starts from the sites where its prior is highest.
+    """
     uniform: tuple[int, ...]
     """The classes that are equally bright everywhere. The bias field is fitted to these."""
     mixed: tuple[MixedPair, ...] = ()
+    followers: tuple[Follower, ...] = ()
+    """The last classes. The optimizer searches only those before them."""
+    outliers: float = 0
+    """The density of intensities that belong to no class. Prior and neighbours label those."""
 
     @property
     def count(self) -> int:
         return len(self.shares)
+
+    @property
+    def searched(self) -> int:
+        """The number of classes, from the first, that the optimizer searches."""
+        return self.count - len(self.followers)
 
 
 @dataclass(frozen=True)
@@ -57,6 +80,7 @@ class BiasSettings:
     method: Literal["polynomial", "n4", "none"]
     degree: Annotated[int, Range(1, 6)]
     ridge: NonNegative
+    local_mm: NonNegative = 0
 
 
 @dataclass(frozen=True)

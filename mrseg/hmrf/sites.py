@@ -44,6 +44,7 @@ class Voxels(Sites):
 
     neighbours: Lattice
     mask: np.ndarray
+    sampled_prior: np.ndarray | None
 
     def corrected(self, field: BiasField) -> np.ndarray:
         factors = field.in_mask(self.mask)
@@ -72,17 +73,19 @@ def voxel_sites(
     intensities = at_voxels(image, mask)
     samples, sampled = sample_voxels(intensities, mask)
     if prior is not None:
-        label_costs = prior_costs(prior) + (0 if label_costs is None else label_costs)
+        costs = prior_costs(prior)
+        label_costs = costs if label_costs is None else costs + label_costs
     return Voxels(
         intensities=intensities,
         sizes=None,
         neighbours=Lattice.of(mask, spacing),
         beta=settings.voxels.beta,
         sampled=sampled,
-        bias=BiasEstimator(samples, mask.shape, settings.bias),
+        bias=BiasEstimator(samples, mask.shape, spacing, settings.bias),
         costs=label_costs,
         strata=None if prior is None else stratify(prior),
         mask=mask,
+        sampled_prior=None if prior is None else prior[sampled],
     )
 
 
@@ -108,7 +111,7 @@ def region_sites(
         neighbours=adjacency(ids, spacing),
         beta=settings.regions.beta,
         sampled=np.arange(len(intensities)),
-        bias=BiasEstimator(samples, mask.shape, settings.bias),
+        bias=BiasEstimator(samples, mask.shape, spacing, settings.bias),
         costs=None if prior is None else prior_costs(prior),
         strata=None if prior is None else stratify(prior),
         of_voxels=of_voxels,

@@ -10,49 +10,54 @@ from mrseg.hmrf.fitting import Search
 from mrseg.hmrf.kmeans import kmeans, nearest_centre
 from mrseg.hmrf.model import ClassModel
 from mrseg.hmrf.search_space import SearchSpace
-from mrseg.hmrf.settings import BiasSettings, Classes
+from mrseg.hmrf.settings import Classes
 
 FIELD_ROUNDS, FIELD_SAMPLES = 25, 10_000
 LEAST_FIELD_RIDGE = 0.005
+SURE_SHARE = 0.8  # of the highest prior that a class has anywhere
 
 
 def first_field(
-    samples: Samples,
-    shape: tuple[int, ...],
-    classes: Classes,
-    settings: BiasSettings,
-    rng: np.random.Generator,
+    bias: BiasEstimator, classes: Classes, rng: np.random.Generator, prior: np.ndarray | None = None
 ) -> BiasField:
-    """Alternate k-means and the field's fit, on a few of the samples.
+    """Alternate the classes' centres and the field's fit, on a few of the estimator's samples.
 
     Labels absorb a strong field, and give it up only over many more rounds than the HMRF runs.
+    `prior` has a row for each sample.
     """
-    field = BiasField.flat(shape, samples.intensities.shape[1])
-    if settings.method != "polynomial":
+    field = BiasField.flat(bias.shape, bias.samples.intensities.shape[1])
+    if bias.settings.method != "polynomial":
         return field
-    step = len(samples.sizes) // FIELD_SAMPLES + 1
-    few = Samples(*(part[::step] for part in samples))
-    stiffer = replace(settings, ridge=max(settings.ridge, LEAST_FIELD_RIDGE))
-    estimator = BiasEstimator(few, shape, stiffer)
+    step = len(bias.samples.sizes) // FIELD_SAMPLES + 1
+    few = Samples(*(part[::step] for part in bias.samples))
+    stiffer = replace(bias.settings, ridge=max(bias.settings.ridge, LEAST_FIELD_RIDGE), local_mm=0)
+    estimator = BiasEstimator(few, bias.shape, bias.spacing, stiffer)
     for _ in range(FIELD_ROUNDS):
         corrected = few.intensities / field.at(few.positions)
-        centres = class_centres(corrected, classes, rng)
+        centres = class_centres(corrected, classes, rng, None if prior is None else prior[::step])
         labels = nearest_centre(corrected, centres)
         field = estimator.fit(centres[labels], np.isin(labels, classes.uniform))
     return field
 
 
 def class_centres(
-    intensities: np.ndarray, classes: Classes, rng: np.random.Generator
+    intensities: np.ndarray, classes: Classes, rng: np.random.Generator, prior: np.ndarray | None
 ) -> np.ndarray:
-    """k-means's centres `(K, C)`, in the order of the classes."""
-    return kmeans(intensities, classes.count, rng)[np.argsort(classes.darkest_first)]
+    """A first mean for each searched class, `(searched, C)`: from k-means, or from the prior."""
+    if classes.darkest_first is not None:
+        return kmeans(intensities, classes.searched, rng)[np.argsort(classes.darkest_first)]
+    assert prior is not None
+    columns = prior.T[: classes.searched]
+    surest = (column >= SURE_SHARE * column.max() for column in columns)
+    return np.array([np.median(intensities[sites], axis=0) for sites in surest], float)
 
 
 def first_search(centres: np.ndarray, classes: Classes, free_weights: bool) -> Search:
     """Pure classes at `centres`, all so wide that together they span the intensities."""
-    sigmas = np.ptp(centres, axis=0) / (2 * classes.count)
+    sigmas = np.ptp(centres, axis=0) / (2 * len(centres))
     covariances = np.tile(np.diag(sigmas**2), (classes.count, 1, 1))
-    model = ClassModel(centres, covariances, np.array(classes.shares) / sum(classes.shares))
+    means = np.vstack([centres, *(np.mean(ends, axis=0) @ centres for ends in classes.followers)])
+    weights = np.array(classes.shares) / sum(classes.shares)
+    model = ClassModel(means, covariances, weights, outliers=classes.outliers)
     space = SearchSpace.around(centres, free_weights)
     return Search(model, space, space.encode(model)[None])

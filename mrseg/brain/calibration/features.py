@@ -14,6 +14,7 @@ from scipy import ndimage
 from mrseg.brain.finding import Brain
 from mrseg.brain.template import Template, load_template
 from mrseg.brain.tissues import Contrast, tissue_classes
+from mrseg.hmrf.bias import BiasEstimator
 from mrseg.hmrf.kmeans import exact_kmeans
 from mrseg.hmrf.settings import BiasSettings
 from mrseg.hmrf.sites import sample_voxels
@@ -112,8 +113,9 @@ class Features:
 def features_of(brain: Brain, contrast: Contrast) -> Features:
     assert brain.placement is not None
     samples, _ = sample_voxels(brain.intensity.data[brain.mask][:, None], brain.mask)
+    bias = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, FEATURE_BIAS)
     unused = np.random.default_rng(0)  # k-means is exact in one contrast
-    field = first_field(samples, brain.mask.shape, tissue_classes(contrast), FEATURE_BIAS, unused)
+    field = first_field(bias, tissue_classes(contrast), unused)
     corrected = brain.intensity.with_data(brain.intensity.data.copy())
     corrected.data[brain.mask] /= field.in_mask(brain.mask)[:, 0]
     return Features(corrected, brain.mask, load_template(), brain.placement.to_scan)
