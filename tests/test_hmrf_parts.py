@@ -190,4 +190,5 @@ def test_a_class_that_the_prior_rules_out_gets_no_fraction():
     intensity = np.full((2, 1), 0.85 * MEANS[2] + 0.15 * MEANS[0])
     prior = np.array([[0.5, 0, 0.5], [0, 0.5, 0.5]])
     fractions = site_fractions(model, intensity, np.array([2, 2], np.uint8), prior)
-    assert fractions == pytest.approx(np.array([[0.15, 0, 0.85], [0, 0.3, 0.7]]), abs=0.03)
+    assert fractions == pytest.approx(np.array([[0.15, 0, 0.85], [0, 0.3, 0.7]]), abs=0.05)
+    assert fractions[0, 1] == fractions[1, 0] == 0

@@ -11,16 +11,19 @@ from mrseg.hmrf.model import ClassModel
 LEAST_RESPONSIBILITY = 1e-15  # keeps the equations of a class without sites solvable
 
 
-def em_step(model: ClassModel, histogram: Histogram, pooling: float) -> ClassModel:
-    """The next model. For pure classes and no pooling, this is the textbook update."""
-    responsibilities = _responsibilities(model, histogram)
+def em_step(model: ClassModel, histogram: Histogram, pooling: float, moving: slice) -> ClassModel:
+    """The next model, in which only the `moving` classes' Gaussians have changed.
+
+    For pure classes and no pooling, this is the textbook update.
+    """
+    responsibilities, levels = _responsibilities(model, histogram), histogram.levels
     precisions = matrices.power(model.component_covariances, -1)
-    model = replace(model, means=_means(model, responsibilities, histogram.levels, precisions))
-    return replace(
-        model,
-        covariances=_covariances(model, responsibilities, histogram.levels, precisions, pooling),
-        weights=responsibilities.sum(axis=1) @ (model.components.shares > 0),
-    )
+    means, covariances = model.means.copy(), model.covariances.copy()
+    means[moving] += _mean_shifts(model, responsibilities, levels, precisions, moving)
+    model = replace(model, means=means)
+    covariances[moving] = _covariances(model, responsibilities, levels, precisions, pooling)[moving]
+    weights = responsibilities.sum(axis=1) @ (model.components.shares > 0)
+    return replace(model, covariances=covariances, weights=weights)
 
 
 def pooled_covariance(covariances: np.ndarray) -> np.ndarray:
@@ -35,13 +38,18 @@ def _responsibilities(model: ClassModel, histogram: Histogram) -> np.ndarray:
     return densities * (scales.T @ (histogram.shares / likelihoods)) + LEAST_RESPONSIBILITY
 
 
-def _means(
-    model: ClassModel, responsibilities: np.ndarray, levels: np.ndarray, precisions: np.ndarray
+def _mean_shifts(
+    model: ClassModel,
+    responsibilities: np.ndarray,
+    levels: np.ndarray,
+    precisions: np.ndarray,
+    moving: slice,
 ) -> np.ndarray:
     """Weighted least squares, since a blend's mean is linear in those of its classes."""
-    signal, sizes = model.components.signal, responsibilities.sum(axis=1)
+    signal, sizes = model.components.signal[:, moving], responsibilities.sum(axis=1)
+    residuals = responsibilities @ levels - sizes[:, None] * model.component_means
     normal = np.einsum("gk,gl,gab->kalb", signal * sizes[:, None], signal, precisions)
-    target = np.einsum("gk,gab,gb->ka", signal, precisions, responsibilities @ levels)
+    target = np.einsum("gk,gab,gb->ka", signal, precisions, residuals)
     return np.linalg.solve(normal.reshape(target.size, -1), target.ravel()).reshape(target.shape)
 
 

@@ -76,9 +76,7 @@ def _follow(
     model: ClassModel, histogram: Histogram, followers: tuple[Follower, ...], pooling: float
 ) -> ClassModel:
     """A step of EM that moves the followers alone."""
-    stepped, searched = em_step(model, histogram, pooling), -len(followers)
-    stepped.means[:searched] = model.means[:searched]
-    stepped.covariances[:searched] = model.covariances[:searched]
+    stepped = em_step(model, histogram, pooling, slice(-len(followers), None))
     shortfalls = np.maximum(LEAST_SIGMA**2 - stepped.sigmas**2, 0)
     covariances = stepped.covariances + shortfalls[..., None] * np.eye(shortfalls.shape[1])
     return replace(model, means=_within_ends(stepped.means, followers), covariances=covariances)
@@ -88,9 +86,10 @@ def _fit_by_em(
     model: ClassModel, space: SearchSpace, histogram: Histogram, pooling: float
 ) -> np.ndarray:
     lower, upper, point = space.lower, space.upper, space.encode(model)
+    searched = slice(len(space.lowest_means))
     for _ in range(EM_STEPS):
         previous = point
-        stepped = em_step(space.decode(previous, model), histogram, pooling)
+        stepped = em_step(space.decode(previous, model), histogram, pooling, searched)
         point = np.clip(space.encode(stepped), lower, upper)
         if np.abs(point - previous).max() < EM_TOLERANCE:
             break
