@@ -2,7 +2,8 @@
 
 import io
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
@@ -16,12 +17,31 @@ Arrays = Mapping[str, np.ndarray]
 
 
 def cached_arrays(name: str, prepare: Callable[[], Arrays]) -> Arrays:
-    """The arrays stored under `name`. If they are missing or damaged, `prepare` makes them."""
+    """The arrays stored under `name`. If they are missing or damaged, `prepare` makes them.
+
+    Of several processes that start at once, one prepares them and the others wait for it.
+    """
     path = cache_folder() / f"{name}-{__version__}.npz"
+    return _read(path) or _prepare_once(path, prepare)
+
+
+def _read(path: Path) -> Arrays | None:
     with suppress(OSError, ValueError, TypeError, EOFError, BadZipFile), path.open("rb") as stored:
         return dict(np.load(stored, allow_pickle=False))
-    arrays, content = prepare(), io.BytesIO()
-    np.savez(content, allow_pickle=False, **arrays)
-    with suppress(InputError):  # without a cache, a run is only slower
-        write_whole({path: content.getvalue()})
+    return None
+
+
+def _prepare_once(path: Path, prepare: Callable[[], Arrays]) -> Arrays:
+    from filelock import FileLock  # it is slow to import, and only a first run needs it
+
+    with ExitStack() as held:
+        # Without a cache or its lock, a run is only slower.
+        with suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(path.with_suffix(".lock")))
+        if arrays := _read(path):
+            return arrays
+        arrays, content = prepare(), io.BytesIO()
+        np.savez(content, allow_pickle=False, **arrays)
+        with suppress(InputError):
+            write_whole({path: content.getvalue()})
     return arrays

@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from mrseg.cli import batch, calibrate, classify, compare, evaluate, listing, optimize, segment
+from mrseg.cli.printing import LogPrinter
 from mrseg.errors import InputError
 from mrseg.version import __version__
 
@@ -58,8 +59,9 @@ def main() -> None:
     # Idle BLAS threads, and collecting garbage among the imports, cost a quarter of a run.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    logging.basicConfig(format="%(message)s")
+    logging.basicConfig(format="%(message)s", handlers=[LogPrinter()])
     logging.getLogger("mrseg").setLevel(logging.INFO)
+    logging.getLogger("mrseg.progress").setLevel(logging.DEBUG)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -4,10 +4,11 @@ rich is imported where it is used, because every command loads this module and `
 of it.
 """
 
+import logging
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 
 # A file or pipe gets a width that no table reaches, so that its rows are never wrapped.
 _UNLIMITED_WIDTH_CHARACTERS = 10_000
@@ -60,3 +61,25 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     task = bar.add_task(description, total=None)
     with nullcontext() if hidden else bar:
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class LogPrinter(logging.Handler):
+    """Prints the library's log, and draws a bar for the records that hold `progress`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._open_bar = ExitStack()
+        self._update: Callable[[int, int], None] | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not hasattr(record, "progress"):
+            print(self.format(record), file=sys.stderr)
+            return
+        done, total = record.progress
+        if done == total and not self._update:
+            return
+        self._update = self._update or self._open_bar.enter_context(progress_bar("Preparing"))
+        self._update(done, total)
+        if done == total:
+            self._open_bar.close()
+            self._update = None
