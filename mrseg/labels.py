@@ -1,7 +1,10 @@
 """What the numbers in a label image mean."""
 
+from collections.abc import Mapping, Sequence
 from colorsys import hsv_to_rgb
 from typing import NamedTuple
+
+import numpy as np
 
 
 class Label(NamedTuple):
@@ -12,6 +15,15 @@ class Label(NamedTuple):
     abbreviation: str
     color: str
     mapping: int | None = None
+
+
+class LabelMap(NamedTuple):
+    """Further labels of a scan, such as its structures."""
+
+    data: np.ndarray
+    legend: tuple[Label, ...]
+    columns: Mapping[str, Sequence[object]]
+    """More of the table, such as `volume_ml`, with a value for each label."""
 
 
 BRAIN_LABELS = (
@@ -31,8 +43,15 @@ def class_labels(count: int) -> tuple[Label, ...]:
     )
 
 
-def label_table(labels: tuple[Label, ...]) -> str:
-    rows = [("index", *Label._fields[1:]), *labels]
-    return "".join(
-        "\t".join("n/a" if cell is None else str(cell) for cell in row) + "\n" for row in rows
-    )
+def label_table(
+    labels: tuple[Label, ...], columns: Mapping[str, Sequence[object]] | None = None
+) -> str:
+    header = ("index", *Label._fields[1:], *(columns or {}))
+    rows = zip(*zip(*labels, strict=True), *(columns or {}).values(), strict=True)
+    return "".join("\t".join(map(_cell, row)) + "\n" for row in (header, *rows))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4f}"
+    return "n/a" if value is None else str(value)
