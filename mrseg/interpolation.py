@@ -1,4 +1,4 @@
-"""Linear interpolation on a grid whose edges are extended."""
+"""Interpolation on a grid whose edges are extended."""
 
 from typing import Any
 
@@ -19,6 +19,12 @@ def interpolate(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     arrays = (np.ascontiguousarray(array, np.float32) for array in (grid, coordinates))
     in_slabs(_interpolate, len(values), *arrays, values)
     return values
+
+
+def nearest(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """The values of a 3-D `grid` at the voxels nearest to `coordinates` `(n, 3)`."""
+    indices = np.rint(coordinates).astype(np.intp).T
+    return np.ravel(grid).take(np.ravel_multi_index(tuple(indices), grid.shape, mode="clip"))
 
 
 def displaced(grid: np.ndarray, displacements: np.ndarray) -> np.ndarray:

@@ -13,6 +13,16 @@ def sample(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
     return ndimage.map_coordinates(volume.data, indices, np.float32, order=1)
 
 
+def within_grid(volume: Volume, grid: Volume) -> np.ndarray:
+    """Which voxels of `grid` lie in the field of view of `volume`."""
+    i, j, k = np.indices(grid.data.shape, np.float32, sparse=True)
+    rows = (np.linalg.inv(volume.affine) @ grid.affine)[:3].tolist()
+    within = np.ones(grid.data.shape, bool)
+    for (per_i, per_j, per_k, offset), size in zip(rows, volume.data.shape, strict=True):
+        within &= abs(per_i * i + per_j * j + (per_k * k + offset - (size - 1) / 2)) <= size / 2
+    return within
+
+
 def blurred(volume: Volume, sigma_mm: float) -> Volume:
     return volume.with_data(ndimage.gaussian_filter(volume.data, sigma_mm / volume.spacing))
 

@@ -1,0 +1,64 @@
+"""Deform the placed template to match a brain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrseg.brain.template import VOXEL_MM, Template
+from mrseg.brain.tissues import Contrast
+from mrseg.interpolation import displaced
+from mrseg.registration.affine import correlation
+from mrseg.registration.deformable import Level, register
+from mrseg.registration.resample import coarsened, within_grid
+from mrseg.registration.smoothing import gaussian
+from mrseg.registration.transform import Affine, Deformation
+from mrseg.volume import Volume, bounding_box
+
+LEVELS = (Level(shrink=4, steps=20), Level(shrink=2, steps=30), Level(shrink=1, steps=12))
+MARGIN_MM = 8
+BRIGHTEST = 1.2
+# Both images get this outside their masks. It lies on CSF's side of the cortex, since a mask may
+# hug the cortex or hold all the CSF round it.
+OUTSIDE: dict[Contrast, float] = {"t1": 0.0, "t2": 1.0, "pd": 1.0}
+DETAIL_SIGMA_VOXELS, INNER_MM = 4, 4
+
+
+class Warp(NamedTuple):
+    to_template: Deformation
+    correlation: float
+    """How well the tissues' pattern matches within the brain, its outline left out."""
+
+
+def deform_template(
+    scan: Volume,
+    intensity: Volume,
+    mask: np.ndarray,
+    to_scan: Affine,
+    template: Template,
+    contrast: Contrast,
+    levels: tuple[Level, ...] = LEVELS,
+) -> Warp:
+    """`intensity` is a part of `scan`, from 0 to about 1 in `mask`. `to_scan` is the placement."""
+    box, outside = bounding_box(template.distance < MARGIN_MM), OUTSIDE[contrast]
+    moving, distance = template.image(contrast).cropped(box), template.distance[box]
+    inside = template.tissues[box].sum(axis=-1)
+    moving = moving.with_data(moving.data + outside * (1 - inside))
+
+    clipped = np.where(mask, np.minimum(intensity.data, BRIGHTEST), np.float32(outside))
+    brain = coarsened(intensity.with_data(np.pad(clipped, (0, 1), mode="edge")), VOXEL_MM)
+    fixed = to_scan.move(moving).with_data(to_scan.inverse().resample(brain, moving))
+    # Beyond the field of view the images are made equal, so that nothing pulls there.
+    unseen = ~within_grid(scan, fixed)
+    fixed.data[unseen] = moving.data[unseen]
+    to_template = register(fixed, moving, levels)
+
+    warped = displaced(np.stack([moving.data, distance], axis=-1), to_template.displacements)
+    images = np.stack([fixed.data, warped[..., 0]], axis=-1)
+    return Warp(to_template, _pattern_correlation(images, (warped[..., 1] < -INNER_MM) & ~unseen))
+
+
+def _pattern_correlation(images: np.ndarray, mask: np.ndarray) -> float:
+    """Of two `images` `(*grid, 2)` less their local means, so that no bias field counts."""
+    weights = mask[..., None].astype(np.float32)
+    sums, support = (gaussian(maps, DETAIL_SIGMA_VOXELS) for maps in (images * weights, weights))
+    return correlation(*(images[mask] - sums[mask] / support[mask]).T)
