@@ -1,0 +1,8 @@
+from . import (
+    harvard_oxford,
+    maps,
+    parcels,
+    preparation,
+    priors,
+    zones,
+)
