@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from mrseg.errors import InputError
-from mrseg.labels import Label
+from mrseg.labels import Label, LabelMap
 from mrseg.optimize import Optimizer
 from mrseg.volume import Volume
 
@@ -55,6 +55,7 @@ class Outcome:
     """Entries for the top level of the sidecar."""
     images: dict[str, np.ndarray] = field(default_factory=dict)
     """The extras that were asked for, by the end of their file's name."""
+    label_maps: dict[str, LabelMap] = field(default_factory=dict)
 
 
 class Simulation(NamedTuple):
@@ -91,6 +92,12 @@ class Method(ABC):
 
     @abstractmethod
     def run(self, job: Job) -> Outcome: ...
+
+    def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:  # noqa: B027
+        """Refuse those of its `extras` that these settings cannot give."""
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Fill the caches, so that no scan's time and memory include that."""
 
     def load_model(self, path: Path) -> TrainedModel:
         raise InputError(f"{path}: a model is for the brain pipelines only.")

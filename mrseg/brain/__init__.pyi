@@ -1,10 +1,14 @@
 from . import (
+    anatomy,
+    atlas,
     calibration,
+    classes,
     extraction,
     finding,
     icbm152,
     mask,
     n4,
+    naming,
     outputs,
     phantom,
     pipeline,
@@ -14,4 +18,5 @@ from . import (
     template,
     tissue_prior,
     tissues,
+    warp,
 )

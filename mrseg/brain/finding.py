@@ -1,5 +1,6 @@
 """The stages before the HMRF: find the brain, crop to it, and scale its intensities."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -45,20 +46,23 @@ class Brain:
         return uncrop(image[1:-1, 1:-1, 1:-1], self.box, self.scan_shape)
 
 
-def find_brain(job: Job, method: BrainMethod, needs_template: bool) -> Brain:
+def find_brain(job: Job, method: BrainMethod) -> Brain:
     scan, placement = job.scan, None
     with job.clock.stage("mask"):
         source, found, background = _first_look(job, method)
 
-    if source == "extracted" or needs_template:
+    needs_template = source == "extracted" or method.prior.atlas == "always"
+    if needs_template or method.labels_structures:
         with job.clock.stage("registration"):
             template = mrseg.brain.template.load_template()
-            head = mrseg.brain.placement.coarse_head(scan)
-            placement = mrseg.brain.placement.place_template(
-                head, template, method.mixture.contrast
-            )
-            job.warnings.extend(placement.warnings())
-            if source == "extracted":
+            # A brain that needs the template only for its structures can do without.
+            with nullcontext() if needs_template else suppress(InputError):
+                head = mrseg.brain.placement.coarse_head(scan)
+                placement = mrseg.brain.placement.place_template(
+                    head, template, method.mixture.contrast
+                )
+                job.warnings.extend(placement.warnings())
+            if placement and source == "extracted":
                 found = mrseg.brain.extraction.intracranial_mask(
                     scan, head, template, placement.to_scan
                 )

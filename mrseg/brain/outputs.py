@@ -1,27 +1,40 @@
 """What a fit gives the user beside its labels: further images, and the sidecar's description."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mrseg.brain.finding import Brain
-from mrseg.brain.tissues import MIXED_PAIRS, TISSUES, Contrast
+from mrseg.brain.tissues import TISSUES, Contrast
 from mrseg.hmrf.algorithm import HmrfFit
 from mrseg.hmrf.histogram import BINS, BRIGHTEST, LEVELS, to_bins
 
 SHOWN_BINS = 64
 
 
-class Tissues(NamedTuple):
-    """A row for each of the n voxels of the brain's mask."""
+@dataclass(frozen=True)
+class Tissues:
+    """A fit as CSF, GM and WM. Arrays have a row for each of the n voxels of the brain's mask."""
 
-    labels: np.ndarray
-    """(n,): CSF, GM or WM, from 0."""
-    fractions: np.ndarray
-    """(n, 3)"""
+    fit: HmrfFit
+    class_fractions: np.ndarray
+    """(n, K)"""
+    tissue_of_class: np.ndarray
+    """(K,). The first three classes are the three tissues' main ones."""
     field: np.ndarray
     """(n,): the bias field."""
-    fit: HmrfFit
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """(n,): from 0."""
+        return self.tissue_of_class[self.fit.labels]
+
+    @cached_property
+    def fractions(self) -> np.ndarray:
+        """(n, 3)"""
+        return self.class_fractions @ np.eye(len(TISSUES), dtype=np.float32)[self.tissue_of_class]
 
 
 def extra_images(
@@ -45,25 +58,35 @@ def extra_images(
     return {name: brain.on_scan(in_mask) for name, in_mask in values.items()}
 
 
-def describe_fit(brain: Brain, fit: HmrfFit) -> dict[str, Any]:
+def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
     """The Gaussians in the scan's own units, and the histogram that they were fitted to."""
-    model = fit.model
-    names = [*TISSUES, *MIXED_PAIRS][: len(model.weights)]
-    counts = np.bincount(to_bins(fit.corrected[:, 0]), minlength=BINS)
+    model, names = tissues.fit.model, _component_names(tissues)
+    counts = np.bincount(to_bins(tissues.fit.corrected[:, 0]), minlength=BINS)
     densities = (model.components.shares.T > 0) @ model.densities(LEVELS[:, None])
     expected = densities * BRIGHTEST / BINS * counts.sum()
+    means, sigmas = brain.zero + model.means[:, 0] * brain.unit, model.sigmas[:, 0] * brain.unit
+    groups = {name: np.equal(names, name) for name in names}
     return {
         "parameters": {
-            "means": dict(zip(TISSUES, brain.zero + model.means[:, 0] * brain.unit, strict=True)),
-            "sigmas": dict(zip(TISSUES, model.sigmas[:, 0] * brain.unit, strict=True)),
-            "weights": dict(zip(names, model.weights, strict=True)),
+            "means": dict(zip(TISSUES, means, strict=False)),
+            "sigmas": dict(zip(TISSUES, sigmas, strict=False)),
+            "weights": {name: model.weights[group].sum() for name, group in groups.items()},
         },
         "histogram": {
             "range": [brain.zero, brain.zero + BRIGHTEST * brain.unit],
             "counts": _in_fewer_bins(counts),
-            "fitted": dict(zip(names, map(_in_fewer_bins, expected), strict=True)),
+            "fitted": {
+                name: _in_fewer_bins(expected[group].sum(axis=0)) for name, group in groups.items()
+            },
         },
     }
+
+
+def _component_names(tissues: Tissues) -> list[str]:
+    """For each class and then each mixed pair, its tissues, as in "GM" and "CSF/GM"."""
+    names = [TISSUES[tissue] for tissue in tissues.tissue_of_class]
+    pairs = tissues.fit.model.mixed
+    return names + [f"{names[a]}/{'skull' if b is None else names[b]}" for a, b in pairs]
 
 
 def _in_fewer_bins(counts: np.ndarray) -> np.ndarray:

@@ -13,13 +13,18 @@ from mrseg.hmrf.sites import sample_voxels
 PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}
 PLAUSIBLE_ML = (700, 2300)
 HIGHEST_CJV, STRONGEST_FIELD = 0.9, 2.5
+POOR_ATLAS_CORRELATION = 0.55
 FEWEST_LEVELS = 12
 DEEPER_THAN_GM = 0.97  # white matter's mean distance from the centre, as a share of grey matter's
 MAD_TO_SIGMA = 1.4826
 
 
 def assess(
-    brain: Brain, tissues: Tissues, volumes_ml: dict[str, float], contrast: Contrast
+    brain: Brain,
+    tissues: Tissues,
+    volumes_ml: dict[str, float],
+    contrast: Contrast,
+    atlas_correlation: float | None,
 ) -> tuple[dict[str, Any], list[str]]:
     """The sidecar's `quality`, from voxels spread over the brain, and the warnings it calls for."""
     samples, sampled = sample_voxels(brain.intensity.data[brain.mask][:, None], brain.mask)
@@ -32,6 +37,13 @@ def assess(
     }
 
     warnings = []
+    if atlas_correlation is not None:
+        measures["atlas_correlation"] = atlas_correlation
+        if atlas_correlation < POOR_ATLAS_CORRELATION:
+            warnings.append(
+                f"the atlas fits it poorly (correlation {atlas_correlation:.2f}), so the "
+                "structures may be wrong. Look at the picture."
+            )
     if (levels := len(np.unique(samples.intensities))) < FEWEST_LEVELS:
         warnings.append(f"it has only {levels} grey levels. Is it a label image?")
     if not _white_matter_lies_deep(samples.positions, labels):

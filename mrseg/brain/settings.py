@@ -21,7 +21,7 @@ class MaskSettings:
 
 @dataclass(frozen=True)
 class PriorSettings:
-    atlas: Literal["heads", "always", "never"]
+    atlas: Literal["deformed", "affine", "heads", "always", "never"]
     atlas_weight: NonNegative
     model_weight: NonNegative
 
@@ -40,11 +40,26 @@ class MixtureSettings(FitSettings):
 @dataclass(frozen=True)
 class BrainMethod(Method, HmrfSettings):
     exact = "em"
-    extras = ("probseg", "mask", "bias", "corrected", "regions")
+    extras = ("probseg", "mask", "bias", "corrected", "regions", "aseg", "parcels")
 
     mixture: MixtureSettings
     mask: MaskSettings
     prior: PriorSettings
+
+    @property
+    def labels_structures(self) -> bool:
+        """Fitted weights take the atlas's place as the prior, so they too give tissues only."""
+        return self.prior.atlas in ("deformed", "affine") and not self.mixture.free_weights
+
+    def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
+        if {"aseg", "parcels"} & set(extras) and (has_model or not self.labels_structures):
+            raise InputError(
+                "aseg and parcels need the brain pipeline with its atlas, and no calibrated model."
+            )
+
+    def warm_up(self) -> None:
+        if self.labels_structures:
+            mrseg.brain.atlas.maps.load_atlas()
 
     def run(self, job: Job) -> Outcome:
         return mrseg.brain.pipeline.segment_brain(job, self)

@@ -7,11 +7,7 @@ from mrseg.hmrf.settings import Classes, MixedPair
 TISSUES = ("CSF", "GM", "WM")
 CSF, GM, WM = range(3)
 
-MIXED_PAIRS = {
-    "CSF/GM": MixedPair(CSF, GM),
-    "GM/WM": MixedPair(GM, WM),
-    "CSF/skull": MixedPair(CSF, None),
-}
+MIXED_PAIRS = (MixedPair(CSF, GM), MixedPair(GM, WM), MixedPair(CSF, None))
 
 Contrast = Literal["t1", "t2", "pd"]
 
@@ -30,5 +26,5 @@ def tissue_classes(
         shares=shares,
         darkest_first=(CSF, GM, WM) if contrast == "t1" else (WM, GM, CSF),
         uniform=(GM, WM),  # the intensity of CSF varies too much to show the bias field
-        mixed=tuple(MIXED_PAIRS.values()) if partial_volume else (),
+        mixed=MIXED_PAIRS if partial_volume else (),
     )

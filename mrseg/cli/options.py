@@ -27,7 +27,10 @@ Assignments = Annotated[
 ]
 Save = Annotated[
     list[str] | None,
-    Option(metavar="WHAT,...", help="Write more: probseg, mask, bias, corrected, regions."),
+    Option(
+        metavar="WHAT,...",
+        help="Also write aseg, parcels, probseg, mask, bias, corrected or regions.",
+    ),
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
 Jobs = Annotated[

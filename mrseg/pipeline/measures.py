@@ -14,7 +14,10 @@ class Measure(NamedTuple):
 
 def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
     """The measures in a sidecar of any release."""
-    for name, ml in sidecar["volumes_ml"].items():
+    # The CSF outside the ventricles has the same name as the tissue, which keeps its column.
+    structures = sidecar.get("structures_ml", {}).items()
+    volumes = {"Outer-CSF" if name == "CSF" else name: ml for name, ml in structures}
+    for name, ml in (sidecar["volumes_ml"] | volumes).items():
         yield Measure(f"volume_{name}_ml", ml, "ml")
     for number, threshold in enumerate(sidecar.get("thresholds", []), 1):
         yield Measure(f"threshold_{number}", threshold, "intensity")
@@ -25,6 +28,8 @@ def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
     if quality := sidecar.get("quality"):
         for name in ("cjv", "bias_field_ratio"):
             yield Measure(name, quality[name], "ratio")
+        if "atlas_correlation" in quality:
+            yield Measure("atlas_correlation", quality["atlas_correlation"], "ratio")
         for tissue, snr in quality["snr"].items():
             yield Measure(f"snr_{tissue}", snr, "ratio")
         for tissue, share in quality["tissue_fractions"].items():

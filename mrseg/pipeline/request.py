@@ -55,6 +55,7 @@ def make_request(
             raise InputError(f"the {plan.name} pipeline has no further output such as '{name}'.")
         if name not in plan.method.extras:
             raise unknown("output", name, plan.method.extras)
+    plan.method.check_extras(wanted, model is not None)
     if model is None:
         return Request(plan, wanted, seed, threads)
 

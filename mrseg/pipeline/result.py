@@ -10,7 +10,7 @@ from mrseg import io, report
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.io.output import to_json, write_whole
-from mrseg.labels import Label, label_table
+from mrseg.labels import Label, LabelMap, label_table
 from mrseg.pipeline.measures import Measure, measures_of
 from mrseg.version import __version__
 from mrseg.volume import Volume
@@ -46,6 +46,9 @@ class Segmentation:
         The input.
     provenance : dict
         The pipeline, its settings, the seed and the inputs' checksums.
+    label_maps : dict of str to LabelMap
+        From the `brain` pipeline: "aseg" and "parcels". Each has `data` on the scan's grid, a
+        `legend`, and `columns` such as `volume_ml` with a value for each label.
 
     Examples
     --------
@@ -71,6 +74,12 @@ class Segmentation:
     seconds: dict[str, float] = field(repr=False)
     scan: Volume = field(repr=False)
     provenance: dict[str, Any] = field(repr=False)
+    label_maps: dict[str, LabelMap] = field(default_factory=dict, repr=False)
+
+    @property
+    def structures_ml(self) -> dict[str, float]:
+        """The volume of each structure and lobe, by name. Empty if none were labelled."""
+        return self.details.get("structures_ml", {})
 
     @property
     def measures(self) -> list[Measure]:
@@ -127,6 +136,9 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         if end.startswith("desc-corrected"):
             files[f"{end}.json"] = to_json({"SkullStripped": True}).encode()
     files["dseg.tsv"] = label_table(result.legend).encode()
+    for name, labelled in result.label_maps.items():
+        if f"desc-{name}_dseg" in result.images:
+            files[f"desc-{name}_dseg.tsv"] = label_table(labelled.legend, labelled.columns).encode()
     title = f"{stem}  |  mrseg {result.provenance['pipeline']}"
     upright = result.scan.upright(), result.labels.upright().data
     files["qc.png"] = report.qc.qc_picture(*upright, result.legend, title, result.details)

@@ -93,6 +93,8 @@ def run(
     job, inputs = prepare(request, image, mask, reference)
     scan, method = inputs["image"], request.pipeline.method
     with about(scan.name), using_threads(request.threads):
+        if job.model is None:
+            method.warm_up()
         outcome = method.run(job)
     labels = scan.from_upright(outcome.labels)
 
@@ -106,6 +108,14 @@ def run(
         if job.model and fingerprint(job.scan) in job.model.fitted_to:
             job.warnings.append("the model was fitted to this scan, so its scores are no test.")
 
+    label_maps = {
+        name: labelled._replace(data=scan.from_upright(labelled.data).data)
+        for name, labelled in outcome.label_maps.items()
+    }
+    images = {name: scan.from_upright(data) for name, data in outcome.images.items()}
+    for name in label_maps.keys() & request.extras:
+        images[f"desc-{name}_dseg"] = scan.with_data(label_maps[name].data)
+
     sources = {role: _describe(volume) for role, volume in inputs.items()}
     return Segmentation(
         labels=labels,
@@ -114,11 +124,12 @@ def run(
         scores=scores,
         whole_image_scores=whole_image_scores,
         details=outcome.details,
-        images={name: scan.from_upright(data) for name, data in outcome.images.items()},
+        images=dict(sorted(images.items())),
         warnings=assumed + [f"{scan.name}: {warning}" for warning in job.warnings],
         seconds=job.clock,
         scan=scan,
         provenance=request.provenance() | {"inputs": sources},
+        label_maps=label_maps,
     )
 
 

@@ -213,6 +213,8 @@ def run_batch(
         bids.check_not_raw(out)
     folder = out.absolute()
     plan = _plan(study, chosen, request, folder)
+    if plan.to_do and not scheduler and request.model is None:
+        request.pipeline.method.warm_up()
     on_plan(plan)
 
     # A run that was killed may have left half-written files.

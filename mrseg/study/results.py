@@ -27,6 +27,7 @@ _MEASURES = (
     "snr_",
     "fraction_",
     "bias_field_",
+    "atlas_correlation",
 )
 
 

@@ -1,6 +1,7 @@
 """Learn a labelling convention from labelled voxels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def draw_examples(
     job: Job, method: BrainMethod, reference: np.ndarray, count: int, rng: np.random.Generator
 ) -> Examples:
     """Up to `count` brain voxels that the upright `reference` labels 1 to 3. Half are mirrored."""
-    brain = find_brain(job, method, needs_template=True)
+    brain = find_brain(job, replace(method, prior=replace(method.prior, atlas="always")))
     features = features_of(brain, method.mixture.contrast)
     tissues = brain.in_mask(reference).astype(np.int32) - 1
     chosen = rng.permutation(np.flatnonzero((tissues >= 0) & (tissues < len(TISSUES))))[:count]
