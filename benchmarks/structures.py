@@ -1,0 +1,145 @@
+"""The `brain` pipeline's structures against reference labels, and what each of its parts adds."""
+
+from pathlib import Path
+
+import numpy as np
+from common import data, publish
+
+import mrseg
+from mrseg.structures import DEEP, LOBES, numbers_of
+
+# The defaults were chosen on these scans. The others were held out.
+CHOSEN_ON = {
+    "miccai2012": ("1000", "1002", "1004", "1007", "1024", "1113", "1125"),
+    "wholehead": ("sub-01", "sub-03", "sub-07", "sub-10", "sub-15", "sub-18", "sub-22"),
+}
+RESCANS = (("1004", "1024"), ("1018", "1038"))
+CEREBELLUM = (7, 8, 46, 47, 172)
+ABLATIONS = {
+    "`brain`": {},
+    "Atlas placed by the affine only": {"prior.atlas": "affine"},
+    "No atlas": {"prior.atlas": "never"},
+    "No regions": {"regions.iterations": 0},
+    "EM for the optimizer": {"optimizer.name": "em"},
+    "No local bias field": {"bias.local_mm": 0},
+}
+Measures = dict[str, float]
+
+
+def subjects(dataset: str) -> list[str]:
+    return sorted(path.name.split("_")[0] for path in data(dataset).glob("*_aseg.nii.gz"))
+
+
+def file(dataset: str, subject: str, kind: str) -> Path:
+    return data(f"{dataset}/{subject}_{kind}.nii.gz")
+
+
+def dice(ours: np.ndarray, theirs: np.ndarray, *numbers: int) -> float:
+    found, true = np.isin(ours, numbers), np.isin(theirs, numbers)
+    return 200 * (found & true).sum() / (found.sum() + true.sum())
+
+
+def sides_dice(ours: np.ndarray, theirs: np.ndarray, name: str) -> float:
+    return float(np.mean([dice(ours, theirs, number) for number in numbers_of(name)]))
+
+
+def structure_scores(ours: np.ndarray, theirs: np.ndarray) -> Measures:
+    labelled = (ours > 0) | (theirs > 0)
+    ours, theirs = ours[labelled], theirs[labelled]
+    deep = {name: sides_dice(ours, theirs, name) for name in DEEP}
+    return {
+        "14 deep structures": float(np.mean(list(deep.values()))),
+        **deep,
+        "Lateral ventricles": sides_dice(ours, theirs, "Lateral-Ventricle"),
+        "Cerebellum": dice(ours, theirs, *CEREBELLUM),
+        "Brain stem": dice(ours, theirs, 16),
+        "Cerebral cortex": sides_dice(ours, theirs, "Cerebral-Cortex"),
+    }
+
+
+def scores(dataset: str, subject: str, result: mrseg.Segmentation) -> Measures:
+    """In percent."""
+
+    def reference(kind: str) -> np.ndarray:
+        return mrseg.load(file(dataset, subject, kind)).on_grid_of(result.scan).data
+
+    aseg, tissues, found = reference("aseg"), result.labels.data, {}
+    if result.label_maps:
+        found = structure_scores(result.label_maps["aseg"].data, aseg)
+    if dataset == "wholehead":
+        truth = reference("labels")
+        found["Tissue accuracy"] = 100 * (tissues == truth)[(truth > 0) & (truth < 4)].mean()
+        found["Lesions labelled WM"] = 100 * (tissues[reference("lesions") > 0] == 3).mean()
+    else:
+        true_lobes = reference("lobes")
+        if parcels := result.label_maps.get("parcels"):
+            lobes = np.array([0, *(LOBES.index(lobe) + 1 for lobe in parcels.columns["lobe"])])
+            ours = lobes[parcels.data]
+            both = (ours > 0) & (ours <= 4) & (true_lobes > 0)
+            found["Cortex in the right lobe"] = 100 * (ours == true_lobes)[both].mean()
+        found["Occipital cortex labelled GM"] = 100 * (tissues[true_lobes == 4] == 2).mean()
+    found["Thalamus labelled GM"] = 100 * (tissues[np.isin(aseg, (10, 49))] == 2).mean()
+    return found
+
+
+def volumes(result: mrseg.Segmentation) -> Measures:
+    paired = ("Thalamus", "Caudate", "Putamen", "Hippocampus", "Lateral-Ventricle")
+    names = [f"{side}-{name}" for name in paired for side in ("Left", "Right")]
+    return result.volumes_ml | {name: result.structures_ml[name] for name in names}
+
+
+def accuracy_table() -> dict[str, Measures]:
+    """Returns each scan's volumes."""
+    columns, by_subject = {}, {}
+    for dataset, chosen in CHOSEN_ON.items():
+        halves: dict[str, list[Measures]] = {"chosen on": [], "held out": []}
+        for subject in subjects(dataset):
+            result = mrseg.segment(file(dataset, subject, "T1w"))
+            by_subject[subject] = volumes(result)
+            half = "chosen on" if subject in chosen else "held out"
+            halves[half].append(scores(dataset, subject, result))
+        columns |= {f"{dataset}, {len(rows)} {half}": mean(rows) for half, rows in halves.items()}
+    names = dict.fromkeys(name for column in columns.values() for name in column)
+    rows = [[name, *(shown(column, name) for column in columns.values())] for name in names]
+    publish("structures", ["Dice or share, %", *columns], rows)
+    return by_subject
+
+
+def rescan_table(by_subject: dict[str, Measures]) -> None:
+    rows = []
+    for first, second in RESCANS:
+        one, other = by_subject[first], by_subject[second]
+        apart = {name: 200 * abs(ml - other[name]) / (ml + other[name]) for name, ml in one.items()}
+        structures = np.mean([percent for name, percent in apart.items() if "-" in name])
+        rows.append([f"{first} and {second}", apart["GM"], apart["WM"], structures])
+    publish("rescans", ["Volumes apart, %", "GM", "WM", "Five structures, each side"], rows)
+
+
+def ablation_table() -> None:
+    shown_measures = {
+        "miccai2012": ("14 deep structures", "Lateral ventricles", "Occipital cortex labelled GM"),
+        "wholehead": ("14 deep structures", "Lateral ventricles", "Tissue accuracy"),
+    }
+    rows = []
+    for title, settings in ABLATIONS.items():
+        rows.append([title])
+        for dataset, names in shown_measures.items():
+            held_out = [name for name in subjects(dataset) if name not in CHOSEN_ON[dataset]]
+            results = (mrseg.segment(file(dataset, s, "T1w"), settings=settings) for s in held_out)
+            means = mean([scores(dataset, *pair) for pair in zip(held_out, results, strict=True)])
+            rows[-1] += [shown(means, name) for name in names]
+    header = [f"{dataset}: {name}" for dataset, names in shown_measures.items() for name in names]
+    publish("structures-ablation", ["Held-out scans", *header], rows)
+
+
+def mean(rows: list[Measures]) -> Measures:
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+
+
+def shown(measures: Measures, name: str) -> str:
+    return f"{measures[name]:.1f}" if name in measures else ""
+
+
+if __name__ == "__main__":
+    rescan_table(accuracy_table())
+    ablation_table()
