@@ -27,6 +27,13 @@ def nearest(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     return np.ravel(grid).take(np.ravel_multi_index(tuple(indices), grid.shape, mode="clip"))
 
 
+def commonest(labels: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """The uint8 label with the most linear weight round each point, which gives smooth edges."""
+    found = np.empty(len(coordinates), np.uint8)
+    _vote(np.ascontiguousarray(labels), np.ascontiguousarray(coordinates, np.float32), found)
+    return found
+
+
 def displaced(grid: np.ndarray, displacements: np.ndarray) -> np.ndarray:
     """The values of a float32 `grid` `(*shape, m)` at its own voxels plus their `displacements`."""
     values = np.empty_like(grid)
@@ -57,6 +64,27 @@ def _displace(
                 z = np.float32(k) + displacements[i, j, k, 2]
                 point = (i * grid.shape[1] + j) * grid.shape[2] + k
                 _look_up(flat, grid.shape, x, y, z, found, point)
+
+
+@kernel
+def _vote(labels: np.ndarray, coordinates: np.ndarray, found: np.ndarray) -> None:
+    votes, corners = np.zeros(256, np.float32), np.empty(8, np.uint8)
+    for point in range(len(found)):
+        i, next_i, x = _between(coordinates[point, 0], labels.shape[0], 1)
+        j, next_j, y = _between(coordinates[point, 1], labels.shape[1], 1)
+        k, next_k, z = _between(coordinates[point, 2], labels.shape[2], 1)
+        for corner in range(8):
+            a, b, c = corner & 1, corner & 2, corner & 4
+            label = labels[next_i if a else i, next_j if b else j, next_k if c else k]
+            votes[label] += (x if a else 1 - x) * (y if b else 1 - y) * (z if c else 1 - z)
+            corners[corner] = label
+        best = corners[0]
+        for label in corners:
+            if votes[label] > votes[best]:
+                best = label
+        found[point] = best
+        for label in corners:
+            votes[label] = 0
 
 
 @helper

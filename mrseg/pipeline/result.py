@@ -139,10 +139,17 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     for name, labelled in result.label_maps.items():
         if f"desc-{name}_dseg" in result.images:
             files[f"desc-{name}_dseg.tsv"] = label_table(labelled.legend, labelled.columns).encode()
-    title = f"{stem}  |  mrseg {result.provenance['pipeline']}"
-    upright = result.scan.upright(), result.labels.upright().data
-    files["qc.png"] = report.qc.qc_picture(*upright, result.legend, title, result.details)
+    files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
+
+
+def _picture(result: Segmentation, title: str) -> bytes:
+    scan, placement = result.scan.upright(), result.details.get("mask", {}).get("registration")
+    if placement and "aseg" in result.label_maps:
+        structures = result.scan.with_data(result.label_maps["aseg"].data).upright().data
+        return report.qc.structures_picture(scan, structures, placement["to_scan"], title)
+    labels = result.labels.upright().data
+    return report.qc.qc_picture(scan, labels, result.legend, title, result.details)
 
 
 def write_files(

@@ -1,5 +1,6 @@
 from . import (
     methods,
+    outlines,
     page,
     plots,
     qc,

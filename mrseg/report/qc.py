@@ -1,4 +1,4 @@
-"""The quality-control picture: the scan in three planes, and below it the same with its labels."""
+"""The quality-control picture: the scan in three planes, with its labels or their outlines."""
 
 import io
 import zlib
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+import mrseg
 from mrseg.labels import LUNG_LABELS, Label
 from mrseg.report import slices
 from mrseg.volume import Volume
 
-PANEL, MARGIN, LINE, HISTOGRAM = 400, 22, 34, 170
+PANEL, MARGIN, LINE, HISTOGRAM, LETTER, SWATCH = 400, 22, 34, 170, 8, 16  # pixels
+MOST_IN_KEY = 12
 INK, FAINT = "#e8e8e8", "#999999"
 
 
@@ -24,10 +26,37 @@ def qc_picture(
     details: Mapping[str, Any],
 ) -> bytes:
     """A PNG file. `scan` is upright, and `found` lies on its grid. `details` are the sidecar's."""
-    parts = [_text(title), _planes(slices.View(scan, found, legend)), _key(legend)]
+    parts = [_planes(slices.View(scan, found, legend)), _key(_colours_by_name(legend))]
     if "thresholds" in details and "histogram" in details:
-        parts.append(_histogram(details["histogram"], details["thresholds"], parts[1].width))
-    size = max(parts[1].width, parts[2].width), sum(part.height for part in parts)
+        parts.append(_histogram(details["histogram"], details["thresholds"], parts[0].width))
+    return _stacked(title, parts)
+
+
+def structures_picture(
+    scan: Volume, structures: np.ndarray, to_scan: np.ndarray, title: str
+) -> bytes:
+    """A PNG file with a row of slices for each plane. `to_scan` is the template's placement."""
+    outlines = mrseg.report.outlines.Outlines(scan, structures, to_scan)
+    rows = [_row(outlines.row(axis), axis) for axis in (2, 1, 0)]
+    return _stacked(title, [*rows, _key(mrseg.report.outlines.KEY)])
+
+
+def _row(pictures: Mapping[int, Image.Image], axis: int) -> Image.Image:
+    width, height = next(iter(pictures.values())).size
+    canvas, draw = _blank(2 * MARGIN + width * len(pictures), height + MARGIN)
+    for position, (cut_mm, picture) in enumerate(pictures.items()):
+        left = MARGIN + position * width
+        canvas.paste(picture, (left, 0))
+        draw.text((left + width // 2, height + 8), f"{'xyz'[axis]} = {cut_mm}", FAINT, anchor="mm")
+    _, *sides = slices.PLANES[axis]
+    for x, side in zip((MARGIN // 2, canvas.width - MARGIN // 2), sides, strict=True):
+        draw.text((x, height // 2), side, INK, anchor="mm")
+    return canvas
+
+
+def _stacked(title: str, parts: list[Image.Image]) -> bytes:
+    size = max(part.width for part in parts), LINE + sum(part.height for part in parts)
+    parts = [_text(title), *parts]
     canvas, top = Image.new("RGB", size), 0
     for part in parts:
         canvas.paste(part, (0, top))
@@ -61,16 +90,21 @@ def _planes(view: slices.View) -> Image.Image:
     return canvas
 
 
-def _key(legend: tuple[Label, ...]) -> Image.Image:
-    shown = legend[:: len(legend) // 13 + 1]
-    names = [label.name if legend == LUNG_LABELS else label.abbreviation for label in shown]
-    names = [name.removeprefix("class-") for name in names]
-    canvas, draw = _blank(max(MARGIN + sum(44 + 9 * len(name) for name in names), 400), LINE)
+def _colours_by_name(legend: tuple[Label, ...]) -> dict[str, str]:
+    shown = legend[:: len(legend) // (MOST_IN_KEY + 1) + 1]
+    if legend == LUNG_LABELS:
+        return {label.name: label.color for label in shown}
+    return {label.abbreviation.removeprefix("class-"): label.color for label in shown}
+
+
+def _key(colours: Mapping[str, str]) -> Image.Image:
+    widths = [2 * MARGIN + LETTER * len(name) for name in colours]
+    canvas, draw = _blank(max(MARGIN + sum(widths), PANEL), LINE)
     left = MARGIN
-    for label, name in zip(shown, names, strict=True):
-        draw.rectangle((left, 0, left + 16, 16), label.color)
-        draw.text((left + 22, 0), name, INK)
-        left += 44 + 9 * len(name)
+    for (name, colour), width in zip(colours.items(), widths, strict=True):
+        draw.rectangle((left, 0, left + SWATCH, SWATCH), colour)
+        draw.text((left + MARGIN, 0), name, INK)
+        left += width
     return canvas
 
 

@@ -1,0 +1,112 @@
+"""A brain's structures as thin outlines over its scan, in slices of the template's frame."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from nibabel.affines import apply_affine
+from PIL import Image
+
+from mrseg.interpolation import commonest, interpolate
+from mrseg.structures import STRUCTURE_LABELS
+from mrseg.threads import in_threads
+from mrseg.volume import Volume, bounding_box
+
+PIXELS_PER_MM = 1.7
+EXTENT_MM = ((-88, 88), (-122, 90), (-80, 94))
+# Along each of the template's axes, through the deep structures and the ventricles.
+CUTS_MM = ((-28, -12, 2, 12, 28), (-62, -36, -20, -8, 10, 34), (-34, -18, -4, 8, 24, 46))
+MARGIN_MM = 25
+HEADROOM = 1.3  # white matter stays light grey, so that every line shows on it
+
+MASK_EDGE = "#ffffff"
+# Where two structures meet, the one later here is drawn. The cortex shows by its neighbours' lines.
+DRAWN = {
+    "Cerebral-Cortex": "cortex",
+    "Cerebellum-Cortex": "cerebellum",
+    "Cerebellum-White-Matter": "",
+    "Cerebral-White-Matter": "white matter",
+    "Brain-Stem": "brain stem",
+    "WM-hypointensities": "lesions",
+    "Lateral-Ventricle": "ventricles",
+    "3rd-Ventricle": "",
+    "4th-Ventricle": "",
+    "Thalamus": "thalamus",
+    "Caudate": "caudate",
+    "Putamen": "putamen",
+    "Pallidum": "pallidum",
+    "Accumbens-area": "accumbens",
+    "Hippocampus": "hippocampus",
+    "Amygdala": "amygdala",
+}
+_COLOURS = {label.name.removeprefix("Left-"): label.color for label in STRUCTURE_LABELS}
+KEY = {word: _COLOURS[name] for name, word in DRAWN.items() if word} | {"mask": MASK_EDGE}
+OPACITY = {"Cerebral-Cortex": 0.65, "Cerebral-White-Matter": 0.7}  # these are the longest lines
+
+
+class Outlines:
+    """Draws slices of one scan. `to_scan` `(4, 4)` takes the template's mm to the scan's."""
+
+    def __init__(self, scan: Volume, structures: np.ndarray, to_scan: np.ndarray) -> None:
+        margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
+        sides = zip(bounding_box(structures > 0), margins, strict=True)
+        box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
+        scan, structures = scan.cropped(box), structures[box]
+        # A border of zeros shows where the field of view ends.
+        self._ranks = np.pad(np.ascontiguousarray(_ranks().take(structures)), 1)
+        values = np.nan_to_num(scan.data.astype(np.float32, order="C"), posinf=0, neginf=0)
+        some = values[::3, ::3, ::3]
+        black, white = (
+            np.percentile(some, 0.5),
+            np.percentile(some[structures[::3, ::3, ::3] > 0], 99.5),
+        )
+        self._shades = np.pad((values - black) / np.float32(HEADROOM * (white - black) or 1), 1)
+        self._to_voxels = np.linalg.inv(scan.affine) @ to_scan
+        self._to_voxels[:3, 3] += 1
+
+    def row(self, axis: int) -> Mapping[int, Image.Image]:
+        """The slices across one axis, by their coordinate."""
+        cuts = CUTS_MM[axis]
+        return dict(zip(cuts, in_threads(lambda mm: self.slice(axis, mm), cuts), strict=True))
+
+    def slice(self, axis: int, cut_mm: float) -> Image.Image:
+        across, up = (other for other in range(3) if other != axis)
+        columns, rows = (np.arange(*EXTENT_MM[a], 1 / PIXELS_PER_MM) for a in (across, up))
+        points_mm = np.full((len(rows), len(columns), 3), cut_mm, float)
+        points_mm[..., across], points_mm[..., up] = columns, rows[::-1, None]
+        voxels = apply_affine(self._to_voxels, points_mm.reshape(-1, 3))
+
+        shades = interpolate(self._shades[..., None], voxels).reshape(points_mm.shape[:2])
+        grey = Image.fromarray((255 * np.clip(shades, 0, 1)).astype(np.uint8)).convert("RGB")
+        ranks = commonest(self._ranks, voxels).reshape(shades.shape)
+        lines = Image.fromarray(_palette().take(_edges(ranks), axis=0))
+        grey.paste(lines, mask=lines)
+        return grey
+
+
+# A rank is 0 outside the mask, 1 for the outer CSF, and then follows DRAWN.
+_FIRST_DRAWN, _MASK_LINE = 2, 1
+
+
+def _ranks() -> np.ndarray:
+    ranks = np.zeros(256, np.uint8)
+    for label in STRUCTURE_LABELS:
+        name = label.name.removeprefix("Left-").removeprefix("Right-")
+        ranks[label.value] = _FIRST_DRAWN + list(DRAWN).index(name) if name in DRAWN else 1
+    return ranks
+
+
+def _edges(ranks: np.ndarray) -> np.ndarray:
+    """The rank of each pixel that has a lower one beside it, and 0 for the others."""
+    padded = np.pad(ranks, 1, mode="edge")
+    beside = [padded[2:, 1:-1], padded[:-2, 1:-1], padded[1:-1, 2:], padded[1:-1, :-2]]
+    edges = ranks * (np.min(beside, axis=0) < ranks)
+    edges[(edges == _MASK_LINE)] = 0
+    edges[(ranks == 0) & (np.max(beside, axis=0) > 0)] = _MASK_LINE
+    return edges
+
+
+def _palette() -> np.ndarray:
+    colours = [(MASK_EDGE, 0.0), (MASK_EDGE, 0.8)]
+    colours += [(_COLOURS[name], OPACITY.get(name, 1)) for name in DRAWN]
+    rows = [[*bytes.fromhex(colour[1:]), 255 * opacity] for colour, opacity in colours]
+    return np.array(rows, np.uint8)
