@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from mrseg.errors import InputError
-from mrseg.io.label_images import count_labels, decode, parse_mapping
+from mrseg.io import structure_maps
+from mrseg.io.label_images import count_labels, decode, names_structures, parse_mapping
 from mrseg.labels import BRAIN_LABELS, LUNG_LABELS
 from mrseg.method import Job, Method, Outcome, counted_outcome
 
@@ -23,9 +24,11 @@ class ExternalMethod(Method):
 
     def run(self, job: Job) -> Outcome:
         legend = BRAIN_LABELS if self.labels.organ == "brain" else LUNG_LABELS
-        decoded, _ = decode(job.scan, parse_mapping(self.labels.map))
+        decoded, names = decode(job.scan, parse_mapping(self.labels.map))
         job.warnings.extend(decoded.warnings[len(job.scan.warnings) :])
         labels = decoded.data if job.mask is None else decoded.data * job.mask
+        if self.labels.organ == "brain" and names_structures(names):
+            return _measure_structures(job, labels)
         present = list(count_labels(labels))
         if not present or max(present) > len(legend):
             meaning = ", ".join(f"{label.value} {label.abbreviation}" for label in legend)
@@ -34,3 +37,14 @@ class ExternalMethod(Method):
                 "Map them with --set labels.map=OLD=NEW,..."
             )
         return counted_outcome(job, labels.astype(np.uint8), legend, {})
+
+
+def _measure_structures(job: Job, labels: np.ndarray) -> Outcome:
+    counts = count_labels(structure_maps.with_parts_merged(labels))
+    structures_ml = {
+        name: counts[number] * job.scan.voxel_ml
+        for number, name in structure_maps.NAMES.items()
+        if number in counts
+    }
+    details = {"structures_ml": structures_ml}
+    return counted_outcome(job, structure_maps.as_tissues(labels), BRAIN_LABELS, details)

@@ -10,6 +10,7 @@ from . import (
     nifti,
     output,
     pictures,
+    structure_maps,
     tables,
     text,
 )

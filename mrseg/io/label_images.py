@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mrseg.errors import InputError, about
+from mrseg.io import structure_maps
 from mrseg.io.formats import extension
 from mrseg.io.tables import read_table
 from mrseg.volume import Volume
@@ -18,6 +19,10 @@ _TISSUE_NAMES = {
     **dict.fromkeys(("wm", "whitematter"), 3),
 }
 _BIDS_STANDARD = {"1": 2, "2": 3, "3": 1}
+SPARE_NUMBERS = 20_000  # FreeSurfer uses none from here on
+
+Coding = tuple[dict[int, int], dict[int, str]]
+"""Our number for each label of a table, and the names of our numbers."""
 
 
 def parse_mapping(text: str) -> dict[int, int]:
@@ -62,7 +67,18 @@ def decode(
         for old, new in (mapping or recoded).items():
             lookup[old] = new
         data = lookup[data]
+    if not mapping and not names and data.max() > len(_BIDS_STANDARD):
+        counts = count_labels(data)
+        if structure_maps.is_structure_map(counts):
+            names = {
+                number: name for number, name in structure_maps.NAMES.items() if number in counts
+            }
     return replace(volume, data=data, warnings=warnings), names
+
+
+def names_structures(names: Mapping[int, str]) -> bool:
+    """Whether the names that `decode` gave are those of brain structures."""
+    return any(structure_maps.NAMES.get(number) == name for number, name in names.items())
 
 
 def format_mapping(mapping: Mapping[int, int]) -> str:
@@ -123,14 +139,33 @@ def table_beside(image: Path | None) -> Path | None:
     return next((path for path in candidates if path.is_file()), None)
 
 
-def _read_coding(table: Path) -> tuple[dict[int, int], dict[int, str]]:
-    """Our number for each label of a table, and the names of our numbers."""
+def _read_coding(table: Path) -> Coding:
+    rows = read_table(table, ["index"], ["name", "abbreviation", "mapping"])
+    for row in rows:
+        if not row["index"].isdecimal() or int(row["index"]) >= 2**16:
+            raise InputError(f"{table}: '{row['index']}' in the column index is no label.")
+    return _structure_coding(rows) or _tissue_coding(rows, table)
+
+
+def _structure_coding(rows: list[dict[str, str]]) -> Coding | None:
+    """FreeSurfer's numbers, if the table names its structures. Other labels keep clear of those."""
+    given = {int(row["index"]): row.get("name") or row.get("abbreviation", "") for row in rows}
+    known = {value: structure_maps.number_of(name) for value, name in given.items()}
+    if not any(number and given[value].upper() != "CSF" for value, number in known.items()):
+        return None
+    recoded = {value: number or value for value, number in known.items()}
+    for value, number in known.items():
+        if value and not number and value in structure_maps.NAMES:
+            recoded[value] += SPARE_NUMBERS
+    names = {new: structure_maps.NAMES.get(new, given[old]) for old, new in recoded.items()}
+    return recoded, names
+
+
+def _tissue_coding(rows: list[dict[str, str]], table: Path) -> Coding:
     recoded: dict[int, int] = {}
     names: dict[int, str] = {}
     others = []
-    for row in read_table(table, ["index"], ["name", "abbreviation", "mapping"]):
-        if not row["index"].isdecimal() or int(row["index"]) >= 2**16:
-            raise InputError(f"{table}: '{row['index']}' in the column index is no label.")
+    for row in rows:
         value, words = int(row["index"]), [row.get("abbreviation", ""), row.get("name", "")]
         keys = ("".join(filter(str.isalpha, word.lower())) for word in words)
         tissue = next((_TISSUE_NAMES[key] for key in keys if key in _TISSUE_NAMES), None)

@@ -10,12 +10,12 @@ import numpy as np
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
-from mrseg.io.label_images import parse_mapping
+from mrseg.io.label_images import names_structures, parse_mapping
 from mrseg.method import Job, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.result import Segmentation
-from mrseg.pipeline.scoring import coding_warnings, load_reference, score_outcome
+from mrseg.pipeline.scoring import as_tissues, coding_warnings, load_reference, score_outcome
 from mrseg.threads import using_threads
 from mrseg.volume import Volume
 
@@ -149,7 +149,8 @@ def prepare(
             inside = _as_mask(inputs["mask"]) & np.isfinite(upright.data)
         if reference is not None:
             mapping = parse_mapping(plan.method.score.reference_map)
-            inputs["reference"], _ = load_reference(reference, scan, mapping)
+            truth, names = load_reference(reference, scan, mapping)
+            inputs["reference"] = as_tissues(truth) if names_structures(names) else truth
     job = Job(
         scan=upright,
         mask=inside,

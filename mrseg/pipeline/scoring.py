@@ -1,17 +1,27 @@
 """Score label files and results against reference files."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.scores import Scores, score
+from mrseg.io import structure_maps
 from mrseg.io.images import ImageSource, load, load_onto
-from mrseg.io.label_images import check_coding, count_labels, decode, format_mapping
+from mrseg.io.label_images import (
+    check_coding,
+    count_labels,
+    decode,
+    format_mapping,
+    names_structures,
+)
 from mrseg.labels import Label
+from mrseg.structures import STRUCTURE_LABELS
 from mrseg.volume import Volume
 
 SAMPLED_VOXELS, MOST_LABELS_TRIED = 100_000, 20
+TISSUE_COUNT = 3
 TELLING_GAIN = 0.4  # in the share of the reference's voxels that agree
 
 
@@ -30,7 +40,9 @@ def evaluate(
     Parameters
     ----------
     labels, reference : path, nibabel image, Volume or array
-        Whole numbers, with 0 for the background.
+        Whole numbers, with 0 for the background. Maps of brain structures are matched by name:
+        by FreeSurfer's numbers, or by a table beside the file. Against tissues, they count as
+        their tissues.
     spacing : sequence of float, optional
         The voxel sizes in mm, if `labels` is an array.
     within_reference : bool
@@ -60,19 +72,54 @@ def evaluate(
     """
     found, our_names = decode(load(labels, spacing), labels_map)
     truth, their_names = load_reference(reference, found, reference_map)
+    spacing_mm = found.spacing if surfaces else None
+    if names_structures(our_names) and names_structures(their_names):
+        return _score_structures(
+            found, truth, their_names | our_names, within_reference, spacing_mm
+        )
+    if names_structures(our_names) and truth.data.max() <= TISSUE_COUNT and not reference_map:
+        found, our_names = as_tissues(found), {}
+    elif names_structures(their_names) and found.data.max() <= TISSUE_COUNT and not labels_map:
+        truth, their_names = as_tissues(truth), {}
+
     ours, theirs = count_labels(found.data), count_labels(truth.data)
     check_coding(truth.name, theirs, ours, "--reference-map")
     check_coding(found.name, ours, theirs, "--labels-map")
     log_warnings([*found.warnings, *truth.warnings, *coding_warnings(found, truth)])
     given = their_names | our_names
-    if max([*ours, *theirs]) <= 3:  # so that a tissue missing from both is shown as undefined
+    if max([*ours, *theirs]) <= TISSUE_COUNT:  # so that a missing tissue is shown as undefined
         given = {value: str(value) for value in range(1, max([*ours, *theirs]))} | given
     names = {
         value: given.get(value, str(value)) for value in sorted({*given, *ours, *theirs} - {0})
     }
-    return score(
-        found.data, truth.data, names, within_reference, found.spacing if surfaces else None
-    )
+    return score(found.data, truth.data, names, within_reference, spacing_mm)
+
+
+def _score_structures(
+    found: Volume,
+    truth: Volume,
+    names: dict[int, str],
+    within_reference: bool,
+    spacing_mm: np.ndarray | None,
+) -> Scores:
+    """Tools differ in which structures they have, and in how finely they divide them."""
+    shared = count_labels(found.data).keys() & count_labels(truth.data).keys()
+    labels, reference = (structure_maps.with_parts_merged(v.data, shared) for v in (found, truth))
+    ours, theirs = count_labels(labels).keys(), count_labels(reference).keys()
+    scored = ours & theirs | theirs & {label.value for label in STRUCTURE_LABELS}
+    names = structure_maps.NAMES | names
+    warnings = [*found.warnings, *truth.warnings]
+    if unscored := [names.get(number, str(number)) for number in sorted((ours | theirs) - scored)]:
+        warnings.append(f"only one of the two has these, which get no Dice: {', '.join(unscored)}.")
+    log_warnings(warnings)
+    names = {number: names.get(number, str(number)) for number in sorted(scored)}
+    return score(labels, reference, names, within_reference, spacing_mm)
+
+
+def as_tissues(structures: Volume) -> Volume:
+    notice = f"{structures.name}: its structures are scored as CSF, GM and WM."
+    tissues = structure_maps.as_tissues(structures.data)
+    return replace(structures, data=tissues, warnings=(*structures.warnings, notice))
 
 
 def load_reference(

@@ -1,0 +1,88 @@
+"""Other tools' maps of brain structures, in FreeSurfer's numbers."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from mrseg.structures import DEEP, PAIRED, STRUCTURE_LABELS, numbers_of
+
+_CSF, _GM, _WM = 1, 2, 3
+# What FreeSurfer labels beside our structures: the name, and the tissue that it counts to.
+_OTHERS = {
+    5: ("Left-Inf-Lat-Vent", _CSF),
+    44: ("Right-Inf-Lat-Vent", _CSF),
+    28: ("Left-VentralDC", _WM),
+    60: ("Right-VentralDC", _WM),
+    30: ("Left-vessel", _CSF),
+    62: ("Right-vessel", _CSF),
+    31: ("Left-choroid-plexus", _CSF),
+    63: ("Right-choroid-plexus", _CSF),
+    72: ("5th-Ventricle", _CSF),
+    80: ("non-WM-hypointensities", _GM),
+    85: ("Optic-Chiasm", _WM),
+    172: ("Vermis", _GM),
+    192: ("Corpus_Callosum", _WM),
+    251: ("CC_Posterior", _WM),
+    252: ("CC_Mid_Posterior", _WM),
+    253: ("CC_Central", _WM),
+    254: ("CC_Mid_Anterior", _WM),
+    255: ("CC_Anterior", _WM),
+}
+NAMES = {label.value: label.name for label in STRUCTURE_LABELS}
+NAMES |= {number: name for number, (name, _) in _OTHERS.items()}
+
+# Finer labels, by the structure that they are part of: the temporal horns, aparc's and wmparc's.
+_PARTS: dict[int, Collection[int]] = {
+    4: [5],
+    43: [44],
+    3: [*range(1000, 1036), *range(11100, 11176)],
+    42: [*range(2000, 2036), *range(12100, 12176)],
+    2: [*range(3000, 3036), 5001],
+    41: [*range(4000, 4036), 5002],
+}
+_WHOLES = {part: whole for whole, parts in _PARTS.items() for part in parts}
+FEWEST_PAIRS, LEAST_KNOWN_SHARE = 2, 0.9
+
+
+def is_structure_map(counts: Mapping[int, int]) -> bool:
+    """Whether labels with these numbers of voxels are numbered as FreeSurfer's."""
+    present = {_WHOLES.get(number, number) for number in counts}
+    pairs = sum(set(numbers_of(name)) <= present for name in PAIRED)
+    known = sum(count for number, count in counts.items() if number in NAMES or number in _WHOLES)
+    return pairs >= FEWEST_PAIRS and known >= LEAST_KNOWN_SHARE * sum(counts.values())
+
+
+def number_of(name: str) -> int | None:
+    """
+    >>> number_of("Left-Thalamus-Proper"), number_of("right hippocampus"), number_of("skull")
+    (10, 53, None)
+    """
+    return _NUMBERS.get(_letters(name).removesuffix("proper").removesuffix("area"))
+
+
+def with_parts_merged(labels: np.ndarray, kept: Collection[int] = ()) -> np.ndarray:
+    """Each finer label becomes its structure, unless it is one of `kept`."""
+    lookup = np.arange(2**16, dtype=np.uint16)
+    for part in _WHOLES.keys() - kept:
+        lookup[part] = _WHOLES[part]
+    return lookup[labels]
+
+
+def as_tissues(labels: np.ndarray) -> np.ndarray:
+    """1 CSF, 2 GM and 3 WM, as the brain pipeline counts them. Unknown labels become 0."""
+    lookup = np.zeros(2**16, np.uint8)
+    for label in STRUCTURE_LABELS:
+        if label.name.endswith(("Ventricle", "CSF")):
+            lookup[label.value] = _CSF
+        else:
+            lookup[label.value] = _GM if label.name.endswith(("Cortex", *DEEP)) else _WM
+    for number, (_, tissue) in _OTHERS.items():
+        lookup[number] = tissue
+    return lookup[with_parts_merged(labels)]
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+_NUMBERS = {_letters(name).removesuffix("area"): number for number, name in NAMES.items()}
