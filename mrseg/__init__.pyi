@@ -9,6 +9,7 @@ from . import (
     pipeline,
     registration,
     report,
+    structures,
     study,
     threads,
     threshold,

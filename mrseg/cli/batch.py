@@ -109,6 +109,8 @@ def _print_result(result: "BatchResult") -> None:
 def _print_measures(rows: list["Row"]) -> None:
     lines = []
     for summary in mrseg.study.results.summarize(rows):
+        if mrseg.structures.is_minor_volume(summary.measure):
+            continue
         figures = (summary.mean, summary.standard_deviation, summary.lowest, summary.highest)
         cells = [mrseg.report.page.shown(figure, summary.measure) for figure in figures]
         lines.append([mrseg.report.page.heading(summary.measure), str(summary.scans), *cells])

@@ -82,6 +82,7 @@ def _print_result(result: "mrseg.Segmentation") -> None:
         columns[f"Dice (%) {scope}"] = [percent(label.dice) for label in scores.labels.values()]
     print_table(list(columns), zip(*columns.values(), strict=True))
     print()
+    _print_structures(result.structures_ml)
     if thresholds := result.details.get("thresholds"):
         print(f"Thresholds: {', '.join(f'{threshold:.6g}' for threshold in thresholds)}")
     for key, name in _CRITERIA.items():
@@ -92,3 +93,15 @@ def _print_result(result: "mrseg.Segmentation") -> None:
         print(f"Intracranial volume: {result.volumes_ml['intracranial']:.1f} ml")
     if result.scores:
         print(f"Accuracy {result.scores.scope}: {percent(result.scores.accuracy)}%")
+
+
+def _print_structures(volumes_ml: dict[str, float]) -> None:
+    rows = []
+    for title, names in mrseg.structures.SUMMARY.items():
+        sides = [[f"{side}-{name}" for name in names] for side in mrseg.structures.SIDES]
+        if all(name in volumes_ml for side in sides for name in side):
+            totals = [sum(volumes_ml[name] for name in side) for side in sides]
+            rows.append([title, *map(number, totals)])
+    if rows:
+        print_table(["structure", "left (ml)", "right (ml)"], rows)
+        print()

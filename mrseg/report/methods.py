@@ -15,7 +15,9 @@ def methods_paragraph(sidecar: Mapping[str, Any]) -> str:
         f"seed {sidecar['seed']}.",
     ]
     if "voxels" in settings:
-        sentences.append(_brain(settings, bool(sidecar["model"])))
+        sentences.append(
+            _brain(settings, bool(sidecar["model"]), bool(sidecar.get("structures_ml")))
+        )
     elif "threshold" in settings:
         sentences.append(_thresholds(settings))
     if sidecar["note"]:
@@ -27,10 +29,10 @@ def methods_paragraph(sidecar: Mapping[str, Any]) -> str:
     return " ".join(sentences)
 
 
-def _brain(settings: Mapping[str, Any], calibrated: bool) -> str:
+def _brain(settings: Mapping[str, Any], calibrated: bool, has_structures: bool) -> str:
     sites = "supervoxels and then voxels" if settings["regions"]["iterations"] else "voxels"
     bias = {
-        "polynomial": "A polynomial bias field was estimated within the same loop.",
+        "polynomial": "A smooth bias field was estimated within the same loop.",
         "n4": "The bias field was corrected beforehand with N4 (Tustison et al., 2010).",
         "none": "No bias field was corrected.",
     }[settings["bias"]["method"]]
@@ -48,6 +50,14 @@ def _brain(settings: Mapping[str, Any], calibrated: bool) -> str:
     )
     if calibrated:
         sentences.append("Its prior was a model calibrated on labelled scans.")
+    if has_structures:
+        placed = "deformably" if settings["prior"]["atlas"] == "deformed" else "affinely"
+        sentences.append(
+            "Its prior, which also gave the deep structures, ventricles and lobes, joined the "
+            "ICBM152 2009a tissue maps (Fonov et al., 2011) with the Harvard-Oxford atlas "
+            "(Frazier et al., 2005; Desikan et al., 2006; Makris et al., 2006; Goldstein et al., "
+            f"2007; CC BY-SA 4.0), and was registered {placed} to each scan."
+        )
     sentences.append(bias)
     sentences.append(
         f"Volumes are sums of {'partial-volume fractions' if fractions else 'labelled voxels'}."

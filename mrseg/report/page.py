@@ -9,6 +9,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader
 
 from mrseg.report.methods import methods_paragraph
+from mrseg.structures import is_minor_volume
 from mrseg.version import __version__
 
 # An outlier lies this many robust standard deviations from the study's median.
@@ -20,7 +21,7 @@ MIN_RELATIVE_DEVIATION = 0.02
 SD_PER_MAD = 1.4826
 
 _KEY_DIGITS = 8
-_IN_TABLE = ("volume_", "accuracy", "dice_", "threshold_", "cjv", "snr_WM", "bias_field_")
+_IN_TABLE = ("volume_", "accuracy", "dice_", "threshold_", "cjv", "snr_WM", "bias_field_", "atlas_")
 _CHECKED_FOR_OUTLIERS = (*_IN_TABLE, "fraction_")
 
 
@@ -76,6 +77,7 @@ def report_page(
     sidecar: Mapping[str, Any] | None,
 ) -> bytes:
     """`sidecar` is that of any finished scan, for the methods paragraph."""
+    measures = [measure for measure in measures if not is_minor_volume(measure)]
     for measure in measures:
         if not measure.startswith(_CHECKED_FOR_OUTLIERS):
             continue
