@@ -21,8 +21,11 @@ def cached_arrays(name: str, prepare: Callable[[], Arrays]) -> Arrays:
 
     Of several processes that start at once, one prepares them and the others wait for it.
     """
-    path = cache_folder() / f"{name}-{__version__}.npz"
-    return _read(path) or _prepare_once(path, prepare)
+    return _read(cache_file(name)) or _prepare_once(cache_file(name), prepare)
+
+
+def cache_file(name: str) -> Path:
+    return cache_folder() / f"{name}-{__version__}.npz"
 
 
 def _read(path: Path) -> Arrays | None:

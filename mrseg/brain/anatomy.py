@@ -1,5 +1,7 @@
 """The atlas at each voxel of a brain, and the structures that come of it."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +11,22 @@ from mrseg.brain import naming
 from mrseg.brain.atlas.maps import load_atlas
 from mrseg.brain.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.brain.finding import Brain
+from mrseg.brain.placement import coarse_head, place_template
 from mrseg.brain.settings import BrainMethod
 from mrseg.brain.template import load_template
+from mrseg.brain.tissues import Contrast
 from mrseg.brain.warp import LEVELS, deform_template
+from mrseg.errors import InputError
 from mrseg.labels import LabelMap
 from mrseg.registration.resample import sample
+from mrseg.registration.transform import Affine
 from mrseg.structures import STRUCTURE_LABELS
-from mrseg.volume import Volume
 
 # The share of the template's brain that the mask must hold, and of the mask that it must fill.
-LEAST_HELD, LEAST_FILLED = 0.75, 0.6
+LEAST_HELD, LEAST_FILLED = 0.8, 0.5
+UNCERTAIN_EDGE_MM, SAMPLE_STEP = 3, 7
+MARGIN_MM = 24
+AFFINE_DECIMALS = 6
 
 
 class AtlasAtVoxels(NamedTuple):
@@ -31,14 +39,29 @@ class AtlasAtVoxels(NamedTuple):
     correlation: float
 
 
+def with_placement(brain: Brain, contrast: Contrast) -> Brain:
+    """Place the template in a brain that needed no extraction, if that can be done."""
+    origin = brain.intensity.affine[:3, 3]
+    with suppress(InputError):
+        head = coarse_head(_moved(brain, -origin).surroundings(MARGIN_MM))
+        placement = place_template(head, load_template(), contrast)
+        return replace(
+            brain, placement=placement._replace(to_scan=placement.to_scan.shifted(origin))
+        )
+    return brain
+
+
 def why_no_atlas(brain: Brain) -> str:
     """What keeps the atlas from being used on this brain, or "" if nothing does."""
     if brain.placement is None:
         return "the template could not be placed in it"
     template, to_scan = load_template(), brain.placement.to_scan
-    points_mm = apply_affine(template.affine, 2 * np.argwhere(template.distance[::2, ::2, ::2] < 0))
-    held = sample(brain.intensity.with_data(brain.mask.astype(np.uint8)), to_scan.apply(points_mm))
-    held_ml = held.sum() * 8 * to_scan.move(template.volume(template.t1)).voxel_ml
+    inside = template.volume(template.distance < -UNCERTAIN_EDGE_MM)
+    points_mm = to_scan.apply(
+        apply_affine(template.affine, np.argwhere(inside.data)[::SAMPLE_STEP])
+    )
+    held = sample(brain.intensity.with_data(brain.mask.astype(np.uint8)), points_mm)
+    held_ml = held.sum() * SAMPLE_STEP * to_scan.move(inside).voxel_ml
     if held.mean() < LEAST_HELD:
         return f"it holds only about {held.mean():.0%} of a brain"
     if held_ml < LEAST_FILLED * brain.mask.sum() * brain.intensity.voxel_ml:
@@ -46,17 +69,24 @@ def why_no_atlas(brain: Brain) -> str:
     return ""
 
 
-def atlas_at_voxels(scan: Volume, brain: Brain, method: BrainMethod) -> AtlasAtVoxels:
+def atlas_at_voxels(brain: Brain, method: BrainMethod) -> AtlasAtVoxels:
     assert brain.placement is not None
-    atlas, to_scan = load_atlas(), brain.placement.to_scan
+    atlas, origin = load_atlas(), brain.intensity.affine[:3, 3]
+    to_scan = Affine(brain.placement.to_scan.shifted(-origin).matrix.round(AFFINE_DECIMALS))
+    brain = _moved(brain, -origin)
     levels = LEVELS if method.prior.atlas == "deformed" else ()
     warp = deform_template(
-        scan, brain.intensity, brain.mask, to_scan, load_template(), method.mixture.contrast, levels
+        brain.surroundings(MARGIN_MM), to_scan, load_template(), method.mixture.contrast, levels
     )
     points_mm = warp.to_template.apply(
         apply_affine(brain.intensity.affine, np.argwhere(brain.mask))
     )
     return AtlasAtVoxels(atlas.priors_at(points_mm), *atlas.names_at(points_mm), warp.correlation)
+
+
+def _moved(brain: Brain, shift_mm: np.ndarray) -> Brain:
+    """Registration magnifies rounding errors. Done at the origin, it ignores any padding."""
+    return replace(brain, intensity=Affine(np.eye(4)).shifted(shift_mm).move(brain.intensity))
 
 
 def find_structures(

@@ -1,6 +1,5 @@
 """The stages before the HMRF: find the brain, crop to it, and scale its intensities."""
 
-from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -17,6 +16,8 @@ from mrseg.volume import Box, Volume, bounding_box, uncrop
 
 if TYPE_CHECKING:
     from mrseg.brain.placement import Placement
+
+FLATTEST_RADIUS_MM, BRAIN_STEM_MM2 = 150, 500
 
 MaskSource = Literal["given", "stripped", "extracted"]
 
@@ -35,6 +36,20 @@ class Brain:
     box: Box
     scan_shape: tuple[int, ...]
 
+    def surroundings(self, margin_mm: float) -> Volume:
+        """The intensities with a margin of zeros, except where the field of view cut the brain."""
+        mask, spacing = self.mask[1:-1, 1:-1, 1:-1], self.intensity.spacing
+        widths = []
+        for axis, step_mm in enumerate(spacing):
+            # A round brain's last slice is a small cap. A larger one was cut.
+            cap_mm2 = 2 * np.pi * FLATTEST_RADIUS_MM * step_mm + BRAIN_STEM_MM2
+            areas_mm2 = [mask.take(end, axis).sum() * spacing.prod() / step_mm for end in (0, -1)]
+            margin = int(np.ceil(margin_mm / step_mm))
+            widths.append([margin if area < cap_mm2 else 0 for area in areas_mm2])
+        shift = from_matvec(np.eye(3), [1 - before for before, _ in widths])
+        data = np.pad(self.intensity.data[1:-1, 1:-1, 1:-1], widths)
+        return Volume(data, self.intensity.affine @ shift)
+
     def in_mask(self, image: np.ndarray) -> np.ndarray:
         """The values that an image on the scan's grid has at the voxels of the mask."""
         return _bordered(image[self.box])[self.mask]
@@ -51,18 +66,15 @@ def find_brain(job: Job, method: BrainMethod) -> Brain:
     with job.clock.stage("mask"):
         source, found, background = _first_look(job, method)
 
-    needs_template = source == "extracted" or method.prior.atlas == "always"
-    if needs_template or method.labels_structures:
+    if source == "extracted" or method.prior.atlas == "always":
         with job.clock.stage("registration"):
             template = mrseg.brain.template.load_template()
-            # A brain that needs the template only for its structures can do without.
-            with nullcontext() if needs_template else suppress(InputError):
-                head = mrseg.brain.placement.coarse_head(scan)
-                placement = mrseg.brain.placement.place_template(
-                    head, template, method.mixture.contrast
-                )
-                job.warnings.extend(placement.warnings())
-            if placement and source == "extracted":
+            head = mrseg.brain.placement.coarse_head(scan)
+            placement = mrseg.brain.placement.place_template(
+                head, template, method.mixture.contrast
+            )
+            job.warnings.extend(placement.warnings())
+            if source == "extracted":
                 found = mrseg.brain.extraction.intracranial_mask(
                     scan, head, template, placement.to_scan
                 )

@@ -34,21 +34,26 @@ def segment_brain(job: Job, method: BrainMethod) -> Outcome:
     brain = find_brain(job, method)
     if not method.labels_structures:
         return _by_intensity(job, method, brain, convention)
-    if reason := mrseg.brain.anatomy.why_no_atlas(brain):
+
+    placed = brain
+    if brain.placement is None:
+        with job.clock.stage("registration"):
+            placed = mrseg.brain.anatomy.with_placement(brain, method.mixture.contrast)
+    if reason := mrseg.brain.anatomy.why_no_atlas(placed):
+        outcome = _by_intensity(job, method, brain, None)
         job.warnings.append(
             f"the atlas cannot be used, as {reason}. It fell back to tissues from the "
             "intensities, as brain-quick gives them, and has no structures."
         )
-        if brain.source != "extracted":
-            brain = replace(brain, placement=None)
-        outcome = _by_intensity(job, method, brain, None)
         return replace(outcome, details={"structures_ml": {}} | outcome.details)
-    return _by_anatomy(job, method, brain)
+    if brain.placement is None and placed.placement:
+        job.warnings.extend(placed.placement.warnings())
+    return _by_anatomy(job, method, placed)
 
 
 def _by_anatomy(job: Job, method: BrainMethod, brain: Brain) -> Outcome:
     with job.clock.stage("prior"):
-        atlas = mrseg.brain.anatomy.atlas_at_voxels(job.scan, brain, method)
+        atlas = mrseg.brain.anatomy.atlas_at_voxels(brain, method)
     classes = anatomical_classes(method.mixture.weights, method.mixture.partial_volume)
     tissues = _label_tissues(job, method, brain, classes, TISSUE_OF_CLASS, prior=atlas.prior)
     with job.clock.stage("measure"):

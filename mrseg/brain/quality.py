@@ -13,7 +13,7 @@ from mrseg.hmrf.sites import sample_voxels
 PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}
 PLAUSIBLE_ML = (700, 2300)
 HIGHEST_CJV, STRONGEST_FIELD = 0.9, 2.5
-POOR_ATLAS_CORRELATION = 0.55
+POOR_ATLAS_CORRELATION = 0.7
 FEWEST_LEVELS = 12
 DEEPER_THAN_GM = 0.97  # white matter's mean distance from the centre, as a share of grey matter's
 MAD_TO_SIGMA = 1.4826

@@ -6,10 +6,13 @@ from typing import Annotated, Literal
 
 import mrseg
 from mrseg.brain.tissues import Contrast
+from mrseg.cache import cache_file
 from mrseg.errors import InputError
 from mrseg.hmrf.settings import FitSettings, HmrfSettings
 from mrseg.method import Job, Method, Outcome, Simulation, TrainedModel
 from mrseg.settings import NonNegative, Range
+
+ATLAS_CACHE = "atlas-1"  # a change to the atlas's preparation needs a new number
 
 Share = Annotated[float, Range(0.0001, 1000)]
 
@@ -58,7 +61,7 @@ class BrainMethod(Method, HmrfSettings):
             )
 
     def warm_up(self) -> None:
-        if self.labels_structures:
+        if self.labels_structures and not cache_file(ATLAS_CACHE).exists():
             mrseg.brain.atlas.maps.load_atlas()
 
     def run(self, job: Job) -> Outcome:

@@ -30,25 +30,23 @@ class Warp(NamedTuple):
 
 
 def deform_template(
-    scan: Volume,
-    intensity: Volume,
-    mask: np.ndarray,
+    brain: Volume,
     to_scan: Affine,
     template: Template,
     contrast: Contrast,
     levels: tuple[Level, ...] = LEVELS,
 ) -> Warp:
-    """`intensity` is a part of `scan`, from 0 to about 1 in `mask`. `to_scan` is the placement."""
+    """`brain` is stripped, and runs from 0 to about 1. `to_scan` is the template's placement."""
     box, outside = bounding_box(template.distance < MARGIN_MM), OUTSIDE[contrast]
     moving, distance = template.image(contrast).cropped(box), template.distance[box]
     inside = template.tissues[box].sum(axis=-1)
     moving = moving.with_data(moving.data + outside * (1 - inside))
 
-    clipped = np.where(mask, np.minimum(intensity.data, BRIGHTEST), np.float32(outside))
-    brain = coarsened(intensity.with_data(np.pad(clipped, (0, 1), mode="edge")), VOXEL_MM)
-    fixed = to_scan.move(moving).with_data(to_scan.inverse().resample(brain, moving))
+    clipped = np.where(brain.data > 0, np.minimum(brain.data, BRIGHTEST), np.float32(outside))
+    coarse = coarsened(brain.with_data(clipped), VOXEL_MM)
+    fixed = to_scan.move(moving).with_data(to_scan.inverse().resample(coarse, moving))
     # Beyond the field of view the images are made equal, so that nothing pulls there.
-    unseen = ~within_grid(scan, fixed)
+    unseen = ~within_grid(brain, fixed)
     fixed.data[unseen] = moving.data[unseen]
     to_template = register(fixed, moving, levels)
 

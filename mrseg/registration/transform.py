@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
 from mrseg.interpolation import displaced, interpolate
@@ -59,6 +59,10 @@ class Affine(Transform):
         return ndimage.affine_transform(
             volume.data, to_indices, 0, grid.data.shape, np.float32, order=1, mode="nearest"
         )
+
+    def shifted(self, shift_mm: np.ndarray) -> "Affine":
+        """This transform, and then a shift."""
+        return Affine(from_matvec(self.matrix[:3, :3], self.matrix[:3, 3] + shift_mm))
 
     def move(self, volume: Volume) -> Volume:
         """The same voxels, placed in the target space. Nothing is resampled."""

@@ -8,10 +8,9 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 import mrseg
+from mrseg.brain.settings import ATLAS_CACHE
 from mrseg.cache import cached_arrays
 from mrseg.interpolation import interpolate, nearest
-
-CACHE_NAME = "atlas-1"  # a change to the preparation needs a new number
 
 
 class Part(IntEnum):
@@ -50,5 +49,5 @@ class Atlas(NamedTuple):
 
 @cache
 def load_atlas() -> Atlas:
-    arrays = cached_arrays(CACHE_NAME, lambda: mrseg.brain.atlas.preparation.prepare()._asdict())
+    arrays = cached_arrays(ATLAS_CACHE, lambda: mrseg.brain.atlas.preparation.prepare()._asdict())
     return Atlas(**arrays)

@@ -69,9 +69,8 @@ def _prepare(advance: Callable[..., None]) -> Atlas:
 def _voxels_in_atlas(grid: Volume, atlas_affine: np.ndarray) -> np.ndarray:
     """Where each voxel of our template lies in the atlas. The two spaces differ by 1 or 2 mm."""
     older = harvard_oxford.read_template()
-    mask = older.data > 0
-    older = older.with_data(older.data / np.percentile(older.data[mask], 99))
-    warp = deform_template(older, older, mask, Affine(np.eye(4)), load_template(), "t1")
+    older = older.with_data(older.data / np.percentile(older.data[older.data > 0], 99))
+    warp = deform_template(older, Affine(np.eye(4)), load_template(), "t1")
     to_older = warp.to_template.inverse()
 
     def plane(index: int) -> np.ndarray:
