@@ -26,7 +26,10 @@ def pytest_runtest_makereport():
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MRSEG_CACHE", str(tmp_path_factory.mktemp("cache")))
+        folder = tmp_path_factory.getbasetemp()
+        if "PYTEST_XDIST_WORKER" in os.environ:  # the workers share one atlas
+            folder = folder.parent
+        patch.setenv("MRSEG_CACHE", str(folder / "cache"))
         yield
 
 
@@ -73,8 +76,13 @@ def clean_result(brain):
 
 
 @pytest.fixture(scope="session")
+def quick_result(brain):
+    return mrseg.segment(brain.path, pipeline="brain-quick")
+
+
+@pytest.fixture(scope="session")
 def em_result(brain):
-    return mrseg.segment(brain.path, optimizer="em")
+    return mrseg.segment(brain.path, pipeline="brain-quick", optimizer="em")
 
 
 class Run(NamedTuple):

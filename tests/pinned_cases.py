@@ -40,10 +40,10 @@ def photograph(brain):
 
 FREE_WEIGHTS = {"mixture.free_weights": True, "optimizer.name": "em"}
 CASES = {
-    "stripped": (stripped, "brain", {}),
-    "head": (head, "brain", {}),
-    "t2": (t2, "brain", {"mixture.contrast": "t2"}),
-    "em": (stripped, "brain", {"optimizer.name": "em", "regions.iterations": 0}),
+    "stripped": (stripped, "brain-quick", {}),
+    "head": (head, "brain-quick", {}),
+    "t2": (t2, "brain-quick", {"mixture.contrast": "t2"}),
+    "em": (stripped, "brain-quick", {"optimizer.name": "em", "regions.iterations": 0}),
     "ibsr": (stripped, "brain-ibsr", {}),
     "free-weights": (stripped, "brain-ibsr", FREE_WEIGHTS),
     "lung": (chest, "lung", {}),

@@ -18,7 +18,7 @@ def stamps(folder="results"):
 
 
 def start(manifest, *options):
-    command = [sys.executable, "-m", "mrseg", "batch", manifest, *options]
+    command = [sys.executable, "-m", "mrseg", "batch", manifest, "--pipeline=brain-quick", *options]
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
@@ -133,7 +133,7 @@ def imported_by(*arguments):
     return {name.split(".")[0] for name in own}, {name.split(".")[0] for name in logged}
 
 
-def test_the_command_imports_only_what_it_needs(brain, tmp_path):
+def test_the_command_imports_only_what_it_needs(brain, clean_result, tmp_path):
     own, _ = imported_by("batch", "--help")
     assert "typer" in own and "numpy" not in own
 
@@ -194,7 +194,13 @@ def test_bids_in_gives_a_valid_derivative_out(mrseg_cli, brain, tmp_path):
         )
     Path("raw/dataset_description.json").write_text('{"Name": "raw", "BIDSVersion": "1.10.0"}')
     Path("raw/participants.tsv").write_text("participant_id\tage\nsub-01\t30\nsub-02\t40\n")
-    command = ["batch", "raw", "--save", "probseg,mask,corrected,regions", "--participant-label"]
+    command = [
+        "batch",
+        "raw",
+        "--save",
+        "probseg,mask,corrected,regions,aseg,parcels",
+        "--participant-label",
+    ]
 
     assert mrseg_cli(*command, "03").refused("participant '03'")
     assert mrseg_cli(*command, "01", "-o", "raw").refused("derivatives/mrseg")
@@ -224,7 +230,11 @@ def test_an_interrupted_run_is_taken_up_where_it_stopped(mrseg_cli, six_brains, 
     assert "Traceback" not in process.communicate(timeout=60)[1]
     wait_for(lambda: all(not c.is_running() or c.status() == "zombie" for c in children))
     before = stamps()
-    assert children and len(before) < 6 and mrseg_cli("batch", six_brains).code == 0
+    assert (
+        children
+        and len(before) < 6
+        and mrseg_cli("batch", six_brains, "--pipeline=brain-quick").code == 0
+    )
     assert len(stamps()) == 6 and before.items() <= stamps().items()
     assert not list(Path("results").rglob("*partial"))
 
@@ -239,7 +249,7 @@ def test_a_killed_worker_costs_one_scan(mrseg_cli, six_brains):
 
 
 def test_dask_gives_the_same_labels_although_a_worker_is_killed(
-    mrseg_cli, six_brains, clean_result
+    mrseg_cli, six_brains, quick_result
 ):
     def dask(*arguments):
         options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -266,7 +276,7 @@ def test_dask_gives_the_same_labels_although_a_worker_is_killed(
             process.kill()
             process.wait()
     labels = list(Path("results").rglob("*_dseg.nii.gz"))
-    assert len(labels) == 6 and all((voxels(p) == clean_result.labels.data).all() for p in labels)
+    assert len(labels) == 6 and all((voxels(p) == quick_result.labels.data).all() for p in labels)
 
 
 def test_another_tools_labels_are_scored_as_evaluate_scores_them(mrseg_cli, brain, clean_result):

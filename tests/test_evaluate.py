@@ -55,3 +55,44 @@ def test_within_the_reference_leaves_unlabelled_voxels_out(mrseg_cli, tmp_path):
     assert (whole["accuracy"], whole["labels"]["1"]["dice"]) == pytest.approx((3 / 5, 1 / 2))
     assert (within["accuracy"], within["labels"]["1"]["dice"]) == pytest.approx((2 / 3, 2 / 3))
     assert "over the whole image: 60.00%" in mrseg_cli("evaluate", labels, reference).out
+
+
+@pytest.fixture
+def aseg():
+    """Ten voxels of each of eight structures, in FreeSurfer's numbers."""
+    return np.repeat([2, 41, 3, 42, 4, 43, 17, 53], 10).reshape(8, 5, 2).astype(np.int16)
+
+
+def test_structures_are_scored_by_name_whatever_their_numbers(mrseg_cli, aseg, tmp_path):
+    theirs = aseg.copy()
+    theirs[2] = 1028  # a gyrus of aparc
+    theirs[4, :2] = 5  # the temporal horn
+    theirs[6, :1] = 28  # the ventral diencephalon
+    scores = mrseg.evaluate(aseg, theirs, spacing=(1, 1, 1))
+    by_name = {label.name: label.dice for label in scores.labels.values()}
+    assert by_name.pop("Left-Hippocampus") == pytest.approx(16 / 18)
+    assert len(by_name) == 7 and set(by_name.values()) == {1}
+
+    save(tmp_path / "ours.nii", aseg)
+    save(
+        tmp_path / "own.nii", np.select([aseg == 17, aseg == 53, aseg == 2], [1, 2, 3]).astype("u1")
+    )
+    table = "index\tname\n1\tleft hippocampus\n2\tRight_Hippocampus\n3\tClaustrum\n"
+    (tmp_path / "own.tsv").write_text(table)
+    run = mrseg_cli("evaluate", "ours.nii", "own.nii", "--json")
+    labels = json.loads(run.out)["labels"]
+    assert {number: label["dice"] for number, label in labels.items()} == {"17": 1, "53": 1}
+    assert "Claustrum" in run.err
+
+
+def test_structures_count_as_their_tissues_against_tissues(aseg):
+    tissues = np.repeat([3, 3, 2, 2, 1, 1, 2, 2], 10).reshape(aseg.shape)
+    for pair in ((aseg, tissues), (tissues, aseg)):
+        assert mrseg.evaluate(*pair, spacing=(1, 1, 1)).accuracy == 1
+
+
+def test_external_measures_another_tools_structures(aseg):
+    aseg[0, 0] = 5
+    result = mrseg.segment(aseg, spacing=(10, 10, 10), pipeline="external")
+    assert result.structures_ml["Left-Lateral-Ventricle"] == pytest.approx(12)
+    assert result.volumes_ml == pytest.approx({"CSF": 22, "GM": 40, "WM": 18})

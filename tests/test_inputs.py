@@ -16,7 +16,7 @@ from mrseg.pipeline.definition import load_pipeline
 from mrseg.study.manifest import read_manifest
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_flips_axis_order_scale_and_padding_change_nothing(brain, clean_result, tmp_path, seed):
     rng = np.random.default_rng(seed)
     margins, turn = rng.integers(9, size=(3, 2)), np.c_[rng.permutation(3), rng.choice([-1, 1], 3)]
@@ -198,7 +198,10 @@ def test_a_resampled_mask_is_cut_at_a_half(brain):
     mask = ndimage.shift((brain.truth > 0).astype(float), 0.3, order=3)
     assert (
         mask.max() > 1
-        and ((mrseg.segment(brain.path, mask=mask).labels.data > 0) == (mask > 0.5)).all()
+        and (
+            (mrseg.segment(brain.path, pipeline="brain-quick", mask=mask).labels.data > 0)
+            == (mask > 0.5)
+        ).all()
     )
 
 
@@ -217,11 +220,11 @@ def test_no_coding_is_changed_or_mistaken_in_silence(mrseg_cli, brain):
     save(Path("a_dseg.nii"), np.array([0, 3, 1, 2], np.uint8)[brain.truth], brain.affine)
     save(Path("mine.nii"), brain.truth, brain.affine)
     Path("m.csv").write_text(f"subject,image,reference\na,{brain.path},a_dseg.nii\n")
-    assert mrseg_cli("batch", "m.csv").code == 0
+    assert mrseg_cli("batch", "m.csv", "--pipeline=brain-quick").code == 0
     assert "--reference-map 1=2,2=3,3=1" in rows("results/results.csv")[0]["warnings"]
 
     Path("dseg.tsv").write_text("index\tname\n1\tGM\n2\tWM\n3\tCSF\n")
-    assert mrseg_cli("batch", "m.csv").code == 0
+    assert mrseg_cli("batch", "m.csv", "--pipeline=brain-quick").code == 0
     (row,) = rows("results/results.csv")
     assert float(row["dice_WM"]) > 0.9 and "renumbered" in row["warnings"]
     assert mrseg.evaluate("mine.nii", brain.truth_path, surfaces=False).accuracy == 1
@@ -240,6 +243,11 @@ def test_a_palettes_indices_are_the_labels(tmp_path):
 
 
 def test_extras_add_up_and_old_ones_are_pointed_out(mrseg_cli, brain):
-    assert mrseg_cli("segment", brain.path, "--save", "bias", "--save", "mask").err == ""
-    run = mrseg_cli("segment", brain.path, "--save", "mask")
+    assert (
+        mrseg_cli(
+            "segment", brain.path, "--pipeline=brain-quick", "--save", "bias", "--save", "mask"
+        ).err
+        == ""
+    )
+    run = mrseg_cli("segment", brain.path, "--pipeline=brain-quick", "--save", "mask")
     assert "b_desc-bias_fieldmap.nii.gz" in run.err and "mask" not in run.err

@@ -89,13 +89,13 @@ def test_it_starts_from_a_guess_and_stops_at_the_target(search):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_it_fits_the_hmrf(name, brain, em_result):
-    result = mrseg.segment(brain.path, optimizer=name)
+    result = mrseg.segment(brain.path, pipeline="brain-quick", optimizer=name)
     assert fits_as_em_does(result, em_result)
     assert agreement(result.labels.data, em_result.labels.data) > 0.99
 
 
 def test_an_optimizer_that_keeps_its_first_guess_does_not_fit_the_hmrf(
-    brain, em_result, monkeypatch
+    brain, em_result, clean_result, monkeypatch
 ):
     @dataclass
     class Idle(Optimizer):
@@ -106,7 +106,13 @@ def test_an_optimizer_that_keeps_its_first_guess_does_not_fit_the_hmrf(
             problem.evaluate(self.guess.repeat(500, axis=0))
 
     monkeypatch.setitem(BUILT_IN, "idle", Idle)
-    assert not fits_as_em_does(mrseg.segment(brain.path, optimizer="idle"), em_result)
+    assert not fits_as_em_does(
+        mrseg.segment(brain.path, pipeline="brain-quick", optimizer="idle"), em_result
+    )
+    # With structures too, it is the optimizer that fits the main tissues.
+    by_em = mrseg.segment(brain.path, optimizer="em")
+    assert fits_as_em_does(clean_result, by_em)
+    assert not fits_as_em_does(mrseg.segment(brain.path, optimizer="idle"), by_em)
 
 
 def test_minimize_takes_and_gives_what_scipy_does():

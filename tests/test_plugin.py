@@ -26,6 +26,11 @@ def test_the_documented_plugin_works_by_its_entry_point(
     assert "reach=0.1" in mrseg_cli("list", "optimizers").out
     run = mrseg_cli("optimize", "camel", "--optimizer", "hill-climber", "--runs", 2, "--json")
     assert json.loads(run.out)[0]["successes"] == 2
-    result = mrseg.segment(brain.path, optimizer="hill-climber", settings={"optimizer.reach": 0.02})
+    result = mrseg.segment(
+        brain.path,
+        pipeline="brain-quick",
+        optimizer="hill-climber",
+        settings={"optimizer.reach": 0.02},
+    )
     assert fits_as_em_does(result, em_result)
     assert mrseg_cli("optimize", "camel", "--optimizer", "broken").refused("cannot be loaded")

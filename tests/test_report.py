@@ -39,7 +39,7 @@ def test_the_report_leads_to_the_scans_that_went_wrong(mrseg_cli, brain, page):
 
     page.keyboard.press("ArrowDown")
     assert page.inner_text("#name") == "big" and page.locator(".plane").count() == 3
-    assert page.locator("#histogram polyline").count() == 7
+    assert page.locator("#histogram polyline").count() == 8
     page.wait_for_load_state("networkidle")
     seen = [page.locator("#planes").screenshot()]
     for key in ("o", "ArrowRight", "ArrowLeft", "o"):

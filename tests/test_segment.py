@@ -24,7 +24,7 @@ def test_a_path_an_image_and_an_array_give_the_same_labels(brain, clean_result):
         assert (result.labels.data == clean_result.labels.data).all()
 
 
-@pytest.mark.parametrize("pipeline", ["brain", "brain-ibsr"])
+@pytest.mark.parametrize("pipeline", ["brain", "brain-quick", "brain-ibsr"])
 def test_labels_do_not_depend_on_the_number_of_threads(brain, pipeline):
     one, *others = (mrseg.segment(brain.path, pipeline=pipeline, threads=n) for n in (1, 2, 5))
     assert all((other.labels.data == one.labels.data).all() for other in others)
@@ -162,6 +162,7 @@ def test_segmenting_imports_none_of_the_slow_libraries(brain, tmp_path):
         brain.path,
         "-o",
         tmp_path,
+        "--pipeline=brain-quick",
     ]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}
