@@ -11,11 +11,12 @@ from common import HERE, MRSEG, data, measure, publish
 
 import mrseg
 
-RELEASE, PAIRS = "5e2deda", 7
+RELEASE, PAIRS = "5e2deda", 5
 # Today's pipeline, the one of 0.1.0 that it must match, and the scan.
 CASES = [
     ("brain-ibsr", "brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
-    ("brain", "brain", "fast/T1w.nii.gz"),
+    ("brain-quick", "brain", "fast/T1w.nii.gz"),
+    ("brain-quick", "brain", "freesurfer/sub-0001_orig.mgz"),
     ("brain", "brain", "freesurfer/sub-0001_orig.mgz"),
     ("lung", "lung", "lung/LUNG1-001_ct.nii.gz"),
     ("lena", "lena", "pictures/lena.png"),

@@ -33,8 +33,12 @@ def side_by_side(folder: Path) -> list[list[object]]:
     ibsr, ibsr_labels = ibsr_scans()["IBSR_09"]
     scans = {
         "IBSR_09": (ibsr, ibsr_labels, "brain-ibsr"),
-        "BrainWeb, 2 mm": (data("brainweb/T1w.nii.gz"), data("brainweb/labels.nii.gz"), "brain"),
-        "FAST's scan, 1 mm": (data("fast/T1w.nii.gz"), data("fast/fast_seg.nii.gz"), "brain"),
+        "BrainWeb, 2 mm": (
+            data("brainweb/T1w.nii.gz"),
+            data("brainweb/labels.nii.gz"),
+            "brain-quick",
+        ),
+        "FAST's scan, 1 mm": (data("fast/T1w.nii.gz"), data("fast/fast_seg.nii.gz"), "brain-quick"),
     }
     rows, costs = [], {}
     for scan, (image, reference, pipeline) in scans.items():
@@ -67,8 +71,13 @@ def whole_head(folder: Path) -> list[object]:
     stripped = scan.get_fdata(dtype="float32") * nib.load(mask).get_fdata(dtype="float32")
     nib.save(nib.Nifti1Image(stripped, scan.affine), folder / "stripped.nii.gz")
     ants, _ = theirs(folder, "ants", folder / "stripped.nii.gz")
-    cost, _ = ours(folder, head, repeats=3)
-    return ratio_row("A 1 mm whole head", cost, "N4 + Atropos, on its stripped brain", ants.seconds)
+    cost, _ = ours(folder, head, "--pipeline", "brain-quick", repeats=3)
+    return ratio_row(
+        "A 1 mm whole head, `brain-quick`",
+        cost,
+        "N4 + Atropos, on its stripped brain",
+        ants.seconds,
+    )
 
 
 def lung(folder: Path) -> list[object]:

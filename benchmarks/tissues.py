@@ -1,4 +1,4 @@
-"""`brain` on BrainWeb, FAST's scan, whole heads and simulated variations."""
+"""`brain` on BrainWeb, whole heads and simulated variations."""
 
 import numpy as np
 from common import TISSUE_COLUMNS, data, percents, publish
@@ -8,7 +8,7 @@ from mrseg.brain import icbm152, phantom
 from mrseg.brain.tissues import TISSUES
 
 WITHIN = {"score.within_reference": True}
-HEADS = [f"sub-{number}" for number in ("01", "02", "03", "10", "13", "18")]
+HEADS = [f"sub-{number}" for number in ("02", "04", "09", "13", "16", "19")]
 
 
 def volume_errors(result: mrseg.Segmentation, fractions: list[np.ndarray]) -> list[float]:
@@ -23,13 +23,16 @@ def brainweb() -> None:
     fractions = [
         mrseg.load(data(f"brainweb/{t.lower()}.nii.gz")).data * (truth.data > 0) for t in TISSUES
     ]
-    fields = {"as it is": np.ones(1)} | {
-        f"40% field {seed + 1}": phantom.smooth_field(
+    fields = {"`brain`": np.ones(1)} | {
+        f"`brain`, 40% field {seed + 1}": phantom.smooth_field(
             scan.data > 0, 0.4, np.random.default_rng(seed)
         )
         for seed in range(3)
     }
-    rows = []
+    quick = mrseg.segment(
+        scan, pipeline="brain-quick", reference=truth, settings=WITHIN, extras="probseg"
+    )
+    rows = [["`brain-quick`", *percents(quick.scores), *volume_errors(quick, fractions)]]
     for name, field in fields.items():
         image = scan.with_data(scan.data * field)
         result = mrseg.segment(image, reference=truth, settings=WITHIN, extras="probseg")
@@ -47,28 +50,12 @@ def heads() -> None:
         row = [name, 200 * (ours & theirs).sum() / (ours.sum() + theirs.sum())]
         row.append(100 * (ours.sum() / theirs.sum() - 1))
         if name in HEADS:
-            bare = mrseg.segment(
-                image, reference=truth, settings=settings | {"prior.atlas": "never"}
-            )
+            bare = mrseg.segment(image, pipeline="brain-quick", reference=truth, settings=settings)
             row += [*percents(result.scores), percents(bare.scores)[0]]
         rows.append(row + [""] * (8 - len(row)))
     rows.insert(6, ["**Mean**", *np.mean([row[1:] for row in rows[:6]], axis=0)])
-    header = ["Head", "Mask Dice", "Mask volume, %", *TISSUE_COLUMNS, "Accuracy without the atlas"]
+    header = ["Head", "Mask Dice", "Mask volume, %", *TISSUE_COLUMNS, "Accuracy of `brain-quick`"]
     publish("heads", header, rows)
-
-
-def atlas_on_stripped_scans() -> None:
-    scans = {
-        "BrainWeb": ("brainweb/T1w", "brainweb/labels"),
-        "FAST's": ("fast/T1w", "fast/fast_seg"),
-    }
-    rows = []
-    for name, files in scans.items():
-        image, truth = (data(f"{file}.nii.gz") for file in files)
-        choices = (WITHIN | {"prior.atlas": atlas} for atlas in ("never", "always"))
-        results = (mrseg.segment(image, reference=truth, settings=choice) for choice in choices)
-        rows.append([name, *(percents(result.scores)[0] for result in results)])
-    publish("atlas", ["Stripped scan", "Accuracy without the atlas", "With it"], rows)
 
 
 def variations() -> None:
@@ -102,5 +89,4 @@ def variations() -> None:
 if __name__ == "__main__":
     brainweb()
     heads()
-    atlas_on_stripped_scans()
     variations()
