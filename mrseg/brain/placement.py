@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from mrseg.brain.template import Template
 from mrseg.brain.tissues import Contrast
 from mrseg.errors import InputError
-from mrseg.registration.affine import AffineLevel, correlation
+from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import blurred, coarsened, sample
+from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine
 from mrseg.threads import in_threads
 from mrseg.volume import Volume
@@ -31,7 +31,7 @@ STARTS_REFINED = 4
 
 # Correlations of the tissues' pattern. Real heads give 0.33 to 0.67, and misplaced ones under 0.2.
 CONVINCING, BELIEVABLE = 0.3, 0.22
-CLEARLY_BETTER = 0.05
+CLEARLY_BETTER, DETAIL_SIGMA_VOXELS = 0.05, 3
 LEAST_COVERAGE, WHOLE_COVERAGE = 0.4, 0.97
 LEAST_SCALE, GREATEST_SCALE = 0.55, 1.35
 
@@ -129,12 +129,6 @@ def _agreement(
     indices = np.moveaxis(np.indices(inside.shape), 0, -1) * 2
     points = to_scan.apply(apply_affine(image.affine, indices))
     visible = inside & (sample(head.with_data(np.ones_like(head.data)), points) > 0.5)
-    observed = _detail(sample(blurred(head, sigma_mm=1.5), points), visible)
-    expected = _detail(image.data[::2, ::2, ::2], visible)
-    return correlation(observed, expected), float(visible.sum() / inside.sum())
-
-
-def _detail(image: np.ndarray, mask: np.ndarray, sigma_voxels: float = 3) -> np.ndarray:
-    """Values less their local mean, so that no bias field or bright blob can pass for a brain."""
-    weight = np.maximum(ndimage.gaussian_filter(mask.astype(float), sigma_voxels), 1e-6)
-    return (image - ndimage.gaussian_filter(image * mask, sigma_voxels) / weight)[mask]
+    images = np.stack([sample(blurred(head, sigma_mm=1.5), points), image.data[::2, ::2, ::2]], -1)
+    match = pattern_correlation(images, visible, DETAIL_SIGMA_VOXELS)
+    return match, float(visible.sum() / inside.sum())

@@ -7,10 +7,9 @@ import numpy as np
 from mrseg.brain.template import VOXEL_MM, Template
 from mrseg.brain.tissues import Contrast
 from mrseg.interpolation import displaced
-from mrseg.registration.affine import correlation
 from mrseg.registration.deformable import Level, register
 from mrseg.registration.resample import coarsened, within_grid
-from mrseg.registration.smoothing import gaussian
+from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine, Deformation
 from mrseg.volume import Volume, bounding_box
 
@@ -52,11 +51,5 @@ def deform_template(
 
     warped = displaced(np.stack([moving.data, distance], axis=-1), to_template.displacements)
     images = np.stack([fixed.data, warped[..., 0]], axis=-1)
-    return Warp(to_template, _pattern_correlation(images, (warped[..., 1] < -INNER_MM) & ~unseen))
-
-
-def _pattern_correlation(images: np.ndarray, mask: np.ndarray) -> float:
-    """Of two `images` `(*grid, 2)` less their local means, so that no bias field counts."""
-    weights = mask[..., None].astype(np.float32)
-    sums, support = (gaussian(maps, DETAIL_SIGMA_VOXELS) for maps in (images * weights, weights))
-    return correlation(*(images[mask] - sums[mask] / support[mask]).T)
+    inner = (warped[..., 1] < -INNER_MM) & ~unseen
+    return Warp(to_template, pattern_correlation(images, inner, DETAIL_SIGMA_VOXELS))

@@ -7,6 +7,7 @@ import SimpleITK as sitk
 from nibabel.affines import apply_affine, from_matvec
 
 from mrseg.registration.resample import blurred, coarsened, sample
+from mrseg.registration.similarity import correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
@@ -59,12 +60,6 @@ class AffineLevel:
             method.Execute(_to_itk(self._fixed), _to_itk(self.moving))
         linear = np.reshape(transform.GetMatrix(), (3, 3))
         return Affine(from_matvec(linear, transform.TransformPoint((0.0, 0.0, 0.0))))
-
-
-def correlation(one: np.ndarray, other: np.ndarray) -> float:
-    """Pearson's, or 0 where that is undefined."""
-    varied = len(one) > 1 and one.std() > 0 and other.std() > 0
-    return float(np.corrcoef(one, other)[0, 1]) if varied else 0.0
 
 
 def _to_itk(volume: Volume) -> sitk.Image:
