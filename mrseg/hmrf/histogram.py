@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mrseg.hmrf.model import ClassModel
-from mrseg.hmrf.priors import Strata
+from mrseg.hmrf.priors import Strata, group_means
 
 BRIGHTEST = 1.5
 """Intensities beyond this are outliers, and are left out of the fit."""
 BINS = 256
 JOINT_BINS = 64
 """Along each contrast, where there are several."""
+MOST_COUNTED_CELLS = 2**22  # more are found by sorting
 LEVELS = (np.arange(BINS) + 0.5) * BRIGHTEST / BINS
 
 
@@ -45,7 +46,7 @@ def histogram(
     if intensities.shape[1] == 1:
         cells, levels = to_bins(intensities[:, 0]), LEVELS[:, None]
     else:
-        cells, levels = _joint_cells(intensities)
+        cells, levels = joint_cells(intensities, JOINT_BINS)
     if strata is None:
         counts = np.bincount(cells, sizes, len(levels))[None]
     else:
@@ -64,11 +65,18 @@ def to_bins(intensities: np.ndarray, bins: int = BINS) -> np.ndarray:
     return np.clip(scaled, 0, bins - 1, out=scaled).astype(np.uint8)
 
 
-def _joint_cells(intensities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each site's cell among those that are filled, and each cell's mean intensities."""
-    codes = np.ravel_multi_index(
-        tuple(to_bins(intensities, JOINT_BINS).T), (JOINT_BINS,) * intensities.shape[1]
-    )
-    _, cells, counts = np.unique(codes, return_inverse=True, return_counts=True)
-    sums = np.column_stack([np.bincount(cells, contrast) for contrast in intensities.T])
-    return cells, sums / counts[:, None]
+def joint_cells(intensities: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's cell among those that are filled, and each cell's mean intensities.
+
+    A contrast that is missing, as NaN, has a bin of its own.
+    """
+    codes = np.zeros(len(intensities), np.int64)
+    for contrast in intensities.T:
+        missing = np.isnan(contrast)
+        codes *= bins + 1
+        codes += np.where(missing, np.uint16(bins), to_bins(np.where(missing, 0, contrast), bins))
+    if (bins + 1) ** intensities.shape[1] <= MOST_COUNTED_CELLS:
+        cells = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+    else:
+        cells = np.unique(codes, return_inverse=True)[1]
+    return cells, group_means(intensities, cells)

@@ -1,18 +1,19 @@
 """The class model's answers for millions of sites.
 
-With one contrast they are worked out for 256 levels and looked up. With several, a chunk at a time.
+They are worked out for the cells of a fine histogram, and looked up. A further contrast may be
+NaN at a site, and the others then decide alone.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from mrseg.hmrf.histogram import LEVELS, to_bins
+from mrseg.hmrf.histogram import BINS, LEVELS, joint_cells, to_bins
 from mrseg.hmrf.model import ClassModel
 from mrseg.kernels import helper, kernel
 from mrseg.threads import in_slabs, in_threads
 
-CHUNK_SITES = 2**14
+CHUNK_CELLS = 2**12
 LIKELY_PRIOR = 0.02
 """A class with a lower prior at a site is less likely to be mixed into it, in proportion."""
 
@@ -21,7 +22,7 @@ def site_costs(
     model: ClassModel, intensities: np.ndarray, shares: np.ndarray, fixed: np.ndarray | None = None
 ) -> np.ndarray:
     """`ClassModel.costs`, `(n, K)`, plus any `fixed` costs of the same shape."""
-    table, rows = _tabulate(lambda levels: model.costs(levels, shares), intensities)
+    table, rows = _tabulate(lambda part, levels: part.costs(levels, shares), model, intensities)
     costs = np.empty((len(rows), table.shape[1]), np.float32)
     in_slabs(_add_rows, len(rows), table, rows, _or_empty(fixed), costs)
     return costs
@@ -38,7 +39,9 @@ def site_fractions(
     starts = np.searchsorted(label_of[by_label], np.arange(len(model.means) + 1))
 
     densities, rows = _tabulate(
-        lambda levels: model.guarded_densities(levels)[by_label].T.copy(), intensities
+        lambda part, levels: part.guarded_densities(levels)[by_label].T.astype(np.float32, "C"),
+        model,
+        intensities,
     )
     fractions = np.zeros((len(rows), len(model.means)), np.float32)
     makeup = starts, components.partners[by_label], own_fractions[by_label]
@@ -47,13 +50,26 @@ def site_fractions(
 
 
 def _tabulate(
-    function: Callable[[np.ndarray], np.ndarray], intensities: np.ndarray
+    function: Callable[[ClassModel, np.ndarray], np.ndarray],
+    model: ClassModel,
+    intensities: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A table of a function of intensities, and each site's row in it."""
+    """A table of a function of the model and of intensities, and each site's row in it."""
     if intensities.shape[1] == 1:
-        return function(LEVELS[:, None]), to_bins(intensities[:, 0])
-    chunks = np.split(intensities, range(CHUNK_SITES, len(intensities), CHUNK_SITES))
-    return np.vstack(in_threads(function, chunks)), np.arange(len(intensities))
+        return function(model, LEVELS[:, None]), to_bins(intensities[:, 0])
+    rows, levels = joint_cells(intensities, BINS if intensities.shape[1] == 2 else BINS // 2)
+    known, chunks = np.isfinite(levels), []
+    patterns = known @ 2 ** np.arange(known.shape[1])
+    for pattern in np.unique(patterns):
+        cells = np.flatnonzero(patterns == pattern)
+        chunks += np.split(cells, range(CHUNK_CELLS, len(cells), CHUNK_CELLS))
+
+    def of_chunk(cells: np.ndarray) -> np.ndarray:
+        contrasts = known[cells[0]]
+        return function(model.marginal(contrasts), levels[cells][:, contrasts].astype(np.float32))
+
+    table = np.vstack(in_threads(of_chunk, chunks))
+    return table[np.argsort(np.concatenate(chunks))], rows
 
 
 def _or_empty(values: np.ndarray | None) -> np.ndarray:

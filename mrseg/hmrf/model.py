@@ -1,6 +1,6 @@
 """The class model: a Gaussian for each class, and blends of two Gaussians where classes meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -69,6 +69,11 @@ class ClassModel:
     def label_weights(self) -> np.ndarray:
         """(..., K): the share of the sites that has each label, blends included."""
         return self.component_weights @ self.components.membership.T
+
+    def marginal(self, contrasts: np.ndarray) -> "ClassModel":
+        """The model of those contrasts alone that are true in a mask `(C,)`."""
+        covariances = self.covariances[..., contrasts, :][..., contrasts]
+        return replace(self, means=self.means[..., contrasts], covariances=covariances)
 
     def densities(self, intensities: np.ndarray) -> np.ndarray:
         """Each component's weighted density at `intensities` `(n, C)`, as `(..., G, n)`."""
