@@ -2,6 +2,8 @@ from . import (
     affine,
     deformable,
     resample,
+    rigid,
+    similarity,
     smoothing,
     transform,
 )
