@@ -47,5 +47,12 @@ def command(
             for value, label in scores.labels.items()
         ),
     )
+    if (lesions := scores.lesions) and max(
+        lesions["count"] or 0, lesions["reference_count"] or 0
+    ) > 1:
+        print(
+            f"\nLesion-wise recall: {percent(lesions['recall'])}% of {lesions['reference_count']}. "
+            f"Precision: {percent(lesions['precision'])}% of {lesions['count']}."
+        )
     print("\nVOE: volumetric overlap error. RVD: relative volume difference.")
     print("ASSD, 95%, max: average, 95th-percentile and maximum symmetric surface distance.")

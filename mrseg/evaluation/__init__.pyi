@@ -1,4 +1,5 @@
 from . import (
+    lesions,
     noise,
     paired,
     scores,

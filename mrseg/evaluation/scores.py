@@ -57,6 +57,10 @@ class Scores:
         The fraction of the scored voxels that have the reference's label, from 0 to 1.
     labels : dict of int to LabelScores
         The scores of each label, by its number.
+    lesions : dict or None
+        If `evaluate` was given two masks: `recall`, the share of the reference's separate lesions
+        that the labels touch; `precision`, the share of the labels' that the reference touches;
+        and their numbers, `count` and `reference_count`.
 
     Examples
     --------
@@ -70,6 +74,7 @@ class Scores:
     within_reference: bool
     accuracy: float
     labels: dict[int, LabelScores]
+    lesions: dict[str, float | None] | None = None
 
     @property
     def scope(self) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrseg import evaluation
 from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.scores import Scores, score
 from mrseg.io import structure_maps
@@ -92,7 +93,10 @@ def evaluate(
     names = {
         value: given.get(value, str(value)) for value in sorted({*given, *ours, *theirs} - {0})
     }
-    return score(found.data, truth.data, names, within_reference, spacing_mm)
+    scores = score(found.data, truth.data, names, within_reference, spacing_mm)
+    if names.keys() == {1}:
+        return replace(scores, lesions=evaluation.lesions.lesion_scores(found.data, truth.data))
+    return scores
 
 
 def _score_structures(
