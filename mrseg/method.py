@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +14,10 @@ from mrseg.errors import InputError
 from mrseg.labels import Label, LabelMap
 from mrseg.optimize import Optimizer
 from mrseg.volume import Volume
+
+CONTRASTS = ("flair", "t2")
+COMPANIONS = (*CONTRASTS, "lesions")
+"""The further images that can come with a scan."""
 
 
 class Stopwatch(dict[str, float]):
@@ -32,6 +36,13 @@ class TrainedModel:
     """The fingerprints of the scans that it learnt from, so that a score on one can be flagged."""
 
 
+class GivenLesions(NamedTuple):
+    mask: Volume
+    """Boolean."""
+    grid: str
+    """The image whose grid it lies on: "image", or the name of a further contrast."""
+
+
 @dataclass(frozen=True)
 class Job:
     """One scan to segment. The reference is left out: it must never reach a segmentation."""
@@ -44,6 +55,9 @@ class Job:
     extras: tuple[str, ...]
     clock: Stopwatch
     warnings: list[str]
+    contrasts: dict[str, Volume]
+    """Further images of the same head, each on its own grid: "flair" and "t2"."""
+    lesions: GivenLesions | None
 
 
 @dataclass(frozen=True)
@@ -56,6 +70,8 @@ class Outcome:
     images: dict[str, np.ndarray] = field(default_factory=dict)
     """The extras that were asked for, by the end of their file's name."""
     label_maps: dict[str, LabelMap] = field(default_factory=dict)
+    contrasts: dict[str, np.ndarray] = field(default_factory=dict)
+    """The job's further contrasts, aligned with its scan."""
 
 
 class Simulation(NamedTuple):
@@ -95,6 +111,11 @@ class Method(ABC):
 
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:  # noqa: B027
         """Refuse those of its `extras` that these settings cannot give."""
+
+    def check_companions(self, companions: Collection[str], has_model: bool) -> None:
+        """Refuse those of `COMPANIONS` that it cannot use."""
+        if companions:
+            raise InputError(f"only the brain pipelines take {' or '.join(companions)}.")
 
     def warm_up(self) -> None:  # noqa: B027
         """Fill the caches, so that no scan's time and memory include that."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import apply_affine
 
-from mrseg.brain import naming
-from mrseg.brain.atlas.maps import load_atlas
+from mrseg.brain import lesions, naming
+from mrseg.brain.atlas.maps import ZONES, Space, load_atlas
 from mrseg.brain.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.brain.finding import Brain
 from mrseg.brain.placement import coarse_head, place_template
@@ -27,6 +27,7 @@ LEAST_HELD, LEAST_FILLED = 0.8, 0.5
 UNCERTAIN_EDGE_MM, SAMPLE_STEP = 3, 7
 MARGIN_MM = 24
 AFFINE_DECIMALS = 6
+SEPTUM_MM = 4  # from the midline
 
 
 class AtlasAtVoxels(NamedTuple):
@@ -36,6 +37,7 @@ class AtlasAtVoxels(NamedTuple):
     """(n, K)"""
     zones: np.ndarray
     parcels: np.ndarray
+    in_septum: np.ndarray
     correlation: float
 
 
@@ -43,7 +45,7 @@ def with_placement(brain: Brain, contrast: Contrast) -> Brain:
     """Place the template in a brain that needed no extraction, if that can be done."""
     origin = brain.intensity.affine[:3, 3]
     with suppress(InputError):
-        head = coarse_head(_moved(brain, -origin).surroundings(MARGIN_MM))
+        head = coarse_head(_moved(lesions.filled(brain), -origin).surroundings(MARGIN_MM))
         placement = place_template(head, load_template(), contrast)
         return replace(
             brain, placement=placement._replace(to_scan=placement.to_scan.shifted(origin))
@@ -73,7 +75,7 @@ def atlas_at_voxels(brain: Brain, method: BrainMethod) -> AtlasAtVoxels:
     assert brain.placement is not None
     atlas, origin = load_atlas(), brain.intensity.affine[:3, 3]
     to_scan = Affine(brain.placement.to_scan.shifted(-origin).matrix.round(AFFINE_DECIMALS))
-    brain = _moved(brain, -origin)
+    brain = _moved(lesions.filled(brain), -origin)
     levels = LEVELS if method.prior.atlas == "deformed" else ()
     warp = deform_template(
         brain.surroundings(MARGIN_MM), to_scan, load_template(), method.mixture.contrast, levels
@@ -81,7 +83,12 @@ def atlas_at_voxels(brain: Brain, method: BrainMethod) -> AtlasAtVoxels:
     points_mm = warp.to_template.apply(
         apply_affine(brain.intensity.affine, np.argwhere(brain.mask))
     )
-    return AtlasAtVoxels(atlas.priors_at(points_mm), *atlas.names_at(points_mm), warp.correlation)
+    prior, (zones, parcels) = atlas.priors_at(points_mm), atlas.names_at(points_mm)
+    if brain.lesions is not None:  # the user's are all there are
+        prior = lesions.without_lesions(prior)
+    among_ventricles = np.array([space != Space.OUTER for _, space, _ in np.ndindex(ZONES)])
+    in_septum = among_ventricles[zones] & (abs(points_mm[:, 0]) < SEPTUM_MM)
+    return AtlasAtVoxels(prior, zones, parcels, in_septum, warp.correlation)
 
 
 def _moved(brain: Brain, shift_mm: np.ndarray) -> Brain:

@@ -27,6 +27,7 @@ FOLLOWERS = {
     "Lesions": _from_grey_to_white(-0.4, 0.3),
 }
 CLASSES = (*SEARCHED, *FOLLOWERS)
+LESIONS = CLASSES.index("Lesions")
 
 _TISSUES = {"Ventricles": CSF, "Outer-CSF": CSF, "Cortex": GM} | dict.fromkeys(DEEP, GM)
 TISSUE_OF_CLASS = np.array([_TISSUES.get(name, WM) for name in CLASSES], np.uint8)

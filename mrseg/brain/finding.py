@@ -35,6 +35,8 @@ class Brain:
     placement: "Placement | None"
     box: Box
     scan_shape: tuple[int, ...]
+    lesions: np.ndarray | None = None
+    """(n,): which voxels of the mask the user marked as lesions."""
 
     def surroundings(self, margin_mm: float) -> Volume:
         """The intensities with a margin of zeros, except where the field of view cut the brain."""
@@ -54,11 +56,15 @@ class Brain:
         """The values that an image on the scan's grid has at the voxels of the mask."""
         return _bordered(image[self.box])[self.mask]
 
-    def on_scan(self, values: np.ndarray) -> np.ndarray:
-        """An image on the scan's grid with `values` at the voxels of the mask, and 0 elsewhere."""
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """An image on the mask's grid with `values` at its voxels, and 0 elsewhere."""
         image = np.zeros(self.mask.shape, values.dtype)
         image[self.mask] = values
-        return uncrop(image[1:-1, 1:-1, 1:-1], self.box, self.scan_shape)
+        return image
+
+    def on_scan(self, values: np.ndarray) -> np.ndarray:
+        """The same as `on_grid`, on the scan's grid."""
+        return uncrop(self.on_grid(values)[1:-1, 1:-1, 1:-1], self.box, self.scan_shape)
 
 
 def find_brain(job: Job, method: BrainMethod) -> Brain:

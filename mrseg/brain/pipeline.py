@@ -1,81 +1,110 @@
 """The brain pipelines: find the brain, set up the prior, run the HMRF, measure."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import mrseg
-from mrseg.brain import quality
+from mrseg.brain import labelling, quality
 from mrseg.brain.calibration.convention import Convention
-from mrseg.brain.classes import TISSUE_OF_CLASS, anatomical_classes
+from mrseg.brain.classes import LESIONS, TISSUE_OF_CLASS
 from mrseg.brain.finding import Brain, find_brain
 from mrseg.brain.outputs import Tissues, describe_fit, extra_images
 from mrseg.brain.settings import BrainMethod
-from mrseg.brain.tissues import TISSUES, tissue_classes
+from mrseg.brain.tissues import TISSUES
 from mrseg.errors import InputError
-from mrseg.hmrf.algorithm import fit_hmrf
-from mrseg.hmrf.lookup import site_fractions
-from mrseg.hmrf.settings import Classes
 from mrseg.labels import BRAIN_LABELS
 from mrseg.method import Job, Outcome
+from mrseg.structures import numbers_of
 
 if TYPE_CHECKING:
-    from mrseg.brain.anatomy import AtlasAtVoxels
+    from mrseg.brain.alignment import Aligned
 
 
 def segment_brain(job: Job, method: BrainMethod) -> Outcome:
-    convention = job.model if isinstance(job.model, Convention) else None
-    if convention:
-        method = _for_convention(method, convention)
+    if isinstance(job.model, Convention):
+        method = _for_convention(method, job.model)
     if "regions" in job.extras and not method.regions.iterations:
         raise InputError("there are no regions to save while regions.iterations is 0.")
 
     brain = find_brain(job, method)
+    aligned: dict[str, Aligned] = {}
+    if job.contrasts or job.lesions:
+        with job.clock.stage("alignment"):
+            brain, aligned = mrseg.brain.companions.attach(job, brain)
     if not method.labels_structures:
-        return _by_intensity(job, method, brain, convention)
+        return _tissues_only(job, method, brain)
 
     placed = brain
     if brain.placement is None:
         with job.clock.stage("registration"):
             placed = mrseg.brain.anatomy.with_placement(brain, method.mixture.contrast)
     if reason := mrseg.brain.anatomy.why_no_atlas(placed):
-        outcome = _by_intensity(job, method, brain, None)
-        job.warnings.append(
-            f"the atlas cannot be used, as {reason}. It fell back to tissues from the "
-            "intensities, as brain-quick gives them, and has no structures."
-        )
-        return replace(outcome, details={"structures_ml": {}} | outcome.details)
+        return _fall_back(job, method, brain, reason)
     if brain.placement is None and placed.placement:
         job.warnings.extend(placed.placement.warnings())
-    return _by_anatomy(job, method, placed)
+    return _with_structures(job, method, placed, aligned)
 
 
-def _by_anatomy(job: Job, method: BrainMethod, brain: Brain) -> Outcome:
+def _with_structures(
+    job: Job, method: BrainMethod, brain: Brain, aligned: Mapping[str, "Aligned"]
+) -> Outcome:
     with job.clock.stage("prior"):
         atlas = mrseg.brain.anatomy.atlas_at_voxels(brain, method)
-    classes = anatomical_classes(method.mixture.weights, method.mixture.partial_volume)
-    tissues = _label_tissues(job, method, brain, classes, TISSUE_OF_CLASS, prior=atlas.prior)
+    tissues = labelling.by_anatomy(job, method, brain, atlas.prior)
+
+    further = {}
+    if aligned:
+        with job.clock.stage("contrasts"):
+            for kind, contrast in aligned.items():
+                further[kind] = mrseg.brain.further.fit_further(
+                    brain, contrast, kind, tissues.class_fractions, method.bias
+                )
+                mrseg.brain.further.check_contrast(further[kind], kind, job.contrasts[kind].name)
+            shares = np.array(method.mixture.weights)[TISSUE_OF_CLASS]
+            tissues = mrseg.brain.joint.label_jointly(
+                brain, tissues, further, atlas, shares, method.voxels.beta
+            )
+
     with job.clock.stage("measure"):
         label_maps, structures_ml = mrseg.brain.anatomy.find_structures(
             brain, atlas, tissues.fit.labels, tissues.class_fractions
         )
-        outcome = _outcome(job, method, brain, tissues, atlas)
-    details = {"structures_ml": structures_ml} | outcome.details
-    return replace(outcome, details=details, label_maps=label_maps)
+        outcome = _outcome(job, method, brain, tissues, atlas.correlation)
+        outcome.details["structures_ml"] = structures_ml
+        outcome.label_maps.update(label_maps)
+        for kind, fitted in further.items():
+            described = mrseg.brain.companions.describe(aligned[kind])
+            outcome.details.setdefault("contrasts", {})[kind] = described
+            outcome.contrasts[kind] = brain.on_scan(fitted.shown)
+        if "flair" in further or brain.lesions is not None:
+            aseg = brain.in_mask(label_maps["aseg"].data)
+            ventricles = np.isin(aseg, numbers_of("Lateral-Ventricle"))
+            _add_lesions(outcome, brain, tissues.fit.labels == LESIONS, ventricles)
+    return outcome
 
 
-def _by_intensity(
-    job: Job, method: BrainMethod, brain: Brain, convention: Convention | None
-) -> Outcome:
-    # Without the atlas to hold the classes in place, a local field would absorb the anatomy.
-    method, mixture = replace(method, bias=replace(method.bias, local_mm=0)), method.mixture
-    with job.clock.stage("prior"):
-        costs = _label_costs(brain, method, convention)
-    classes = tissue_classes(mixture.contrast, mixture.weights, mixture.partial_volume)
-    tissues = _label_tissues(job, method, brain, classes, np.arange(3, dtype=np.uint8), costs=costs)
+def _tissues_only(job: Job, method: BrainMethod, brain: Brain) -> Outcome:
+    tissues = labelling.by_intensity(job, method, brain)
     with job.clock.stage("measure"):
-        return _outcome(job, method, brain, tissues, None)
+        outcome = _outcome(job, method, brain, tissues, None)
+        if brain.lesions is not None:
+            _add_lesions(outcome, brain, brain.lesions, None)
+    return outcome
+
+
+def _fall_back(job: Job, method: BrainMethod, brain: Brain, reason: str) -> Outcome:
+    if job.contrasts:
+        raise InputError(f"further contrasts need the atlas, which cannot be used, as {reason}.")
+    outcome = _tissues_only(job, method, brain)
+    outcome.details["structures_ml"] = {}
+    job.warnings.append(
+        f"the atlas cannot be used, as {reason}. It fell back to tissues from the "
+        "intensities, as brain-quick gives them, and has no structures."
+    )
+    return outcome
 
 
 def _for_convention(method: BrainMethod, convention: Convention) -> BrainMethod:
@@ -86,50 +115,13 @@ def _for_convention(method: BrainMethod, convention: Convention) -> BrainMethod:
     return replace(method, mixture=mixture, prior=replace(method.prior, atlas="always"))
 
 
-def _label_costs(
-    brain: Brain, method: BrainMethod, convention: Convention | None
-) -> np.ndarray | None:
-    if convention:
-        features = mrseg.brain.calibration.features.features_of(brain, convention.contrast)
-        return method.prior.model_weight * convention.costs(features)
-    if brain.placement is None or method.prior.atlas == "never":
-        return None
-    return method.prior.atlas_weight * mrseg.brain.tissue_prior.tissue_costs(brain)
-
-
-def _label_tissues(
-    job: Job,
-    method: BrainMethod,
-    brain: Brain,
-    classes: Classes,
-    tissue_of_class: np.ndarray,
-    prior: np.ndarray | None = None,
-    costs: np.ndarray | None = None,
-) -> Tissues:
-    image, mask, spacing = brain.intensity.data, brain.mask, brain.intensity.spacing
-    n4_field = None
-    if method.bias.method == "n4":
-        with job.clock.stage("n4"):
-            n4_field = mrseg.brain.n4.n4_field(image, mask, spacing)
-            image = image / n4_field
-
-    with job.clock.stage("hmrf"):
-        fit = fit_hmrf(
-            image[None], mask, spacing, classes, method, job.optimizer, job.rng, prior, costs
-        )
-        field = fit.field.in_mask(mask)[:, 0] if n4_field is None else n4_field[mask]
-        fractions = site_fractions(fit.model, fit.corrected, fit.labels, prior)
-    return Tissues(fit, fractions, tissue_of_class, field)
-
-
 def _outcome(
-    job: Job, method: BrainMethod, brain: Brain, tissues: Tissues, atlas: "AtlasAtVoxels | None"
+    job: Job, method: BrainMethod, brain: Brain, tissues: Tissues, atlas_correlation: float | None
 ) -> Outcome:
     volumes = [tissue.sum(dtype=float) * job.scan.voxel_ml for tissue in tissues.fractions.T]
     volumes_ml = dict(zip(TISSUES, map(float, volumes), strict=True))
-    measures, warnings = quality.assess(
-        brain, tissues, volumes_ml, method.mixture.contrast, atlas and atlas.correlation
-    )
+    contrast = method.mixture.contrast
+    measures, warnings = quality.assess(brain, tissues, volumes_ml, contrast, atlas_correlation)
     job.warnings.extend(warnings)
 
     total_ml = sum(volumes_ml.values())
@@ -143,5 +135,14 @@ def _outcome(
         legend=BRAIN_LABELS,
         volumes_ml=volumes_ml,
         details={"mask": mask, "quality": measures} | describe_fit(brain, tissues),
-        images=extra_images(job.extras, brain, tissues, method.mixture.contrast),
+        images=extra_images(job.extras, brain, tissues, contrast),
     )
+
+
+def _add_lesions(
+    outcome: Outcome, brain: Brain, lesions: np.ndarray, ventricles: np.ndarray | None
+) -> None:
+    source = "flair" if brain.lesions is None else "given"
+    measures = mrseg.brain.lesions.measure(brain, lesions, ventricles)
+    outcome.details["lesions"] = measures | {"source": source}
+    outcome.images["label-lesion_mask"] = brain.on_scan(lesions.astype(np.uint8))

@@ -1,5 +1,6 @@
 """The stages of the brain pipelines. Their pipeline files explain them, and hold the defaults."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -9,7 +10,7 @@ from mrseg.brain.tissues import Contrast
 from mrseg.cache import cache_file
 from mrseg.errors import InputError
 from mrseg.hmrf.settings import FitSettings, HmrfSettings
-from mrseg.method import Job, Method, Outcome, Simulation, TrainedModel
+from mrseg.method import CONTRASTS, Job, Method, Outcome, Simulation, TrainedModel
 from mrseg.settings import NonNegative, Range
 
 ATLAS_CACHE = "atlas-1"  # a change to the atlas's preparation needs a new number
@@ -58,6 +59,12 @@ class BrainMethod(Method, HmrfSettings):
         if {"aseg", "parcels"} & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
                 "aseg and parcels need the brain pipeline with its atlas, and no calibrated model."
+            )
+
+    def check_companions(self, companions: Collection[str], has_model: bool) -> None:
+        if set(CONTRASTS) & set(companions) and (has_model or not self.labels_structures):
+            raise InputError(
+                "a FLAIR or T2 needs the brain pipeline with its atlas, and no calibrated model."
             )
 
     def warm_up(self) -> None:

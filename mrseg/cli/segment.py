@@ -18,6 +18,13 @@ def command(
     output: options.Output = Path("results"),
     pipeline: options.Pipeline = None,
     mask: Annotated[Path | None, Option(metavar="FILE", help="Label only inside this.")] = None,
+    flair: Annotated[
+        Path | None, Option(metavar="FILE", help="A FLAIR of the same head, to find lesions.")
+    ] = None,
+    t2: Annotated[Path | None, Option(metavar="FILE", help="A T2 of the same head.")] = None,
+    lesions: Annotated[
+        Path | None, Option(metavar="MASK", help="Your own lesions. They count as white matter.")
+    ] = None,
     reference: Annotated[
         Path | None, Option(metavar="FILE", help="Labels to score the result against.")
     ] = None,
@@ -57,7 +64,8 @@ def command(
         reference = reference or truth
         print(notice)
 
-    result = mrseg.pipeline.run.run(request, image, mask, reference)
+    companions = {"flair": flair, "t2": t2, "lesions": lesions}
+    result = mrseg.pipeline.run.run(request, image, mask, reference, companions)
     paths = result.save(output, subject)
     warn(result.warnings)
     print(f"{image}: pipeline {plan.name}, optimizer {plan.optimizer_name}\n")
@@ -89,6 +97,12 @@ def _print_result(result: "mrseg.Segmentation") -> None:
         if key in result.details:
             value, gap = result.details[key], result.details["gap"]
             print(f"{name}: {value:.6g}, {gap:.3g} below the exact optimum")
+    if lesions := result.details.get("lesions"):
+        line = f"Lesions: {lesions['count']}, of {lesions['volume_ml']:.2f} ml in all"
+        if "deep_ml" in lesions:
+            near, deep = lesions["periventricular_ml"], lesions["deep_ml"]
+            line += f" ({near:.2f} periventricular, {deep:.2f} deep)"
+        print(line)
     if "intracranial" in result.volumes_ml:
         print(f"Intracranial volume: {result.volumes_ml['intracranial']:.1f} ml")
     if result.scores:

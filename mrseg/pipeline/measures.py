@@ -9,7 +9,7 @@ class Measure(NamedTuple):
     value: float | None
     """None where it is undefined."""
     unit: str
-    """One of "ml", "fraction" (of 1), "ratio" and "intensity" (the scan's own)."""
+    """One of "ml", "fraction" (of 1), "ratio", "count" and "intensity" (the scan's own)."""
 
 
 def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
@@ -19,6 +19,11 @@ def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
     volumes = {"Outer-CSF" if name == "CSF" else name: ml for name, ml in structures}
     for name, ml in (sidecar["volumes_ml"] | volumes).items():
         yield Measure(f"volume_{name}_ml", ml, "ml")
+    if lesions := sidecar.get("lesions"):
+        yield Measure("volume_lesions_ml", lesions["volume_ml"], "ml")
+        for part in ("periventricular", "deep"):
+            yield Measure(f"volume_{part}-lesions_ml", lesions.get(f"{part}_ml"), "ml")
+        yield Measure("lesion_count", lesions["count"], "count")
     for number, threshold in enumerate(sidecar.get("thresholds", []), 1):
         yield Measure(f"threshold_{number}", threshold, "intensity")
     if scores := sidecar["scores"]:

@@ -37,7 +37,8 @@ class Segmentation:
     details : dict
         What the method fitted and measured, as in the sidecar.
     images : dict of str to Volume
-        The extras, by the end of their file's name, such as "label-GM_probseg".
+        The extras, by the end of their file's name, such as "label-GM_probseg". With a FLAIR or
+        given lesions, also "label-lesion_mask".
     warnings : list of str
         What was assumed, and what looks wrong.
     seconds : dict of str to float
@@ -49,6 +50,8 @@ class Segmentation:
     label_maps : dict of str to LabelMap
         From the `brain` pipeline: "aseg" and "parcels". Each has `data` on the scan's grid, a
         `legend`, and `columns` such as `volume_ml` with a value for each label.
+    contrasts : dict of str to Volume
+        "flair" and "t2", if they were given: on the scan's grid, stripped and without bias.
 
     Examples
     --------
@@ -75,6 +78,7 @@ class Segmentation:
     scan: Volume = field(repr=False)
     provenance: dict[str, Any] = field(repr=False)
     label_maps: dict[str, LabelMap] = field(default_factory=dict, repr=False)
+    contrasts: dict[str, Volume] = field(default_factory=dict, repr=False)
 
     @property
     def structures_ml(self) -> dict[str, float]:
@@ -147,7 +151,10 @@ def _picture(result: Segmentation, title: str) -> bytes:
     scan, placement = result.scan.upright(), result.details.get("mask", {}).get("registration")
     if placement and "aseg" in result.label_maps:
         structures = result.scan.with_data(result.label_maps["aseg"].data).upright().data
-        return report.qc.structures_picture(scan, structures, placement["to_scan"], title)
+        flair = result.contrasts.get("flair")
+        return report.qc.structures_picture(
+            scan, structures, placement["to_scan"], title, flair and flair.upright()
+        )
     labels = result.labels.upright().data
     return report.qc.qc_picture(scan, labels, result.legend, title, result.details)
 

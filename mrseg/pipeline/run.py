@@ -11,13 +11,18 @@ from mrseg.errors import InputError, about, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import names_structures, parse_mapping
-from mrseg.method import Job, Stopwatch
+from mrseg.method import CONTRASTS, GivenLesions, Job, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.result import Segmentation
 from mrseg.pipeline.scoring import as_tissues, coding_warnings, load_reference, score_outcome
 from mrseg.threads import using_threads
 from mrseg.volume import Volume
+
+Companions = Mapping[str, ImageSource | None]
+"""By their role, as in `method.COMPANIONS`."""
+
+FEWEST_SLICES = 4
 
 
 def segment(
@@ -26,6 +31,9 @@ def segment(
     spacing: Sequence[float] | None = None,
     pipeline: str | os.PathLike[str] = DEFAULT,
     mask: ImageSource | None = None,
+    flair: ImageSource | None = None,
+    t2: ImageSource | None = None,
+    lesions: ImageSource | None = None,
     reference: ImageSource | None = None,
     model: str | os.PathLike[str] | None = None,
     optimizer: str | None = None,
@@ -46,6 +54,12 @@ def segment(
         The name of a pipeline, or a TOML file.
     mask : path, nibabel image, Volume or array, optional
         Only what is in it is labelled. It lies on the scan's grid.
+    flair, t2 : path, nibabel image, Volume or array, optional
+        Further contrasts of the same head, each on any grid. An array lies on the scan's. With a
+        FLAIR, white-matter lesions are found.
+    lesions : path, nibabel image, Volume or array, optional
+        Your own mask of lesions, on the grid of the scan or of a further contrast. Its voxels
+        stay out of the fit, and count as white matter.
     reference : path, nibabel image, Volume or array, optional
         Labels on the scan's grid. They are used for the scores alone.
     model : str or path, optional
@@ -82,15 +96,20 @@ def segment(
     True
     """
     request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
-    result = run(request, load(image, spacing), mask, reference)
+    companions = {"flair": flair, "t2": t2, "lesions": lesions}
+    result = run(request, load(image, spacing), mask, reference, companions)
     log_warnings(result.warnings)
     return result
 
 
 def run(
-    request: Request, image: ImageSource, mask: ImageSource | None, reference: ImageSource | None
+    request: Request,
+    image: ImageSource,
+    mask: ImageSource | None,
+    reference: ImageSource | None,
+    companions: Companions | None = None,
 ) -> Segmentation:
-    job, inputs = prepare(request, image, mask, reference)
+    job, inputs = prepare(request, image, mask, reference, companions)
     scan, method = inputs["image"], request.pipeline.method
     with about(scan.name), using_threads(request.threads):
         if job.model is None:
@@ -130,13 +149,20 @@ def run(
         scan=scan,
         provenance=request.provenance() | {"inputs": sources},
         label_maps=label_maps,
+        contrasts={kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()},
     )
 
 
 def prepare(
-    request: Request, image: ImageSource, mask: ImageSource | None, reference: ImageSource | None
+    request: Request,
+    image: ImageSource,
+    mask: ImageSource | None,
+    reference: ImageSource | None,
+    companions: Companions | None = None,
 ) -> tuple[Job, dict[str, Volume]]:
-    """The job for a method, and the inputs on the image's grid: image, mask and reference."""
+    """The job for a method, and all its inputs by their role."""
+    given = {role: source for role, source in (companions or {}).items() if source is not None}
+    request.pipeline.method.check_companions(given, request.model is not None)
     clock, plan, warnings = Stopwatch(), request.pipeline, []
     with clock.stage("read"):
         scan = load(image)
@@ -151,6 +177,13 @@ def prepare(
             mapping = parse_mapping(plan.method.score.reference_map)
             truth, names = load_reference(reference, scan, mapping)
             inputs["reference"] = as_tissues(truth) if names_structures(names) else truth
+        contrasts = {kind: _load_contrast(given[kind], scan) for kind in CONTRASTS if kind in given}
+        inputs |= contrasts
+        lesions = None
+        if "lesions" in given:
+            inputs["lesions"], grid = _load_lesions(given["lesions"], {"image": scan} | contrasts)
+            marked = inputs["lesions"].upright()
+            lesions = GivenLesions(marked.with_data(_marked(marked.data)), grid)
     job = Job(
         scan=upright,
         mask=inside,
@@ -160,6 +193,8 @@ def prepare(
         extras=request.extras,
         clock=clock,
         warnings=warnings,
+        contrasts={kind: volume.upright() for kind, volume in contrasts.items()},
+        lesions=lesions,
     )
     return job, inputs
 
@@ -169,11 +204,35 @@ def fingerprint(volume: Volume) -> str:
     return hashlib.sha256(volume.data.astype(np.float32).tobytes("F")).hexdigest()
 
 
-def _as_mask(volume: Volume) -> np.ndarray:
-    data = volume.upright().data
+def _load_contrast(source: ImageSource, scan: Volume) -> Volume:
+    volume = load_onto(source, scan) if isinstance(source, np.ndarray) else load(source)
+    with about(volume.name):
+        _count_missing(volume.data)
+        if volume.data.ndim < 3 or min(volume.data.shape) < FEWEST_SLICES:
+            raise InputError("it has too few slices to be aligned.")
+    return volume
+
+
+def _load_lesions(source: ImageSource, images: Mapping[str, Volume]) -> tuple[Volume, str]:
+    """The mask, and the role of the first image whose grid it lies on."""
+    loaded = source if isinstance(source, np.ndarray) else load(source)
+    errors = []
+    for role, image in images.items():
+        try:
+            return load_onto(loaded, image), role
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _marked(data: np.ndarray) -> np.ndarray:
     # A mask of probabilities, which resampling may take past 1, is cut at a half.
     holds_probabilities = data.dtype.kind == "f" and np.nanmax(data, initial=0) < 2
-    mask = data > (0.5 if holds_probabilities else 0)
+    return data > (0.5 if holds_probabilities else 0)
+
+
+def _as_mask(volume: Volume) -> np.ndarray:
+    mask = _marked(volume.upright().data)
     if not mask.any():
         raise InputError(f"{volume.name}: the mask is empty.")
     return mask

@@ -18,6 +18,7 @@ def methods_paragraph(sidecar: Mapping[str, Any]) -> str:
         sentences.append(
             _brain(settings, bool(sidecar["model"]), bool(sidecar.get("structures_ml")))
         )
+        sentences += _companions(sidecar)
     elif "threshold" in settings:
         sentences.append(_thresholds(settings))
     if sidecar["note"]:
@@ -63,6 +64,26 @@ def _brain(settings: Mapping[str, Any], calibrated: bool, has_structures: bool) 
         f"Volumes are sums of {'partial-volume fractions' if fractions else 'labelled voxels'}."
     )
     return " ".join(sentences)
+
+
+def _companions(sidecar: Mapping[str, Any]) -> list[str]:
+    sentences = []
+    if contrasts := " and ".join(kind.upper() for kind in sidecar.get("contrasts", ())):
+        sentences.append(
+            f"The {contrasts} images were registered rigidly by mutual information, each with a "
+            "bias field of its own, and the final labels were taken from all contrasts jointly."
+        )
+    source = sidecar.get("lesions", {}).get("source")
+    if source == "flair":
+        sentences.append(
+            "White-matter lesions were a class of the model, and were cut at half their height on "
+            "FLAIR. Those within 10 mm of the lateral ventricles counted as periventricular."
+        )
+    elif source == "given":
+        sentences.append(
+            "Supplied lesion masks were left out of the fit, and counted as white matter."
+        )
+    return sentences
 
 
 def _thresholds(settings: Mapping[str, Any]) -> str:

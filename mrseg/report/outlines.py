@@ -1,6 +1,6 @@
 """A brain's structures as thin outlines over its scan, in slices of the template's frame."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from nibabel.affines import apply_affine
@@ -13,8 +13,6 @@ from mrseg.volume import Volume, bounding_box
 
 PIXELS_PER_MM = 1.7
 EXTENT_MM = ((-88, 88), (-122, 90), (-80, 94))
-# Along each of the template's axes, through the deep structures and the ventricles.
-CUTS_MM = ((-28, -12, 2, 12, 28), (-62, -36, -20, -8, 10, 34), (-34, -18, -4, 8, 24, 46))
 MARGIN_MM = 25
 HEADROOM = 1.3  # white matter stays light grey, so that every line shows on it
 
@@ -46,13 +44,15 @@ OPACITY = {"Cerebral-Cortex": 0.65, "Cerebral-White-Matter": 0.7}  # these are t
 class Outlines:
     """Draws slices of one scan. `to_scan` `(4, 4)` takes the template's mm to the scan's."""
 
-    def __init__(self, scan: Volume, structures: np.ndarray, to_scan: np.ndarray) -> None:
+    def __init__(
+        self, scan: Volume, structures: np.ndarray, to_scan: np.ndarray, only_lesions: bool = False
+    ) -> None:
         margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
         sides = zip(bounding_box(structures > 0), margins, strict=True)
         box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
         scan, structures = scan.cropped(box), structures[box]
         # A border of zeros shows where the field of view ends.
-        self._ranks = np.pad(np.ascontiguousarray(_ranks().take(structures)), 1)
+        self._ranks = np.pad(np.ascontiguousarray(_ranks(only_lesions).take(structures)), 1)
         values = np.nan_to_num(scan.data.astype(np.float32, order="C"), posinf=0, neginf=0)
         some = values[::3, ::3, ::3]
         black, white = (
@@ -63,9 +63,8 @@ class Outlines:
         self._to_voxels = np.linalg.inv(scan.affine) @ to_scan
         self._to_voxels[:3, 3] += 1
 
-    def row(self, axis: int) -> Mapping[int, Image.Image]:
+    def row(self, axis: int, cuts: Sequence[int]) -> Mapping[int, Image.Image]:
         """The slices across one axis, by their coordinate."""
-        cuts = CUTS_MM[axis]
         return dict(zip(cuts, in_threads(lambda mm: self.slice(axis, mm), cuts), strict=True))
 
     def slice(self, axis: int, cut_mm: float) -> Image.Image:
@@ -87,11 +86,12 @@ class Outlines:
 _FIRST_DRAWN, _MASK_LINE = 2, 1
 
 
-def _ranks() -> np.ndarray:
+def _ranks(only_lesions: bool) -> np.ndarray:
     ranks = np.zeros(256, np.uint8)
     for label in STRUCTURE_LABELS:
         name = label.name.removeprefix("Left-").removeprefix("Right-")
-        ranks[label.value] = _FIRST_DRAWN + list(DRAWN).index(name) if name in DRAWN else 1
+        is_drawn = name == "WM-hypointensities" if only_lesions else name in DRAWN
+        ranks[label.value] = _FIRST_DRAWN + list(DRAWN).index(name) if is_drawn else 1
     return ranks
 
 

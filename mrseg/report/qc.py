@@ -15,6 +15,9 @@ from mrseg.volume import Volume
 
 PANEL, MARGIN, LINE, HISTOGRAM, LETTER, SWATCH = 400, 22, 34, 170, 8, 16  # pixels
 MOST_IN_KEY = 12
+# Along each of the template's axes, through the deep structures and the ventricles.
+CUTS_MM = ((-28, -12, 2, 12, 28), (-62, -36, -20, -8, 10, 34), (-34, -18, -4, 8, 24, 46))
+LESION_CUTS_MM = (-4, 8, 17, 26, 35, 46)
 INK, FAINT = "#e8e8e8", "#999999"
 
 
@@ -33,21 +36,26 @@ def qc_picture(
 
 
 def structures_picture(
-    scan: Volume, structures: np.ndarray, to_scan: np.ndarray, title: str
+    scan: Volume, structures: np.ndarray, to_scan: np.ndarray, title: str, flair: Volume | None
 ) -> bytes:
     """A PNG file with a row of slices for each plane. `to_scan` is the template's placement."""
     outlines = mrseg.report.outlines.Outlines(scan, structures, to_scan)
-    rows = [_row(outlines.row(axis), axis) for axis in (2, 1, 0)]
+    rows = [_row(outlines.row(axis, CUTS_MM[axis]), axis) for axis in (2, 1, 0)]
+    if flair:
+        on_flair = mrseg.report.outlines.Outlines(flair, structures, to_scan, only_lesions=True)
+        rows.append(_row(on_flair.row(2, LESION_CUTS_MM), 2, "FLAIR, "))
     return _stacked(title, [*rows, _key(mrseg.report.outlines.KEY)])
 
 
-def _row(pictures: Mapping[int, Image.Image], axis: int) -> Image.Image:
+def _row(pictures: Mapping[int, Image.Image], axis: int, prefix: str = "") -> Image.Image:
     width, height = next(iter(pictures.values())).size
     canvas, draw = _blank(2 * MARGIN + width * len(pictures), height + MARGIN)
     for position, (cut_mm, picture) in enumerate(pictures.items()):
         left = MARGIN + position * width
         canvas.paste(picture, (left, 0))
-        draw.text((left + width // 2, height + 8), f"{'xyz'[axis]} = {cut_mm}", FAINT, anchor="mm")
+        draw.text(
+            (left + width // 2, height + 8), f"{prefix}{'xyz'[axis]} = {cut_mm}", FAINT, anchor="mm"
+        )
     _, *sides = slices.PLANES[axis]
     for x, side in zip((MARGIN // 2, canvas.width - MARGIN // 2), sides, strict=True):
         draw.text((x, height // 2), side, INK, anchor="mm")
