@@ -29,6 +29,10 @@ def command(
         list[str] | None,
         Option("--participant-label", metavar="LABEL,...", help="Only these; one or several."),
     ] = None,
+    companions: Annotated[
+        list[str] | None,
+        Option("--with", metavar="WHAT,...", help="Use each scan's flair, t2 or lesions too."),
+    ] = None,
     jobs: options.Jobs = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -56,6 +60,7 @@ def command(
             output,
             data=data,
             participants=[*(participants or []), *(more_participants or [])],
+            companions=companions or (),
             pipeline=pipeline,
             model=model,
             optimizer=optimizer,

@@ -21,7 +21,17 @@ MIN_RELATIVE_DEVIATION = 0.02
 SD_PER_MAD = 1.4826
 
 _KEY_DIGITS = 8
-_IN_TABLE = ("volume_", "accuracy", "dice_", "threshold_", "cjv", "snr_WM", "bias_field_", "atlas_")
+_IN_TABLE = (
+    "volume_",
+    "lesion_",
+    "accuracy",
+    "dice_",
+    "threshold_",
+    "cjv",
+    "snr_WM",
+    "bias_field_",
+    "atlas_",
+)
 _CHECKED_FOR_OUTLIERS = (*_IN_TABLE, "fraction_")
 
 
@@ -130,6 +140,8 @@ def shown(value: float | None, column: str) -> str:
         return ""
     if column.startswith("threshold_"):
         return f"{value:.5g}"
+    if column == "lesion_count":
+        return f"{value:.4g}"
     if _is_percent(column):
         return f"{100 * value:.2f}"
     return f"{value:.1f}" if column.startswith("volume_") else f"{value:.2f}"

@@ -6,26 +6,36 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from mrseg.labels import LUNG_LABELS, Label
+from mrseg.labels import LESION_LABELS, LUNG_LABELS, Label
 from mrseg.volume import Volume, bounding_box
 
 # For each axis that is cut: the plane's name, and the sides at its left and right.
 PLANES = (("sagittal", "P", "A"), ("coronal", "L", "R"), ("axial", "L", "R"))
 # A little off the middle: the midline shows mostly the brain's fissure, or the heart.
 BRAIN_CUTS, LUNG_CUTS = (0.42, 0.5, 0.56), (0.72, 0.42, 0.55)
-MARGIN_MM = 15
+MARGIN_MM, FILL_ALPHA = 15, 150
 SHEET_CELL, SHEET_STEPS = 256, 9
 
 
 class View:
     """A scan and its labels, cropped to the labels with enough round them to judge their edge."""
 
-    def __init__(self, scan: Volume, found: np.ndarray, legend: tuple[Label, ...]) -> None:
+    def __init__(
+        self,
+        scan: Volume,
+        found: np.ndarray,
+        legend: tuple[Label, ...],
+        around: np.ndarray | None = None,
+    ) -> None:
+        """`around` gives other labels to crop to."""
         self.legend, self._picture, self._lungs = legend, scan.picture, legend == LUNG_LABELS
+        self._contours = legend in (LUNG_LABELS, LESION_LABELS)  # these must not hide the scan
         box = tuple(slice(None) for _ in range(3))
         if legend[0].value > 0 and not scan.picture:
             margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
-            sides = zip(bounding_box(found > 0), margins, strict=True)
+            sides = zip(
+                bounding_box((found if around is None else around) > 0), margins, strict=True
+            )
             box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
         self._data, self._found = scan.data[box], found[box]
         if scan.picture:  # as its file shows it
@@ -62,24 +72,30 @@ class View:
         )
 
     def _coloured(self, labels: np.ndarray) -> Image.Image:
-        if self._lungs:  # contours only, so that the lung itself can be seen
+        if self._contours:
             around = np.pad(labels, 2)
             shifted = (around[4:, 2:-2], around[:-4, 2:-2], around[2:-2, 4:], around[2:-2, :-4])
             labels = labels * np.any([labels != other for other in shifted], axis=0)
         palette = np.zeros((256, 4), np.uint8)
         for label in self.legend:
-            palette[label.value] = [*bytes.fromhex(label.color[1:]), 255 if self._lungs else 150]
+            palette[label.value] = [
+                *bytes.fromhex(label.color[1:]),
+                255 if self._contours else FILL_ALPHA,
+            ]
         return Image.fromarray(palette.take(labels, axis=0))
 
 
-def contact_sheet(view: View) -> tuple[bytes, dict[str, Any]]:
+def contact_sheet(views: list[View]) -> tuple[bytes, dict[str, Any]]:
     """A JPEG file of slices for the report, and its layout.
 
-    It has a column for each step, and for each plane a row without labels and one with.
+    It has a column for each step, and for each plane a row without labels and one with. A
+    further view adds only its last plane.
     """
-    steps = SHEET_STEPS if len(view.axes) > 1 else 1
-    sheet, planes = Image.new("RGB", (steps * SHEET_CELL, 2 * len(view.axes) * SHEET_CELL)), []
-    for row, axis in enumerate(view.axes):
+    first, *further = views
+    rows = [(first, axis) for axis in first.axes] + [(view, view.axes[-1]) for view in further]
+    steps = SHEET_STEPS if len(first.axes) > 1 else 1
+    sheet, planes = Image.new("RGB", (steps * SHEET_CELL, 2 * len(rows) * SHEET_CELL)), []
+    for row, (view, axis) in enumerate(rows):
         for step, share in enumerate(np.linspace(0.16, 0.8, steps)):
             grey, labels = view.render(axis, int(share * view.shape[axis]), SHEET_CELL)
             left, top = step * SHEET_CELL, 2 * row * SHEET_CELL
@@ -92,5 +108,5 @@ def contact_sheet(view: View) -> tuple[bytes, dict[str, Any]]:
         )
     file = io.BytesIO()
     sheet.save(file, "JPEG", quality=80)
-    legend = [(label.abbreviation, label.color) for label in view.legend]
+    legend = [(label.abbreviation, label.color) for view in views for label in view.legend]
     return file.getvalue(), {"cell": SHEET_CELL, "steps": steps, "planes": planes, "legend": legend}

@@ -3,6 +3,7 @@ from . import (
     bids,
     calibration,
     cluster,
+    companions,
     comparison,
     datasets,
     frames,

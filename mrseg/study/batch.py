@@ -17,6 +17,7 @@ from mrseg.report.page import Entry, report_page
 from mrseg.settings import Count, checked
 from mrseg.study import bids, results
 from mrseg.study.cluster import run_on_cluster
+from mrseg.study.companions import parse_roles
 from mrseg.study.local import run_locally
 from mrseg.study.scan import Scan
 from mrseg.study.sources import Study, own_pipeline, read_study
@@ -76,6 +77,7 @@ def batch(
     *,
     data: str | os.PathLike[str] | None = None,
     participants: str | Iterable[str] | None = None,
+    with_: str | Iterable[str] = (),
     pipeline: str | os.PathLike[str] | None = None,
     model: str | os.PathLike[str] | None = None,
     optimizer: str | None = None,
@@ -103,6 +105,9 @@ def batch(
         named data set, the folder that holds it, by default `MRSEG_DATA` or else `data/`.
     participants : str or iterable of str, optional
         Segment only these subjects. The others stay in the table if they are up to date.
+    with_ : str or iterable of str, optional
+        Any of "flair", "t2" and "lesions". Each comes from the manifest's column of that name, or
+        from beside the scan. A scan that lacks one fails.
     pipeline : str or path, optional
         A pipeline's name or TOML file. The default is "brain", or a named data set's own.
     model : str or path, optional
@@ -162,6 +167,7 @@ def batch(
         Path(out),
         data=None if data is None else Path(data),
         participants=[str(label) for label in participants],
+        companions=with_,
         pipeline=pipeline,
         model=model,
         optimizer=optimizer,
@@ -183,6 +189,7 @@ def run_batch(
     *,
     data: Path | None,
     participants: Iterable[str],
+    companions: str | Iterable[str],
     pipeline: str | os.PathLike[str] | None,
     model: str | os.PathLike[str] | None,
     optimizer: str | None,
@@ -202,12 +209,14 @@ def run_batch(
     """
     pipeline = pipeline or own_pipeline(os.fspath(source))
     request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
+    roles = parse_roles(companions)
+    request.pipeline.method.check_companions(roles, model is not None)
     if jobs is not None:
         jobs = checked("the number of jobs", jobs, Count)
     check_writable_file(out / results.TABLE, [Path(source)])
 
     contrast = request.pipeline.settings().get("mixture", {}).get("contrast")
-    study = read_study(source, data, contrast, out)
+    study = read_study(source, data, contrast, out, roles)
     chosen = study.of_participants(participants)
     if study.is_bids:
         bids.check_not_raw(out)
@@ -262,7 +271,9 @@ def _plan(study: Study, chosen: list[Scan], request: Request, folder: Path) -> P
         elif scan.output in chosen_outputs:
             tasks.append(task)
             absent = [path for path in scan.inputs.values() if not os.path.lexists(path)]
-            if absent:
+            if scan.lacks:
+                missing[scan.output] = f"{scan.image}: {scan.lacks}"
+            elif absent:
                 missing[scan.output] = f"{absent[0]}: no such file."
             else:
                 to_do.append(task)

@@ -20,6 +20,7 @@ _LAST = ("score_scope", "seconds", "warnings", "image", "output")
 FIXED_COLUMNS = _FIRST + _LAST
 _MEASURES = (
     "volume_",
+    "lesion_count",
     "accuracy",
     "dice_",
     "threshold_",

@@ -27,6 +27,10 @@ class Scan:
     """The manifest's other columns, which pass through to the results."""
     output: Path = Path()
     """The folder and stem of its files, within the results."""
+    companions: dict[str, Path] = field(default_factory=dict)
+    """Its further contrasts and its mask of lesions, as far as they were asked for."""
+    lacks: str = ""
+    """Why one of those could not be found."""
 
     @property
     def identity(self) -> Identity:
@@ -35,7 +39,7 @@ class Scan:
     @property
     def inputs(self) -> dict[str, Path]:
         given = {"image": self.image, "mask": self.mask, "reference": self.reference}
-        return {role: path for role, path in given.items() if path}
+        return {role: path for role, path in given.items() if path} | self.companions
 
     def with_absolute_paths(self) -> "Scan":
         return replace(
@@ -43,6 +47,7 @@ class Scan:
             image=self.image.absolute(),
             reference=self.reference.absolute() if self.reference else None,
             mask=self.mask.absolute() if self.mask else None,
+            companions={role: path.absolute() for role, path in self.companions.items()},
         )
 
     def __str__(self) -> str:

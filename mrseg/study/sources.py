@@ -3,13 +3,14 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mrseg.errors import InputError, unknown
 from mrseg.io import formats
 from mrseg.study import bids
+from mrseg.study.companions import role_of, with_neighbours
 from mrseg.study.datasets import dataset_names, default_data_folder, load_dataset
 from mrseg.study.manifest import read_manifest
 from mrseg.study.scan import REPORT_FILES, Scan, safe_name
@@ -51,23 +52,29 @@ def read_study(
     data: Path | None = None,
     contrast: str | None = "t1",
     results: Path | None = None,
+    companions: Sequence[str] = (),
 ) -> Study:
     """With a `contrast`, a folder is searched for such MRI scans; with None, for any image.
 
-    The `results` folder is not searched.
+    The `results` folder is not searched. Each scan gets the `companions` that are asked for.
     """
     path = Path(source)
     if _names_dataset(os.fspath(source)):
-        return _read_dataset(os.fspath(source), data or default_data_folder())
+        study = _read_dataset(os.fspath(source), data or default_data_folder())
+        return _with_companions(study, companions)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise unknown("file, folder or manifest", source, dataset_names())
     if not path.is_dir():
         if formats.extension(path):
             raise InputError(f"{path}: it is an image, not a manifest. Use `mrseg segment` for it.")
-        return Study(_with_outputs(read_manifest(path, data or path.parent)))
+        return Study(_with_outputs(read_manifest(path, data or path.parent, companions)))
     if bids.is_bids(path):
-        return _read_bids(path, contrast or "t1")
-    return _read_folder(path, contrast is None, results)
+        return _with_companions(_read_bids(path, contrast or "t1"), companions)
+    return _with_companions(_read_folder(path, contrast is None, results, companions), companions)
+
+
+def _with_companions(study: Study, roles: Sequence[str]) -> Study:
+    return replace(study, scans=[with_neighbours(scan, roles) for scan in study.scans])
 
 
 def _names_dataset(source: str) -> bool:
@@ -104,10 +111,14 @@ def _read_bids(root: Path, contrast: str) -> Study:
     return Study(scans, is_bids=True, notices=notices)
 
 
-def _read_folder(folder: Path, accept_pictures: bool, results: Path | None) -> Study:
+def _read_folder(
+    folder: Path, accept_pictures: bool, results: Path | None, companions: Sequence[str]
+) -> Study:
     images, skipped = [], []
     for path in _images_in(folder, results):
         is_picture = formats.reader_of(path) == "pictures"
+        if companions and role_of(path):
+            continue
         if _DERIVED.search(formats.stem(path)) or (is_picture and not accept_pictures):
             skipped.append(path)
         else:

@@ -14,6 +14,7 @@ from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
 from mrseg.io.label_images import table_beside
 from mrseg.io.output import write_whole
+from mrseg.labels import LESION_LABELS
 from mrseg.pipeline.request import Request
 from mrseg.study.scan import REPORT_FILES, Scan
 from mrseg.version import __version__
@@ -55,6 +56,8 @@ class Task:
         return json.loads(self.file("dseg.json").read_bytes())
 
     def is_done(self) -> bool:
+        if self.scan.lacks:
+            return False
         try:
             record = self.sidecar()["batch"]
             complete = all(
@@ -91,11 +94,10 @@ def _segment_and_save(task: Task) -> None:
                 check_file(path)
     # The key is taken first, so that an input that changes during the run is segmented again.
     key = task.key()
-    result = mrseg.pipeline.run.run(task.request, scan.image, scan.mask, scan.reference)
+    inputs = scan.image, scan.mask, scan.reference, scan.companions
+    result = mrseg.pipeline.run.run(task.request, *inputs)
 
-    slices = mrseg.report.slices
-    view = slices.View(result.scan.upright(), result.labels.upright().data, result.legend)
-    sheet, layout = slices.contact_sheet(view)
+    sheet, layout = mrseg.report.slices.contact_sheet(_views(result))
     write_whole({task.slices: sheet})
 
     folder, stem = task.results / scan.output.parent, scan.output.name
@@ -103,3 +105,13 @@ def _segment_and_save(task: Task) -> None:
     sizes = {end: len(content) for end, content in files.items()}
     record = {"key": key, "files": sizes, "slices": layout}
     mrseg.pipeline.result.write_files(result, folder, stem, files, batch=record)
+
+
+def _views(result: "mrseg.Segmentation") -> list["mrseg.report.slices.View"]:
+    view = mrseg.report.slices.View
+    labels = result.labels.upright().data
+    views = [view(result.scan.upright(), labels, result.legend)]
+    if flair := result.contrasts.get("flair"):
+        lesions = result.images["label-lesion_mask"].upright().data
+        views.append(view(flair.upright(), lesions, LESION_LABELS, around=labels))
+    return views

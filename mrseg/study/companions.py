@@ -1,0 +1,83 @@
+"""Find a scan's FLAIR, T2 and mask of lesions among the files beside it."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mrseg.errors import unknown
+from mrseg.io import formats
+from mrseg.method import COMPANIONS
+from mrseg.study.scan import Scan
+
+# The words that tell each kind of file. A mask may name its contrast too, so it comes first.
+_WORDS = {"lesions": {"lesion", "lesions"}, "flair": {"flair"}, "t2": {"t2", "t2w"}}
+_FILLERS = {"t1", "t1w", "mprage", "mask", "roi", "seg", "dseg", "label", "desc"}.union(
+    *_WORDS.values()
+)
+
+
+def parse_roles(names: str | Iterable[str]) -> tuple[str, ...]:
+    """
+    >>> parse_roles(["lesions, FLAIR"])
+    ('flair', 'lesions')
+    """
+    text = names if isinstance(names, str) else ",".join(names)
+    roles = {name.strip().lower() for name in text.split(",")} - {""}
+    for role in roles - set(COMPANIONS):
+        raise unknown("further image", role, COMPANIONS)
+    return tuple(role for role in COMPANIONS if role in roles)
+
+
+def role_of(path: Path) -> str | None:
+    """What a file's name says it is, if that is one of the companions."""
+    words = set(_words(path))
+    return next((role for role, telling in _WORDS.items() if words & telling), None)
+
+
+def with_neighbours(scan: Scan, roles: Sequence[str]) -> Scan:
+    """The scan with each companion that lies beside it, or with the reason why one does not."""
+    found = {}
+    for role in roles:
+        candidates = _candidates(scan.image, role)
+        if not candidates:
+            return replace(scan, lacks=f"no {role} image lies beside it.")
+        if len(candidates) > 1:
+            names = " and ".join(path.name for path in candidates[:2])
+            return replace(scan, lacks=f"{names} could both be its {role}. Use a manifest.")
+        found[role] = candidates[0]
+    return replace(scan, companions=found)
+
+
+def _candidates(image: Path, role: str) -> list[Path]:
+    """Those named just like the image. Failing that, in BIDS, those of the same session."""
+    neighbours = [
+        path
+        for path in sorted(image.parent.iterdir())
+        if path != image and role_of(path) == role and _is_image(path)
+    ]
+    if alike := [path for path in neighbours if _identity(path) == _identity(image)]:
+        return alike
+    return [path for path in neighbours if _session(path) and _session(path) == _session(image)]
+
+
+def _is_image(path: Path) -> bool:
+    if path.name.startswith("."):
+        return False
+    if path.is_dir():
+        return any(map(formats.is_dicom, path.iterdir()))
+    is_volume = bool(formats.extension(path)) and formats.reader_of(path) != "pictures"
+    return is_volume and not formats.is_data_file(path)
+
+
+def _words(path: Path) -> list[str]:
+    name = path.name[: len(path.name) - len(formats.extension(path))]
+    return re.findall(r"[^\W_]+", name.lower())
+
+
+def _identity(path: Path) -> list[str]:
+    return [word for word in _words(path) if word not in _FILLERS]
+
+
+def _session(path: Path) -> list[str]:
+    return re.findall(r"(?:^|_)((?:sub|ses)-[^_.]+)", path.name)
