@@ -35,6 +35,8 @@ def users_files(brain, tmp_path_factory):
         phantom.simulate(brain.fractions, rng, contrast="t2"),
         brain.affine,
     )
+    flair = brain.fractions @ [0.15, 1.15, 1] + rng.normal(0, 0.05, brain.scan.shape)
+    save(folder / "scan_FLAIR.nii.gz", np.abs(flair), brain.affine)
     chest, _ = simulate_chest(rng)
     save(folder / "chest.nii.gz", chest.data, chest.affine)
     Image.fromarray(camera()).save(folder / "photo.png")
