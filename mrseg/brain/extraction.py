@@ -10,6 +10,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from mrseg.brain.template import VOXEL_MM, Template
+from mrseg.brain.tissues import Contrast
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine
 from mrseg.volume import Box, Volume, uncrop
@@ -21,6 +22,7 @@ USUAL_OFFSET_MM = 2.5
 STIFFNESS_PER_MM2 = 0.005
 SOFT_MINIMUM_COST = 0.02  # offsets whose costs differ by this much are about equally likely
 INTO_BONE_MM = 0.5  # the darkest point lies this far within the bone
+THICKEST_TABLE_MM = 7
 
 # Smoothing along the surface.
 NEIGHBOURS = 60
@@ -55,7 +57,7 @@ class _Surface:
 
 
 def intracranial_mask(
-    scan: Volume, head: Volume, template: Template, to_scan: Affine
+    scan: Volume, head: Volume, template: Template, to_scan: Affine, contrast: Contrast
 ) -> np.ndarray:
     """A mask on the grid of `scan`. `head` is its coarse copy, from 0 to about 1."""
     surface = _Surface(template.distance)
@@ -67,7 +69,10 @@ def intracranial_mask(
     # Dividing by the brain just beneath takes out the bias field. Smoothing twice reaches further.
     beneath = surface.smooth(profiles(BRAIN_OFFSETS_MM).max(axis=1), BRAIN_SIGMA_MM)
     beneath = np.maximum(surface.smooth(beneath, BRAIN_SIGMA_MM), 0.01)
-    offsets_mm = _edge_offsets(profiles(EDGE_OFFSETS_MM) / beneath[:, None], surface)
+    brightness = surface.smooth(profiles(EDGE_OFFSETS_MM) / beneath[:, None], PROFILE_SIGMA_MM)
+    offsets_mm = _darkest_offsets(brightness, surface)
+    if contrast != "t1":
+        offsets_mm = _where_csf_ends(brightness, offsets_mm, surface)
 
     near = np.abs(template.distance) < EDGE_OFFSETS_MM[-1] + 2 * VOXEL_MM
     moved_mm = np.zeros_like(template.distance)
@@ -80,15 +85,27 @@ def intracranial_mask(
     return uncrop(mask, box, scan.data.shape)
 
 
-def _edge_offsets(profiles: np.ndarray, surface: _Surface) -> np.ndarray:
+def _darkest_offsets(brightness: np.ndarray, surface: _Surface) -> np.ndarray:
     """How far outside the template's surface the skull begins, in mm, at each of its points."""
-    brightness = surface.smooth(profiles, PROFILE_SIGMA_MM)
     # Whatever brightens again after a dark band is marrow or scalp, and must not be crossed.
     rise = brightness - np.minimum.accumulate(brightness, axis=1)
     costs = surface.smooth(brightness + np.maximum.accumulate(rise, axis=1), COST_SIGMA_MM)
     costs += STIFFNESS_PER_MM2 * (EDGE_OFFSETS_MM - USUAL_OFFSET_MM) ** 2
     weights = np.exp((costs.min(axis=1, keepdims=True) - costs) / SOFT_MINIMUM_COST)
     return surface.smooth(weights @ EDGE_OFFSETS_MM / weights.sum(axis=1), EDGE_SIGMA_MM)
+
+
+def _where_csf_ends(
+    brightness: np.ndarray, darkest_mm: np.ndarray, surface: _Surface
+) -> np.ndarray:
+    """Where CSF is bright, the darkest point lies deep in the bone. The edge is the fall to it."""
+    falls = np.maximum(-np.gradient(brightness, axis=1), 0)
+    inwards_mm = darkest_mm[:, None] - EDGE_OFFSETS_MM
+    weights = falls**2 * ((inwards_mm > -1) & (inwards_mm < THICKEST_TABLE_MM)) + 1e-9 * (
+        abs(inwards_mm) < 1
+    )
+    fall_mm = weights @ EDGE_OFFSETS_MM / weights.sum(axis=1)
+    return surface.smooth(fall_mm, EDGE_SIGMA_MM) + INTO_BONE_MM
 
 
 def _box_round(points_mm: np.ndarray, scan: Volume) -> Box:
