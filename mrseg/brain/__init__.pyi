@@ -21,6 +21,7 @@ from . import (
     placement,
     quality,
     settings,
+    skull,
     template,
     tissue_prior,
     tissues,

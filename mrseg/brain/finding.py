@@ -9,6 +9,7 @@ from nibabel.affines import from_matvec
 import mrseg
 from mrseg.brain import mask as masking
 from mrseg.brain.settings import BrainMethod
+from mrseg.brain.skull import skull_share
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
 from mrseg.method import Job
@@ -17,6 +18,7 @@ from mrseg.volume import Box, Volume, bounding_box, uncrop
 if TYPE_CHECKING:
     from mrseg.brain.placement import Placement
 
+LEAST_SKULL_SHARE = 0.3  # heads give over 0.45, and stripped brains under 0.2
 FLATTEST_RADIUS_MM, BRAIN_STEM_MM2 = 150, 500
 
 MaskSource = Literal["given", "stripped", "extracted"]
@@ -82,7 +84,7 @@ def find_brain(job: Job, method: BrainMethod) -> Brain:
             job.warnings.extend(placement.warnings())
             if source == "extracted":
                 found = mrseg.brain.extraction.intracranial_mask(
-                    scan, head, template, placement.to_scan
+                    scan, head, template, placement.to_scan, method.mixture.contrast
                 )
                 found &= np.isfinite(scan.data)
 
@@ -109,11 +111,15 @@ def _first_look(job: Job, method: BrainMethod) -> tuple[MaskSource, np.ndarray, 
         return "given", found, background
     if method.mask.method == "extract":
         return "extracted", found, background
-    if method.mask.method == "stripped" or not masking.is_head(found, voxel_ml):
+    if method.mask.method == "stripped":
+        return "stripped", found, background
+    if skull_share(job.scan, background) > LEAST_SKULL_SHARE:
+        return "extracted", found, background
+    if not masking.is_too_large(found, voxel_ml):
         return "stripped", found, background
 
     found, floor = masking.within_blurred_background(data, found, background)
-    if masking.is_head(found, voxel_ml) or masking.has_noisy_air(data, found, floor):
+    if masking.is_too_large(found, voxel_ml) or masking.has_noisy_air(data, found, floor):
         return "extracted", found, background
     job.warnings.append(
         "it is taken for a stripped brain whose background is not one value. If it is a whole "

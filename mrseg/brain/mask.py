@@ -34,7 +34,7 @@ def foreground(data: np.ndarray, background: float) -> np.ndarray:
     return mask & np.isfinite(data) if data.dtype.kind == "f" else mask
 
 
-def is_head(foreground: np.ndarray, voxel_ml: float) -> bool:
+def is_too_large(foreground: np.ndarray, voxel_ml: float) -> bool:
     """Whether there is more than a brain could be, or no background round it at all."""
     count = np.count_nonzero(foreground)
     return bool(count * voxel_ml > LARGEST_BRAIN_ML or count > FULLEST_VIEW * foreground.size)
