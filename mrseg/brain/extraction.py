@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from mrseg.brain.template import VOXEL_MM, Template
 from mrseg.brain.tissues import Contrast
-from mrseg.registration.resample import sample
+from mrseg.registration.resample import coarsened, sample
 from mrseg.registration.transform import Affine
 from mrseg.volume import Box, Volume, uncrop
 
@@ -23,6 +23,7 @@ STIFFNESS_PER_MM2 = 0.005
 SOFT_MINIMUM_COST = 0.02  # offsets whose costs differ by this much are about equally likely
 INTO_BONE_MM = 0.5  # the darkest point lies this far within the bone
 THICKEST_TABLE_MM = 7
+NOISE_COST_PER_MM = 0.045
 
 # Smoothing along the surface.
 NEIGHBOURS = 60
@@ -57,20 +58,31 @@ class _Surface:
 
 
 def intracranial_mask(
-    scan: Volume, head: Volume, template: Template, to_scan: Affine, contrast: Contrast
+    scan: Volume,
+    head: Volume,
+    template: Template,
+    to_scan: Affine,
+    contrast: Contrast,
+    noise: Volume | None,
 ) -> np.ndarray:
-    """A mask on the grid of `scan`. `head` is its coarse copy, from 0 to about 1."""
+    """A mask on the grid of `scan`. `head` is its coarse copy, from 0 to about 1.
+
+    `noise` marks the voxels of `scan` that hold only noise, if those are bright.
+    """
     surface = _Surface(template.distance)
 
-    def profiles(offsets_mm: np.ndarray) -> np.ndarray:
+    def profiles(offsets_mm: np.ndarray, image: Volume = head) -> np.ndarray:
         points_mm = apply_affine(template.affine, surface.along_normals(offsets_mm))
-        return sample(head, to_scan.apply(points_mm))
+        return sample(image, to_scan.apply(points_mm))
 
     # Dividing by the brain just beneath takes out the bias field. Smoothing twice reaches further.
     beneath = surface.smooth(profiles(BRAIN_OFFSETS_MM).max(axis=1), BRAIN_SIGMA_MM)
     beneath = np.maximum(surface.smooth(beneath, BRAIN_SIGMA_MM), 0.01)
     brightness = surface.smooth(profiles(EDGE_OFFSETS_MM) / beneath[:, None], PROFILE_SIGMA_MM)
-    offsets_mm = _darkest_offsets(brightness, surface)
+    crossed_mm = np.zeros_like(brightness)
+    if noise:  # the bone begins where the noise does
+        crossed_mm = profiles(EDGE_OFFSETS_MM, coarsened(noise, VOXEL_MM)).cumsum(axis=1)
+    offsets_mm = _darkest_offsets(brightness, NOISE_COST_PER_MM * crossed_mm, surface)
     if contrast != "t1":
         offsets_mm = _where_csf_ends(brightness, offsets_mm, surface)
 
@@ -85,11 +97,11 @@ def intracranial_mask(
     return uncrop(mask, box, scan.data.shape)
 
 
-def _darkest_offsets(brightness: np.ndarray, surface: _Surface) -> np.ndarray:
+def _darkest_offsets(brightness: np.ndarray, costs: np.ndarray, surface: _Surface) -> np.ndarray:
     """How far outside the template's surface the skull begins, in mm, at each of its points."""
     # Whatever brightens again after a dark band is marrow or scalp, and must not be crossed.
     rise = brightness - np.minimum.accumulate(brightness, axis=1)
-    costs = surface.smooth(brightness + np.maximum.accumulate(rise, axis=1), COST_SIGMA_MM)
+    costs = surface.smooth(costs + brightness + np.maximum.accumulate(rise, axis=1), COST_SIGMA_MM)
     costs += STIFFNESS_PER_MM2 * (EDGE_OFFSETS_MM - USUAL_OFFSET_MM) ** 2
     weights = np.exp((costs.min(axis=1, keepdims=True) - costs) / SOFT_MINIMUM_COST)
     return surface.smooth(weights @ EDGE_OFFSETS_MM / weights.sum(axis=1), EDGE_SIGMA_MM)

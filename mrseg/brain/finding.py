@@ -1,6 +1,6 @@
 """The stages before the HMRF: find the brain, crop to it, and scale its intensities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -70,21 +70,24 @@ class Brain:
 
 
 def find_brain(job: Job, method: BrainMethod) -> Brain:
-    scan, placement = job.scan, None
+    scan, placement, noise = job.scan, None, None
     with job.clock.stage("mask"):
+        if job.mask is None and (air := masking.bright_noisy_corner(scan.data)) is not None:
+            noise = scan.with_data(mrseg.brain.noisy_air.noise_mask(scan, air))
+            job = replace(job, scan=scan.with_data(np.where(noise.data, air.min(), scan.data)))
         source, found, background = _first_look(job, method)
 
     if source == "extracted" or method.prior.atlas == "always":
         with job.clock.stage("registration"):
             template = mrseg.brain.template.load_template()
-            head = mrseg.brain.placement.coarse_head(scan)
+            head = mrseg.brain.placement.coarse_head(job.scan)
             placement = mrseg.brain.placement.place_template(
                 head, template, method.mixture.contrast
             )
             job.warnings.extend(placement.warnings())
             if source == "extracted":
                 found = mrseg.brain.extraction.intracranial_mask(
-                    scan, head, template, placement.to_scan, method.mixture.contrast
+                    scan, head, template, placement.to_scan, method.mixture.contrast, noise
                 )
                 found &= np.isfinite(scan.data)
 

@@ -1,8 +1,11 @@
 """Find the brain in a stripped scan, and put its intensities on one scale."""
 
+from itertools import product
+
 import numpy as np
 
 from mrseg.errors import InputError
+from mrseg.evaluation.noise import is_noise
 
 LARGEST_BRAIN_ML = 2400
 FEWEST_VOXELS = 500
@@ -11,6 +14,7 @@ FULLEST_VIEW = 0.95  # the share of the image that a stripped brain can fill
 LEAST_BORDER_SHARE = 0.25  # of the image's faces, for one value to be the background
 LEAST_BACKGROUND_SHARE = 0.2  # of what a padding encloses, likewise
 FAINTEST_AIR = 0.001  # as a share of the brain's median
+CORNER_VOXELS, BRIGHT_NOISE = 10, 0.2  # the noise's mean, as a share of the brightest tissue
 PERCENTILE_SAMPLES = 200_000
 
 
@@ -51,6 +55,24 @@ def within_blurred_background(
     if (values == dark).mean() > LEAST_BACKGROUND_SHARE:
         background = float(dark)
     return foreground & (data > background + RINGING * (bright - background)), background
+
+
+def bright_noisy_corner(data: np.ndarray) -> np.ndarray | None:
+    """A corner of the image that holds noise as bright as tissue, if there is one."""
+    if min(data.shape) < 2 * CORNER_VOXELS:
+        return None
+    some = data[::4, ::4, ::4]
+    darkest, bright = np.percentile(some[np.isfinite(some)], [0.5, 99])
+    for box in product(np.s_[:CORNER_VOXELS, -CORNER_VOXELS:], repeat=3):
+        corner = data[box]
+        is_bright = corner.mean() > darkest + BRIGHT_NOISE * (bright - darkest)
+        if (
+            np.isfinite(corner).all()
+            and is_bright
+            and is_noise(corner, np.ones(corner.shape, bool))
+        ):
+            return corner
+    return None
 
 
 def has_noisy_air(data: np.ndarray, foreground: np.ndarray, background: float) -> bool:
