@@ -1,6 +1,5 @@
 """The atlas at each voxel of a brain, and the structures that come of it."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from mrseg.brain.settings import BrainMethod
 from mrseg.brain.template import load_template
 from mrseg.brain.tissues import Contrast
 from mrseg.brain.warp import LEVELS, deform_template
-from mrseg.errors import InputError
 from mrseg.labels import LabelMap
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine
@@ -42,21 +40,16 @@ class AtlasAtVoxels(NamedTuple):
 
 
 def with_placement(brain: Brain, contrast: Contrast) -> Brain:
-    """Place the template in a brain that needed no extraction, if that can be done."""
+    """Place the template in a brain that needed no extraction, or raise a `PlacementError`."""
     origin = brain.intensity.affine[:3, 3]
-    with suppress(InputError):
-        head = coarse_head(_moved(lesions.filled(brain), -origin).surroundings(MARGIN_MM))
-        placement = place_template(head, load_template(), contrast)
-        return replace(
-            brain, placement=placement._replace(to_scan=placement.to_scan.shifted(origin))
-        )
-    return brain
+    head = coarse_head(_moved(lesions.filled(brain), -origin).surroundings(MARGIN_MM))
+    placement = place_template(head, load_template(), contrast)
+    return replace(brain, placement=placement._replace(to_scan=placement.to_scan.shifted(origin)))
 
 
 def why_no_atlas(brain: Brain) -> str:
-    """What keeps the atlas from being used on this brain, or "" if nothing does."""
-    if brain.placement is None:
-        return "the template could not be placed in it"
+    """What keeps the placed atlas from being used on this brain, or "" if nothing does."""
+    assert brain.placement is not None
     template, to_scan = load_template(), brain.placement.to_scan
     inside = template.volume(template.distance < -UNCERTAIN_EDGE_MM)
     points_mm = to_scan.apply(

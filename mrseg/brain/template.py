@@ -8,7 +8,7 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 
 import mrseg
-from mrseg.brain.tissues import BRIGHTNESS, Contrast
+from mrseg.brain.tissues import BRIGHTNESS
 from mrseg.cache import cached_arrays
 from mrseg.volume import Volume
 
@@ -26,7 +26,7 @@ class Template(NamedTuple):
     distance: np.ndarray
     """In mm outside the template's mask, and negative inside it."""
 
-    def image(self, contrast: Contrast) -> Volume:
+    def image(self, contrast: str) -> Volume:
         if contrast == "t1":
             return self.volume(self.t1)
         return self.volume(self.tissues @ np.array(BRIGHTNESS[contrast], np.float32))

@@ -16,9 +16,6 @@ from mrseg.volume import Volume, bounding_box
 LEVELS = (Level(shrink=4, steps=20), Level(shrink=2, steps=30), Level(shrink=1, steps=12))
 MARGIN_MM = 8
 BRIGHTEST = 1.2
-# Both images get this outside their masks. It lies on CSF's side of the cortex, since a mask may
-# hug the cortex or hold all the CSF round it.
-OUTSIDE: dict[Contrast, float] = {"t1": 0.0, "t2": 1.0, "pd": 1.0}
 DETAIL_SIGMA_VOXELS, INNER_MM = 4, 4
 
 
@@ -36,13 +33,9 @@ def deform_template(
     levels: tuple[Level, ...] = LEVELS,
 ) -> Warp:
     """`brain` is stripped, and runs from 0 to about 1. `to_scan` is the template's placement."""
-    box, outside = bounding_box(template.distance < MARGIN_MM), OUTSIDE[contrast]
+    box = bounding_box(template.distance < MARGIN_MM)
     moving, distance = template.image(contrast).cropped(box), template.distance[box]
-    inside = template.tissues[box].sum(axis=-1)
-    moving = moving.with_data(moving.data + outside * (1 - inside))
-
-    clipped = np.where(brain.data > 0, np.minimum(brain.data, BRIGHTEST), np.float32(outside))
-    coarse = coarsened(brain.with_data(clipped), VOXEL_MM)
+    coarse = coarsened(brain.with_data(np.minimum(brain.data, BRIGHTEST)), VOXEL_MM)
     fixed = to_scan.move(moving).with_data(to_scan.inverse().resample(coarse, moving))
     # Beyond the field of view the images are made equal, so that nothing pulls there.
     unseen = ~within_grid(brain, fixed)

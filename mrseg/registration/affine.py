@@ -31,6 +31,12 @@ class AffineLevel:
         """The negative correlation of the two images."""
         return -correlation(sample(self.moving, transform.apply(self._points)), self._values)
 
+    def misfit_in_view(self, transform: Affine) -> float:
+        """The same, without the points beyond the field of view, which `misfit` takes for dark."""
+        values = sample(self.moving, transform.apply(self._points), outside=np.nan)
+        seen = np.isfinite(values)
+        return -correlation(values[seen], self._values[seen])
+
     def fit_similarity(self, start: Affine, centre_mm: np.ndarray) -> Affine:
         """The best rotation, shift and scale near `start`, which must have no other parts."""
         return self._descend(sitk.Similarity3DTransform(), start, centre_mm)

@@ -7,10 +7,10 @@ from scipy import ndimage
 from mrseg.volume import Volume
 
 
-def sample(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
-    """Linear interpolation at points `(..., 3)`, and 0 outside the grid."""
+def sample(volume: Volume, points_mm: np.ndarray, outside: float = 0) -> np.ndarray:
+    """Linear interpolation at points `(..., 3)`, and `outside` beyond the grid."""
     indices = np.moveaxis(apply_affine(np.linalg.inv(volume.affine), points_mm), -1, 0)
-    return ndimage.map_coordinates(volume.data, indices, np.float32, order=1)
+    return ndimage.map_coordinates(volume.data, indices, np.float32, order=1, cval=outside)
 
 
 def within_grid(volume: Volume, grid: Volume) -> np.ndarray:

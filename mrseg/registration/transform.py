@@ -45,6 +45,12 @@ class Affine(Transform):
         """The stretch along each of the three principal axes."""
         return np.linalg.svd(self.matrix[:3, :3], compute_uv=False)
 
+    @property
+    def degrees(self) -> float:
+        """The angle of the nearest rotation."""
+        left, _, right = np.linalg.svd(self.matrix[:3, :3])
+        return float(np.degrees(np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))))
+
     def apply(self, points_mm: np.ndarray) -> np.ndarray:
         return apply_affine(self.matrix, points_mm)
 
