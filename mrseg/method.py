@@ -72,6 +72,8 @@ class Outcome:
     label_maps: dict[str, LabelMap] = field(default_factory=dict)
     contrasts: dict[str, np.ndarray] = field(default_factory=dict)
     """The job's further contrasts, aligned with its scan."""
+    implausible: bool = False
+    """Whether the result must not be used. A warning says why."""
 
 
 class Simulation(NamedTuple):

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import mrseg
-from mrseg.brain import labelling, quality
+from mrseg.brain import labelling, plausibility
 from mrseg.brain.calibration.convention import Convention
 from mrseg.brain.classes import LESIONS, TISSUE_OF_CLASS
 from mrseg.brain.finding import Brain, find_brain
 from mrseg.brain.outputs import Tissues, describe_fit, extra_images
+from mrseg.brain.quality import measure_quality
 from mrseg.brain.settings import BrainMethod
 from mrseg.brain.tissues import TISSUES
 from mrseg.errors import InputError
@@ -39,8 +40,13 @@ def segment_brain(job: Job, method: BrainMethod) -> Outcome:
 
     placed = brain
     if brain.placement is None:
-        with job.clock.stage("registration"):
-            placed = mrseg.brain.anatomy.with_placement(brain, method.mixture.contrast)
+        try:
+            with job.clock.stage("registration"):
+                placed = mrseg.brain.anatomy.with_placement(brain, method.mixture.contrast)
+        except mrseg.brain.placement.ContrastError as error:
+            return _with_wrong_contrast(job, method, brain, error)
+        except mrseg.brain.placement.PlacementError:
+            return _fall_back(job, method, brain, "the template could not be placed in it")
     if reason := mrseg.brain.anatomy.why_no_atlas(placed):
         return _fall_back(job, method, brain, reason)
     if brain.placement is None and placed.placement:
@@ -98,13 +104,23 @@ def _tissues_only(job: Job, method: BrainMethod, brain: Brain) -> Outcome:
 def _fall_back(job: Job, method: BrainMethod, brain: Brain, reason: str) -> Outcome:
     if job.contrasts:
         raise InputError(f"further contrasts need the atlas, which cannot be used, as {reason}.")
-    outcome = _tissues_only(job, method, brain)
-    outcome.details["structures_ml"] = {}
     job.warnings.append(
         f"the atlas cannot be used, as {reason}. It fell back to tissues from the "
         "intensities, as brain-quick gives them, and has no structures."
     )
+    outcome = _tissues_only(job, method, brain)
+    outcome.details["structures_ml"] = {}
     return outcome
+
+
+def _with_wrong_contrast(job: Job, method: BrainMethod, brain: Brain, error: InputError) -> Outcome:
+    """Whatever else looks wrong follows from the contrast, and goes unsaid."""
+    if job.contrasts:
+        raise error
+    job.warnings.append(f"{error} It fell back to tissues, whose names are probably wrong.")
+    is_brain = replace(method, mask=replace(method.mask, method="stripped"))
+    outcome = _fall_back(replace(job, warnings=[]), is_brain, brain, "")
+    return replace(outcome, implausible=True)
 
 
 def _for_convention(method: BrainMethod, convention: Convention) -> BrainMethod:
@@ -121,10 +137,14 @@ def _outcome(
     volumes = [tissue.sum(dtype=float) * job.scan.voxel_ml for tissue in tissues.fractions.T]
     volumes_ml = dict(zip(TISSUES, map(float, volumes), strict=True))
     contrast = method.mixture.contrast
-    measures, warnings = quality.assess(brain, tissues, volumes_ml, contrast, atlas_correlation)
-    job.warnings.extend(warnings)
+    quality, total_ml = measure_quality(brain, tissues, volumes_ml), sum(volumes_ml.values())
+    if atlas_correlation is not None:
+        quality["atlas_correlation"] = atlas_correlation
+    elif plausibility.lacks_a_brains_tissues(quality):
+        _refuse_if_no_brain(method, brain)
+    findings = plausibility.findings(brain, tissues, quality, total_ml, contrast)
+    job.warnings.extend(finding.text for finding in findings)
 
-    total_ml = sum(volumes_ml.values())
     if brain.source == "extracted":
         volumes_ml["intracranial"] = total_ml
     mask: dict[str, Any] = {"source": brain.source, "volume_ml": total_ml}
@@ -134,9 +154,30 @@ def _outcome(
         labels=brain.on_scan(tissues.labels + 1),
         legend=BRAIN_LABELS,
         volumes_ml=volumes_ml,
-        details={"mask": mask, "quality": measures} | describe_fit(brain, tissues),
+        details={"mask": mask, "quality": quality} | describe_fit(brain, tissues),
         images=extra_images(job.extras, brain, tissues, contrast),
+        implausible=any(finding.implausible for finding in findings),
     )
+
+
+def _refuse_if_no_brain(method: BrainMethod, brain: Brain) -> None:
+    """A mask, or a chosen way to it, is the user's word that this is a brain."""
+    if brain.source != "stripped" or method.mask.method != "auto" or brain.placement:
+        return
+    # With structures, the template has been tried already.
+    if method.labels_structures or not _has_a_brains_shape(method, brain):
+        raise InputError(
+            "it does not look like a brain: it has no grey and white matter, and the template "
+            "matches it nowhere. To segment it anyway, use --set mask.method=stripped."
+        )
+
+
+def _has_a_brains_shape(method: BrainMethod, brain: Brain) -> bool:
+    try:
+        mrseg.brain.anatomy.with_placement(brain, method.mixture.contrast)
+    except mrseg.brain.placement.PlacementError as error:
+        return isinstance(error, mrseg.brain.placement.ContrastError)
+    return True
 
 
 def _add_lesions(

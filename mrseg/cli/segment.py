@@ -72,6 +72,8 @@ def command(
     _print_result(result)
     if note := result.provenance["note"]:
         print(note)
+    if result.implausible:
+        print("This result is IMPLAUSIBLE, and should not be used. The warnings say why.")
     print(f"Labels:  {next(iter(paths.values()))}\nPicture: {paths['qc.png']}")
 
 

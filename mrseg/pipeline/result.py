@@ -52,6 +52,8 @@ class Segmentation:
         `legend`, and `columns` such as `volume_ml` with a value for each label.
     contrasts : dict of str to Volume
         "flair" and "t2", if they were given: on the scan's grid, stripped and without bias.
+    implausible : bool
+        Whether the quality measures say that the result must not be used. A warning says why.
 
     Examples
     --------
@@ -79,6 +81,7 @@ class Segmentation:
     provenance: dict[str, Any] = field(repr=False)
     label_maps: dict[str, LabelMap] = field(default_factory=dict, repr=False)
     contrasts: dict[str, Volume] = field(default_factory=dict, repr=False)
+    implausible: bool = False
 
     @property
     def structures_ml(self) -> dict[str, float]:
@@ -105,6 +108,7 @@ class Segmentation:
             "volumes_ml": self.volumes_ml,
             "scores": self.scores and self.scores.as_dict(),
             "whole_image_scores": self.whole_image_scores and self.whole_image_scores.as_dict(),
+            "implausible": self.implausible,
             "warnings": self.warnings,
             "seconds": self.seconds,
             **self.details,

@@ -149,6 +149,7 @@ def run(
         scan=scan,
         provenance=request.provenance() | {"inputs": sources},
         label_maps=label_maps,
+        implausible=outcome.implausible,
         contrasts={kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()},
     )
 
