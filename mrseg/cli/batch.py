@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from mrseg.study.batch import BatchResult, Plan
     from mrseg.study.results import Row
 
+_MOST_NAMED = 10
+
 
 def command(
     source: Annotated[
@@ -44,6 +46,7 @@ def command(
     save: options.Save = None,
     within_reference: options.WithinReference = False,
     reference_map: options.ReferenceMap = "",
+    include_implausible: options.IncludeImplausible = False,
     seed: options.Seed = 0,
     threads: Annotated[
         int | None, Option(metavar="N", help="For each scan. The default shares the cores out.")
@@ -73,7 +76,7 @@ def command(
             on_plan=display.show_plan,
             on_scan=display.show_scan,
         )
-    _print_result(result)
+    _print_result(result, include_implausible)
     raise Exit(1 if result.failed else 0)
 
 
@@ -99,8 +102,13 @@ class _ProgressDisplay(ExitStack):
         self._advance()
 
 
-def _print_result(result: "BatchResult") -> None:
-    _print_measures(result.rows)
+def _print_result(result: "BatchResult", include_implausible: bool) -> None:
+    plausible = mrseg.study.results.plausible(result.rows)
+    _print_measures(result.rows if include_implausible else plausible)
+    if names := [row["subject"] for row in result.rows if row.get("implausible")]:
+        left_out = "" if include_implausible else ", and left out of these figures"
+        shown = ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
+        print(f"{len(names)} IMPLAUSIBLE{left_out}: {shown}.")
     for scope in {row.get("score_scope") for row in result.rows} - {None}:
         print(f"Scores are taken {scope}.")
     if result.note:

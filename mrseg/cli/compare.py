@@ -19,10 +19,11 @@ def command(
     folders: Annotated[list[Path], Argument(metavar="DIR DIR...", help="Folders of results.")],
     output: options.Output = Path("results/comparison"),
     seed: options.Seed = 0,
+    include_implausible: options.IncludeImplausible = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare result folders by subject, with paired statistics and plots."""
-    comparison = mrseg.study.comparison.compare_folders(folders, output, seed)
+    comparison = mrseg.study.comparison.compare_folders(folders, output, seed, include_implausible)
     warn(comparison.warnings)
     if as_json:
         print(mrseg.io.output.to_json(comparison.rows), end="")

@@ -43,6 +43,9 @@ WithinReference = Annotated[
 ReferenceMap = Annotated[
     str, Option(metavar="OLD=NEW,...", help="Renumber the reference. Other values become 0.")
 ]
+IncludeImplausible = Annotated[
+    bool, Option("--include-implausible", help="Count results that are marked implausible.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, with scores as fractions of 1.")]
 
 

@@ -60,6 +60,8 @@ class Entry:
     def state(self) -> str:
         if self.row["error"]:
             return "failed"
+        if self.row.get("implausible"):
+            return "implausible"
         if self.outlying:
             return "outlier"
         if self.row["warnings"]:
@@ -68,7 +70,7 @@ class Entry:
 
     @property
     def urgency(self) -> int:
-        return ("failed", "outlier", "warning", "ok").index(self.state)
+        return ("failed", "implausible", "outlier", "warning", "ok").index(self.state)
 
     @property
     def remark(self) -> str:

@@ -16,7 +16,7 @@ from mrseg.evaluation.paired import Pairs, bootstrap_interval, holm, wilcoxon_p
 from mrseg.io.output import check_writable, write_whole
 from mrseg.io.tables import format_table
 from mrseg.settings import Range, checked
-from mrseg.study.results import Row, measures, read_results, values_of
+from mrseg.study.results import Row, measures, plausible, read_results, values_of
 from mrseg.study.scan import Identity, identity
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def compare(
     *folders: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     out: str | os.PathLike[str] | None = None,
     seed: int = 0,
+    include_implausible: bool = False,
 ) -> "pd.DataFrame":
     """Compare every two result folders, on the volumes and scores of the scans that both have.
 
@@ -55,6 +56,8 @@ def compare(
         nothing is written.
     seed : int, optional
         The seed of the bootstrap.
+    include_implausible : bool, optional
+        Whether to count the scans whose results are marked implausible.
 
     Returns
     -------
@@ -96,12 +99,16 @@ def compare(
             paths.append(Path(argument))
         else:
             paths.extend(Path(folder) for folder in argument)
-    comparison = compare_folders(paths, None if out is None else Path(out), seed)
+    comparison = compare_folders(
+        paths, None if out is None else Path(out), seed, include_implausible
+    )
     log_warnings(comparison.warnings)
     return mrseg.study.frames.comparison_frame(comparison.rows)
 
 
-def compare_folders(folders: Sequence[Path], out: Path | None, seed: int) -> Comparison:
+def compare_folders(
+    folders: Sequence[Path], out: Path | None, seed: int, include_implausible: bool
+) -> Comparison:
     """Compare every two of `folders`, and write the table and the plots if there is an `out`."""
     if len(folders) < 2 or len(set(folders)) < len(folders):
         raise InputError("give two or more different folders of results to compare.")
@@ -109,8 +116,17 @@ def compare_folders(folders: Sequence[Path], out: Path | None, seed: int) -> Com
     if out is not None:
         check_writable(out)
 
-    tables = {str(folder): _finished_scans(read_results(folder)) for folder in folders}
-    pairs, warnings = [], []
+    tables, pairs, warnings = {}, [], []
+    for folder in folders:
+        read = read_results(folder)
+        kept = read if include_implausible else plausible(read)
+        if len(kept) < len(read):
+            warnings.append(f"{folder}: {len(read) - len(kept)} implausible results are left out.")
+        if not kept:
+            raise InputError(
+                f"{folder}: all its results are implausible. Use --include-implausible."
+            )
+        tables[str(folder)] = _finished_scans(kept)
     for sides in combinations(tables, 2):
         new_pairs, new_warnings = _pair_tables(sides, tables[sides[0]], tables[sides[1]])
         pairs.extend(new_pairs)

@@ -22,6 +22,9 @@ def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
         if results.is_measure(name) or name == "seconds":
             columns[name] = results.values_of(rows, name)
             continue
+        if name == "implausible":
+            columns[name] = pd.Series([bool(row.get(name)) for row in rows])
+            continue
         cells = [row.get(name, "") for row in rows]
         if name in results.FIXED_COLUMNS or not _holds_numbers(cells):
             columns[name] = _as_text(cells)

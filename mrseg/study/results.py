@@ -16,7 +16,7 @@ Row = dict[str, Any]
 
 TABLE = "results.csv"
 _FIRST = ("subject", "session", "run", "status", "error", "pipeline")
-_LAST = ("score_scope", "seconds", "warnings", "image", "output")
+_LAST = ("score_scope", "seconds", "implausible", "warnings", "image", "output")
 FIXED_COLUMNS = _FIRST + _LAST
 _MEASURES = (
     "volume_",
@@ -51,6 +51,7 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         row |= {measure.name: measure.value for measure in measures_of(sidecar)}
         if sidecar["scores"]:
             row["score_scope"] = sidecar["scores"]["scope"]
+        row["implausible"] = bool(sidecar.get("implausible"))
         row["seconds"] = round(sum(sidecar["seconds"].values()), 3)
         warnings = [text.removeprefix(f"{scan.image}: ") for text in sidecar["warnings"]]
         row["warnings"] = " ".join(warnings)
@@ -58,6 +59,11 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         taken = name.lower() in FIXED_COLUMNS or is_measure(name)
         row[f"manifest_{name}" if taken else name] = text
     return row
+
+
+def plausible(rows: Sequence[Row]) -> list[Row]:
+    """The rows that are not marked implausible. A spreadsheet may have changed the mark's case."""
+    return [row for row in rows if str(row.get("implausible")).lower() != "true"]
 
 
 def is_measure(column: str) -> bool:
