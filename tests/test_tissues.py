@@ -71,7 +71,8 @@ def test_quality_follows_its_definitions(brain):
 
 
 def test_an_implausible_volume_is_flagged(brain):
-    assert "implausible" in mrseg.segment(brain.scan, spacing=(1, 1, 1)).warnings[0]
+    result = mrseg.segment(brain.scan, spacing=(1, 1, 1), pipeline="brain-quick")
+    assert result.implausible and "implausible" in result.warnings[0]
 
 
 @pytest.mark.parametrize(("degrees", "flagged"), [((20, -8, 10), False), ((90, 0, 0), True)])
