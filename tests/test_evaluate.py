@@ -96,3 +96,9 @@ def test_external_measures_another_tools_structures(aseg):
     result = mrseg.segment(aseg, spacing=(10, 10, 10), pipeline="external")
     assert result.structures_ml["Left-Lateral-Ventricle"] == pytest.approx(12)
     assert result.volumes_ml == pytest.approx({"CSF": 22, "GM": 40, "WM": 18})
+
+
+def test_a_table_of_tissues_that_names_the_brain_stem_stays_one_of_tissues(tmp_path):
+    labels = np.arange(1, 5, dtype=np.uint8).repeat(2).reshape(2, 2, 2)
+    (tmp_path / "a.tsv").write_text("index\tname\n1\tCSF\n2\tGM\n3\tWM\n4\tBrain stem\n")
+    assert mrseg.evaluate(save(tmp_path / "a.nii", labels), labels).accuracy == 1

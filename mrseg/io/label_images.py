@@ -10,6 +10,7 @@ from mrseg.errors import InputError, about
 from mrseg.io import structure_maps
 from mrseg.io.formats import extension
 from mrseg.io.tables import read_table
+from mrseg.structures import SIDES
 from mrseg.volume import Volume
 
 IBSR_20_CODING = {128: 1, 192: 2, 254: 3}
@@ -151,7 +152,8 @@ def _structure_coding(rows: list[dict[str, str]]) -> Coding | None:
     """FreeSurfer's numbers, if the table names its structures. Other labels keep clear of those."""
     given = {int(row["index"]): row.get("name") or row.get("abbreviation", "") for row in rows}
     known = {value: structure_maps.number_of(name) for value, name in given.items()}
-    if not any(number and given[value].upper() != "CSF" for value, number in known.items()):
+    # A table of tissues may name the CSF and the brain stem too, but no sides.
+    if not any(structure_maps.NAMES.get(n or 0, "").startswith(SIDES) for n in known.values()):
         return None
     recoded = {value: number or value for value, number in known.items()}
     for value, number in known.items():
