@@ -28,9 +28,10 @@ def command(
     if as_json:
         print(mrseg.io.output.to_json(comparison.rows), end="")
         return
+    is_minor = mrseg.structures.is_minor_volume
     for (first, second), rows in groupby(comparison.rows, itemgetter("first", "second")):
         print(f"A: {first}\nB: {second}\n")
-        print_table(_HEADER, [_cells(row) for row in rows])
+        print_table(_HEADER, [_cells(row) for row in rows if not is_minor(row["measure"])])
         print()
     print("Intervals are by bootstrap, and p by Wilcoxon's signed-rank test, over subjects.")
     print("Written:", *comparison.files, sep="\n  ")

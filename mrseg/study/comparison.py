@@ -16,6 +16,7 @@ from mrseg.evaluation.paired import Pairs, bootstrap_interval, holm, wilcoxon_p
 from mrseg.io.output import check_writable, write_whole
 from mrseg.io.tables import format_table
 from mrseg.settings import Range, checked
+from mrseg.structures import is_minor_volume
 from mrseg.study.results import Row, measures, plausible, read_results, values_of
 from mrseg.study.scan import Identity, identity
 
@@ -235,6 +236,7 @@ def _statistics(pairs: list[Pairs], rng: np.random.Generator) -> list[Row]:
 
 
 def _write_files(rows: list[Row], pairs: list[Pairs], out: Path) -> list[Path]:
+    pairs = [pair for pair in pairs if not is_minor_volume(pair.measure)] or pairs
     files = {
         out / "comparison.csv": format_table(rows, list(rows[0])),
         out / "by_subject.png": mrseg.report.plots.by_subject_plot(pairs),
