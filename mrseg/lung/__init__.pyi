@@ -1,6 +1,9 @@
 from . import (
     air,
+    body,
     enhancement,
+    field,
+    likeness,
     lungs,
     morphology,
     outline,

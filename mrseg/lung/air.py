@@ -1,4 +1,4 @@
-"""The air that may be lung: inside the body, and in no large airway."""
+"""The air in the body that may be lung: that which is in no large airway."""
 
 import numpy as np
 from scipy import ndimage
@@ -13,19 +13,6 @@ AIRWAY_OFFSET_MM = 35  # the furthest that it lies from the midline
 AIRWAY_GAS_SHARE = 0.25  # the least share of its voxels that are pure gas
 AIRWAY_WALL_VOXELS = 2
 SPECK_MM2 = 40  # Components up to this area are noise.
-# A tight field of view may cut into a lung, so it may touch this share of its width of the edge.
-EDGE_CONTACT = 0.7
-
-
-def air_in_body(dark: np.ndarray) -> tuple[np.ndarray, float]:
-    """The dark voxels inside the body, and the index of its midline along the first axis."""
-    # The opening removes the table's shell, which is too thin to be a body wall.
-    wall = morphology.grow_in_plane(morphology.shrink_in_plane(~dark))
-    inside = morphology.enclosed(~wall, leak=EDGE_CONTACT)
-    body = wall | inside
-    weights = body.sum(axis=(1, 2)) + 1e-9  # They must not all be zero in an empty image.
-    middle = np.average(np.arange(len(body)), weights=weights)
-    return dark & inside, float(middle)
 
 
 def without_airways(

@@ -1,9 +1,12 @@
 """From the dark voxels of a chest CT to its two lungs. Axes run right, anterior and superior."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mrseg.errors import InputError
-from mrseg.lung.air import air_in_body, without_airways
+from mrseg.lung.air import without_airways
+from mrseg.lung.body import air_in_body, midline
 from mrseg.lung.outline import on_fine_grid, round_the_hila, with_vessels_and_nodules
 from mrseg.lung.sides import CHEST_MM, LEFT, RIGHT, left_and_right
 from mrseg.threads import in_threads
@@ -13,16 +16,26 @@ WORKING_MM = 2.0
 STEP_TOLERANCE = 0.1  # With it, voxels a little over 1 mm are still taken two at a time.
 
 
+class Found(NamedTuple):
+    labels: np.ndarray
+    """1 for the right lung and 2 for the left, on the CT's grid."""
+    grid: Box
+    """Picks the coarse grid out of the CT's. The rest is on that grid."""
+    body: np.ndarray
+    spacing: np.ndarray
+
+
 def find_lungs(
-    dark: np.ndarray, levels: np.ndarray, spacing: np.ndarray, closing_mm: float
-) -> np.ndarray:
-    """1 for the right lung and 2 for the left. Shapes are found on a grid of about 2 mm."""
+    dark: np.ndarray, levels: np.ndarray, field: np.ndarray, spacing: np.ndarray, closing_mm: float
+) -> Found:
+    """Shapes are found on a grid of about 2 mm."""
     steps = np.maximum(np.floor(WORKING_MM / spacing + STEP_TOLERANCE), 1).astype(int)
     coarse = tuple(slice(None, None, step) for step in steps)
     air, grey = dark[coarse].copy("K"), levels[coarse]
     spacing = spacing * steps
 
-    air, middle = air_in_body(air)
+    air, body = air_in_body(air, grey, field[coarse])
+    middle = midline(body)
     if air.any():
         box = bounding_box(air)
         air[box] = without_airways(
@@ -50,4 +63,4 @@ def find_lungs(
     present = [side for side in (RIGHT, LEFT) if (sides == side).any()]
     for side, (where, lung) in zip(present, in_threads(finish, present), strict=True):
         labels[where][lung] = side
-    return labels
+    return Found(labels, coarse, body, spacing)

@@ -23,15 +23,16 @@ def close(mask: np.ndarray, radius_mm: float, spacing: np.ndarray) -> np.ndarray
     return (depth(grown, spacing) > radius_mm)[inner] | mask
 
 
-def enclosed(mask: np.ndarray, leak: float = 0) -> np.ndarray:
-    """Each slice's components that meet its edge along at most `leak` times their width."""
+def enclosed(mask: np.ndarray, rim: np.ndarray | None = None) -> np.ndarray:
+    """Each slice's components that meet neither its edge nor `rim`, a mask of one slice."""
+    edge = np.ones(mask.shape[1::-1], bool)
+    edge[1:-1, 1:-1] = False if rim is None else rim[1:-1, 1:-1, 0].T
 
     def in_slice(plane: np.ndarray) -> np.ndarray:
         components, count = ndimage.label(plane)
-        edge = np.concatenate([components[0], components[-1], components[:, 0], components[:, -1]])
-        areas = np.bincount(components[plane], minlength=count + 1)
-        contacts = np.bincount(edge, minlength=count + 1)
-        return plane & (contacts <= leak * np.sqrt(areas))[components]
+        inner = np.arange(count + 1) > 0
+        inner[components[edge]] = False
+        return inner.take(components)
 
     return np.array(in_threads(in_slice, np.ascontiguousarray(mask.T))).T
 

@@ -7,7 +7,9 @@ import numpy as np
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
 from mrseg.labels import LUNG_LABELS
-from mrseg.lung.enhancement import AIR, TISSUE, enhance
+from mrseg.lung.enhancement import TISSUE, enhance
+from mrseg.lung.field import cut_off, field_of_view
+from mrseg.lung.likeness import check_chest
 from mrseg.lung.lungs import find_lungs
 from mrseg.lung.settings import LungMethod, LungThresholdSettings
 from mrseg.method import Job, Outcome, counted_outcome
@@ -16,7 +18,6 @@ from mrseg.threshold.minimum_error import minimum_error
 from mrseg.threshold.pipeline import entropy_split, otsu_cuts
 
 PICTURE_WIDTH_MM = 450  # taken for a picture, whose pixels have no size
-DENSEST_LUNG = AIR + 0.4 * (TISSUE - AIR)  # about −600 HU, for its darkest quarter
 PLAUSIBLE_ML = (800, 9000)
 FEWEST_PIXELS = 16  # along each side of a slice
 
@@ -29,15 +30,20 @@ def segment_lungs(job: Job, method: LungMethod) -> Outcome:
     ct, spacing = scan.data.transpose(axes), spacing[axes]
     if min(ct.shape[:2]) < FEWEST_PIXELS:
         raise InputError("no lung was found: it needs axial slices, or one coronal slice.")
-    if is_noise(ct, np.broadcast_to(True, ct.shape)):
+    field = field_of_view(ct)
+    if is_noise(ct, np.broadcast_to(field, ct.shape)):
         raise InputError("no lung was found: it looks like pure noise.")
 
     with job.clock.stage("enhancement"):
-        levels, zero, step = enhance(ct)
+        levels, zero, step = enhance(ct, field)
     with job.clock.stage("threshold"):
         dark, details = _threshold(job, method.threshold, levels, zero, step)
+        dark &= field
     with job.clock.stage("morphology"):
-        labels = find_lungs(dark, levels, spacing, method.morphology.closing_mm).transpose(axes)
+        found = find_lungs(dark, levels, field, spacing, method.morphology.closing_mm)
+        cut = cut_off(found.labels, field, spacing)
+        doubts = check_chest(found, levels, field, axial=axes[1] == 1, whole=not cut)
+        labels = found.labels.transpose(axes)
         if job.mask is not None:
             labels = labels * job.mask
             if not labels.any():
@@ -48,9 +54,10 @@ def segment_lungs(job: Job, method: LungMethod) -> Outcome:
     job.warnings.extend(
         f"no {side} lung was found." for side, ml in result.volumes_ml.items() if not ml
     )
-    some = labels.transpose(axes)[::2, ::2] > 0
-    if some.any() and np.percentile(levels[::2, ::2][some], 25) > DENSEST_LUNG:
-        job.warnings.append("what was found is too dense for lung. Is it a CT of the chest?")
+    job.warnings.extend(doubts)
+    if cut:
+        sides = " and the ".join(label.abbreviation for label in cut)
+        job.warnings.append(f"the field of view cuts off part of the {sides} lung.")
     if ct.shape[2] > 1 and not scan.picture and not PLAUSIBLE_ML[0] <= total <= PLAUSIBLE_ML[1]:
         job.warnings.append(f"{total:.0f} ml is implausible for an adult's whole lungs.")
     return result
