@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+import mrseg
 from mrseg.labels import LESION_LABELS, LUNG_LABELS, Label
 from mrseg.volume import Volume, bounding_box
 
@@ -18,7 +19,7 @@ SHEET_CELL, SHEET_STEPS = 256, 9
 
 
 class View:
-    """A scan and its labels, cropped to the labels with enough round them to judge their edge."""
+    """A scan and its labels. All but a chest is cropped to them, with room to judge their edge."""
 
     def __init__(
         self,
@@ -31,7 +32,14 @@ class View:
         self.legend, self._picture, self._lungs = legend, scan.picture, legend == LUNG_LABELS
         self._contours = legend in (LUNG_LABELS, LESION_LABELS)  # these must not hide the scan
         box = tuple(slice(None) for _ in range(3))
-        if legend[0].value > 0 and not scan.picture:
+        scanned = np.ones((1, 1, 1), bool)
+        if self._lungs and not scan.picture:
+            # The whole field of view, since a crop to what was found would hide what was lost.
+            if min(scan.data.shape[:2]) > 1:
+                field = mrseg.lung.field.field_of_view(scan.data)
+                box = (*bounding_box(field)[:2], slice(None))
+                scanned = field[box]
+        elif legend[0].value > 0 and not scan.picture:
             margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
             sides = zip(
                 bounding_box((found if around is None else around) > 0), margins, strict=True
@@ -41,17 +49,27 @@ class View:
         if scan.picture:  # as its file shows it
             self._data, self._found = self._data[::-1], self._found[::-1]
         self.shape = self._data.shape
+        # The part that the slices cut through.
+        self._subject = tuple(slice(0, size) for size in self.shape)
+        if self._lungs and self._found.any():
+            self._subject = bounding_box(self._found > 0)
         self._extent = scan.spacing * self.shape
         self.axes = [axis for axis in range(3) if np.delete(self.shape, axis).min() > 1] or [2]
 
         step = int((self._data.size / 50_000) ** (1 / max(len(self.axes), 2))) + 1
-        values = self._data[::step, ::step, ::step].astype(float)
-        values = values[np.isfinite(values)]
+        some = np.s_[::step, ::step, ::step]
+        values = self._data[some].astype(float)
+        values = values[np.isfinite(values) & scanned[some]]  # Padding must not set the greys.
         self._black, white = np.percentile(values if values.size else [0], [0.5, 99.7])
         self._range = white - self._black or 1
 
     def middle(self, axis: int) -> int:
-        return int(self.shape[axis] * (LUNG_CUTS if self._lungs else BRAIN_CUTS)[axis])
+        return self.index(axis, (LUNG_CUTS if self._lungs else BRAIN_CUTS)[axis])
+
+    def index(self, axis: int, share: float) -> int:
+        """The slice that lies a share of the way through the view, or through its lungs."""
+        side = self._subject[axis]
+        return int(side.start + share * (side.stop - side.start))
 
     def captions(self, axis: int) -> tuple[str, str, str]:
         if not self._picture:
@@ -97,7 +115,7 @@ def contact_sheet(views: list[View]) -> tuple[bytes, dict[str, Any]]:
     sheet, planes = Image.new("RGB", (steps * SHEET_CELL, 2 * len(rows) * SHEET_CELL)), []
     for row, (view, axis) in enumerate(rows):
         for step, share in enumerate(np.linspace(0.16, 0.8, steps)):
-            grey, labels = view.render(axis, int(share * view.shape[axis]), SHEET_CELL)
+            grey, labels = view.render(axis, view.index(axis, share), SHEET_CELL)
             left, top = step * SHEET_CELL, 2 * row * SHEET_CELL
             sheet.paste(grey, (left, top))
             sheet.paste(grey, (left, top + SHEET_CELL))
