@@ -27,7 +27,7 @@ def test_touching_lungs_are_parted_and_other_air_is_left_out(chest, criterion):
     ct, truth = chest
     result = mrseg.segment(ct, pipeline="lung", settings={"threshold.criterion": criterion})
     labels = result.labels.data
-    assert overlaps(labels, truth) > 0.97
+    assert overlaps(labels, truth) > 0.97 and not result.implausible
     assert not labels[phantom.inside(*phantom.STOMACH)].any()
     assert (labels[phantom.inside(*phantom.TRACHEA)] > 0).mean() < 0.03  # a little, at the carina
     assert not labels[:, :24].any()
@@ -212,3 +212,8 @@ def test_real_lungs_in_a_300_mm_circle(data):
     field = (np.hypot(x[:, None], y) < 150)[..., None]
     labels, warnings = lungs_in(ct, np.where(field, ct.data, np.int16(-3024)))
     assert overlaps(labels, truth * field) > 0.945 and warnings == [BOTH_CUT]
+
+
+def test_lungs_of_an_impossible_size_are_marked(chest):
+    result = mrseg.segment(chest[0].data, spacing=(1, 1, 1.5), pipeline="lung")
+    assert result.implausible and "implausible" in result.warnings[-1]

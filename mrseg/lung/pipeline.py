@@ -1,5 +1,6 @@
 """The `lung` pipeline: enhance the contrast → threshold → morphology."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,12 @@ def segment_lungs(job: Job, method: LungMethod) -> Outcome:
     if cut:
         sides = " and the ".join(label.abbreviation for label in cut)
         job.warnings.append(f"the field of view cuts off part of the {sides} lung.")
-    if ct.shape[2] > 1 and not scan.picture and not PLAUSIBLE_ML[0] <= total <= PLAUSIBLE_ML[1]:
+    odd_size = (
+        ct.shape[2] > 1 and not scan.picture and not PLAUSIBLE_ML[0] <= total <= PLAUSIBLE_ML[1]
+    )
+    if odd_size:
         job.warnings.append(f"{total:.0f} ml is implausible for an adult's whole lungs.")
-    return result
+    return replace(result, implausible=odd_size or bool(doubts))
 
 
 def _threshold(
