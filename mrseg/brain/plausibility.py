@@ -13,7 +13,7 @@ from mrseg.hmrf.sites import sample_voxels
 PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}
 PLAUSIBLE_ML = (700, 2300)
 # Labels that follow the atlas overlap more in intensity than labels that follow intensity.
-HIGHEST_CJV, HIGHEST_CJV_WITH_ATLAS = 0.9, 1.1
+HIGHEST_CJV, HIGHEST_CJV_WITH_ATLAS = 0.9, 1.15
 STRONGEST_FIELD = 2.5
 POOR_ATLAS_CORRELATION, FAILED_ATLAS_CORRELATION = 0.7, 0.55
 FEWEST_LEVELS = 12

@@ -8,12 +8,13 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 
 import mrseg
-from mrseg.brain.tissues import BRIGHTNESS
 from mrseg.cache import cached_arrays
 from mrseg.volume import Volume
 
 VOXEL_MM, MARGIN_MM = 2, 12
 ANTIALIASING_MM = 0.8
+# CSF, GM and WM in the contrasts that ICBM152 has no image of, as on routine clinical scans.
+BRIGHTNESS = {"t2": (1.0, 0.43, 0.3), "pd": (1.0, 0.88, 0.7), "flair": (0.2, 1.0, 0.82)}
 
 
 class Template(NamedTuple):

@@ -11,13 +11,12 @@ MIXED_PAIRS = (MixedPair(CSF, GM), MixedPair(GM, WM), MixedPair(CSF, None))
 
 Contrast = Literal["t1", "t2", "pd"]
 
-BRIGHTNESS: dict[str, tuple[float, float, float]] = {
+BRIGHTNESS: dict[Contrast, tuple[float, float, float]] = {
     "t1": (0.28, 0.70, 1.0),
     "t2": (1.0, 0.52, 0.36),
     "pd": (1.0, 0.88, 0.70),
-    "flair": (0.2, 1.0, 0.82),
 }
-"""Each tissue's usual intensity, as a share of the brightest's."""
+"""Each tissue's intensity in a simulation, as a share of the brightest's."""
 
 
 def tissue_classes(
