@@ -12,7 +12,8 @@ from support import save
 
 import mrseg
 from mrseg import cli
-from mrseg.brain import icbm152, phantom
+from mrseg.brain import icbm152, phantom, placement
+from mrseg.threads import thread_count
 
 
 @pytest.hookimpl(wrapper=True)
@@ -30,6 +31,23 @@ def own_cache(tmp_path_factory):
         if "PYTEST_XDIST_WORKER" in os.environ:  # the workers share one atlas
             folder = folder.parent
         patch.setenv("MRSEG_CACHE", str(folder / "cache"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def remembered_placements():
+    """Dozens of tests place the template in the same brain, which takes half of each run."""
+    search, found = placement._Search.upright, {}
+
+    def upright(self):
+        arrays = self._head.data, self._head.affine, self._image.data
+        key = *(hash(array.tobytes()) for array in arrays), thread_count()
+        if key not in found:
+            found[key] = search(self)
+        return found[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(placement._Search, "upright", upright)
         yield
 
 
