@@ -44,7 +44,8 @@ def main(folder: Path) -> None:
     def mrseg(arguments: str) -> str:
         return run(folder / "venv/bin/mrseg", *arguments.split(), env=environment)
 
-    assert "Compiling" in mrseg("segment --sample")
+    assert "Compiling" in mrseg("segment --sample --save aseg,parcels")
+    assert Path("results/simulated_desc-parcels_dseg.tsv").exists()
     assert "Compiling" not in mrseg("segment results/simulated_T1w.nii.gz --pipeline brain-ibsr")
     mrseg("segment results/simulated_truth.nii.gz --pipeline external")
     for pipeline in ("lung", "lena", "multilevel"):
