@@ -7,6 +7,8 @@ import numpy as np
 from mrseg.kernels import helper, kernel
 from mrseg.threads import in_slabs
 
+FEWEST_TO_SHARE = 100_000  # points. Fewer are done before a thread has started
+
 
 def interpolate(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """The m values of a `grid` `(*shape, m)` at voxel `coordinates` `(n, 3)`, as float32 `(n, m)`.
@@ -17,7 +19,10 @@ def interpolate(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """
     values = np.empty((len(coordinates), grid.shape[3]), np.float32)
     arrays = (np.ascontiguousarray(array, np.float32) for array in (grid, coordinates))
-    in_slabs(_interpolate, len(values), *arrays, values)
+    if len(values) < FEWEST_TO_SHARE:
+        _interpolate(0, len(values), *arrays, values)
+    else:
+        in_slabs(_interpolate, len(values), *arrays, values)
     return values
 
 

@@ -9,7 +9,6 @@ from scipy.spatial.transform import Rotation
 from mrseg.interpolation import interpolate
 from mrseg.registration.resample import blurred, coarsened, sample
 from mrseg.registration.transform import Affine
-from mrseg.threads import using_threads
 from mrseg.volume import Volume
 
 BINS = 24
@@ -97,10 +96,9 @@ def register_rigidly(fixed: Volume, points_mm: np.ndarray, moving: Volume) -> Af
         np.array([*(shift + offset), LEVER_MM * pitch, 0, 0])
         for *offset, pitch in product(*START_SHIFTS_MM, START_PITCHES_RADIANS)
     ]
-    with using_threads(1):  # each step is too small to share out
-        best_starts = sorted(starts, key=rough.information)[-STARTS_REFINED:]
-        poses = [rough.climb(pose) for pose in (np.zeros(6), *best_starts)]
-        return fine.transform(fine.climb(middle.climb(max(poses, key=middle.information))))
+    best_starts = sorted(starts, key=rough.information)[-STARTS_REFINED:]
+    poses = [rough.climb(pose) for pose in (np.zeros(6), *best_starts)]
+    return fine.transform(fine.climb(middle.climb(max(poses, key=middle.information))))
 
 
 def _object_points(volume: Volume) -> np.ndarray:
