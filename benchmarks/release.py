@@ -1,4 +1,4 @@
-"""Each pipeline beside release 0.1.0: how many labels are the same, and how long it takes."""
+"""Each committed pipeline beside release 0.1.0: how many labels are the same, and how long it takes."""
 
 import io
 import subprocess
@@ -7,11 +7,11 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from common import HERE, MRSEG, data, measure, publish
+from common import HERE, data, measure, publish
 
 import mrseg
 
-RELEASE, PAIRS = "5e2deda", 5
+RELEASE, PAIRS = "5e2deda", 7
 # Today's pipeline, the one of 0.1.0 that it must match, and the scan.
 CASES = [
     ("brain-ibsr", "brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
@@ -24,9 +24,9 @@ CASES = [
 ]
 
 
-def released_command(folder: Path) -> list[object]:
-    """Unpack the release into `folder`, and return the command that runs it."""
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
+def command_of(commit: str, folder: Path) -> list[object]:
+    """Unpack a commit into `folder`, and return the command that runs it."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "mrseg"]
@@ -46,12 +46,13 @@ def labels_in(folder: Path) -> mrseg.Volume:
 if __name__ == "__main__":
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        released = released_command(Path(scratch, "release"))
+        # Both run from the same disk, since reading modules is much of their time.
+        released, current = (command_of(c, Path(scratch, c)) for c in (RELEASE, "HEAD"))
         for index, (pipeline, old_pipeline, scan) in enumerate(CASES):
             old, new = Path(scratch, f"old-{index}"), Path(scratch, f"new-{index}")
             ratio = side_by_side(
                 [*released, "segment", data(scan), "--pipeline", old_pipeline, "-o", old],
-                [*MRSEG, "segment", data(scan), "--pipeline", pipeline, "-o", new],
+                [*current, "segment", data(scan), "--pipeline", pipeline, "-o", new],
             )
             theirs, ours = labels_in(old).data, labels_in(new).data
             same = (ours == theirs)[(ours > 0) | (theirs > 0)].mean()
