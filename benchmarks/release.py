@@ -1,4 +1,4 @@
-"""Each committed pipeline beside release 0.1.0: how many labels are the same, and how long it takes."""
+"""Each committed pipeline beside release 0.1.0: its share of the same labels, and its time."""
 
 import io
 import subprocess
