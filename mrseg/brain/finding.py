@@ -18,6 +18,8 @@ from mrseg.volume import Box, Volume, bounding_box, uncrop
 if TYPE_CHECKING:
     from mrseg.brain.placement import Placement
 
+MOST_NOISE = 0.95  # of the image
+PURE_NOISE = "it looks like pure noise: neighbouring voxels are unrelated."
 LEAST_SKULL_SHARE = 0.3  # heads give over 0.45, and stripped brains under 0.2
 FLATTEST_RADIUS_MM, BRAIN_STEM_MM2 = 150, 500
 
@@ -74,6 +76,8 @@ def find_brain(job: Job, method: BrainMethod) -> Brain:
     with job.clock.stage("mask"):
         if job.mask is None and (air := masking.bright_noisy_corner(scan.data)) is not None:
             noise = scan.with_data(mrseg.brain.noisy_air.noise_mask(scan, air))
+            if noise.data.mean() > MOST_NOISE:
+                raise InputError(PURE_NOISE)
             job = replace(job, scan=scan.with_data(np.where(noise.data, air.min(), scan.data)))
         source, found, background = _first_look(job, method)
 
@@ -109,7 +113,7 @@ def _first_look(job: Job, method: BrainMethod) -> tuple[MaskSource, np.ndarray, 
     background = masking.background_value(data)
     found = masking.foreground(data, background) if job.mask is None else job.mask
     if is_noise(data, found):
-        raise InputError("it looks like pure noise: neighbouring voxels are unrelated.")
+        raise InputError(PURE_NOISE)
     if job.mask is not None:
         return "given", found, background
     if method.mask.method == "extract":

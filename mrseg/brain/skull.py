@@ -8,6 +8,7 @@ RAYS, LONGEST_MM = 500, 160  # each ray is sampled every mm
 OUTER_MM, INNER_MM = 22, 40  # below the surface: how deep the bone lies, and the brain beneath it
 SURFACE_LEVEL = 0.25  # of the bright voxels
 BONE_LEVEL = 0.7  # of the scalp above it and of the brain below it, whichever is darker
+MOST_BELOW_BACKGROUND = 0.1  # as a share of the bright voxels
 NEIGHBOURING_RAYS = 16  # a sulcus darkens one of them, and the skull all
 
 
@@ -28,7 +29,9 @@ def _profiles(scan: Volume, background: np.float32) -> tuple[np.ndarray, np.ndar
     steps = np.maximum(4 // scan.spacing, 1).astype(int)
     some = _finite(scan.data[:: steps[0], :: steps[1], :: steps[2]] - background)
     bright = some > max(some.mean(), 0)
-    if not bright.any():
+    level = np.median(some[bright]) if bright.any() else 0
+    # Much that is darker than the background, as after z-scoring, could pass for bone.
+    if not level or (some < -SURFACE_LEVEL * level).sum() > MOST_BELOW_BACKGROUND * bright.sum():
         return np.empty((0, 3)), np.empty((0, INNER_MM))
     middle, directions = np.argwhere(bright).mean(axis=0) * steps, _directions()
 
@@ -38,7 +41,7 @@ def _profiles(scan: Volume, background: np.float32) -> tuple[np.ndarray, np.ndar
     outwards = np.zeros(in_view.shape)
     outwards[in_view] = _finite(scan.data[*voxels[in_view].T] - background)
 
-    is_tissue = outwards > SURFACE_LEVEL * np.median(some[bright])
+    is_tissue = outwards > SURFACE_LEVEL * level
     surface = LONGEST_MM - 1 - is_tissue[:, ::-1].argmax(axis=1)
     # A ray that leaves the field of view within the object has met no surface.
     met = (surface > INNER_MM) & (surface < in_view.sum(axis=1) - 1)
