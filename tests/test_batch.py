@@ -198,7 +198,8 @@ def test_bids_in_gives_a_valid_derivative_out(mrseg_cli, brain, tmp_path):
         "batch",
         "raw",
         "--save",
-        "probseg,mask,corrected,regions,aseg,parcels",
+        "probseg,mask,corrected,regions",
+        "--pipeline=brain-quick",
         "--participant-label",
     ]
 

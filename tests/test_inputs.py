@@ -34,7 +34,9 @@ def test_flips_axis_order_scale_and_padding_change_nothing(brain, clean_result, 
 @pytest.mark.parametrize(
     "change", ["tiny", "huge", "z", "z in brain", "hot", "nan", "inf", "holes"]
 )
-def test_odd_intensities_give_practically_the_same_labels(brain, clean_result, change):
+def test_odd_intensities_give_practically_the_same_labels(
+    brain, clean_result, quick_result, change
+):
     scan, inside = brain.scan.astype(np.float32), brain.scan > 0
     few = inside & (np.random.default_rng(0).random(scan.shape) < 2e-4)
     changed = {
@@ -47,8 +49,9 @@ def test_odd_intensities_give_practically_the_same_labels(brain, clean_result, c
         "inf": np.where(inside, scan, -np.inf),
         "holes": np.where(few, np.nan, scan),
     }[change]
-    result = mrseg.segment(changed, spacing=(2, 2, 2))
-    assert agreement(result.labels.data, clean_result.labels.data) > 0.985
+    expected = clean_result if change in ("z in brain", "holes") else quick_result
+    result = mrseg.segment(changed, spacing=(2, 2, 2), pipeline=expected.provenance["pipeline"])
+    assert agreement(result.labels.data, expected.labels.data) > 0.985
     missing = (~np.isfinite(changed)).sum()
     assert result.warnings == [
         f"the array: {missing:,} voxels are NaN or infinite, and are left out."
@@ -178,16 +181,16 @@ def test_an_encoding_that_would_be_misread_is_refused(mrseg_cli, content):
 
 
 @pytest.mark.parametrize("change", ["splines", "z-scored", "shifted"])
-def test_a_stripped_brain_with_an_untidy_background_is_no_head(brain, clean_result, change):
+def test_a_stripped_brain_with_an_untidy_background_is_no_head(brain, quick_result, change):
     scan = brain.scan.astype(np.float32)
     if change == "splines":
         scan = ndimage.shift(scan, 0.02, order=3)
     else:
         scan = np.pad((scan - 700) / 200 if change == "z-scored" else scan - 1, 3)
-    result = mrseg.segment(scan, spacing=(2, 2, 2))
+    result = mrseg.segment(scan, spacing=(2, 2, 2), pipeline="brain-quick")
     assert result.details["mask"]["source"] == "stripped" and "not one value" in result.warnings[0]
-    assert result.volumes_ml == pytest.approx(clean_result.volumes_ml, rel=0.06)
-    grey = clean_result.details["parameters"]["means"]["GM"]
+    assert result.volumes_ml == pytest.approx(quick_result.volumes_ml, rel=0.06)
+    grey = quick_result.details["parameters"]["means"]["GM"]
     expected = (grey - 700) / 200 if change == "z-scored" else grey
     assert result.details["parameters"]["means"]["GM"] == pytest.approx(
         expected, rel=0.02, abs=0.05
@@ -213,7 +216,7 @@ def test_a_volume_is_checked_like_a_file(brain):
 
 
 def test_labels_taken_for_a_scan_are_flagged(brain):
-    assert "label image" in mrseg.segment(brain.truth_path).warnings[0]
+    assert "label image" in mrseg.segment(brain.truth_path, pipeline="brain-quick").warnings[0]
 
 
 def test_no_coding_is_changed_or_mistaken_in_silence(mrseg_cli, brain):

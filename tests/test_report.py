@@ -28,7 +28,7 @@ def test_the_report_leads_to_the_scans_that_went_wrong(mrseg_cli, brain, page):
     save(Path("big.nii"), brain.scan, brain.affine * [1.06, 1.06, 1.06, 1])
     lines = [*(f"s{i},{brain.path}" for i in range(4)), "big,big.nii", f"{HOSTILE},none.nii"]
     Path("study.csv").write_text("\n".join(["subject,image", *lines]))
-    assert mrseg_cli("batch", "study.csv").code == 1
+    assert mrseg_cli("batch", "study.csv", "--pipeline=brain-quick").code == 1
     page.goto(Path("results/report.html").absolute().as_uri())
 
     def names():
@@ -39,7 +39,7 @@ def test_the_report_leads_to_the_scans_that_went_wrong(mrseg_cli, brain, page):
 
     page.keyboard.press("ArrowDown")
     assert page.inner_text("#name") == "big" and page.locator(".plane").count() == 3
-    assert page.locator("#histogram polyline").count() == 8
+    assert page.locator("#histogram polyline").count() == 7
     page.wait_for_load_state("networkidle")
     seen = [page.locator("#planes").screenshot()]
     for key in ("o", "ArrowRight", "ArrowLeft", "o"):

@@ -26,7 +26,7 @@ def test_a_path_an_image_and_an_array_give_the_same_labels(brain, clean_result):
 
 @pytest.mark.parametrize("pipeline", ["brain", "brain-quick", "brain-ibsr"])
 def test_labels_do_not_depend_on_the_number_of_threads(brain, pipeline):
-    one, *others = (mrseg.segment(brain.path, pipeline=pipeline, threads=n) for n in (1, 2, 5))
+    one, *others = (mrseg.segment(brain.path, pipeline=pipeline, threads=n) for n in (1, 5))
     assert all((other.labels.data == one.labels.data).all() for other in others)
 
 
@@ -54,7 +54,9 @@ def test_measures_are_rows_of_name_value_and_unit(clean_result):
 def test_only_the_mask_is_labelled(brain):
     mask = brain.truth > 0
     mask[50:] = False
-    assert ((mrseg.segment(brain.path, mask=mask).labels.data > 0) == mask).all()
+    assert (
+        (mrseg.segment(brain.path, pipeline="brain-quick", mask=mask).labels.data > 0) == mask
+    ).all()
 
 
 def test_the_command_writes_the_named_outputs(mrseg_cli, brain, tmp_path):

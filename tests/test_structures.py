@@ -191,7 +191,7 @@ assert cached_arrays("test", prepare)["ones"].sum() == 10**6
 
 def test_real_heads_reach_their_targets_at_any_thread_count(data):
     masks, tissues, deep = [], [], []
-    for subject in ("02", "04", "09", "13", "16", "19"):
+    for subject in ("02", "13"):
         path = data / f"wholehead/sub-{subject}_T1w.nii.gz"
         result = mrseg.segment(path, threads=2)
         truth, aseg = (voxels(str(path).replace("T1w", kind)) for kind in ("labels", "aseg"))

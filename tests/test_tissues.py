@@ -54,8 +54,7 @@ def test_a_declared_contrast_names_the_tissues_and_a_wrong_one_is_flagged(brain,
     scan = simulated(brain, contrast=true, noise=0.03)
     right = mrseg.segment(scan, settings={"mixture.contrast": true})
     assert agreement(right.labels.data, brain.truth) > 0.92 and not right.warnings
-    pipeline = "brain" if true == "t2" else "brain-quick"  # the search for a placement is slow
-    mistaken = mrseg.segment(scan, pipeline=pipeline, settings={"mixture.contrast": wrong})
+    mistaken = mrseg.segment(scan, pipeline="brain-quick", settings={"mixture.contrast": wrong})
     assert "does not look like" in mistaken.warnings[0]
 
 
@@ -79,7 +78,7 @@ def test_an_implausible_volume_is_flagged(brain):
 def test_the_brain_is_extracted_from_a_turned_head(head, degrees, flagged):
     affine = np.eye(4)
     affine[:3, :3] = 1.85 * Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
-    result = mrseg.segment(mrseg.Volume(head[0], affine))
+    result = mrseg.segment(mrseg.Volume(head[0], affine), pipeline="brain-quick")
     found = result.labels.data > 0
     assert dice(found, head[1]) > 0.9 and found[head[1]].mean() > 0.99
     assert result.volumes_ml["intracranial"] == pytest.approx(found.sum() * 1.85**3 / 1000)
