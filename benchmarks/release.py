@@ -11,7 +11,7 @@ from common import HERE, data, measure, publish
 
 import mrseg
 
-RELEASE, PAIRS = "5e2deda", 7
+RELEASE, PAIRS = "5e2deda", 4
 # Today's pipeline, the one of 0.1.0 that it must match, and the scan.
 CASES = [
     ("brain-ibsr", "brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
