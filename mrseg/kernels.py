@@ -6,11 +6,28 @@ numba's `parallel=True`, that compiles quickly, and is safe in a caller's thread
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+
+
+class _ForgivingCache(caching.FunctionCache):
+    """Compiles anew if a cached file is damaged, and carries on if none can be written."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # saving reads the index too
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -18,10 +35,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     numba keeps it beside the source or, if that is read-only, in the user's cache folder.
     """
-    try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # neither can be written, so each run compiles
-        return numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # neither can be written, so each run compiles
+        compiled._cache = _ForgivingCache(function)  # numba has no public way to choose a cache
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
