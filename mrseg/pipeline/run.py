@@ -108,7 +108,9 @@ def run(
     mask: ImageSource | None,
     reference: ImageSource | None,
     companions: Companions | None = None,
+    checksums: Mapping[str, str] | None = None,
 ) -> Segmentation:
+    """`checksums` are those of the input files by role, if the caller has taken them already."""
     job, inputs = prepare(request, image, mask, reference, companions)
     scan, method = inputs["image"], request.pipeline.method
     with about(scan.name), using_threads(request.threads):
@@ -135,7 +137,9 @@ def run(
     for name in label_maps.keys() & request.extras:
         images[f"desc-{name}_dseg"] = scan.with_data(label_maps[name].data)
 
-    sources = {role: _describe(volume) for role, volume in inputs.items()}
+    sources = {
+        role: _describe(volume, (checksums or {}).get(role)) for role, volume in inputs.items()
+    }
     return Segmentation(
         labels=labels,
         legend=outcome.legend,
@@ -250,7 +254,7 @@ def _count_missing(data: np.ndarray) -> int:
     return data.size - values.size
 
 
-def _describe(volume: Volume) -> dict[str, str]:
+def _describe(volume: Volume, known_checksum: str | None) -> dict[str, str]:
     if volume.path is None:
         return {"sha256": fingerprint(volume)}
-    return {"path": str(volume.path.absolute()), "sha256": checksum(volume.path)}
+    return {"path": str(volume.path.absolute()), "sha256": known_checksum or checksum(volume.path)}

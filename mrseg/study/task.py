@@ -40,14 +40,17 @@ class Task:
         digest = hashlib.sha256(self.scan.output.as_posix().encode(errors="replace")).hexdigest()
         return self.results / REPORT_FILES / f"{digest[:_SLICES_NAME_DIGITS]}.jpg"
 
-    def key(self) -> str:
+    def checksums(self) -> dict[str, str]:
+        return {role: checksum(path) for role, path in self.scan.inputs.items()}
+
+    def key(self, checksums: dict[str, str]) -> str:
         """A checksum of all that the result depends on. Paths and threads are not among that."""
         label_tables = [table_beside(path) for path in self.scan.inputs.values()]
         recipe = self.request.provenance() | {
             "model": (self.request.model_source or {}).get("sha256"),
             "version": __version__,
             "extras": self.request.extras,
-            "inputs": {role: checksum(path) for role, path in self.scan.inputs.items()},
+            "inputs": checksums,
             "tables": [checksum(table) for table in label_tables if table],
         }
         return hashlib.sha256(json.dumps(recipe, sort_keys=True, default=str).encode()).hexdigest()
@@ -59,11 +62,19 @@ class Task:
         if self.scan.lacks:
             return False
         try:
-            record = self.sidecar()["batch"]
+            sidecar = self.sidecar()
+            record = sidecar["batch"]
             complete = all(
                 self.file(end).stat().st_size == size for end, size in record["files"].items()
             )
-            return complete and self.slices.exists() and record["key"] == self.key()
+            earlier = {role: source["sha256"] for role, source in sidecar["inputs"].items()}
+            # Reading the inputs takes longest, so it comes last.
+            return (
+                complete
+                and self.slices.exists()
+                and record["key"] == self.key(earlier)
+                and earlier == self.checksums()
+            )
         except (OSError, ValueError, LookupError, TypeError):
             return False
 
@@ -93,9 +104,10 @@ def _segment_and_save(task: Task) -> None:
             with about(path):
                 check_file(path)
     # The key is taken first, so that an input that changes during the run is segmented again.
-    key = task.key()
+    checksums = task.checksums()
+    key = task.key(checksums)
     inputs = scan.image, scan.mask, scan.reference, scan.companions
-    result = mrseg.pipeline.run.run(task.request, *inputs)
+    result = mrseg.pipeline.run.run(task.request, *inputs, checksums)
 
     sheet, layout = mrseg.report.slices.contact_sheet(_views(result))
     write_whole({task.slices: sheet})
