@@ -8,6 +8,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
 from typing import Any, TypeVar
@@ -17,6 +19,8 @@ from threadpoolctl import threadpool_limits
 from mrseg.threads import available_cores
 
 Result = TypeVar("Result")
+
+_SPARE_FILES = 48  # what the parent may open beside its workers
 
 _main_module_lock = threading.Lock()
 
@@ -38,25 +42,34 @@ class _ProcessWithoutMain(SpawnProcess):
                 sys.modules["__main__"] = main
 
 
-class _ContextWithoutMain(SpawnContext):
-    Process = _ProcessWithoutMain
+class Worker:
+    """A process that applies one function to all that it is sent. Its death fails no other.
 
-
-def worker_pool(size: int, import_main: bool = True) -> ProcessPoolExecutor:
-    """Fresh processes that leave Ctrl-C to their parent, and do not outlive it.
-
-    Without `import_main`, the calling script needs no `if __name__ == "__main__"` guard, but the
-    workers cannot be sent any function or class that the script defines.
+    The calling script needs no `if __name__ == "__main__"` guard, so the function cannot be one
+    that the script defines.
     """
-    context = SpawnContext() if import_main else _ContextWithoutMain()
-    return ProcessPoolExecutor(size, context, _start_worker)
+
+    OPEN_FILES = 3
+    """What each costs its parent: the connection, and the two pipes that tell of either's end."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.connection, far_end = multiprocessing.Pipe()
+        self._process = _ProcessWithoutMain(target=_serve, args=(function, far_end))
+        self._process.start()
+        far_end.close()
+
+    def stop(self) -> None:
+        """End it now, whatever it is doing."""
+        self._process.terminate()
+        self._process.join()
+        self._process.close()
+        self.connection.close()
 
 
-def stop(pool: ProcessPoolExecutor) -> None:
-    """End a pool now, whatever its workers are doing."""
-    for worker in list((pool._processes or {}).values()):  # no public way before Python 3.14
-        worker.terminate()
-    pool.shutdown(cancel_futures=True)
+def most_workers() -> int:
+    """How many `Worker`s the limit on open files allows."""
+    limit = os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else -1
+    return sys.maxsize if limit < 0 else max((limit - _SPARE_FILES) // Worker.OPEN_FILES, 1)
 
 
 def in_processes(
@@ -67,12 +80,14 @@ def in_processes(
     if jobs <= 1:
         yield from (_single_threaded(function, task) for task in tasks)
         return
-    pool = worker_pool(jobs)
+    pool = ProcessPoolExecutor(jobs, SpawnContext(), _start_worker)
     try:
         for future in [pool.submit(_single_threaded, function, task) for task in tasks]:
             yield future.result()
     except BaseException:
-        stop(pool)
+        for worker in list((pool._processes or {}).values()):  # no public way before Python 3.14
+            worker.terminate()
+        pool.shutdown(cancel_futures=True)
         raise
     pool.shutdown()
 
@@ -82,7 +97,15 @@ def _single_threaded(function: Callable[..., Result], task: tuple[Any, ...]) -> 
         return function(*task)
 
 
+def _serve(function: Callable[[Any], Any], connection: Connection) -> None:
+    _start_worker()
+    with suppress(EOFError, ConnectionError):  # the parent has ended
+        while True:
+            connection.send(function(connection.recv()))
+
+
 def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
     gc.set_threshold(200_000)  # collecting among the imports only slows the start
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()

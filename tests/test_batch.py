@@ -11,6 +11,7 @@ import pytest
 from support import rows, save, voxels, wait_for
 
 import mrseg
+from mrseg.processes import Worker
 
 
 def stamps(folder="results"):
@@ -247,6 +248,24 @@ def test_a_killed_worker_costs_one_scan(mrseg_cli, six_brains):
     process.communicate(timeout=120)
     errors = [row["error"] for row in rows("results/results.csv") if row["status"] != "ok"]
     assert process.returncode == 1 and len(errors) == 1 and "killed" in errors[0]
+
+
+@pytest.mark.parametrize(("limit", "said"), [(66, ""), (54, "allows only 2 jobs")])
+def test_jobs_stay_within_the_limit_on_open_files(pictures, tmp_path, limit, said):
+    command = [sys.executable, "-m", "mrseg", "batch", pictures, "--pipeline=multilevel"]
+    limited = ["sh", "-c", f'ulimit -n {limit}; exec "$@"', "sh", *command, "--jobs=200"]
+    run = subprocess.run(limited, cwd=tmp_path, capture_output=True, text=True)
+    assert "6 done" in run.stdout and said in run.stderr and bool(said) == bool(run.stderr)
+
+
+def test_a_worker_costs_three_open_files():
+    Worker(abs).stop()  # the first also starts Python's tracker of resources
+    before = psutil.Process().num_fds()
+    worker = Worker(abs)
+    worker.connection.send(-2)
+    assert (worker.connection.recv(), psutil.Process().num_fds() - before) == (2, 3)
+    worker.stop()
+    assert psutil.Process().num_fds() == before
 
 
 def test_dask_gives_the_same_labels_although_a_worker_is_killed(

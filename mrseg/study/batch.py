@@ -12,6 +12,7 @@ import mrseg
 from mrseg.errors import log_warnings
 from mrseg.io.output import PARTIAL, check_writable_file, protect_inputs, write_whole
 from mrseg.pipeline.request import Request, make_request
+from mrseg.processes import most_workers
 from mrseg.progress import Progress, step_counter
 from mrseg.report.page import Entry, report_page
 from mrseg.settings import Count, checked
@@ -301,6 +302,9 @@ def _run_tasks(
     if jobs is None:
         jobs = max(cores // (request.threads or 1), 1)
     jobs = min(jobs, len(tasks))
+    if jobs > most_workers():
+        jobs = most_workers()
+        log_warnings([f"the limit on open files allows only {jobs} jobs. Raise it with ulimit -n."])
     threads = request.threads or max(cores // jobs, 1)
     yield from run_locally(_with_threads(tasks, request, threads), jobs)
 

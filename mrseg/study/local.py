@@ -2,51 +2,42 @@
 
 from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from multiprocessing.connection import wait
 
-from mrseg.processes import stop, worker_pool
+from mrseg.processes import Worker
 from mrseg.study.task import Task, perform
 
 KILLED = "its worker was killed, perhaps for lack of memory. Run again, with fewer --jobs."
 
 
 def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[tuple[Task, str], None, None]:
-    """Each task with its error, as they finish.
-
-    Every worker is a pool of its own, since the death of one process fails a whole pool.
-    """
+    """Each task with its error, as they finish."""
     waiting = deque(tasks)
-    pools = [_new_worker() for _ in range(jobs)]
-    running: dict[Future[str], tuple[Task, int]] = {}
+    running: dict[Worker, Task] = {}
 
-    def start_next(slot: int) -> None:
-        if not waiting:
-            return
-        task = waiting.popleft()
-        try:
-            future = pools[slot].submit(perform, task)
-        except BrokenProcessPool:
-            stop(pools[slot])
-            pools[slot] = _new_worker()
-            future = pools[slot].submit(perform, task)
-        running[future] = task, slot
+    def start_next(worker: Worker) -> None:
+        running[worker] = waiting.popleft()
+        with suppress(ConnectionError):  # a dead worker is found out when its answer is read
+            worker.connection.send(running[worker])
 
     try:
-        for slot in range(jobs):
-            start_next(slot)
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                task, slot = running.pop(future)
-                start_next(slot)
-                if future.exception():
-                    yield task, f"{task.scan.image}: {KILLED}"
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                start_next(Worker(perform))
+            answered = wait([worker.connection for worker in running])
+            for worker in [worker for worker in running if worker.connection in answered]:
+                task, survived = running[worker], True
+                try:
+                    error = worker.connection.recv()
+                except (EOFError, ConnectionError):
+                    error, survived = f"{task.scan.image}: {KILLED}", False
+                if survived and waiting:
+                    start_next(worker)
                 else:
-                    yield task, future.result()
+                    del running[worker]
+                    worker.stop()
+                yield task, error
     finally:
-        for pool in pools:
-            stop(pool)
-
-
-def _new_worker() -> ProcessPoolExecutor:
-    return worker_pool(1, import_main=False)
+        for worker in running:
+            worker.stop()
