@@ -3,15 +3,20 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
+import dask.config
 import pandas as pd
 import psutil
 import pytest
+from distributed import LocalCluster
 from support import rows, save, voxels, wait_for
 
 import mrseg
 from mrseg.processes import Worker
+from mrseg.study import cluster
 
 
 def stamps(folder="results"):
@@ -149,7 +154,7 @@ def test_only_what_is_missing_or_changed_is_done_again(mrseg_cli, pictures):
         before = stamps()
         assert mrseg_cli("batch", pictures, "--pipeline", "multilevel", *options).code == 0
         return sorted(
-            path.parent.name for path, time in stamps().items() if before.get(path) != time
+            path.parent.name for path, stamp in stamps().items() if before.get(path) != stamp
         )
 
     assert len(redone()) == 6 and redone("--jobs", 1, "--threads", 2) == []
@@ -271,18 +276,18 @@ def test_a_worker_costs_three_open_files():
 def test_dask_gives_the_same_labels_although_a_worker_is_killed(
     mrseg_cli, six_brains, quick_result
 ):
-    def dask(*arguments):
+    def start_dask(*arguments):
         options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", *arguments, *options, "--scheduler-file", file]
         started.append(subprocess.Popen(command, cwd="/", stderr=subprocess.DEVNULL))
 
     started, file = [], Path("scheduler.json").absolute()
     try:
-        dask("scheduler", "--port", "0")
+        start_dask("scheduler", "--port", "0")
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
         for _ in range(2):
-            dask("worker", "--nthreads", "1", "--no-nanny")
+            start_dask("worker", "--nthreads", "1", "--no-nanny")
         started.append(batch := start(six_brains, "--scheduler", address))
         wait_for(stamps)
         sockets = psutil.Process(batch.pid).net_connections()
@@ -297,6 +302,27 @@ def test_dask_gives_the_same_labels_although_a_worker_is_killed(
             process.wait()
     labels = list(Path("results").rglob("*_dseg.nii.gz"))
     assert len(labels) == 6 and all((voxels(p) == quick_result.labels.data).all() for p in labels)
+
+
+def test_on_dask_a_scan_that_kills_its_worker_fails_no_other(monkeypatch):
+    def perform(task):
+        if task.scan.image == "deadly":
+            time.sleep(0.2)  # until the other is queued behind it
+            os._exit(1)
+        time.sleep(0.5)
+        return ""
+
+    monkeypatch.setattr(cluster, "perform", perform)
+    tasks = [SimpleNamespace(scan=SimpleNamespace(image=name)) for name in ("deadly", "innocent")]
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as local,
+    ):
+        outcomes = cluster.run_on_cluster(tasks, local.scheduler_address)
+        errors = {task.scan.image: error for task, error in outcomes}
+    assert errors == {"deadly": f"deadly: {cluster.DIED}", "innocent": ""}
 
 
 def test_another_tools_labels_are_scored_as_evaluate_scores_them(mrseg_cli, brain, clean_result):

@@ -2,11 +2,16 @@
 
 import logging
 from collections.abc import Generator, Sequence
+from typing import TYPE_CHECKING
 
 from mrseg.errors import InputError
 from mrseg.study.task import Task, perform
 
+if TYPE_CHECKING:
+    from distributed import Future
+
 CONNECT_SECONDS = 10
+DIED = "every worker that took it died, perhaps for lack of memory."
 
 
 def run_on_cluster(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, str], None, None]:
@@ -27,14 +32,32 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Generator[tuple[Task,
         if not client.nthreads():
             logging.getLogger("mrseg").info("Waiting for workers to join %s.", address)
         futures = {client.submit(perform, task, pure=False): task for task in tasks}
+        suspects = []
         for future in as_completed(futures, loop=client.loop):
             task = futures.pop(future)
-            try:
-                reason = future.result()
-            except KilledWorker:
-                reason = f"{task.scan.image}: every worker that took it died, perhaps for memory."
-            except Exception as error:
-                reason = (
-                    f"{task.scan.image}: the cluster failed it: {type(error).__name__}: {error}"
-                )
-            yield task, reason
+            if isinstance(_failure(future), KilledWorker):
+                suspects.append(task)
+            else:
+                yield task, _reason(task, future)
+
+        # Dask blames a worker's death on every task that it held. Alone, only the guilty fail.
+        for task in suspects:
+            died = len(suspects) == 1
+            if not died:
+                future = client.submit(perform, task, pure=False)
+                died = isinstance(_failure(future), KilledWorker)
+            yield task, f"{task.scan.image}: {DIED}" if died else _reason(task, future)
+
+
+def _failure(future: "Future") -> Exception | None:
+    try:
+        future.result()
+    except Exception as error:
+        return error
+    return None
+
+
+def _reason(task: Task, future: "Future") -> str:
+    if error := _failure(future):
+        return f"{task.scan.image}: the cluster failed it: {type(error).__name__}: {error}"
+    return future.result()
