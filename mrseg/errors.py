@@ -33,10 +33,18 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     known = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(name).lower(), known, n=1)
     hint = f" Did you mean '{known[nearest[0]]}'?" if nearest else ""
-    listed = ", ".join(list(known.values())[:_MOST_CHOICES_LISTED])
-    if len(known) > _MOST_CHOICES_LISTED:
-        listed += ", ..."
-    return InputError(f"unknown {kind} '{name}'.{hint} Choose from: {listed}.")
+    names = listed(known.values(), _MOST_CHOICES_LISTED)
+    return InputError(f"unknown {kind} '{name}'.{hint} Choose from: {names}.")
+
+
+def listed(names: Iterable[object], most: int = 10) -> str:
+    """
+    >>> listed("abcd", most=2)
+    'a, b, and 2 more'
+    """
+    texts = [str(name) for name in names]
+    rest = f", and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
 
 
 @contextmanager

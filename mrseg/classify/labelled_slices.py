@@ -52,7 +52,7 @@ def _examples_in_table(table: Path, root: Path) -> list[Example]:
     examples = []
     for row in read_table(table, ("image", "label"), ("group",)):
         if not row["image"] or not row["label"]:
-            raise InputError(f"{table}: a row lacks its image or label: {list(row.values())}.")
+            raise InputError(f"{table}: line {row.line} lacks its image or label.")
         examples.append(Example(cell_path(row["image"], root), row["label"], row.get("group", "")))
     return examples
 

@@ -9,14 +9,12 @@ from typer import Argument, Exit, Option
 import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import print_table, progress_bar, warn
-from mrseg.errors import InputError
+from mrseg.errors import InputError, listed
 from mrseg.progress import step_counter
 
 if TYPE_CHECKING:
     from mrseg.study.batch import BatchResult, Plan
     from mrseg.study.results import Row
-
-_MOST_NAMED = 10
 
 
 def command(
@@ -107,8 +105,7 @@ def _print_result(result: "BatchResult", include_implausible: bool) -> None:
     _print_measures(result.rows if include_implausible else plausible)
     if names := [row["subject"] for row in result.rows if row.get("implausible")]:
         left_out = "" if include_implausible else ", and left out of these figures"
-        shown = ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
-        print(f"{len(names)} IMPLAUSIBLE{left_out}: {shown}.")
+        print(f"{len(names)} IMPLAUSIBLE{left_out}: {listed(names)}.")
     for scope in {row.get("score_scope") for row in result.rows} - {None}:
         print(f"Scores are taken {scope}.")
     if result.note:

@@ -8,30 +8,52 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from unicodedata import normalize
 
-from mrseg.errors import InputError, about
+from mrseg.errors import InputError, about, listed
 from mrseg.io.text import read_text
 
 _DELIMITERS = ",;\t|"
 _INVISIBLE = " \t\n\xa0\u200b\ufeff"
+_LINES_SEARCHED_FOR_HEADER = 20
+# What stands where a row's name should, in a row of totals or of units.
+_NO_NAME = re.compile(
+    r"|[-\u2013#]|[(\[].*[)\]]|n ?= ?\d+|((grand|sub) ?)?totals?\b.*"
+    r"|(sum|summe|gesamt|mean|average|median|sd|std|min|max|count|units?|id|text):?",
+    re.IGNORECASE,
+)
 
 
-def read_table(
-    path: Path, required: Sequence[str], optional: Sequence[str] = ()
-) -> list[dict[str, str]]:
+class TableRow(dict[str, str]):
+    """A row's cells by their column, and its line in the file."""
+
+    line: int
+
+
+def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[TableRow]:
     """The rows under the first line that names all `required` columns. Every cell stays text.
 
     Columns in `required` and `optional` are matched in any letter case; others keep their names.
     """
     with about(path):
         text = read_text(path)
+        headers = []
         for delimiter in _DELIMITERS:
             lines = _lines(text, delimiter)
-            for position, (_, cells) in enumerate(lines):
+            for position, (number, cells) in enumerate(lines):
                 if set(required) <= {cell.lower() for cell in cells}:
                     known = (*required, *optional)
                     header = [cell.lower() if cell.lower() in known else cell for cell in cells]
-                    return _rows(header, lines[position + 1 :])
-        raise InputError(f"no line of it names the columns {' and '.join(required)}.")
+                    return _rows(number, header, lines[position + 1 :])
+            headers += lines[:_LINES_SEARCHED_FOR_HEADER]
+        raise _no_header(required, headers)
+
+
+def names_no_record(cell: str) -> bool:
+    """Whether a row's name is empty, a unit, or a word such as "Total".
+
+    >>> [names_no_record(cell) for cell in ("Total:", "(id)", "", "007")]
+    [True, True, True, False]
+    """
+    return bool(_NO_NAME.fullmatch(cell))
 
 
 def cell_path(cell: str, root: Path) -> Path:
@@ -60,10 +82,20 @@ def _lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     return [(number, cells) for number, cells in lines if any(cells)]
 
 
-def _rows(header: list[str], lines: list[tuple[int, list[str]]]) -> list[dict[str, str]]:
+def _no_header(required: Sequence[str], lines: list[tuple[int, list[str]]]) -> InputError:
+    wanted = f"no line of it names the columns {' and '.join(required)}."
+    if not lines:
+        return InputError(f"{wanted} It is empty.")
+    number, cells = max(lines, key=lambda line: sum(map(bool, line[1])))
+    return InputError(f"{wanted} Line {number} has: {listed(filter(None, cells), 30)}.")
+
+
+def _rows(
+    header_line: int, header: list[str], lines: list[tuple[int, list[str]]]
+) -> list[TableRow]:
     for name in header:
         if name and header.count(name) > 1:
-            raise InputError(f"it has two columns named '{name}'.")
+            raise InputError(f"line {header_line} has two columns named '{name}'.")
     rows = []
     for number, cells in lines:
         if any(cells[len(header) :]):
@@ -72,7 +104,9 @@ def _rows(header: list[str], lines: list[tuple[int, list[str]]]) -> list[dict[st
             )
         if [cell.lower() for cell in cells] != [name.lower() for name in header]:
             padded = cells + [""] * len(header)
-            rows.append({name: cell for name, cell in zip(header, padded, strict=False) if name})
+            row = TableRow((name, cell) for name, cell in zip(header, padded, strict=False) if name)
+            row.line = number
+            rows.append(row)
     return rows
 
 

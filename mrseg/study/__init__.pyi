@@ -3,6 +3,7 @@ from . import (
     bids,
     calibration,
     cluster,
+    columns,
     companions,
     comparison,
     datasets,

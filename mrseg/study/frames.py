@@ -3,16 +3,12 @@
 Only this module imports pandas, which takes 0.3 s that the commands need not spend.
 """
 
-import re
 from collections.abc import Sequence
 
 import pandas as pd
 
 from mrseg.study import results
-
-_NO_VALUE = ("", "n/a", "na", "nan")
-# A leading zero, or more digits than a float holds exactly, marks an identifier and not a number.
-_NUMBER = re.compile(r"[+-]?(?!0\d|\d{16})(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+from mrseg.study.columns import holds_numbers
 
 
 def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
@@ -26,7 +22,7 @@ def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
             columns[name] = pd.Series([bool(row.get(name)) for row in rows])
             continue
         cells = [row.get(name, "") for row in rows]
-        if name in results.FIXED_COLUMNS or not _holds_numbers(cells):
+        if name in results.FIXED_COLUMNS or not holds_numbers(cells):
             columns[name] = _as_text(cells)
         else:
             columns[name] = _as_numbers(cells)
@@ -36,11 +32,6 @@ def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
 def comparison_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
     """The columns of `comparison.csv`. A missing confidence interval is NaN."""
     return pd.DataFrame(rows).astype({"ci_low": float, "ci_high": float})
-
-
-def _holds_numbers(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in _NO_VALUE]
-    return bool(filled) and all(_NUMBER.fullmatch(cell) for cell in filled)
 
 
 def _as_numbers(cells: list[str]) -> pd.Series:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrseg.errors import InputError
-from mrseg.io.tables import format_table, read_table
+from mrseg.io.tables import TableRow, format_table, names_no_record, read_table
 from mrseg.pipeline.measures import measures_of
+from mrseg.study.columns import is_missing
 from mrseg.study.scan import Scan
 
 Row = dict[str, Any]
@@ -114,7 +115,10 @@ def read_results(folder: Path) -> list[Row]:
     rows: list[Row] = []
     if table.exists():
         for cells in read_table(table, ["subject", "status"], FIXED_COLUMNS):
-            numbers = {name: _number(cells[name], table) for name in filter(is_measure, cells)}
+            # A row of totals or of units, added in a spreadsheet.
+            if cells["status"] not in ("ok", "failed") and names_no_record(cells["subject"]):
+                continue
+            numbers = {name: _number(cells, name, table) for name in filter(is_measure, cells)}
             rows.append({**cells, **numbers})
     else:
         for path in sorted(folder.rglob("*_dseg.json")):
@@ -128,9 +132,12 @@ def read_results(folder: Path) -> list[Row]:
     return rows
 
 
-def _number(cell: str, table: Path) -> float | None:
+def _number(cells: TableRow, column: str, table: Path) -> float | None:
+    cell = cells[column]
     try:
         # mrseg writes no thousands separator, so a comma is a spreadsheet's decimal comma.
-        return float(cell.replace(",", ".")) if cell else None
+        return None if is_missing(cell) else float(cell.replace(",", "."))
     except ValueError:
-        raise InputError(f"{table}: '{cell}' stands where a number should.") from None
+        raise InputError(
+            f"{table}: line {cells.line} has '{cell}' for {column}, where a number should stand."
+        ) from None
