@@ -116,7 +116,7 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_a_manifest_is_read_however_it_was_saved(tmp_path, form):
     (tmp_path / "m.csv").write_bytes(SAVED[form])
-    (scan,) = read_manifest(tmp_path / "m.csv", Path("root"))
+    (scan,) = read_manifest(tmp_path / "m.csv", Path("root")).scans
     assert (scan.subject, scan.image, scan.columns) == (
         "007",
         Path("root/scans/é.nii"),

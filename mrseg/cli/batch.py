@@ -29,6 +29,10 @@ def command(
         list[str] | None,
         Option("--participant-label", metavar="LABEL,...", help="Only these; one or several."),
     ] = None,
+    pattern: Annotated[
+        str | None,
+        Option(metavar="GLOB", help="Only the images whose name fits this, as '*_T1.nii.gz'."),
+    ] = None,
     companions: Annotated[
         list[str] | None,
         Option("--with", metavar="WHAT,...", help="Use each scan's flair, t2 or lesions too."),
@@ -61,6 +65,7 @@ def command(
             output,
             data=data,
             participants=[*(participants or []), *(more_participants or [])],
+            pattern=pattern,
             companions=companions or (),
             pipeline=pipeline,
             model=model,

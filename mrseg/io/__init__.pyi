@@ -1,5 +1,6 @@
 from . import (
     checks,
+    contrast_names,
     dicom,
     formats,
     ibsr_raw,

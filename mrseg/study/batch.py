@@ -20,8 +20,8 @@ from mrseg.study import bids, results
 from mrseg.study.cluster import run_on_cluster
 from mrseg.study.companions import parse_roles
 from mrseg.study.local import run_locally
-from mrseg.study.scan import Scan
-from mrseg.study.sources import Study, own_pipeline, read_study
+from mrseg.study.scan import Scan, Study
+from mrseg.study.sources import of_participants, own_pipeline, read_study
 from mrseg.study.task import Task
 from mrseg.threads import available_cores
 
@@ -78,6 +78,7 @@ def batch(
     *,
     data: str | os.PathLike[str] | None = None,
     participants: str | Iterable[str] | None = None,
+    pattern: str | None = None,
     with_: str | Iterable[str] = (),
     pipeline: str | os.PathLike[str] | None = None,
     model: str | os.PathLike[str] | None = None,
@@ -106,6 +107,8 @@ def batch(
         named data set, the folder that holds it, by default `MRSEG_DATA` or else `data/`.
     participants : str or iterable of str, optional
         Segment only these subjects. The others stay in the table if they are up to date.
+    pattern : str, optional
+        Only the images whose name, or the end of whose path, fits this, such as "*_mprage.nii".
     with_ : str or iterable of str, optional
         Any of "flair", "t2" and "lesions". Each comes from the manifest's column of that name, or
         from beside the scan. A scan that lacks one fails.
@@ -168,6 +171,7 @@ def batch(
         Path(out),
         data=None if data is None else Path(data),
         participants=[str(label) for label in participants],
+        pattern=pattern,
         companions=with_,
         pipeline=pipeline,
         model=model,
@@ -190,6 +194,7 @@ def run_batch(
     *,
     data: Path | None,
     participants: Iterable[str],
+    pattern: str | None,
     companions: str | Iterable[str],
     pipeline: str | os.PathLike[str] | None,
     model: str | os.PathLike[str] | None,
@@ -217,8 +222,8 @@ def run_batch(
     check_writable_file(out / results.TABLE, [Path(source)])
 
     contrast = request.pipeline.settings().get("mixture", {}).get("contrast")
-    study = read_study(source, data, contrast, out, roles)
-    chosen = study.of_participants(participants)
+    study = read_study(source, data, contrast, out, roles, pattern)
+    chosen = of_participants(study, participants)
     if study.is_bids:
         bids.check_not_raw(out)
     folder = out.absolute()

@@ -2,17 +2,20 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from mrseg.errors import InputError
 from mrseg.io.output import to_json, write_whole
-from mrseg.io.tables import read_table
-from mrseg.study.scan import REPORT_FILES, Scan
+from mrseg.study import participants
+from mrseg.study.scan import REPORT_FILES, Scan, Study
 from mrseg.version import __version__
 
 BIDS_VERSION = "1.10.0"
 DESCRIPTION = "dataset_description.json"
+VARIANTS = ("acq", "ce", "rec", "echo", "space")
+"""The entities that tell the scans of one session apart. They become columns of the results."""
 # BIDS defines no names for these files, so its validator is told to ignore them.
 _IGNORED = ("results.csv", "report.html", REPORT_FILES, "*_qc.png", "*_fieldmap.nii.gz")
 
@@ -21,11 +24,29 @@ def is_bids(folder: Path) -> bool:
     return (folder / DESCRIPTION).exists() or any(folder.glob("sub-*/**/anat"))
 
 
-def find_scans(root: Path, suffix: str) -> Iterator[Scan]:
-    """The anatomical scans that end in `suffix`, such as T1w, with their participants' columns."""
-    table = root / "participants.tsv"
-    rows = read_table(table, ["participant_id"]) if table.is_file() else []
-    participants = {row.pop("participant_id").removeprefix("sub-"): row for row in rows}
+def read_bids(root: Path, contrast: str) -> Study:
+    """The anatomical scans of a contrast, with their participants' and sessions' columns."""
+    suffix = f"{contrast.upper()}w"
+    scans = list(_find_scans(root, suffix))
+    if not scans:
+        raise InputError(
+            f"{root}: this BIDS data set has no sub-*/[ses-*/]anat/*_{suffix}.nii[.gz]."
+        )
+    for output, count in Counter(scan.output for scan in scans).items():
+        if count > 1:
+            raise InputError(
+                f"{root}: {output.name} is there both as .nii and .nii.gz. Remove one."
+            )
+    subjects = {folder.name.removeprefix("sub-") for folder in root.glob("sub-*/")}
+    without_scan = sorted(subjects - {scan.subject for scan in scans})
+    notices = [f"sub-{subject} has no {suffix} scan." for subject in without_scan]
+    study = Study(scans, notices, is_bids=True)
+    if (table := root / participants.TABLE).is_file():
+        study = participants.with_participants(study, table, root)
+    return participants.with_sessions(study, root)
+
+
+def _find_scans(root: Path, suffix: str) -> Iterator[Scan]:
     for path in sorted([*root.glob("sub-*/anat/sub-*"), *root.glob("sub-*/ses-*/anat/sub-*")]):
         name = re.fullmatch(rf"(.*)_{suffix}\.nii(\.gz)?", path.name)
         if not name:
@@ -35,13 +56,12 @@ def find_scans(root: Path, suffix: str) -> Iterator[Scan]:
         # Of a complex image, only the magnitude can be segmented.
         if entities.get("part", "mag") != "mag":
             continue
-        subject = entities.get("sub", "")
         yield Scan(
-            subject,
+            entities.get("sub", ""),
             path,
             entities.get("ses", ""),
             entities.get("run", ""),
-            columns=participants.get(subject, {}),
+            columns={name: entities[name] for name in VARIANTS if name in entities},
             output=path.parent.relative_to(root) / stem,
         )
 

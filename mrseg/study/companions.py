@@ -7,14 +7,13 @@ from pathlib import Path
 
 from mrseg.errors import unknown
 from mrseg.io import formats
+from mrseg.io.contrast_names import contrast_in_name
 from mrseg.method import COMPANIONS
 from mrseg.study.scan import Scan
 
-# The words that tell each kind of file. A mask may name its contrast too, so it comes first.
-_WORDS = {"lesions": {"lesion", "lesions"}, "flair": {"flair"}, "t2": {"t2", "t2w"}}
-_FILLERS = {"t1", "t1w", "mprage", "mask", "roi", "seg", "dseg", "label", "desc"}.union(
-    *_WORDS.values()
-)
+# What may differ between the names of one person's images.
+_FILLERS = {"t1", "t1w", "mprage", "flair", "t2", "t2w"}
+_FILLERS |= {"lesion", "lesions", "mask", "roi", "seg", "dseg", "label", "desc"}
 
 
 def parse_roles(names: str | Iterable[str]) -> tuple[str, ...]:
@@ -31,8 +30,12 @@ def parse_roles(names: str | Iterable[str]) -> tuple[str, ...]:
 
 def role_of(path: Path) -> str | None:
     """What a file's name says it is, if that is one of the companions."""
-    words = set(_words(path))
-    return next((role for role, telling in _WORDS.items() if words & telling), None)
+    words = _words(path)
+    # A mask may name its contrast too.
+    if {"lesion", "lesions"} & set(words):
+        return "lesions"
+    contrast = contrast_in_name(" ".join(words))
+    return contrast if contrast in COMPANIONS else None
 
 
 def with_neighbours(scan: Scan, roles: Sequence[str]) -> Scan:
@@ -66,13 +69,14 @@ def _is_image(path: Path) -> bool:
         return False
     if path.is_dir():
         return any(map(formats.is_dicom, path.iterdir()))
+    if formats.is_dicom_zip(path):
+        return True
     is_volume = bool(formats.extension(path)) and formats.reader_of(path) != "pictures"
     return is_volume and not formats.is_data_file(path)
 
 
 def _words(path: Path) -> list[str]:
-    name = path.name[: len(path.name) - len(formats.extension(path))]
-    return re.findall(r"[^\W_]+", name.lower())
+    return re.findall(r"[^\W_]+", formats.stem(path).lower())
 
 
 def _identity(path: Path) -> list[str]:

@@ -2,11 +2,11 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
@@ -17,16 +17,14 @@ from mrseg.io.output import check_writable, write_whole
 from mrseg.io.tables import format_table
 from mrseg.settings import Range, checked
 from mrseg.structures import is_minor_volume
-from mrseg.study.results import Row, measures, plausible, read_results, values_of
-from mrseg.study.scan import Identity, identity
+from mrseg.study.pairing import pair_scans
+from mrseg.study.results import Row, identity_of, measures, plausible, read_results, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _VOLUMES = ("volume_",)
 _SCORES = ("accuracy", "dice_")
-
-_RowsByScan = dict[Identity, list[Row]]
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,9 @@ def compare(
 ) -> "pd.DataFrame":
     """Compare every two result folders, on the volumes and scores of the scans that both have.
 
-    Scans are paired by subject, session and run. Each subject's pairs are averaged, so that a
-    subject counts once. Scans that only one folder has are named in the `mrseg` logger.
+    Scans are paired by subject, session, run and the rest of a BIDS name. Each subject's pairs
+    are averaged, so that a subject counts once.
+    Scans that only one folder has are named in the `mrseg` logger.
 
     Parameters
     ----------
@@ -127,7 +126,7 @@ def compare_folders(
             raise InputError(
                 f"{folder}: all its results are implausible. Use --include-implausible."
             )
-        tables[str(folder)] = _finished_scans(kept)
+        tables[str(folder)] = [row for row in kept if row["status"] == "ok"]
     for sides in combinations(tables, 2):
         new_pairs, new_warnings = _pair_tables(sides, tables[sides[0]], tables[sides[1]])
         pairs.extend(new_pairs)
@@ -140,29 +139,13 @@ def compare_folders(
     return Comparison(rows, warnings, files)
 
 
-def _finished_scans(rows: list[Row]) -> _RowsByScan:
-    scans = defaultdict(list)
-    for row in rows:
-        if row["status"] == "ok":
-            scans[identity(row["subject"], row.get("session", ""), row.get("run", ""))].append(row)
-    return scans
-
-
 def _pair_tables(
-    sides: tuple[str, str], first: _RowsByScan, second: _RowsByScan
+    sides: tuple[str, str], first: list[Row], second: list[Row]
 ) -> tuple[list[Pairs], list[str]]:
     """The paired values of each measure that two tables can be compared on, and any warnings."""
     first_name, second_name = sides
-    shared = [scan for scan in first if scan in second]
-    if not shared:
-        raise InputError(f"{first_name} and {second_name} have no finished scan in common.")
-    rows = [row for table in (first, second) for scan in shared for row in table[scan]]
-
-    warnings = []
-    if unpaired := _only_in(first, second):
-        warnings.append(f"only in {first_name}, or failed in {second_name}: {', '.join(unpaired)}.")
-    if unpaired := _only_in(second, first):
-        warnings.append(f"only in {second_name}, or failed in {first_name}: {', '.join(unpaired)}.")
+    shared, warnings = pair_scans(sides, first, second)
+    rows = [row for pair in shared for row in pair]
     pipelines = sorted(_distinct(rows, "pipeline") - {"external"})
     if len(pipelines) > 1:
         warnings.append(
@@ -178,38 +161,24 @@ def _pair_tables(
 
     pairs = []
     for measure in measures(rows):
-        if measure.startswith(kinds) and (means := _subject_means(first, second, shared, measure)):
+        if measure.startswith(kinds) and (means := _subject_means(shared, measure)):
             first_means, second_means = np.array(list(means.values())).T
             pairs.append(Pairs(sides, measure, list(means), first_means, second_means))
     return pairs, warnings
 
 
-def _subject_means(
-    first: _RowsByScan, second: _RowsByScan, shared: list[Identity], measure: str
-) -> dict[str, np.ndarray]:
+def _subject_means(shared: list[tuple[Row, Row]], measure: str) -> dict[str, np.ndarray]:
     """Each subject's mean in the two tables, over the scans that have the measure in both."""
     by_subject = defaultdict(list)
-    for scan in shared:
-        both = [values_of(table[scan], measure).mean() for table in (first, second)]
+    for pair in shared:
+        both = values_of(pair, measure)
         if np.isfinite(both).all():
-            by_subject[scan[0]].append(both)
+            by_subject[identity_of(pair[0]).person].append(both)
     return {subject: np.mean(values, axis=0) for subject, values in by_subject.items()}
 
 
 def _distinct(rows: list[Row], column: str) -> set[str]:
     return {row[column] for row in rows if row.get(column)}
-
-
-def _only_in(table: Mapping[Identity, Any], other: Mapping[Identity, Any]) -> list[str]:
-    """What `other` lacks: whole subjects by name, and single scans with their session and run."""
-    other_subjects = {subject for subject, _, _ in other}
-    names = []
-    for scan in table:
-        if scan[0] not in other_subjects:
-            names.append(scan[0])
-        elif scan not in other:
-            names.append("/".join(part for part in scan if part))
-    return list(dict.fromkeys(names))
 
 
 def _statistics(pairs: list[Pairs], rng: np.random.Generator) -> list[Row]:

@@ -4,45 +4,62 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mrseg.errors import InputError
-from mrseg.io.tables import cell_path, read_table
-from mrseg.study.scan import Identity, Scan
+from mrseg.io import formats
+from mrseg.io.tables import TableRow, cell_path, names_no_record, read_table
+from mrseg.study.columns import is_missing, use_decimal_points
+from mrseg.study.scan import Identity, Scan, Study
 
 _OPTIONAL = ("session", "run", "reference", "mask")
 
 
-def read_manifest(path: Path, root: Path, companions: Sequence[str] = ()) -> list[Scan]:
+def read_manifest(path: Path, root: Path, companions: Sequence[str] = ()) -> Study:
     """The columns of `companions` hold paths. Other columns pass through."""
-    scans: dict[Identity, Scan] = {}
+    scans, notices = [], []
+    lines: dict[Identity, int] = {}
     for row in read_table(path, ("subject", "image", *companions), _OPTIONAL):
-        subject, image = row.pop("subject"), row.pop("image")
-        if not subject or not image:
-            raise InputError(f"{path}: a row lacks its subject or image: '{subject}', '{image}'.")
-        session, run, reference, mask = (row.pop(column, "") for column in _OPTIONAL)
-        cells = {role: _optional_path(row.pop(role), root) for role in companions}
-        empty = [role for role, cell in cells.items() if cell is None]
-        scan = Scan(
-            subject,
-            cell_path(image, root),
-            session,
-            run,
-            reference=_optional_path(reference, root),
-            mask=_optional_path(mask, root),
-            columns=row,
-            companions={role: cell for role, cell in cells.items() if cell},
-            lacks=f"its row in {path} has no {empty[0]}." if empty else "",
-        )
-        if scan.identity in scans:
+        if names_no_record(row["subject"]) and not _names_image(row["image"], root):
+            notices.append(f"line {row.line} names no scan, and is passed over.")
+            continue
+        scan = _scan_of(row, path, root, companions)
+        if scan.identity in lines:
             raise InputError(
-                f"{path}: {scan} is listed twice. Remove one row, or tell them apart in a "
-                "session or run column."
+                f"{path}: {scan} is listed twice, on lines {lines[scan.identity]} and {row.line}. "
+                "Remove one row, or tell them apart in a session or run column."
             )
-        scans[scan.identity] = scan
+        lines[scan.identity] = row.line
+        scans.append(scan)
     if not scans:
         raise InputError(f"{path}: it lists no scan.")
-    return list(scans.values())
+    notices += use_decimal_points([scan.columns for scan in scans])
+    return Study(scans, [f"{path}: {notice}" for notice in notices])
+
+
+def _names_image(cell: str, root: Path) -> bool:
+    return bool(cell) and bool(formats.extension(Path(cell)) or cell_path(cell, root).exists())
+
+
+def _scan_of(row: TableRow, path: Path, root: Path, companions: Sequence[str]) -> Scan:
+    columns = dict(row)
+    subject, image = columns.pop("subject"), columns.pop("image")
+    if not subject or not image:
+        raise InputError(
+            f"{path}: line {row.line} lacks its subject or image: '{subject}', '{image}'."
+        )
+    session, run, reference, mask = (columns.pop(name, "") for name in _OPTIONAL)
+    files = {role: _optional_path(columns.pop(role), root) for role in companions}
+    empty = [role for role, file in files.items() if file is None]
+    return Scan(
+        subject,
+        cell_path(image, root),
+        session,
+        run,
+        reference=_optional_path(reference, root),
+        mask=_optional_path(mask, root),
+        columns=columns,
+        companions={role: file for role, file in files.items() if file},
+        lacks=f"line {row.line} of {path} has no {empty[0]}." if empty else "",
+    )
 
 
 def _optional_path(cell: str, root: Path) -> Path | None:
-    if cell.lower() in ("", "n/a", "na"):
-        return None
-    return cell_path(cell, root)
+    return None if is_missing(cell) else cell_path(cell, root)

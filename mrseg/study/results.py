@@ -11,7 +11,7 @@ from mrseg.errors import InputError
 from mrseg.io.tables import TableRow, format_table, names_no_record, read_table
 from mrseg.pipeline.measures import measures_of
 from mrseg.study.columns import is_missing
-from mrseg.study.scan import Scan
+from mrseg.study.scan import Identity, Scan, identify
 
 Row = dict[str, Any]
 
@@ -60,6 +60,10 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         taken = name.lower() in FIXED_COLUMNS or is_measure(name)
         row[f"manifest_{name}" if taken else name] = text
     return row
+
+
+def identity_of(row: Row) -> Identity:
+    return identify(*(row.get(name, "") for name in ("subject", "session", "run", "output")))
 
 
 def plausible(rows: Sequence[Row]) -> list[Row]:

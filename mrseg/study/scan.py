@@ -1,18 +1,31 @@
-"""One scan of a study."""
+"""The scans of a study, and what tells them apart."""
 
 import hashlib
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
-Identity = tuple[str, str, str]
-"""The subject, session and run, without their BIDS prefixes."""
+from mrseg.errors import InputError, listed
 
 REPORT_FILES = "report_files"
 """The folder of the report's pictures. It lies beside the scans' folders, so none may share it."""
 
 _MAX_NAME_CHARACTERS = 60
 _CHECKSUM_DIGITS = 8
+
+
+class Identity(NamedTuple):
+    """What makes two scans the same one, without BIDS's prefixes. `01` is not `1`."""
+
+    person: str
+    session: str
+    run: str
+    variant: str | None
+    """The rest of a BIDS name, such as "acq-fast_ce-gad". None if there is no such name."""
+
+    def __str__(self) -> str:
+        return "/".join(filter(None, self))
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,7 @@ class Scan:
 
     @property
     def identity(self) -> Identity:
-        return identity(self.subject, self.session, self.run)
+        return identify(self.subject, self.session, self.run, self.output.as_posix())
 
     @property
     def inputs(self) -> dict[str, Path]:
@@ -52,12 +65,51 @@ class Scan:
 
     def __str__(self) -> str:
         parts = (("", self.subject), ("session ", self.session), ("run ", self.run))
-        return ", ".join(word + value for word, value in parts if value)
+        named = [word + value for word, value in parts if value]
+        variant = self.identity.variant
+        return ", ".join(named + ([variant] if variant and variant not in self.subject else []))
 
 
-def identity(subject: str, session: str = "", run: str = "") -> Identity:
-    """What makes two scans the same one: `sub-01` is `01`, but `01` is not `1`."""
-    return subject.removeprefix("sub-"), session.removeprefix("ses-"), run.removeprefix("run-")
+@dataclass(frozen=True)
+class Study:
+    scans: list[Scan]
+    notices: list[str] = field(default_factory=list)
+    is_bids: bool = False
+
+
+def identify(subject: str, session: str = "", run: str = "", output: str = "") -> Identity:
+    """From the columns of `results.csv`. A subject that is named after a BIDS file is parsed.
+
+    >>> identify("sub-01_ses-a_acq-fast")
+    Identity(person='01', session='a', run='', variant='acq-fast')
+    >>> identify("01", output="sub-01/anat/sub-01_ce-gad").variant
+    'ce-gad'
+    """
+    given = {"ses": session.removeprefix("ses-"), "run": run.removeprefix("run-")}
+    in_derivative = re.fullmatch(r"sub-[^/]+/(?:ses-[^/]+/)?anat/(sub-[^/]+)", output)
+    name = in_derivative[1] if in_derivative else subject
+    if not in_derivative and not re.fullmatch(r"sub-[^_/]+_[^/]+", name):
+        return Identity(subject.removeprefix("sub-"), given["ses"], given["run"], None)
+    person, *parts = name.removeprefix("sub-").split("_")
+    rest = []
+    for part in parts:
+        entity, _, label = part.partition("-")
+        if entity in given and label and given[entity] in ("", label):
+            given[entity] = label
+        else:
+            rest.append(part)
+    return Identity(person, given["ses"], given["run"], "_".join(rest))
+
+
+def matching(images: list[Path], pattern: str | None, source: object) -> list[Path]:
+    """Those whose name, or the end of whose path, fits a shell's `pattern`. All, without one."""
+    if not pattern:
+        return images
+    chosen = [path for path in images if path.absolute().match(pattern)]
+    if images and not chosen:
+        names = listed((path.name for path in images), 3)
+        raise InputError(f"{source}: no scan fits the pattern '{pattern}'. It has {names}.")
+    return chosen
 
 
 def safe_name(text: str, with_checksum: bool = False) -> str:

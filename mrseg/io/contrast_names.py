@@ -1,0 +1,71 @@
+"""Which contrast a name, or the header of a file, says that a scan has."""
+
+import gzip
+import json
+import re
+import zlib
+from pathlib import Path
+
+import mrseg
+from mrseg.io import formats
+
+# Each must stand apart from other letters and digits, but for the usual prefixes, as in 3DT1.
+_WORDS = {
+    "t1": r"t1(w|wi)?|mp ?rage|mp2rage|f?spgr|bravo",
+    "t2": r"t2(w|wi)?",
+    "pd": r"pdw|pdt2|proton density",
+    "other": r"t2 ?(\*|starw?)|dwi|dti|diffusion|adc|bold|fmri|p?c?asl|swi|swan|tof|angio"
+    r"|field ?map|phasediff|sbref|locali[sz]er|(aahead )?scout|survey",
+}
+_FLAIR = re.compile(r"flair|dark ?fluid|\bda fl\b")
+# The image that a scan was registered to, as in FLAIR_to_T1 and T2_in_T1space.
+_TARGET = re.compile(r"\b(to|in|on|reg|space|2) ?t[12]w?\b|\bt[12]w? ?space\b")
+_NIFTI_DESCRIPTION_BYTES = slice(148, 228)
+
+
+def contrast_in_name(name: str) -> str | None:
+    """One of "t1", "t2", "pd", "flair" and "other", or None if the name does not say.
+
+    Of several, the last counts, since T1 and T2 also name points in time.
+
+    >>> [contrast_in_name(name) for name in ("s1_3DT1", "t2_flair", "T2_to_T1", "T2_T1w", "pat2")]
+    ['t1', 'flair', 't2', 't1', None]
+    """
+    text = _TARGET.sub("", re.sub(r"[^a-z0-9*]+", " ", name.lower())).strip()
+    if _FLAIR.search(text) and not text.endswith(" t1w"):
+        return "flair"
+    found = [
+        (word.end(), contrast)
+        for contrast, words in _WORDS.items()
+        for word in re.finditer(rf"(?<![a-z])([23]d|[se](?=t[12]w))?({words})(?![a-z0-9])", text)
+    ]
+    return max(found)[1] if found else None
+
+
+def contrast_in_header(path: Path) -> str | None:
+    """By the DICOM headers, the JSON file that dcm2niix writes, or NIfTI's description."""
+    if formats.reader_of(path) == "dicom":
+        return mrseg.io.dicom.described_contrast(path)
+    return contrast_in_name(_series_description(path) or _nifti_description(path))
+
+
+def _series_description(path: Path) -> str:
+    sidecar = formats.companion(path, ".json")
+    try:
+        fields = json.loads(sidecar.read_bytes()) if sidecar else {}
+        description = str(fields.get("SeriesDescription") or "")
+    except (OSError, ValueError, AttributeError):
+        return ""
+    # On a scanner, a "T1 FLAIR" is a T1.
+    return "t1" if re.search(r"(?<![a-z])t1(?!\d)", description.lower()) else description
+
+
+def _nifti_description(path: Path) -> str:
+    if not formats.extension(path).startswith(".nii"):
+        return ""
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            header = file.read(_NIFTI_DESCRIPTION_BYTES.stop)
+    except (OSError, EOFError, zlib.error):  # it is reported when the scan is loaded
+        return ""
+    return header[_NIFTI_DESCRIPTION_BYTES].split(b"\0")[0].decode(errors="replace")

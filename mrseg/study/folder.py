@@ -1,0 +1,133 @@
+"""The scans in a plain folder, told from the labels and the other contrasts that lie with them."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mrseg.errors import InputError, listed
+from mrseg.io import formats
+from mrseg.io.contrast_names import contrast_in_header, contrast_in_name
+from mrseg.study import participants
+from mrseg.study.companions import role_of
+from mrseg.study.scan import REPORT_FILES, Scan, Study, matching
+
+_DERIVED = re.compile(
+    r"_([a-z]*seg|labels?|[a-z]*mask|pve_\d|truth|qc|fieldmap|desc-(corrected|normalized)_\w+)$",
+    re.IGNORECASE,
+)
+_BRAIN_LABELS = re.compile(r"(^|[_+-])([a-z]*seg|[a-z]*mask|labels?|lesions?|lobes)$", re.I)
+# PD is also Parkinson's disease, and CT a control. They name a contrast only beside a T1.
+_AMBIGUOUS = re.compile(r"(?<![a-z])(pd|ct|pet|fa)(?![a-z0-9])")
+_KINDS = {
+    "labels": "labels or masks",
+    "pictures": "pictures",
+    "t1": "T1 scans",
+    "t2": "T2 scans",
+    "pd": "PD scans",
+    "flair": "FLAIR scans",
+    "other": "scans of other kinds",
+}
+
+
+def read_folder(
+    folder: Path,
+    contrast: str | None,
+    results: Path | None,
+    companions: Sequence[str],
+    pattern: str | None,
+) -> Study:
+    """With a `contrast`, the MRI scans that may have it; with None, any image."""
+    found = matching(list(_images_in(folder, results)), pattern, folder)
+    found = [path for path in found if role_of(path) not in companions]
+    stems = {(path.parent, formats.stem(path).lower()) for path in found}
+    images, left_out = [], defaultdict(list)
+    for path in found:
+        kind = _kind(path, folder, contrast, stems)
+        if kind in (None, contrast):
+            images.append(path)
+        else:
+            left_out[_KINDS[kind or ""]].append(path.relative_to(folder).as_posix())
+    # A pattern that finds only such files asks for them.
+    if pattern and not images:
+        images, left_out = found, defaultdict(list)
+    notices = [
+        f"left out, as their names or headers say that they are {kind}: {listed(names)}."
+        for kind, names in left_out.items()
+    ]
+    if not images:
+        raise InputError(
+            f"{folder}: it holds no scan for this pipeline. {' '.join(map(_sentence, notices))} "
+            "Choose files with --pattern, or another contrast with --set mixture.contrast=t2."
+            if notices
+            else f"{folder}: it holds no scan."
+        )
+    return _with_participants(Study(_named(images, folder), notices), folder)
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _kind(
+    path: Path, folder: Path, contrast: str | None, stems: set[tuple[Path, str]]
+) -> str | None:
+    """One of `_KINDS`, or None if nothing says what the file is."""
+    stem = formats.stem(path)
+    if _DERIVED.search(stem) or (contrast and _BRAIN_LABELS.search(stem)):
+        return "labels"
+    if contrast is None:
+        return None
+    if formats.reader_of(path) == "pictures":
+        return "pictures"
+    if f"{stem}_T1w" in path.name:
+        return "t1"
+    if ambiguous := _AMBIGUOUS.search(stem.lower()):
+        start, end = stem.lower()[: ambiguous.start()], stem.lower()[ambiguous.end() :]
+        twins = [f"{start}{word}{end}" for word in ("t1", "t1w", "mprage")]
+        if any((path.parent, twin.removesuffix("_t1w")) in stems for twin in twins):
+            return "pd" if ambiguous[1] == "pd" else "other"
+    names = [stem, *reversed(path.relative_to(folder).parts[:-1])]
+    return contrast_in_header(path) or next(filter(None, map(contrast_in_name, names)), None)
+
+
+def _named(images: list[Path], folder: Path) -> list[Scan]:
+    """A scan is named by its stem or, if another scan has the same stem, by its path."""
+    stem_counts = Counter(formats.stem(path) for path in images)
+    scans = []
+    for path in images:
+        stem = formats.stem(path)
+        name = stem if stem_counts[stem] == 1 else path.relative_to(folder).as_posix()
+        scans.append(Scan(name, path))
+    return scans
+
+
+def _with_participants(study: Study, folder: Path) -> Study:
+    """Nobody asked for the table in or beside a folder, so a fault in it stops no run."""
+    for place in (folder, folder.resolve().parent):
+        if (table := place / participants.TABLE).is_file():
+            try:
+                return participants.with_participants(study, table, folder)
+            except InputError as error:
+                return replace(study, notices=[*study.notices, f"{error} It is not used."])
+    return study
+
+
+def _images_in(folder: Path, results: Path | None) -> Iterator[Path]:
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    if any(map(formats.is_dicom, entries)):
+        yield folder
+    for path in entries:
+        if path.name == REPORT_FILES or formats.is_dicom(path):
+            continue
+        if not path.is_dir():
+            # Of an image that is several files, only the one that holds the header counts.
+            is_image = formats.extension(path) and not formats.is_data_file(path)
+            if is_image or formats.is_dicom_zip(path):
+                yield path
+        elif results is None or path.resolve() != results.resolve():
+            # A link to a folder above this one would make the search endless.
+            if path.is_symlink() and folder.resolve().is_relative_to(path.resolve()):
+                continue
+            yield from _images_in(path, results)

@@ -1,0 +1,66 @@
+"""Find the same scans in two tables of results."""
+
+from collections import defaultdict
+
+from mrseg.errors import InputError, listed
+from mrseg.study.results import Row, identity_of
+
+_Visit = tuple[str, str, str]
+"""The person, session and run."""
+
+
+def pair_scans(
+    sides: tuple[str, str], first: list[Row], second: list[Row]
+) -> tuple[list[tuple[Row, Row]], list[str]]:
+    """The pairs, and warnings that name what has no partner.
+
+    Unlike scans of one visit, as before and after gadolinium, are not paired. The exception is two
+    tables that differ so throughout, which were made to compare just that.
+    """
+    ones, others = _by_visit(first), _by_visit(second)
+    visits = [(ones[visit], others[visit]) for visit in ones if visit in others]
+    pairs = [pair for rows, partners in visits for pair in _alike(rows, partners)]
+    warnings = []
+    if not pairs:
+        pairs = [(rows[0], partners[0]) for rows, partners in visits if _are_sole(rows, partners)]
+        if not pairs:
+            raise InputError(f"{' and '.join(sides)} have no finished scan in common.")
+        one, other = map(identity_of, pairs[0])
+        warnings.append(f"unlike scans are paired, such as {one} with {other}.")
+
+    paired = {id(row) for pair in pairs for row in pair}
+    for name, other_name, rows in ((*sides, first), (*sides[::-1], second)):
+        if unpaired := [identity_of(row) for row in rows if id(row) not in paired]:
+            warnings.append(f"only in {name}, or failed in {other_name}: {listed(unpaired, 40)}.")
+    return pairs, warnings
+
+
+def _by_visit(rows: list[Row]) -> dict[_Visit, list[Row]]:
+    visits = defaultdict(list)
+    for row in rows:
+        person, session, run, _ = identity_of(row)
+        visits[person, session, run].append(row)
+    return visits
+
+
+def _alike(rows: list[Row], partners: list[Row]) -> list[tuple[Row, Row]]:
+    """A manifest's scan has no known variant, and goes with a visit's only scan."""
+    if _are_sole(rows, partners) and None in (identity_of(row).variant for row in rows + partners):
+        return [(rows[0], partners[0])]
+    ones, others = _by_variant(rows), _by_variant(partners)
+    return [
+        (ones[variant][0], others[variant][0])
+        for variant in ones
+        if _are_sole(ones[variant], others.get(variant, []))
+    ]
+
+
+def _by_variant(rows: list[Row]) -> dict[str, list[Row]]:
+    variants = defaultdict(list)
+    for row in rows:
+        variants[identity_of(row).variant or ""].append(row)
+    return variants
+
+
+def _are_sole(rows: list[Row], partners: list[Row]) -> bool:
+    return len(rows) == len(partners) == 1
