@@ -2,6 +2,7 @@ from . import (
     definition,
     measures,
     methods,
+    names,
     request,
     result,
     run,

@@ -1,8 +1,8 @@
 """A finished segmentation, and its files."""
 
+import json
 import os
 from dataclasses import dataclass, field
-from glob import escape
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from mrseg.io import formats, nifti
 from mrseg.io.output import to_json, write_whole
 from mrseg.labels import Label, LabelMap, label_table
 from mrseg.pipeline.measures import Measure, measures_of
+from mrseg.pipeline.names import is_extra_of, output_name
 from mrseg.version import __version__
 from mrseg.volume import Volume
 
@@ -147,6 +148,10 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     for name, labelled in result.label_maps.items():
         if f"desc-{name}_dseg" in result.images:
             files[f"desc-{name}_dseg.tsv"] = label_table(labelled.legend, labelled.columns).encode()
+    if regions := result.images.get("desc-regions_dseg"):
+        # Without a table of their own they would inherit the tissues'.
+        rows = (f"{number}\tRegion {number}\n" for number in range(1, regions.data.max() + 1))
+        files["desc-regions_dseg.tsv"] = f"index\tname\n{''.join(rows)}".encode()
     files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
 
@@ -167,18 +172,34 @@ def write_files(
     result: Segmentation, folder: Path, stem: str, files: dict[str, bytes], **more: Any
 ) -> dict[str, Path]:
     """The sidecar comes last, with `more` in it, and so marks a complete result."""
-    extras = (
-        path
-        for kind in ("label", "desc")
-        for path in folder.glob(f"{escape(stem)}_{kind}-*.nii.gz")
-    )
-    stale = sorted(path.name for path in extras if path.name[len(stem) + 1 :] not in files)
-    if stale and (folder / f"{stem}_dseg.json").exists():
-        result.warnings.append(
-            f"{folder}: an earlier run's files do not belong to these labels: {', '.join(stale)}."
-        )
+    result.warnings.extend(_earlier_results(result, folder, stem, files))
     files = files | {"dseg.json": to_json(result.sidecar() | more).encode()}
-    paths = {end: folder / f"{stem}_{end}" for end in files}
+    paths = {end: folder / output_name(stem, end) for end in files}
     sources = [about.get("path") for about in result.provenance["inputs"].values()]
     write_whole({paths[end]: files[end] for end in files}, map(Path, filter(None, sources)))
     return paths
+
+
+def _earlier_results(
+    result: Segmentation, folder: Path, stem: str, files: dict[str, bytes]
+) -> list[str]:
+    """Warnings about another scan's labels that are replaced, and about files that are left."""
+    try:
+        earlier = json.loads((folder / f"{stem}_dseg.json").read_bytes())["inputs"]["image"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
+    warnings, image = [], result.provenance["inputs"]["image"]
+    if all(earlier.get(key) != image.get(key) for key in ("path", "sha256")):
+        source = earlier.get("path", "an image in memory")
+        warnings.append(f"{folder}: these results replace those of another scan, {source}.")
+    written = {output_name(stem, end) for end in files}
+    stale = sorted(
+        path.name
+        for path in folder.glob("*.nii.gz")
+        if path.name not in written and is_extra_of(stem, path.name)
+    )
+    if stale:
+        warnings.append(
+            f"{folder}: an earlier run's files do not belong to these labels: {', '.join(stale)}."
+        )
+    return warnings

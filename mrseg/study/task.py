@@ -15,6 +15,7 @@ from mrseg.io.formats import checksum
 from mrseg.io.label_images import table_beside
 from mrseg.io.output import write_whole
 from mrseg.labels import LESION_LABELS
+from mrseg.pipeline.names import output_name
 from mrseg.pipeline.request import Request
 from mrseg.study.scan import REPORT_FILES, Scan
 from mrseg.version import __version__
@@ -32,7 +33,7 @@ class Task:
     version: str = __version__
 
     def file(self, end: str) -> Path:
-        return self.results / f"{self.scan.output}_{end}"
+        return self.results / self.scan.output.parent / output_name(self.scan.output.name, end)
 
     @property
     def slices(self) -> Path:
