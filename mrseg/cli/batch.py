@@ -13,7 +13,8 @@ from mrseg.errors import InputError, listed
 from mrseg.progress import step_counter
 
 if TYPE_CHECKING:
-    from mrseg.study.batch import BatchResult, Plan
+    from mrseg.study.batch import BatchResult
+    from mrseg.study.plan import Plan
     from mrseg.study.results import Row
 
 

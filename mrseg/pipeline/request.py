@@ -22,6 +22,11 @@ class Request:
     model: TrainedModel | None = None
     model_source: dict[str, str] | None = None
 
+    @property
+    def contrast(self) -> str | None:
+        """That of the MRI scans which the pipeline takes, or None if it takes any image."""
+        return self.pipeline.settings().get("mixture", {}).get("contrast")
+
     def provenance(self) -> dict[str, Any]:
         """All that bears on a result, but for the scan's own files."""
         return {

@@ -14,6 +14,7 @@ from . import (
     optimizers,
     pairing,
     participants,
+    plan,
     results,
     scan,
     sources,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import mrseg
 from mrseg.errors import log_warnings
-from mrseg.io.output import PARTIAL, check_writable_file, protect_inputs, write_whole
+from mrseg.io.output import PARTIAL, check_writable_file, write_whole
 from mrseg.pipeline.request import Request, make_request
 from mrseg.processes import most_workers
 from mrseg.progress import Progress, step_counter
@@ -20,7 +20,7 @@ from mrseg.study import bids, results
 from mrseg.study.cluster import run_on_cluster
 from mrseg.study.companions import parse_roles
 from mrseg.study.local import run_locally
-from mrseg.study.scan import Scan, Study
+from mrseg.study.plan import Plan, make_plan
 from mrseg.study.sources import of_participants, own_pipeline, read_study
 from mrseg.study.task import Task
 from mrseg.threads import available_cores
@@ -29,34 +29,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 REPORT = "report.html"
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a batch has found, before it segments anything."""
-
-    pipeline: str
-    tasks: list[Task]
-    """One for each row of the table: the chosen scans, and any other that is up to date."""
-    to_do: list[Task]
-    missing: dict[Path, str]
-    """The error of each chosen scan that lacks a file, by the scan's output."""
-    left_out: int
-    """The number of scans that are neither chosen nor up to date."""
-    warnings: list[str]
-
-    @property
-    def already_done(self) -> int:
-        return len(self.tasks) - len(self.to_do) - len(self.missing)
-
-    @property
-    def notice(self) -> str:
-        """A sentence on the scans that are left out, or "" if there are none."""
-        if not self.left_out:
-            return ""
-        return (
-            f"{self.left_out} other scans have no up-to-date result, and are left out of the table."
-        )
 
 
 @dataclass(frozen=True)
@@ -221,13 +193,12 @@ def run_batch(
         jobs = checked("the number of jobs", jobs, Count)
     check_writable_file(out / results.TABLE, [Path(source)])
 
-    contrast = request.pipeline.settings().get("mixture", {}).get("contrast")
-    study = read_study(source, data, contrast, out, roles, pattern)
+    study = read_study(source, data, request.contrast, out, roles, pattern)
     chosen = of_participants(study, participants)
     if study.is_bids:
         bids.check_not_raw(out)
     folder = out.absolute()
-    plan = _plan(study, chosen, request, folder)
+    plan = make_plan(study, chosen, request, folder)
     if plan.to_do and not scheduler and request.model is None:
         request.pipeline.method.warm_up()
     on_plan(plan)
@@ -265,33 +236,6 @@ class _Reporter:
         if error:
             log_warnings([error])
         self._advance()
-
-
-def _plan(study: Study, chosen: list[Scan], request: Request, folder: Path) -> Plan:
-    chosen_outputs = {scan.output for scan in chosen}
-    tasks, to_do, missing = [], [], {}
-    for scan in study.scans:
-        task = Task(scan.with_absolute_paths(), request, folder)
-        if task.is_done():
-            tasks.append(task)
-        elif scan.output in chosen_outputs:
-            tasks.append(task)
-            absent = [path for path in scan.inputs.values() if not os.path.lexists(path)]
-            if scan.lacks:
-                missing[scan.output] = f"{scan.image}: {scan.lacks}"
-            elif absent:
-                missing[scan.output] = f"{absent[0]}: no such file."
-            else:
-                to_do.append(task)
-
-    # One scan's labels must not overwrite another scan's input.
-    protect_inputs(
-        (task.file("dseg.nii.gz") for task in to_do),
-        (path for scan in study.scans for path in scan.inputs.values()),
-    )
-    left_out = len(study.scans) - len(tasks)
-    warnings = [*study.notices, *missing.values()]
-    return Plan(request.pipeline.name, tasks, to_do, missing, left_out, warnings)
 
 
 def _run_tasks(
