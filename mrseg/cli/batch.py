@@ -17,18 +17,29 @@ if TYPE_CHECKING:
     from mrseg.study.plan import Plan
     from mrseg.study.results import Row
 
+_OUTPUT = Path("results")
+_LEVELS = ("participant", "group")
+
 
 def command(
     source: Annotated[
         str,
         Argument(metavar="MANIFEST|BIDS|FOLDER", help="Or a name from `mrseg list manifests`."),
     ],
-    more_participants: Annotated[list[str] | None, Argument(hidden=True, metavar="LABEL")] = None,
-    output: options.Output = Path("results"),
+    more: Annotated[
+        list[str] | None,
+        Argument(metavar="[OUT participant|group]", help="As every BIDS app is called."),
+    ] = None,
+    output: options.Output = _OUTPUT,
     data: options.Data = None,
     participants: Annotated[
         list[str] | None,
-        Option("--participant-label", metavar="LABEL,...", help="Only these; one or several."),
+        Option(
+            "--participant-label",
+            "--participant_label",
+            metavar="LABEL,...",
+            help="Only these; one or several.",
+        ),
     ] = None,
     pattern: Annotated[
         str | None,
@@ -56,16 +67,23 @@ def command(
     ] = None,
 ) -> None:
     """Segment a whole study, and write a table and a report. Run again, it does what is missing."""
+    more_participants, level = more or [], "participant"
+    if len(more_participants) >= 2 and more_participants[1] in _LEVELS:
+        folder, level, *more_participants = more_participants
+        if output not in (_OUTPUT, Path(folder)):
+            raise InputError(f"{folder} and {output} are two output folders. Give one.")
+        output = Path(folder)
     if more_participants and not participants:
         raise InputError(
-            f"{more_participants[0]}: batch takes one manifest or folder, not several."
+            f"{more_participants[0]}: batch takes one manifest or folder, not several. "
+            "As a BIDS app it is called so: mrseg batch BIDS OUT participant"
         )
     with _ProgressDisplay() as display:
         result = mrseg.study.batch.run_batch(
             source,
             output,
             data=data,
-            participants=[*(participants or []), *(more_participants or [])],
+            participants=[*(participants or []), *more_participants],
             pattern=pattern,
             companions=companions or (),
             pipeline=pipeline,
@@ -79,7 +97,9 @@ def command(
             scheduler=scheduler,
             on_plan=display.show_plan,
             on_scan=display.show_scan,
+            only_collect=level == "group",
         )
+    warn(result.warnings)
     _print_result(result, include_implausible)
     raise Exit(1 if result.failed else 0)
 

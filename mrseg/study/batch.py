@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mrseg
-from mrseg.errors import log_warnings
+from mrseg.errors import InputError, log_warnings
 from mrseg.io.output import PARTIAL, check_writable_file, write_whole
 from mrseg.pipeline.request import Request, make_request
 from mrseg.processes import most_workers
@@ -21,6 +21,7 @@ from mrseg.study.cluster import run_on_cluster
 from mrseg.study.companions import parse_roles
 from mrseg.study.local import run_locally
 from mrseg.study.plan import Plan, make_plan
+from mrseg.study.scan import Scan
 from mrseg.study.sources import of_participants, own_pipeline, read_study
 from mrseg.study.task import Task
 from mrseg.threads import available_cores
@@ -34,6 +35,8 @@ REPORT = "report.html"
 @dataclass(frozen=True)
 class BatchResult:
     rows: list[results.Row]
+    warnings: list[str]
+    """About the study as a whole."""
     note: str
     """What the pipeline asks a reader of its results to know."""
     table: Path
@@ -157,6 +160,7 @@ def batch(
         on_plan=reporter.report_plan,
         on_scan=reporter.report_scan,
     )
+    log_warnings(result.warnings)
     return mrseg.study.frames.results_frame(result.rows)
 
 
@@ -179,11 +183,13 @@ def run_batch(
     scheduler: str | None,
     on_plan: Callable[[Plan], None],
     on_scan: Callable[[str], None],
+    only_collect: bool = False,
 ) -> BatchResult:
     """Segment every chosen scan that has no up-to-date result.
 
     `on_plan` is called once, before the work starts. `on_scan` is called as each scan finishes,
-    with its error, or with "" if it succeeded.
+    with its error, or with "" if it succeeded. `only_collect` segments nothing, and makes the
+    table and the report of the results that are there.
     """
     pipeline = pipeline or own_pipeline(os.fspath(source))
     request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
@@ -194,18 +200,20 @@ def run_batch(
     check_writable_file(out / results.TABLE, [Path(source)])
 
     study = read_study(source, data, request.contrast, out, roles, pattern)
-    chosen = of_participants(study, participants)
+    chosen = [] if only_collect else of_participants(study, participants)
     if study.is_bids:
         bids.check_not_raw(out)
     folder = out.absolute()
     plan = make_plan(study, chosen, request, folder)
+    if not plan.tasks:
+        raise InputError(
+            f"{out}: it has no up-to-date result. Run the participant level, with the same options."
+        )
     if plan.to_do and not scheduler and request.model is None:
         request.pipeline.method.warm_up()
     on_plan(plan)
 
-    # A run that was killed may have left half-written files.
-    for draft in folder.glob(f"**/.*{PARTIAL}"):
-        draft.unlink(missing_ok=True)
+    drafts = list(folder.glob(f"**/.*{PARTIAL}"))
     if study.is_bids:
         bids.describe_derivative(folder, request.pipeline.name)
 
@@ -216,8 +224,13 @@ def run_batch(
                 errors[task.scan.output] = error
             on_scan(error)
 
-    rows = _write_table_and_report(plan.tasks, errors, request, folder)
-    return BatchResult(rows, request.provenance()["note"], out / results.TABLE, out / REPORT)
+    rows, warnings = _write_table_and_report(plan.tasks, errors, request, folder)
+    # Another run in this folder has finished its drafts by now. The rest are a killed run's.
+    for draft in drafts:
+        draft.unlink(missing_ok=True)
+    return BatchResult(
+        rows, warnings, request.provenance()["note"], out / results.TABLE, out / REPORT
+    )
 
 
 @dataclass
@@ -265,12 +278,19 @@ def _with_threads(tasks: list[Task], request: Request, threads: int) -> list[Tas
 
 def _write_table_and_report(
     tasks: list[Task], errors: Mapping[Path, str], request: Request, folder: Path
-) -> list[results.Row]:
-    rows, entries, first_sidecar = [], [], None
+) -> tuple[list[results.Row], list[str]]:
+    rows, entries, warnings, first_sidecar = [], [], [], None
+    owners: dict[str, Scan] = {}
     for task in tasks:
         error = errors.get(task.scan.output, "")
         sidecar = None if error else task.sidecar()
         row = results.row_of(task.scan, sidecar, error)
+        owner = (
+            owners.setdefault(sidecar["inputs"]["image"]["sha256"], task.scan) if sidecar else None
+        )
+        if owner and owner is not task.scan:
+            warnings.append(f"{task.scan} has the same image as {owner}.")
+            row["warnings"] = f"{row['warnings']} It has the same image as {owner}.".strip()
         slices = task.slices.relative_to(folder).as_posix()
         rows.append(row)
         entries.append(Entry.of(str(task.scan), row, sidecar, slices))
@@ -278,4 +298,4 @@ def _write_table_and_report(
     page = report_page(entries, results.measures(rows), request.provenance(), first_sidecar)
     write_whole({folder / results.TABLE: results.encode(rows)})
     write_whole({folder / REPORT: page})
-    return rows
+    return rows, warnings
