@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from mrseg.startup import defer_pydicom
 from mrseg.threads import available_cores
 
 Result = TypeVar("Result")
@@ -107,6 +108,7 @@ def _serve(function: Callable[[Any], Any], connection: Connection) -> None:
 def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     gc.set_threshold(200_000)  # collecting among the imports only slows the start
+    defer_pydicom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

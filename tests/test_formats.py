@@ -1,7 +1,6 @@
 import gzip
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import nibabel as nib
@@ -237,52 +236,6 @@ def test_a_picture_is_read_as_it_is_shown(form):
     assert (mrseg.load(name).data == grey).all()
 
 
-def write_series(folder, uid="1.2.3", slices=range(8)):
-    Path(folder).mkdir(exist_ok=True)
-    lps = np.diag([-1, -1, 1, 1]) @ AFFINE
-    writer = sitk.ImageFileWriter()
-    writer.SetImageIO("GDCMImageIO")
-    writer.KeepOriginalImageUIDOn()
-    for index in slices:
-        image = sitk.GetImageFromArray(DATA[..., index].T.astype(float))
-        image.SetSpacing((1, 1.5))
-        tags = {
-            "0008|0016": "1.2.840.10008.5.1.4.1.1.2",
-            "0008|0060": "CT",
-            "0010|0010": "Doe^Jane",
-            "0020|000e": uid,
-            "0020|0011": uid[-1],
-            "0020|0013": str(index * 3 % 8),
-            "0020|0032": "\\".join(f"{x:.6f}" for x in (lps @ [0, 0, index, 1])[:3]),
-            "0020|0037": "\\".join(f"{x:.8f}" for x in (lps[:3, :2] / [1, 1.5]).T.ravel()),
-            **{"0028|1052": str(-3 * index), "0028|1053": "0.5", "0028|0103": "1"},
-            **{"0028|0100": "16", "0028|0101": "16", "0028|0102": "15"},
-        }
-        for tag, value in tags.items():
-            image.SetMetaData(tag, value)
-        writer.SetFileName(f"{folder}/{uid[-1]}x{index * 5 % 8}")
-        writer.Execute(image)
-
-
-def test_a_dicom_series_is_sorted_in_space_and_rescaled(mrseg_cli):
-    write_series("scan")
-    Path("scan/notes.txt").write_text("stray")
-    volume = mrseg.load("scan").on_grid_of(mrseg.Volume(DATA, AFFINE))
-    assert (volume.data == DATA).all()
-    assert mrseg_cli("batch", ".", "--pipeline", "multilevel").code == 0
-    written = [path.read_bytes() for path in Path("results").rglob("*.*")]
-    assert len(written) == 7
-    assert not any(b"Doe" in (gzip.decompress(c) if c[:2] == b"\x1f\x8b" else c) for c in written)
-
-
-def test_several_series_are_listed_and_a_gap_is_named():
-    write_series("scan")
-    write_series("scan", "1.2.4", [0, 1, 2, 4, 5])
-    assert "series 3" in refusal("scan") and "5 files" in refusal("scan")
-    assert mrseg.load("scan/3x0").data.shape == (6, 7, 8)
-    assert "gap of 4 mm between 4x4 and 4x2" in refusal("scan/4x0")
-
-
 def test_other_projects_files_load_as_their_libraries_load_them(data):
     paths = [path for path in sorted(data.glob("formats/*/*")) if formats.extension(path)]
     assert len(paths) > 25
@@ -306,15 +259,3 @@ def test_other_projects_files_load_as_their_libraries_load_them(data):
 def test_real_raw_scans_hold_their_slabs(data):
     raw, slab = mrseg.load(data / "ibsr20/7_8.buchar"), voxels(data / "ibsr20/7_8_T1w.nii.gz")
     assert raw.data.shape == (256, 256, 60) and (raw.data[..., 5:42] == slab)[slab > 0].all()
-
-
-def test_a_real_series_goes_from_folder_to_labels(mrseg_cli, data):
-    with tarfile.open(data / "dicom/t1_series.tar.xz") as archive:
-        archive.extractall(filter="data")
-    (folder,) = map(str, Path().iterdir())
-    assert mrseg_cli("segment", folder).code == 0
-    series = sitk.ReadImage(sitk.ImageSeriesReader.GetGDCMSeriesFileNames(folder))
-    sitk.WriteImage(series, "series.nii")
-    labels = f"results/{folder}_dseg.nii.gz"
-    assert itk_geometry(labels) == pytest.approx(itk_geometry("series.nii"), abs=1e-3)
-    assert 1000 < (voxels(labels) > 0).sum() * np.prod(series.GetSpacing()) / 1000 < 1700

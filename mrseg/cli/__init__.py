@@ -16,6 +16,7 @@ import typer
 from mrseg.cli import batch, calibrate, classify, compare, evaluate, listing, optimize, segment
 from mrseg.cli.printing import LogPrinter
 from mrseg.errors import InputError
+from mrseg.startup import defer_pydicom
 from mrseg.version import __version__
 
 _EXIT_BAD_INPUT = 2
@@ -59,6 +60,7 @@ def main() -> None:
     # Idle BLAS threads, and collecting garbage among the imports, cost a quarter of a run.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    defer_pydicom()
     logging.basicConfig(format="%(message)s", handlers=[LogPrinter()])
     logging.getLogger("mrseg").setLevel(logging.INFO)
     logging.getLogger("mrseg.progress").setLevel(logging.DEBUG)

@@ -31,15 +31,25 @@ def contrast_in_name(name: str) -> str | None:
     >>> [contrast_in_name(name) for name in ("s1_3DT1", "t2_flair", "T2_to_T1", "T2_T1w", "pat2")]
     ['t1', 'flair', 't2', 't1', None]
     """
-    text = _TARGET.sub("", re.sub(r"[^a-z0-9*]+", " ", name.lower())).strip()
+    text = _TARGET.sub("", _plain(name)).strip()
     if _FLAIR.search(text) and not text.endswith(" t1w"):
         return "flair"
-    found = [
-        (word.end(), contrast)
-        for contrast, words in _WORDS.items()
-        for word in re.finditer(rf"(?<![a-z])([23]d|[se](?=t[12]w))?({words})(?![a-z0-9])", text)
-    ]
+    found = _mentions(text)
     return max(found)[1] if found else None
+
+
+def contrasts_in_description(description: str) -> set[str]:
+    """All that a scanner's name for a series mentions. There, a bare PD is no diagnosis.
+
+    >>> sorted(contrasts_in_description("t2_tirm_dark-fluid")), contrasts_in_description("PD TSE")
+    (['flair', 't2'], {'pd'})
+    """
+    text = re.sub(r"\b[se]?pdw?\b", "pdw", _plain(description))
+    text = re.sub(r"\bdiff\b", "dwi", text)
+    found = {contrast for _, contrast in _mentions(text)}
+    if "other" in found:
+        return {"other"}
+    return found | {"flair"} if _FLAIR.search(text) else found
 
 
 def contrast_in_header(path: Path) -> str | None:
@@ -47,6 +57,19 @@ def contrast_in_header(path: Path) -> str | None:
     if formats.reader_of(path) == "dicom":
         return mrseg.io.dicom.described_contrast(path)
     return contrast_in_name(_series_description(path) or _nifti_description(path))
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[^a-z0-9*]+", " ", name.lower())
+
+
+def _mentions(text: str) -> list[tuple[int, str]]:
+    """Where each word for a contrast ends, and the contrast."""
+    return [
+        (word.end(), contrast)
+        for contrast, words in _WORDS.items()
+        for word in re.finditer(rf"(?<![a-z])([23]d|[se](?=t[12]w))?({words})(?![a-z0-9])", text)
+    ]
 
 
 def _series_description(path: Path) -> str:

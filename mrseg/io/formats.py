@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import zipfile
 from pathlib import Path
 from typing import Literal
 
@@ -21,8 +22,14 @@ ANALYZE_HEADER_BYTES = 348
 TEXT_HEADER_BYTES = 2**16  # how much of a NRRD or MetaImage file is searched for its header
 _CHUNK_BYTES = 2**20
 _DICOM_PREAMBLE_BYTES, _DICOM_MAGIC = 128, b"DICM"
-# A DICOM file without a preamble starts with the tag (0008,0000), (0008,0005) or (0008,0008).
-_DICOM_FIRST_TAGS = (b"\x08\0\0\0", b"\x08\0\x05\0", b"\x08\0\x08\0")
+DICOM_START_BYTES = _DICOM_PREAMBLE_BYTES + len(_DICOM_MAGIC)
+# A DICOM file without a preamble starts with one of the first tags of group 0002 or 0008.
+_DICOM_FIRST_TAGS = (
+    *(b"\x02\0\0\0UL", b"\x02\0\x01\0OB"),
+    *(b"\x08\0\0\0", b"\x08\0\x05\0", b"\x08\0\x08\0"),
+)
+_DICOM_INDEX = "DICOMDIR"
+_ZIP = ".zip"
 
 
 def extension(path: Path) -> str:
@@ -37,11 +44,13 @@ def stem(path: Path) -> str:
     'sub-01.v2'
     """
     name = path.resolve().name if path.name in ("", "..") else path.name
-    return name[: len(name) - len(extension(path))].removesuffix("_T1w") or "scan"
+    ending = _ZIP if is_zip(path) else extension(path)
+    return name[: len(name) - len(ending)].removesuffix("_T1w") or "scan"
 
 
 def reader_of(path: Path) -> Reader | None:
-    if path.is_dir() or (not extension(path) and is_dicom(path)):
+    is_export = path.is_dir() or is_zip(path) or is_dicomdir(path)
+    if is_export or (not extension(path) and is_dicom(path)):
         return "dicom"
     header = companion(path, ".hdr") if extension(path) in _PAIRED else None
     if header and header.stat().st_size < ANALYZE_HEADER_BYTES:
@@ -52,13 +61,63 @@ def reader_of(path: Path) -> Reader | None:
 
 def is_dicom(path: Path) -> bool:
     """By its content, since DICOM files have all kinds of names."""
-    if not path.is_file() or path.name.upper() == "DICOMDIR":
+    return path.is_file() and not is_dicomdir(path) and _starts_as_dicom(_start_of(path))
+
+
+def is_dicomdir(path: Path) -> bool:
+    """Whether it is the index of a DICOM export, which stands for the folder that it lies in."""
+    return path.name.upper() == _DICOM_INDEX and path.is_file()
+
+
+def is_zip(path: Path) -> bool:
+    """By its name alone. `is_dicom_zip` looks inside."""
+    return path.name.lower().endswith(_ZIP) and not path.is_dir()
+
+
+def is_dicom_zip(path: Path) -> bool:
+    """Whether it is a zip with a DICOM file in it. A zip that cannot be read is not."""
+    if not is_zip(path):
         return False
     try:
-        with path.open("rb") as file:
-            start = file.read(_DICOM_PREAMBLE_BYTES + len(_DICOM_MAGIC))
-    except OSError:
+        with zipfile.ZipFile(path) as archive:
+            for entry in filter(is_safe_to_unzip, archive.infolist()):
+                with archive.open(entry) as file:
+                    if belongs_to_dicom(name_in_zip(entry), file.read(DICOM_START_BYTES)):
+                        return True
+    except Exception:  # zipfile raises almost anything for a damaged file
         return False
+    return False
+
+
+def is_safe_to_unzip(entry: zipfile.ZipInfo) -> bool:
+    """With bzip2 and LZMA, zipfile cannot stop at the number of bytes that it is asked for."""
+    return entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+
+
+def name_in_zip(entry: zipfile.ZipInfo) -> str:
+    """An entry's name without its folders, whichever slash parts them."""
+    return re.split(r"[/\\]", entry.filename)[-1]
+
+
+def belongs_to_dicom(name: str, start: bytes) -> bool:
+    """Whether a file is part of a DICOM export, given its first `DICOM_START_BYTES`.
+
+    A DICOM extension counts too, so that an emptied slice is not passed over in silence. macOS
+    adds a file "._name" for each file, which is no slice.
+    """
+    has_extension = READERS.get(extension(Path(name))) == "dicom" and not name.startswith("._")
+    return name.upper() != _DICOM_INDEX and (has_extension or _starts_as_dicom(start))
+
+
+def _start_of(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(DICOM_START_BYTES)
+    except OSError:
+        return b""
+
+
+def _starts_as_dicom(start: bytes) -> bool:
     return start[_DICOM_PREAMBLE_BYTES:] == _DICOM_MAGIC or start.startswith(_DICOM_FIRST_TAGS)
 
 
@@ -101,9 +160,11 @@ def detached_data(path: Path) -> Path | None:
 def files_of(path: Path) -> list[Path]:
     """All the files that an image is read from."""
     reader = reader_of(path)
-    if reader == "dicom":
-        candidates = path.rglob("*") if path.is_dir() else path.parent.iterdir()
-        return sorted(filter(is_dicom, candidates))
+    if reader == "dicom" and not is_zip(path):
+        folder = path if path.is_dir() else path.parent
+        is_whole_export = path.is_dir() or is_dicomdir(path)
+        files = filter(Path.is_file, folder.rglob("*") if is_whole_export else folder.iterdir())
+        return sorted(file for file in files if belongs_to_dicom(file.name, _start_of(file)))
     if reader == "itk" and (data := detached_data(path)) and data.is_file():
         return [path, data]
     if extension(path) in _PAIRED:
