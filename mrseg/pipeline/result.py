@@ -142,8 +142,11 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         files = {"dseg.nii.gz": nifti.encode(result.labels)}
     for end, volume in result.images.items():
         files[f"{end}.nii.gz"] = nifti.encode(volume)
+        fields = _fields_for_entities(stem, volume)
         if end.startswith("desc-corrected"):
-            files[f"{end}.json"] = to_json({"SkullStripped": True}).encode()
+            fields["SkullStripped"] = True
+        if fields:
+            files[f"{end}.json"] = to_json(fields).encode()
     files["dseg.tsv"] = label_table(result.legend).encode()
     for name, labelled in result.label_maps.items():
         if f"desc-{name}_dseg" in result.images:
@@ -154,6 +157,16 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         files["desc-regions_dseg.tsv"] = f"index\tname\n{''.join(rows)}".encode()
     files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
+
+
+def _fields_for_entities(stem: str, volume: Volume) -> dict[str, Any]:
+    """What BIDS requires in the sidecar of a file that has `res-` or `space-` in its name."""
+    fields: dict[str, Any] = {}
+    if "_res-" in stem:
+        fields["Resolution"] = "×".join(f"{side:.4g}" for side in volume.spacing) + " mm"
+    if "_space-" in stem:
+        fields["SpatialReference"] = "orig"
+    return fields
 
 
 def _picture(result: Segmentation, title: str) -> bytes:
@@ -173,7 +186,8 @@ def write_files(
 ) -> dict[str, Path]:
     """The sidecar comes last, with `more` in it, and so marks a complete result."""
     result.warnings.extend(_earlier_results(result, folder, stem, files))
-    files = files | {"dseg.json": to_json(result.sidecar() | more).encode()}
+    sidecar = result.sidecar() | _fields_for_entities(stem, result.labels) | more
+    files = files | {"dseg.json": to_json(sidecar).encode()}
     paths = {end: folder / output_name(stem, end) for end in files}
     sources = [about.get("path") for about in result.provenance["inputs"].values()]
     write_whole({paths[end]: files[end] for end in files}, map(Path, filter(None, sources)))
