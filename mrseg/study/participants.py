@@ -35,7 +35,8 @@ def with_participants(study: Study, table: Path, root: Path) -> Study:
 
 def with_sessions(study: Study, root: Path) -> Study:
     """From each `sub-*_sessions.tsv` of a BIDS data set. Its age replaces the participant's."""
-    sessions, notices = {}, []
+    sessions: dict[tuple[str, str], dict[str, str]] = {}
+    notices = []
     for table in sorted(root.glob("sub-*/sub-*_sessions.tsv")):
         try:
             rows, said = _read_by_label(table, "session_id", "ses-")
