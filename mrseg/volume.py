@@ -13,7 +13,7 @@ from mrseg.errors import InputError
 Box = tuple[slice, ...]
 
 # Grids are the same if no voxel lies further than this share of a voxel from its counterpart.
-GRID_TOLERANCE = 0.01
+GRID_TOLERANCE = 0.1
 _MM3_PER_ML = 1000
 
 NIFTI_SPACE_UNIT_BITS = 0b111  # of xyzt_units, whose other bits give the unit of time
@@ -194,18 +194,18 @@ class Volume:
         Raises
         ------
         InputError
-            If the voxels do not coincide, to within a hundredth of a voxel.
+            If the voxels do not coincide, to within a tenth of a voxel. It says what differs.
         """
-        mine, theirs = self.upright(), other.upright()
-        ends = [(0, size) for size in mine.data.shape]
-        corners = np.array([(*corner, 1) for corner in product(*ends)])
-        apart = np.abs(corners @ (mine.affine - theirs.affine).T).max()
-        if mine.data.shape != theirs.data.shape or apart > GRID_TOLERANCE * mine.spacing.min():
+        data, shape = np.atleast_3d(self.data), np.atleast_3d(other.data).shape
+        reorder = orientations.io_orientation(np.linalg.solve(other.affine, self.affine))
+        affine = self.affine @ orientations.inv_ornt_aff(reorder, data.shape)
+        turned = Volume(orientations.apply_orientation(data, reorder), affine)
+        if difference := _grid_difference(turned, other.affine, shape):
             raise InputError(
                 f"{self.name} is on another grid than {other.name}: {self.describe_grid()}, "
-                f"against {other.describe_grid()}. Resample one onto the other first."
+                f"against {other.describe_grid()}. {difference} Resample one onto the other first."
             )
-        data = other.from_upright(mine.data).data
+        data = turned.data.reshape(other.data.shape)
         return replace(self, data=data, affine=other.affine, header=other.header)
 
     def describe_grid(self) -> str:
@@ -222,6 +222,33 @@ class Volume:
         origin = ", ".join(f"{mm + 0:.6g}" for mm in self.affine[:3, 3])
         axes = "".join(orientations.aff2axcodes(self.affine))
         return f"{shape} voxels of {sides} mm, {axes}, from ({origin})"
+
+
+def _grid_difference(volume: Volume, affine: np.ndarray, shape: tuple[int, ...]) -> str:
+    """A sentence on how it differs from a grid whose axes are in its order, if it does."""
+    if volume.data.shape != shape:
+        return "They differ in their numbers of voxels."
+    corners = np.array(list(product(*[(0, size - 1) for size in shape])))
+    to_grid = np.linalg.solve(affine, volume.affine)
+    apart = np.abs(nib.affines.apply_affine(to_grid, corners) - corners).max()
+    if apart <= GRID_TOLERANCE:
+        return ""
+
+    spacing = np.linalg.norm(affine[:3, :3], axis=0)
+    cosines = (volume.affine[:3, :3] / volume.spacing * affine[:3, :3] / spacing).sum(axis=0)
+    turns, stretches = np.arccos(np.minimum(cosines, 1)), np.abs(volume.spacing - spacing)
+    shift_mm = np.linalg.norm(volume.affine[:3, 3] - affine[:3, 3])
+    # Each difference, by how far it moves the furthest voxel, in mm.
+    effects = {
+        f"origins differ by {shift_mm:.3g} mm": shift_mm,
+        f"voxel sizes differ by {stretches.max():.3g} mm": (stretches * corners[-1]).max(),
+        f"axes differ by {np.degrees(turns.max()):.3g}°": (turns * spacing * corners[-1]).max(),
+    }
+    causes = [cause for cause, mm in effects.items() if mm > max(effects.values()) / 10]
+    return (
+        f"Their {' and their '.join(causes)}, so that voxels lie up to {apart:.3g} voxels apart, "
+        f"where {GRID_TOLERANCE} is allowed."
+    )
 
 
 def bounding_box(mask: np.ndarray) -> Box:
