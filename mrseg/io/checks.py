@@ -11,6 +11,7 @@ from mrseg.errors import InputError
 MAX_VOXELS = 2**30
 _POINTER_BYTES = 64  # enough to recognise a Git LFS or git-annex pointer
 SIDES_ASSUMED = "so left and right are assumed and may be swapped."
+SIZE_ASSUMED = "so 1 mm is assumed. Every volume is wrong if the voxels have another size."
 
 
 def check_file(path: Path) -> None:

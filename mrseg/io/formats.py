@@ -152,9 +152,16 @@ def detached_data(path: Path) -> Path | None:
     """The one file in which a NRRD or MetaImage header says its voxels are."""
     header = text_header(path)
     name = header.get("datafile") or header.get("elementdatafile") or "LOCAL"
-    if name.upper().startswith(("LOCAL", "LIST")) or "%" in name:
-        return None
-    return path.parent / name
+    return None if name.upper() == "LOCAL" or names_several_files(name) else path.parent / name
+
+
+def names_several_files(data_file: str) -> bool:
+    """Whether a header's data file is a list that follows, or a pattern with its numbers.
+
+    >>> [names_several_files(name) for name in ("LIST 2D", "s%03d.raw 1 9 1", "listed.raw")]
+    [True, True, False]
+    """
+    return bool(re.fullmatch(r"LIST( .*)?|.*%.* \d+", data_file))
 
 
 def files_of(path: Path) -> list[Path]:

@@ -19,6 +19,7 @@ _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
 _GZIP_MAGIC = b"\x1f\x8b"
 _NIFTI2_HEADER_BYTES = 540
 _NIFTI1_MAGIC_OFFSET, _NIFTI2_MAGIC_OFFSET = 344, 4  # bytes
+_MGH_RAS_FLAG = slice(28, 30)  # bytes
 _CHUNK_BYTES = 2**22
 _FORM_TOLERANCE = 0.1  # how far apart the qform and sform may put a voxel, as a share of its size
 
@@ -46,12 +47,18 @@ def from_nibabel(image: SpatialImage) -> Volume:
     if isinstance(image.header, nib.Nifti1Header):
         if np.allclose(affine, image.header.get_best_affine(), atol=1e-4):
             header, warnings = image.header, _form_warnings(image.header, shape)
+            if not image.header["sform_code"]:
+                warnings += _check_pixdim(image, shape)
         unit = int(image.header["xyzt_units"]) & NIFTI_SPACE_UNIT_BITS
         affine[:3] *= _MM_PER_UNIT.get(unit, 1.0)
     elif isinstance(image, nib.AnalyzeImage):
         mat = image.file_map.get("mat")
         if not (mat and mat.filename and Path(mat.filename).exists()):
             warnings.append(f"it is an Analyze image with no .mat file, {checks.SIDES_ASSUMED}")
+            warnings += _check_pixdim(image, shape)
+    elif isinstance(image, nib.MGHImage) and _stored_header(image)[_MGH_RAS_FLAG] == bytes(2):
+        warnings.append(f"its RAS flag is off: it gives no voxel size, {checks.SIZE_ASSUMED}")
+        warnings.append(f"it gives no orientation, {checks.SIDES_ASSUMED}")
     return Volume(data, affine.astype(float), warnings=tuple(warnings), header=header)
 
 
@@ -110,6 +117,31 @@ def _voxels(stored: ArrayLike) -> np.ndarray:
     if (stored.slope, stored.inter) != (1, 0):
         data = data * np.float32(stored.slope) + np.float32(stored.inter)
     return data
+
+
+def _stored_header(image: SpatialImage) -> bytes:
+    """As its file has it, or nothing. nibabel has replaced an unknown voxel size by 1 mm."""
+    name = (image.file_map.get("header") or image.file_map["image"]).filename
+    if not name or not Path(name).is_file():
+        return b""
+    with ImageOpener(name) as file:
+        return file.read(_NIFTI2_HEADER_BYTES)
+
+
+def _check_pixdim(image: SpatialImage, shape: tuple[int, ...]) -> list[str]:
+    """For an image whose geometry rests on pixdim. Only one slice's thickness may be missing."""
+    kind, stored = image.header_class, _stored_header(image)
+    if not stored or not issubclass(kind, nib.AnalyzeHeader):
+        return []
+    pixdim = kind(stored[: kind.sizeof_hdr], check=False)["pixdim"][1:4]
+    unknown = [size for size, side in zip(shape, pixdim, strict=False) if side == 0]
+    if max(unknown, default=1) > 1:
+        sides = "×".join(f"{side:g}" for side in pixdim)
+        raise InputError(
+            f"its voxel size is unknown: its header's pixdim is {sides}. Convert it again from "
+            "the scanner's files, or write the true size into the header."
+        )
+    return [f"its one slice has no thickness, {checks.SIZE_ASSUMED}"] if unknown else []
 
 
 def _form_warnings(header: nib.Nifti1Header, shape: tuple[int, ...]) -> list[str]:
