@@ -15,3 +15,5 @@ from . import (
     tables,
     text,
 )
+from . import label_tables as label_tables
+from . import masks as masks

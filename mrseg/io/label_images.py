@@ -7,23 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from mrseg.errors import InputError, about
-from mrseg.io import structure_maps
-from mrseg.io.formats import extension
-from mrseg.io.tables import read_table
-from mrseg.structures import SIDES
+from mrseg.io import label_tables, structure_maps
+from mrseg.io.formats import stem
 from mrseg.volume import Volume
 
 IBSR_20_CODING = {128: 1, 192: 2, 254: 3}
-_TISSUE_NAMES = {
-    **dict.fromkeys(("csf", "cerebrospinalfluid"), 1),
-    **dict.fromkeys(("gm", "graymatter", "greymatter"), 2),
-    **dict.fromkeys(("wm", "whitematter"), 3),
-}
-_BIDS_STANDARD = {"1": 2, "2": 3, "3": 1}
-SPARE_NUMBERS = 20_000  # FreeSurfer uses none from here on
-
-Coding = tuple[dict[int, int], dict[int, str]]
-"""Our number for each label of a table, and the names of our numbers."""
+TISSUE_COUNT = 3
+# How far from a whole number a label may lie: as it is, after scaling, and after dividing by it.
+_EXACT, _ROUGH, _AFTER_SCALING = 0.01, 0.1, 0.002
+_LARGEST_SCALING_ERROR = 0.05
 
 
 def parse_mapping(text: str) -> dict[int, int]:
@@ -50,13 +42,8 @@ def decode(
     """
     with about(volume.name):
         data = _whole_numbers(_stored_values(volume))
-    table = table_beside(volume.path)
-    recoded, names = _read_coding(table) if table and not mapping else ({}, {})
-    warnings = volume.warnings
-    if any(old != new for old, new in recoded.items()):
-        warnings += (f"{volume.name}: renumbered by {table}: {format_mapping(recoded)}.",)
-    else:
-        recoded = {}
+    recoded, names, said = ({}, {}, []) if mapping else _coding_by_bids(volume.path, data)
+    warnings = (*volume.warnings, *(f"{volume.name}: {warning}" for warning in said))
     if not mapping and not names and data.max() >= min(IBSR_20_CODING):
         present = set(count_labels(data))
         if present <= set(IBSR_20_CODING) and len(present) > 1:
@@ -68,7 +55,7 @@ def decode(
         for old, new in (mapping or recoded).items():
             lookup[old] = new
         data = lookup[data]
-    if not mapping and not names and data.max() > len(_BIDS_STANDARD):
+    if not mapping and not names and data.max() > TISSUE_COUNT:
         counts = count_labels(data)
         if structure_maps.is_structure_map(counts):
             names = {
@@ -105,12 +92,54 @@ def check_coding(name: str, counts: Mapping[int, int], expected: Collection[int]
         )
 
 
+def _coding_by_bids(
+    image: Path | None, data: np.ndarray
+) -> tuple[dict[int, int], dict[int, str], list[str]]:
+    """The labels to renumber, their names, and warnings: by a table, or by BIDS's standard."""
+    if table := label_tables.table_beside(image):
+        recoded, names = label_tables.read_coding(table)
+        if all(old == new for old, new in recoded.items()):
+            return {}, names, []
+        if unlisted := (count_labels(data).keys() - recoded.keys()) & set(recoded.values()):
+            raise InputError(f"{table}: it has no row for label {min(unlisted)} of {image}.")
+        return recoded, names, [f"renumbered by {table}: {format_mapping(recoded)}."]
+
+    if image is None or not stem(image).endswith("_dseg"):
+        return {}, {}, []
+    present = count_labels(data).keys()
+    if len(present) < 2 or max(present) > label_tables.BIDS_HIGHEST_LABEL:
+        return {}, {}, []
+    if label_tables.folders_in_dataset(image):
+        said = "it has no dseg.tsv, so it is read as BIDS numbers tissues: 1 GM, 2 WM, 3 CSF."
+        return label_tables.BIDS_TISSUES, {}, [said]
+    if image.name.startswith("sub-") and max(present) == TISSUE_COUNT:
+        said = (
+            "it has no dseg.tsv and lies in no BIDS data set, so it is read as 1 CSF, 2 GM, 3 WM. "
+            "If it is numbered as in BIDS, map it with 1=2,2=3,3=1."
+        )
+        return {}, {}, [said]
+    return {}, {}, []
+
+
+def _unscaled(data: np.ndarray) -> np.ndarray:
+    """Whole numbers again, where storing them with a scale has left them slightly off."""
+    if np.abs(data - np.rint(data)).max() <= _EXACT:
+        return np.rint(data)
+    levels = np.unique(data)
+    first = levels[(levels > 0.5).argmax()]
+    scale = first / max(np.rint(first), 1)
+    for divisor, tolerance in ((scale, _AFTER_SCALING), (1, _ROUGH)):
+        if abs(divisor - 1) > _LARGEST_SCALING_ERROR:
+            continue
+        whole = np.rint(levels / divisor)
+        if np.abs(levels / divisor - whole).max() < tolerance and (np.diff(whole) > 0).all():
+            return np.rint(data / divisor)
+    raise InputError("it holds fractions, so it is no label image.")
+
+
 def _whole_numbers(data: np.ndarray) -> np.ndarray:
     if data.dtype.kind == "f":
-        data = np.nan_to_num(data, posinf=-1, neginf=-1)
-        if np.abs(data - np.rint(data)).max() > 0.01:
-            raise InputError("it holds fractions, so it is no label image.")
-        data = np.rint(data)
+        data = _unscaled(np.nan_to_num(data, posinf=-1, neginf=-1))
     if data.min() < 0 or data.max() >= 2**16:
         raise InputError("it holds values outside 0 to 65535, so it is no label image.")
     return data.astype(np.uint8 if data.max() < 256 else np.uint16, copy=False)
@@ -124,61 +153,3 @@ def _stored_values(volume: Volume) -> np.ndarray:
 
     indices = palette_indices(volume.path)
     return indices if indices is not None and indices.shape == volume.data.shape else volume.data
-
-
-def table_beside(image: Path | None) -> Path | None:
-    """The BIDS `dseg.tsv` that names an image's labels, if there is one."""
-    if image is None or not extension(image):
-        return None
-    name = image.name[: -len(extension(image))]
-    candidates = [image.with_name(f"{name}.tsv")]
-    if name.endswith("dseg"):  # one table may serve a folder, or a whole data set
-        tops = [
-            t for t in image.absolute().parents[:4] if (t / "dataset_description.json").exists()
-        ]
-        candidates += [folder / "dseg.tsv" for folder in (image.parent, *tops)]
-    return next((path for path in candidates if path.is_file()), None)
-
-
-def _read_coding(table: Path) -> Coding:
-    rows = read_table(table, ["index"], ["name", "abbreviation", "mapping"])
-    for row in rows:
-        if not row["index"].isdecimal() or int(row["index"]) >= 2**16:
-            raise InputError(f"{table}: '{row['index']}' in the column index is no label.")
-    return _structure_coding(rows) or _tissue_coding(rows, table)
-
-
-def _structure_coding(rows: list[dict[str, str]]) -> Coding | None:
-    """FreeSurfer's numbers, if the table names its structures. Other labels keep clear of those."""
-    given = {int(row["index"]): row.get("name") or row.get("abbreviation", "") for row in rows}
-    known = {value: structure_maps.number_of(name) for value, name in given.items()}
-    # A table of tissues may name the CSF and the brain stem too, but no sides.
-    if not any(structure_maps.NAMES.get(n or 0, "").startswith(SIDES) for n in known.values()):
-        return None
-    recoded = {value: number or value for value, number in known.items()}
-    for value, number in known.items():
-        if value and not number and value in structure_maps.NAMES:
-            recoded[value] += SPARE_NUMBERS
-    names = {new: structure_maps.NAMES.get(new, given[old]) for old, new in recoded.items()}
-    return recoded, names
-
-
-def _tissue_coding(rows: list[dict[str, str]], table: Path) -> Coding:
-    recoded: dict[int, int] = {}
-    names: dict[int, str] = {}
-    others = []
-    for row in rows:
-        value, words = int(row["index"]), [row.get("abbreviation", ""), row.get("name", "")]
-        keys = ("".join(filter(str.isalpha, word.lower())) for word in words)
-        tissue = next((_TISSUE_NAMES[key] for key in keys if key in _TISSUE_NAMES), None)
-        tissue = tissue or _BIDS_STANDARD.get(row.get("mapping", ""))
-        recoded[value] = tissue or value
-        others += [] if tissue else [value]
-        names.setdefault(recoded[value], words[0] or words[1] or str(value))
-    for value in others:
-        if list(recoded.values()).count(value) > 1:
-            raise InputError(
-                f"{table}: its label {value} is no tissue that mrseg knows, yet has the number of "
-                "one. Say what each label is with a map, such as --reference-map 1=2,2=3,3=1."
-            )
-    return recoded, names

@@ -11,6 +11,7 @@ from mrseg.errors import InputError, about, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import names_structures, parse_mapping
+from mrseg.io.masks import marked
 from mrseg.method import CONTRASTS, GivenLesions, Job, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.request import Request, make_request
@@ -187,8 +188,8 @@ def prepare(
         lesions = None
         if "lesions" in given:
             inputs["lesions"], grid = _load_lesions(given["lesions"], {"image": scan} | contrasts)
-            marked = inputs["lesions"].upright()
-            lesions = GivenLesions(marked.with_data(_marked(marked.data)), grid)
+            drawn = inputs["lesions"].upright()
+            lesions = GivenLesions(drawn.with_data(marked(drawn.data)), grid)
     job = Job(
         scan=upright,
         mask=inside,
@@ -230,14 +231,8 @@ def _load_lesions(source: ImageSource, images: Mapping[str, Volume]) -> tuple[Vo
     raise errors[0]
 
 
-def _marked(data: np.ndarray) -> np.ndarray:
-    # A mask of probabilities, which resampling may take past 1, is cut at a half.
-    holds_probabilities = data.dtype.kind == "f" and np.nanmax(data, initial=0) < 2
-    return data > (0.5 if holds_probabilities else 0)
-
-
 def _as_mask(volume: Volume) -> np.ndarray:
-    mask = _marked(volume.upright().data)
+    mask = marked(volume.upright().data)
     if not mask.any():
         raise InputError(f"{volume.name}: the mask is empty.")
     return mask

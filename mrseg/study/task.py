@@ -12,7 +12,7 @@ import mrseg
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
-from mrseg.io.label_images import table_beside
+from mrseg.io.label_tables import table_beside
 from mrseg.io.output import write_whole
 from mrseg.labels import LESION_LABELS
 from mrseg.pipeline.names import output_name
