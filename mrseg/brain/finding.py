@@ -80,6 +80,13 @@ def find_brain(job: Job, method: BrainMethod) -> Brain:
                 raise InputError(PURE_NOISE)
             job = replace(job, scan=scan.with_data(np.where(noise.data, air.min(), scan.data)))
         source, found, background = _first_look(job, method)
+        if source != "extracted":
+            raised = masking.raised_background(
+                scan.data, found, background, method.mixture.contrast
+            )
+            if raised is not None:
+                background = raised
+                job = replace(job, scan=scan.with_data(np.fmax(scan.data, raised)))
 
     if source == "extracted" or method.prior.atlas == "always":
         with job.clock.stage("registration"):

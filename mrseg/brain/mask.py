@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from mrseg.brain.tissues import Contrast
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
 
@@ -16,6 +17,8 @@ LEAST_BACKGROUND_SHARE = 0.2  # of what a padding encloses, likewise
 FAINTEST_AIR = 0.001  # as a share of the brain's median
 CORNER_VOXELS, BRIGHT_NOISE = 10, 0.2  # the noise's mean, as a share of the brightest tissue
 PERCENTILE_SAMPLES = 200_000
+# A brain's darkest voxels, as a share of its brightest: real T1s and T2s give 0 to 0.13.
+USUAL_DARKEST, MOST_DARKEST = 0.06, {"t1": 1 / 3, "t2": 1 / 3, "pd": 3 / 4}
 
 
 def background_value(data: np.ndarray) -> float:
@@ -82,6 +85,21 @@ def has_noisy_air(data: np.ndarray, foreground: np.ndarray, background: float) -
         return True
     floor = background + FAINTEST_AIR * (np.median(some[inside]) - background)
     return bool(((some > floor) & (some != 0))[~inside].mean() > 0.5)
+
+
+def raised_background(
+    data: np.ndarray, mask: np.ndarray, background: float, contrast: Contrast
+) -> float | None:
+    """The value of no signal, if a constant was added to a stripped brain alone."""
+    some, inside = data[::2, ::2, ::2], mask[::2, ::2, ::2]
+    if inside.all() or not inside.any():
+        return None
+    darkest, bright = np.percentile(some[inside], [0.02, 99])
+    if darkest - background <= MOST_DARKEST[contrast] * (bright - background) or darkest == bright:
+        return None
+    if foreground(some, background)[~inside].mean() > 0.5:  # a mask within a head
+        return None
+    return float(darkest - USUAL_DARKEST / (1 - USUAL_DARKEST) * (bright - darkest))
 
 
 def normalised(
