@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mrseg import evaluation
-from mrseg.volume import bounding_box
 
 
 @dataclass(frozen=True)
@@ -136,8 +135,7 @@ def _score_label(
     )
     if spacing is None or not found_size or not true_size:
         return scores
-    box = bounding_box(found | true)
-    distances = evaluation.surface.surface_distances(found[box], true[box], spacing)
+    distances = evaluation.surface.surface_distances(found, true, spacing)
     return replace(
         scores,
         average_surface_distance=float(distances.mean()),
