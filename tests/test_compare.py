@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import mrseg
+from mrseg.evaluation.paired import mean_interval
 
 
 def write(folder, lines, scope="over the whole image"):
@@ -36,11 +37,16 @@ def test_runs_are_averaged_before_the_tests(mrseg_cli):
     )
     assert (volume["p"], dice["p"]) == pytest.approx(p)
     assert (volume["p_holm"], dice["p_holm"]) == pytest.approx((2 * p[0], p[1]))
-    normal = stats.norm.interval(
-        0.95, differences[:, 0].mean(), stats.sem(differences[:, 0], ddof=0)
-    )
-    assert (volume["ci_low"], volume["ci_high"]) == pytest.approx(normal, abs=0.2)
+    interval = stats.ttest_1samp(differences[:, 0], 0).confidence_interval()
+    assert (volume["ci_low"], volume["ci_high"]) == pytest.approx(interval)
     assert len(list(Path("results/comparison").iterdir())) == 3
+
+
+@pytest.mark.parametrize("subjects", [5, 10])
+def test_the_interval_covers_the_true_difference_as_often_as_it_says(subjects):
+    studies = np.random.default_rng(0).normal(3, 2, (1000, subjects))
+    low, high = np.array([mean_interval(differences) for differences in studies]).T
+    assert 0.93 < ((low < 3) & (high > 3)).mean() < 0.97
 
 
 def test_three_folders_give_three_pairs_and_scopes_are_not_mixed(mrseg_cli):

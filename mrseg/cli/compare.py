@@ -5,7 +5,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 import mrseg
 from mrseg.cli import options
@@ -18,12 +18,12 @@ _FIGURES = ("mean_first", "mean_second", "mean_difference", "ci_low", "ci_high")
 def command(
     folders: Annotated[list[Path], Argument(metavar="DIR DIR...", help="Folders of results.")],
     output: options.Output = Path("results/comparison"),
-    seed: options.Seed = 0,
+    seed: Annotated[int, Option(hidden=True)] = 0,  # without effect, but scripts may give it
     include_implausible: options.IncludeImplausible = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare result folders by subject, with paired statistics and plots."""
-    comparison = mrseg.study.comparison.compare_folders(folders, output, seed, include_implausible)
+    comparison = mrseg.study.comparison.compare_folders(folders, output, include_implausible)
     warn(comparison.warnings)
     if as_json:
         print(mrseg.io.output.to_json(comparison.rows), end="")
@@ -33,7 +33,7 @@ def command(
         print(f"A: {first}\nB: {second}\n")
         print_table(_HEADER, [_cells(row) for row in rows if not is_minor(row["measure"])])
         print()
-    print("Intervals are by bootstrap, and p by Wilcoxon's signed-rank test, over subjects.")
+    print("Intervals are by Student's t, and p by Wilcoxon's signed-rank test, over subjects.")
     print("Written:", *comparison.files, sep="\n  ")
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-RESAMPLES = 10_000
-RESAMPLES_AT_ONCE = 500  # This limits the memory that the bootstrap takes.
+CONFIDENCE = 0.95
 
 
 class Pairs(NamedTuple):
@@ -40,18 +39,9 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return np.minimum(corrected, 1)
 
 
-def bootstrap_interval(
-    differences: np.ndarray, rng: np.random.Generator
-) -> tuple[float, float] | tuple[None, None]:
-    """The 95% percentile interval of the mean. One value has none."""
+def mean_interval(differences: np.ndarray) -> tuple[float, float] | tuple[None, None]:
+    """Student's 95% interval of the mean, which holds for few subjects too. One value has none."""
     if len(differences) < 2:
         return None, None
-    low, high = stats.bootstrap(
-        (differences,),
-        np.mean,
-        n_resamples=RESAMPLES,
-        batch=RESAMPLES_AT_ONCE,
-        method="percentile",
-        rng=rng,
-    ).confidence_interval
-    return float(low), float(high)
+    reach = stats.t.ppf((1 + CONFIDENCE) / 2, len(differences) - 1) * stats.sem(differences)
+    return float(differences.mean() - reach), float(differences.mean() + reach)

@@ -6,16 +6,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import mrseg
 from mrseg.errors import InputError, log_warnings
-from mrseg.evaluation.paired import Pairs, bootstrap_interval, holm, wilcoxon_p
+from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.output import check_writable, write_whole
 from mrseg.io.tables import format_table
-from mrseg.settings import Range, checked
 from mrseg.structures import is_minor_volume
 from mrseg.study.pairing import pair_scans
 from mrseg.study.results import Row, identity_of, measures, plausible, read_results, values_of
@@ -55,7 +54,7 @@ def compare(
         A folder for `comparison.csv`, `by_subject.png` and `bland_altman.png`. Without it,
         nothing is written.
     seed : int, optional
-        The seed of the bootstrap.
+        It has no effect, as nothing here is random.
     include_implausible : bool, optional
         Whether to count the scans whose results are marked implausible.
 
@@ -69,7 +68,7 @@ def compare(
         - `measure`: a column of their `results.csv`.
         - `subjects`: the number of subjects that have the measure in both.
         - `mean_first`, `mean_second`, `mean_difference`: the difference is second minus first.
-        - `ci_low`, `ci_high`: its 95% bootstrap interval, or NaN for a single subject.
+        - `ci_low`, `ci_high`: its 95% interval by Student's t, or NaN for a single subject.
         - `p`, `p_holm`: Wilcoxon's signed-rank test, and Holm's correction over all the rows.
 
     Raises
@@ -99,20 +98,17 @@ def compare(
             paths.append(Path(argument))
         else:
             paths.extend(Path(folder) for folder in argument)
-    comparison = compare_folders(
-        paths, None if out is None else Path(out), seed, include_implausible
-    )
+    comparison = compare_folders(paths, None if out is None else Path(out), include_implausible)
     log_warnings(comparison.warnings)
     return mrseg.study.frames.comparison_frame(comparison.rows)
 
 
 def compare_folders(
-    folders: Sequence[Path], out: Path | None, seed: int, include_implausible: bool
+    folders: Sequence[Path], out: Path | None, include_implausible: bool
 ) -> Comparison:
     """Compare every two of `folders`, and write the table and the plots if there is an `out`."""
     if len(folders) < 2 or len(set(folders)) < len(folders):
         raise InputError("give two or more different folders of results to compare.")
-    seed = checked("the seed", seed, Annotated[int, Range(0)])
     if out is not None:
         check_writable(out)
 
@@ -134,7 +130,7 @@ def compare_folders(
     if not pairs:
         raise InputError(f"{' and '.join(tables)} have no volume or score in common.")
 
-    rows = _statistics(pairs, np.random.default_rng(seed))
+    rows = _statistics(pairs)
     files = [] if out is None else _write_files(rows, pairs, out)
     return Comparison(rows, warnings, files)
 
@@ -181,11 +177,11 @@ def _distinct(rows: list[Row], column: str) -> set[str]:
     return {row[column] for row in rows if row.get(column)}
 
 
-def _statistics(pairs: list[Pairs], rng: np.random.Generator) -> list[Row]:
+def _statistics(pairs: list[Pairs]) -> list[Row]:
     p_values = np.array([wilcoxon_p(pair.differences) for pair in pairs])
     rows = []
     for pair, p, corrected in zip(pairs, p_values, holm(p_values), strict=True):
-        low, high = bootstrap_interval(pair.differences, rng)
+        low, high = mean_interval(pair.differences)
         rows.append(
             {
                 "first": pair.sides[0],
