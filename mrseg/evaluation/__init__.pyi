@@ -1,3 +1,5 @@
+from . import design as design
+from . import formula as formula
 from . import (
     lesions,
     noise,
@@ -5,3 +7,5 @@ from . import (
     scores,
     surface,
 )
+from . import regression as regression
+from . import repeatability as repeatability
