@@ -28,6 +28,7 @@ __all__ = [
     "load",
     "minimize",
     "segment",
+    "stats",
 ]
 
 

@@ -29,6 +29,7 @@ from .study.batch import batch as batch
 from .study.calibration import Calibration as Calibration
 from .study.calibration import calibrate as calibrate
 from .study.comparison import compare as compare
+from .study.statistics import stats as stats
 from .volume import Volume as Volume
 
 __version__: str

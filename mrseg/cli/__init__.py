@@ -13,7 +13,17 @@ from typing import Annotated
 
 import typer
 
-from mrseg.cli import batch, calibrate, classify, compare, evaluate, listing, optimize, segment
+from mrseg.cli import (
+    batch,
+    calibrate,
+    classify,
+    compare,
+    evaluate,
+    listing,
+    optimize,
+    segment,
+    stats,
+)
 from mrseg.cli.printing import LogPrinter
 from mrseg.errors import InputError
 from mrseg.startup import defer_pydicom
@@ -33,6 +43,7 @@ app = typer.Typer(
 app.command("segment")(segment.command)
 app.command("evaluate")(evaluate.command)
 app.command("batch")(batch.command)
+app.command("stats")(stats.command)
 app.command("compare")(compare.command)
 app.command("calibrate")(calibrate.command)
 app.command("optimize")(optimize.command)

@@ -43,9 +43,13 @@ def percent(fraction: float | None) -> str:
     return number(None if fraction is None else 100 * fraction)
 
 
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        print(f"warning: {message}", file=sys.stderr)
+        note(f"warning: {message}")
 
 
 @contextmanager

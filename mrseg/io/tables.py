@@ -76,7 +76,7 @@ def format_table(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -
 def _lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        lines = [(reader.line_num, [cell.strip(_INVISIBLE) for cell in row]) for row in reader]
+        lines = [(reader.line_num, [_as_typed(cell) for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is no row of a table: {error}.") from error
     return [(number, cells) for number, cells in lines if any(cells)]
@@ -108,6 +108,11 @@ def _rows(
             row.line = number
             rows.append(row)
     return rows
+
+
+def _as_typed(cell: str) -> str:
+    """Without the apostrophe that `format_table` puts before a formula."""
+    return re.sub(r"^'(?=[=+\-@])", "", cell.strip(_INVISIBLE))
 
 
 def _as_text(cell: object) -> object:

@@ -1,3 +1,5 @@
+from . import effects as effects
+from . import effects_page as effects_page
 from . import (
     methods,
     outlines,
@@ -6,3 +8,4 @@ from . import (
     qc,
     slices,
 )
+from . import wording as wording

@@ -47,22 +47,22 @@ def png(figure: Figure) -> bytes:
 
 
 def by_subject_plot(pairs: Sequence[Pairs]) -> bytes:
-    figure, panels = _panels(len(pairs), columns=2, width_inches=6.5)
+    figure, panels = panel_grid(len(pairs), columns=2, width_inches=6.5)
     for axes, pair in zip(panels, pairs, strict=False):
         places = np.arange(len(pair.subjects))
         axes.vlines(places, pair.first, pair.second, color="0.75", zorder=1)
         for side, values, marker in zip(pair.sides, (pair.first, pair.second), "oD", strict=True):
-            axes.scatter(places, values, _MARKER_AREA_POINTS, marker=marker, label=_literal(side))
+            axes.scatter(places, values, _MARKER_AREA_POINTS, marker=marker, label=literal(side))
         step = len(places) // _MAX_SUBJECT_TICKS + 1
-        names = [_literal(subject) for subject in pair.subjects[::step]]
+        names = [literal(subject) for subject in pair.subjects[::step]]
         axes.set_xticks(places[::step], names, rotation=90, size=_SMALL_FONT_POINTS)
-        axes.set_title(_literal(pair.measure))
+        axes.set_title(literal(pair.measure))
         axes.legend(fontsize=_SMALL_FONT_POINTS)
     return png(figure)
 
 
 def bland_altman_plot(pairs: Sequence[Pairs]) -> bytes:
-    figure, panels = _panels(len(pairs), columns=3, width_inches=4.4)
+    figure, panels = panel_grid(len(pairs), columns=3, width_inches=4.4)
     for axes, pair in zip(panels, pairs, strict=False):
         axes.scatter((pair.first + pair.second) / 2, pair.differences, _MARKER_AREA_POINTS)
         bias = pair.differences.mean()
@@ -72,13 +72,13 @@ def bland_altman_plot(pairs: Sequence[Pairs]) -> bytes:
             label = f"± {_AGREEMENT_DEVIATIONS} SD, {limit:.1f}"
             axes.axhline(bias - limit, color="C3", linestyle="--", label=label)
             axes.axhline(bias + limit, color="C3", linestyle="--")
-        difference = f"{_literal(pair.sides[1])} − {_literal(pair.sides[0])}"
-        axes.set(title=_literal(pair.measure), xlabel="mean of the two", ylabel=difference)
+        difference = f"{literal(pair.sides[1])} − {literal(pair.sides[0])}"
+        axes.set(title=literal(pair.measure), xlabel="mean of the two", ylabel=difference)
         axes.legend(fontsize=_SMALL_FONT_POINTS)
     return png(figure)
 
 
-def _panels(count: int, columns: int, width_inches: float) -> tuple[Figure, np.ndarray]:
+def panel_grid(count: int, columns: int, width_inches: float) -> tuple[Figure, np.ndarray]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     size = width_inches * columns, _PANEL_HEIGHT_INCHES * rows
@@ -89,7 +89,7 @@ def _panels(count: int, columns: int, width_inches: float) -> tuple[Figure, np.n
     return figure, panels
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Matplotlib would take text between dollars for a formula, and hide a leading underscore."""
     escaped = text[-_MAX_LABEL_CHARACTERS:].replace("$", r"\$")
     return f" {escaped}" if text.startswith("_") else escaped

@@ -20,3 +20,8 @@ from . import (
     sources,
     task,
 )
+from . import effects as effects
+from . import ratings as ratings
+from . import sample as sample
+from . import statistics as statistics
+from . import variables as variables

@@ -34,6 +34,10 @@ def comparison_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"ci_low": float, "ci_high": float})
 
 
+def statistics_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
+    return pd.DataFrame(rows)
+
+
 def _as_numbers(cells: list[str]) -> pd.Series:
     return pd.to_numeric(pd.Series(cells), errors="coerce")
 

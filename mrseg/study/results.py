@@ -57,8 +57,7 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         warnings = [text.removeprefix(f"{scan.image}: ") for text in sidecar["warnings"]]
         row["warnings"] = " ".join(warnings)
     for name, text in scan.columns.items():
-        taken = name.lower() in FIXED_COLUMNS or is_measure(name)
-        row[f"manifest_{name}" if taken else name] = text
+        row[f"manifest_{name}" if is_ours(name) else name] = text
     return row
 
 
@@ -73,6 +72,11 @@ def plausible(rows: Sequence[Row]) -> list[Row]:
 
 def is_measure(column: str) -> bool:
     return column.startswith(_MEASURES)
+
+
+def is_ours(column: str) -> bool:
+    """Whether mrseg fills it, and not the user."""
+    return column.lower() in FIXED_COLUMNS or is_measure(column)
 
 
 def measures(rows: Sequence[Row]) -> list[str]:
@@ -113,9 +117,9 @@ def encode(rows: Sequence[Row]) -> bytes:
 
 def read_results(folder: Path) -> list[Row]:
     """A batch's table or, for scans that were segmented one by one, rows made of their sidecars."""
-    if not folder.is_dir():
+    if not folder.exists():
         raise InputError(f"{folder}: no such folder of results.")
-    table = folder / TABLE
+    table = folder / TABLE if folder.is_dir() else folder
     rows: list[Row] = []
     if table.exists():
         for cells in read_table(table, ["subject", "status"], FIXED_COLUMNS):

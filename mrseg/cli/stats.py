@@ -1,0 +1,93 @@
+"""`mrseg stats`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import mrseg
+from mrseg.cli import options
+from mrseg.cli.printing import note, number, percent, print_table, warn
+
+_JSON_KEYS = ("measure", "term", "estimate", "low", "high", "p", "q", "n")
+_FIGURES = ("estimate", "low", "high", "estimate_percent")
+
+
+def command(
+    results: Annotated[
+        Path, Argument(metavar="RESULTS", help="A folder from `mrseg batch`, or its results.csv.")
+    ],
+    formula: Annotated[
+        str | None,
+        Option(metavar="TEXT", help="Columns joined by + * and :, such as 'group * age + sex'."),
+    ] = None,
+    measures: Annotated[
+        list[str] | None,
+        Option(metavar="GLOB", help="Only these, such as '*Hippocampus*'. May be repeated."),
+    ] = None,
+    ratings: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The report's ratings.csv. Rejected scans are left out."),
+    ] = None,
+    repeatability: Annotated[
+        bool, Option("--repeatability", help="Measure how well each person's scans agree.")
+    ] = False,
+    intracranial: Annotated[
+        bool, Option(help="Whether to adjust volumes for intracranial volume.")
+    ] = True,
+    include_implausible: options.IncludeImplausible = False,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="DIR", help="The default is stats/ in RESULTS."),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the table as JSON.")] = False,
+) -> None:
+    """Test how a study's volumes depend on age, group or any other of its columns."""
+    found = mrseg.study.statistics.run_statistics(
+        results,
+        formula,
+        measures=measures or (),
+        ratings=ratings,
+        repeatability=repeatability,
+        intracranial=intracranial,
+        include_implausible=include_implausible,
+        out=output or (results.parent if results.is_file() else results) / "stats",
+    )
+    warn(found.warnings)
+    if as_json:
+        note(" ".join(found.description))
+        keys = found.rows[0] if repeatability else _JSON_KEYS
+        print(mrseg.io.output.to_json([{k: row[k] for k in keys} for row in found.rows]), end="")
+        return
+    print(*found.description, "", sep="\n")
+    if repeatability:
+        _print_repeatability(found.rows)
+    else:
+        _print_effects(found.rows)
+    print("Written:", *found.files, sep="\n  ")
+
+
+def _print_effects(rows: list[dict[str, Any]]) -> None:
+    wording = mrseg.report.wording
+    for term, of_term in mrseg.report.effects.by_term(rows).items():
+        shown = mrseg.report.effects.worth_showing(of_term)
+        lines = [
+            [wording.heading(row["measure"])]
+            + [wording.significant(row[name]) for name in _FIGURES]
+            + [f"{row['p']:.2g}", f"{row['q']:.2g}", str(row["n"])]
+            for row in shown
+        ]
+        print_table([term, "estimate", "95% from", "to", "% of mean", "p", "q", "scans"], lines)
+        if rest := len(of_term) - len(shown):
+            print(f"The files have {rest} more measures. None of those has q < 0.05.")
+        print()
+
+
+def _print_repeatability(rows: list[dict[str, Any]]) -> None:
+    heading = mrseg.report.wording.heading
+    lines = [
+        [heading(row["measure"]), number(row["icc"], 3), percent(row["cv"]), str(row["subjects"])]
+        for row in rows
+    ]
+    print_table(["measure", "ICC", "CV (%)", "people"], lines)
+    print()

@@ -1,0 +1,80 @@
+"""The fitted models of a study, and the words that describe them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrseg.evaluation.design import Design, Variable
+from mrseg.evaluation.formula import Term
+from mrseg.evaluation.regression import Fit
+from mrseg.structures import is_minor_volume
+
+INTRACRANIAL = "volume_intracranial_ml"
+SIGNIFICANT = 0.05
+_FEW_MEASURES = 12
+
+
+class Model(NamedTuple):
+    """One measure's fit. Arrays have a row for each scan that has the measure."""
+
+    measure: str
+    values: np.ndarray
+    people: np.ndarray
+    variables: dict[str, Variable]
+    design: Design
+    fit: Fit
+
+    def adjusted(self, columns: Term) -> tuple[np.ndarray, np.ndarray]:
+        """The values and the fit, with every term that has another column held at its mean."""
+        held = np.array([not set(term) <= set(columns) for term in self.design.terms])
+        others = self.design.matrix[:, held] @ self.fit.estimates[held]
+        others -= others.mean()
+        return self.values - others, self.design.matrix @ self.fit.estimates - others
+
+
+class Effects(NamedTuple):
+    formula: str
+    terms: list[Term]
+    models: list[Model]
+    rows: list[dict[str, Any]]
+    """A line of the table for each measure and each column of its design."""
+    head_size: str
+    """A sentence on whether intracranial volume is a covariate."""
+    left_out: list[tuple[str, str]]
+    warnings: list[str]
+
+    def description(self) -> list[str]:
+        model = max(self.models, key=lambda model: len(model.values))
+        scans, people = len(model.values), len(set(model.people))
+        if scans > people:
+            kind = f"{scans} scans of {people} people: a mixed model with an intercept for each"
+        else:
+            kind = f"{people} people: ordinary least squares"
+        sentences = [f"{kind}, on {self.formula.strip()}.", self.head_size]
+        for name in dict.fromkeys(name for term in self.terms for name in term):
+            if levels := model.variables[name].levels:
+                sentences.append(f"Each {name} is compared with {levels[0]}.")
+            else:
+                sentences.append(f"The effect of {name} is for each 1 more.")
+        if any(len(term) > 1 for term in self.terms):
+            sentences.append(
+                "Beside an interaction, a column's own effect holds where the other is 0, or at "
+                "its first group."
+            )
+        sentences.append(
+            f"q is Benjamini and Hochberg's, over each term's {len(self.models)} measures."
+        )
+        return sentences
+
+
+def by_term(rows: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """The rows of each term, but for the head's size, unless that is all there is."""
+    terms = dict.fromkeys(row["term"] for row in rows if row["term"] != INTRACRANIAL)
+    return {term: [row for row in rows if row["term"] == term] for term in terms or [INTRACRANIAL]}
+
+
+def worth_showing(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of one term's rows: the main measures, and any other that is significant."""
+    if len(rows) <= _FEW_MEASURES:
+        return rows
+    return [r for r in rows if not is_minor_volume(r["measure"]) or r["q"] < SIGNIFICANT] or rows

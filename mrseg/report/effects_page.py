@@ -1,0 +1,41 @@
+"""The files of `mrseg stats`: the table, the plots, and a page that holds them all."""
+
+import re
+
+from mrseg.io.tables import format_table
+from mrseg.report import effect_plots
+from mrseg.report.effects import SIGNIFICANT, Effects, by_term, worth_showing
+from mrseg.report.templates import data_address, render
+
+MOST_PANELS = 12
+
+
+def effects_files(effects: Effects) -> dict[str, bytes]:
+    """By their names. The page comes last."""
+    tables = by_term(effects.rows)
+    plots = {"forest.png": ("All measures", effect_plots.forest_plot(tables))}
+    for term in effects.terms:
+        names = {
+            name
+            for model in effects.models
+            for name, origin in zip(model.design.names, model.design.terms, strict=True)
+            if origin == term
+        }
+        rows = [row for name in names & tables.keys() for row in worth_showing(tables[name])]
+        ranked = dict.fromkeys(row["measure"] for row in sorted(rows, key=lambda row: row["p"]))
+        models = [model for model in effects.models if model.measure in list(ranked)[:MOST_PANELS]]
+        if models and effect_plots.can_plot(models[0], term):
+            file = f"adjusted_{re.sub(r'[^a-z0-9]+', '-', '-by-'.join(term).lower())[:60]}"
+            file += f"-{len(plots)}.png" if f"{file}.png" in plots else ".png"
+            title = f"By {' and '.join(term)}, adjusted for the rest"
+            plots[file] = title, effect_plots.adjusted_plot(models, term)
+
+    page = render(
+        "effects.html",
+        effects=effects,
+        tables=tables,
+        significant_q=SIGNIFICANT,
+        plots=[(title, data_address(picture, "png")) for title, picture in plots.values()],
+    )
+    files = {"effects.csv": format_table(effects.rows, list(effects.rows[0]))}
+    return files | {name: picture for name, (_, picture) in plots.items()} | {"stats.html": page}

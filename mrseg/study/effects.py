@@ -1,0 +1,165 @@
+"""Fit one formula to each of a study's measures."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrseg.errors import InputError, listed
+from mrseg.evaluation.design import Variable, check_not_collinear, make_design
+from mrseg.evaluation.formula import Term, parse_formula
+from mrseg.evaluation.regression import false_discovery_rates, fit_linear
+from mrseg.report.effects import INTRACRANIAL, Effects, Model
+from mrseg.study import results
+from mrseg.study.columns import is_missing
+from mrseg.study.results import Row, values_of
+from mrseg.study.sample import Sample
+from mrseg.study.variables import read_variable
+
+SPARE_PEOPLE = 2  # beyond one for each coefficient
+_CODES = range(3, 7)  # so many distinct whole numbers may stand for groups
+_EXACT_FIT = 1e-12  # residuals this small, as a share of the values, are rounding
+
+
+def find_effects(
+    sample: Sample, formula: str, measures: Sequence[str], intracranial: bool
+) -> Effects:
+    """`intracranial` adjusts each volume for the head's size, if that was measured."""
+    present = dict.fromkeys(column for row in sample.rows for column in row)
+    columns = [name for name in present if not results.is_ours(name)]
+    terms = parse_formula(formula, [*columns, "session", "run", *results.measures(sample.rows)])
+    named = list(dict.fromkeys(column for term in terms for column in term))
+    measures = [measure for measure in measures if measure not in named]
+    if not measures:
+        raise InputError("every chosen measure is in the formula, so none is left to explain.")
+
+    is_measured = np.isfinite(values_of(sample.rows, INTRACRANIAL)).any()
+    adjusts = intracranial and is_measured and any(map(_depends_on_head_size, measures))
+    sample, variables = _complete_cases(sample, [*named, INTRACRANIAL] if adjusts else named)
+    models = []
+    faults: dict[str, list[str]] = {}
+    for measure in measures:
+        own = list(terms)
+        if adjusts and _depends_on_head_size(measure) and (INTRACRANIAL,) not in terms:
+            own.append((INTRACRANIAL,))
+        try:
+            models.append(_fit(sample, measure, own, variables))
+        except InputError as error:
+            faults.setdefault(str(error), []).append(measure)
+    if not models:
+        raise InputError(" ".join([next(iter(faults)), *map(_sentence, sample.on_left_out())]))
+
+    warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models)]
+    warnings += [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
+    if adjusts or INTRACRANIAL in named:
+        head_size = "Volumes are adjusted for intracranial volume."
+    elif is_measured:
+        head_size = "Nothing is adjusted for intracranial volume."
+    else:
+        head_size = "Nothing is adjusted for head size: intracranial volume was not measured."
+    return Effects(formula, terms, models, _rows(models), head_size, sample.left_out, warnings)
+
+
+def _depends_on_head_size(measure: str) -> bool:
+    return measure.startswith("volume_") and measure != INTRACRANIAL
+
+
+def _complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[str, Variable]]:
+    """The scans that have all `columns`, and those as variables."""
+    variables, notices, reasons = {}, [], [""] * len(sample.rows)
+    for column in columns:
+        variables[column], said = read_variable(sample.rows, column)
+        notices += said
+        for index in np.flatnonzero(np.isnan(variables[column].values)):
+            reasons[index] = reasons[index] or _why_missing(sample.rows[index], column)
+    sample = sample.without(reasons)
+    if not sample.rows:
+        raise InputError(" ".join(["no scan is left.", *map(_sentence, sample.on_left_out())]))
+    variables = {name: each.at(np.equal(reasons, "")) for name, each in variables.items()}
+    for name, variable in variables.items():
+        notices += _on_coding(name, variable, sample.people)
+    return replace(sample, warnings=sample.warnings + notices), variables
+
+
+def _why_missing(row: Row, column: str) -> str:
+    if column == INTRACRANIAL:
+        return "intracranial volume was not measured (--no-intracranial keeps them)"
+    cell = str(row.get(column) or "")
+    return f"{column} is missing" if is_missing(cell) else f"{column} is '{cell}'"
+
+
+def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
+    distinct = np.unique(variable.values)
+    if variable.levels:
+        sizes = [len(set(people[variable.values == index])) for index in distinct]
+        alone = [level for level, size in zip(variable.levels, sizes, strict=True) if size == 1]
+        return [f"in {name}, only one person has {listed(alone)}."] if alone else []
+    is_personal = len(set(zip(people, variable.values, strict=True))) == len(set(people))
+    if is_personal and len(distinct) in _CODES and (np.diff(distinct) == 1).all():
+        return [f"{name} is read as a number. If it stands for groups, write them with letters."]
+    return []
+
+
+def _fit(
+    sample: Sample, measure: str, terms: list[Term], variables: Mapping[str, Variable]
+) -> Model:
+    values = values_of(sample.rows, measure)
+    known = np.isfinite(values)
+    values, people = values[known], sample.people[known]
+    count = len(set(people))
+    _check_enough(count, len(terms) + 1)
+    used = {name: variables[name].at(known) for term in terms for name in term}
+    design = make_design(terms, used)
+    _check_enough(count, len(design.names))
+    check_not_collinear(design)
+    if np.ptp(values) == 0:
+        raise InputError("the measure is the same in every scan.")
+    residuals = values - design.matrix @ np.linalg.lstsq(design.matrix, values)[0]
+    if np.abs(residuals).max() < _EXACT_FIT * np.abs(values).max():
+        raise InputError("the measure follows exactly from the formula's columns.")
+    return Model(measure, values, people, used, design, fit_linear(values, design.matrix, people))
+
+
+def _check_enough(people: int, coefficients: int) -> None:
+    if people < coefficients + SPARE_PEOPLE:
+        raise InputError(
+            f"there are too few people: {people}, where a model with {coefficients} coefficients "
+            f"needs at least {coefficients + SPARE_PEOPLE}."
+        )
+
+
+def _on_gaps(sample: Sample, models: list[Model]) -> list[str]:
+    """Name the scans that lack only some measures."""
+    measures: dict[str, list[str]] = {}
+    for model in models:
+        lacking = np.flatnonzero(~np.isfinite(values_of(sample.rows, model.measure)))
+        if names := listed(results.identity_of(sample.rows[index]) for index in lacking):
+            measures.setdefault(names, []).append(model.measure)
+    return [
+        f"left out of {listed(lacked, 3)}, as there is no value: {names}."
+        for names, lacked in measures.items()
+    ]
+
+
+def _rows(models: list[Model]) -> list[Row]:
+    """The lines of the table. Each term's q allows for all the measures that it was tested on."""
+    by_term: dict[str, list[Row]] = {}
+    for model in models:
+        fit, mean = model.fit, model.values.mean()
+        figures = zip(model.design.names, fit.estimates, fit.reach, fit.p, strict=True)
+        for term, estimate, reach, p in list(figures)[1:]:
+            ends = {"estimate": estimate, "low": estimate - reach, "high": estimate + reach}
+            row = {"measure": model.measure, "term": term, **ends, "p": p, "q": None}
+            row |= {"n": len(model.values), "subjects": len(set(model.people))}
+            row |= {f"{name}_percent": 100 * value / mean for name, value in ends.items()}
+            by_term.setdefault(term, []).append(row)
+    for rows in by_term.values():
+        rates = false_discovery_rates(np.array([row["p"] for row in rows]))
+        for row, q in zip(rows, rates, strict=True):
+            row["q"] = q
+    terms = sorted(by_term, key=lambda term: term == INTRACRANIAL)
+    return [row for term in terms for row in by_term[term]]
+
+
+def _sentence(clause: str) -> str:
+    return clause[0].upper() + clause[1:]

@@ -1,0 +1,107 @@
+"""The scans that a study's statistics rest on, and why the others are left out."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+
+from mrseg.errors import InputError, listed, unknown
+from mrseg.study import ratings, results
+from mrseg.study.columns import use_decimal_points
+from mrseg.study.results import Row, identity_of
+
+_MOST_NAMED = 40
+
+
+@dataclass(frozen=True)
+class Sample:
+    rows: list[Row]
+    left_out: list[tuple[str, str]]
+    """Each scan's name, and the reason."""
+    warnings: list[str]
+
+    @property
+    def people(self) -> np.ndarray:
+        return np.array([identity_of(row).person for row in self.rows])
+
+    def without(self, reasons: Iterable[str]) -> "Sample":
+        """Leave out each row that has a reason."""
+        judged = list(zip(self.rows, reasons, strict=True))
+        gone = [(str(identity_of(row)), reason) for row, reason in judged if reason]
+        kept = [row for row, reason in judged if not reason]
+        return replace(self, rows=kept, left_out=self.left_out + gone)
+
+    def on_left_out(self) -> list[str]:
+        """A sentence for each reason."""
+        names = defaultdict(list)
+        for name, reason in self.left_out:
+            names[reason].append(name)
+        return [f"left out, as {why}: {listed(who, _MOST_NAMED)}." for why, who in names.items()]
+
+
+def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> Sample:
+    """The scans that were segmented, and that neither mrseg nor a person has rejected."""
+    rows = results.read_results(source)
+    users = [name for name in rows[0] if not results.is_ours(name)]
+    cells = [{name: row[name] for name in users} for row in rows]
+    warnings = use_decimal_points(cells)
+    rows = [row | own for row, own in zip(rows, cells, strict=True)]
+
+    verdicts = [ratings.Rating()] * len(rows)
+    if rated:
+        verdicts, said = ratings.read_ratings(rated, rows)
+        warnings += said + _on_verdicts(rows, verdicts)
+    elif (unused := source / ratings.TABLE).is_file():
+        warnings.append(f"{unused} is not used. To use it, give it with --ratings.")
+    reasons = (
+        _reason(row, rating.verdict, include_implausible)
+        for row, rating in zip(rows, verdicts, strict=True)
+    )
+    return Sample(rows, [], warnings).without(reasons)
+
+
+def chosen_measures(rows: Sequence[Row], patterns: Sequence[str]) -> list[str]:
+    """Those that fit a shell's pattern, with or without `volume_` and `_ml`. Else all volumes."""
+    measures = results.measures(rows)
+    if not patterns:
+        if volumes := [measure for measure in measures if measure.startswith("volume_")]:
+            return volumes
+        raise InputError("it has no volumes. Choose other columns with --measures.")
+    chosen = set()
+    for pattern in patterns:
+        fitting = {measure for measure in measures if _fits(measure, pattern)}
+        if not fitting:
+            raise unknown("measure", pattern, measures)
+        chosen |= fitting
+    return [measure for measure in measures if measure in chosen]
+
+
+def _fits(measure: str, pattern: str) -> bool:
+    names = measure, measure.removeprefix("volume_").removesuffix("_ml")
+    return any(fnmatchcase(name.lower(), pattern.strip().lower()) for name in names)
+
+
+def _reason(row: Row, verdict: str, include_implausible: bool) -> str:
+    if row["status"].lower() != "ok":
+        return "the segmentation failed" if row["status"] == "failed" else "the status is not ok"
+    if verdict == "reject":
+        return "the rating is reject"
+    if not results.plausible([row]) and verdict != "accept" and not include_implausible:
+        return "the result is implausible"
+    return ""
+
+
+def _on_verdicts(rows: Sequence[Row], verdicts: Sequence[ratings.Rating]) -> list[str]:
+    notices = []
+    for verdict, words in (("doubt", "rated doubt"), ("", "not rated")):
+        names = [
+            identity_of(row)
+            for row, rating in zip(rows, verdicts, strict=True)
+            if rating.verdict == verdict and not _reason(row, verdict, False)
+        ]
+        if names:
+            notices.append(f"{words}, and kept: {listed(names)}.")
+    return notices

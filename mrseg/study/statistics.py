@@ -1,0 +1,175 @@
+"""A study's statistics: how its volumes depend on its columns, or how well they repeat."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+import mrseg
+from mrseg.errors import InputError, about, listed, log_warnings
+from mrseg.evaluation.repeatability import FEWEST_PEOPLE
+from mrseg.evaluation.repeatability import repeatability as repeatability_of
+from mrseg.io.output import check_writable, write_whole
+from mrseg.io.tables import format_table
+from mrseg.study.results import Row, values_of
+from mrseg.study.sample import Sample, chosen_measures, read_sample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Statistics(NamedTuple):
+    rows: list[Row]
+    description: list[str]
+    """Sentences on what was fitted."""
+    warnings: list[str]
+    files: list[Path]
+
+
+def stats(
+    results: str | os.PathLike[str],
+    formula: str | None = None,
+    *,
+    measures: str | Iterable[str] = (),
+    ratings: str | os.PathLike[str] | None = None,
+    repeatability: bool = False,
+    intracranial: bool = True,
+    include_implausible: bool = False,
+    out: str | os.PathLike[str] | None = None,
+) -> "pd.DataFrame":
+    """Test how each volume depends on a study's own columns, or measure how well it repeats.
+
+    Each measure gets a linear model: ordinary least squares or, where people have several scans,
+    a mixed model with an intercept for each. The `mrseg` logger names who was left out, and why.
+    The table's `attrs["description"]` says what was fitted.
+
+    Parameters
+    ----------
+    results : str or path
+        A folder that `batch` wrote, or its `results.csv`.
+    formula : str, optional
+        Names of columns, joined by `+`, by `:` for an interaction, or by `*` for both.
+    measures : str or iterable of str, optional
+        Patterns such as "*Hippocampus*". The default is every volume.
+    ratings : str or path, optional
+        A `ratings.csv` from the report. Scans that are rated "reject" are left out.
+    repeatability : bool
+        In place of a formula: measure how well each person's scans agree.
+    intracranial : bool
+        Whether to adjust volumes for intracranial volume, if it was measured.
+    include_implausible : bool
+        Whether to count the scans whose results are marked implausible.
+    out : str or path, optional
+        A folder for the table, the plots and the page. Without it, nothing is written.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With a formula, a row for each `measure` and `term`:
+
+        - `estimate`, `low`, `high`: the effect and its 95% interval, in ml for a volume. It is
+          per unit of a number, or a group's difference from the first group.
+        - `estimate_percent`, `low_percent`, `high_percent`: the same, over the measure's mean.
+        - `p`, `q`: the t-test, and the false discovery rate over that term's measures.
+        - `n`, `subjects`: the numbers of scans and of people.
+
+        With `repeatability`, a row for each `measure`: `icc`, the intraclass correlation; `cv`,
+        the standard deviation within a person as a fraction of the mean; and `subjects`.
+
+    Raises
+    ------
+    InputError
+        If a column is unknown, constant or collinear, or there are too few people.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> import mrseg
+    >>> study = pd.DataFrame({"subject": list("abcde"), "status": "ok", "age": range(60, 85, 5)})
+    >>> study["volume_GM_ml"] = [640, 632, 618, 612, 600]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study.to_csv(f"{folder}/results.csv", index=False)
+    ...     table = mrseg.stats(folder, "age")
+    >>> table[["measure", "term", "estimate", "low", "high"]].round(2)
+            measure term  estimate   low  high
+    0  volume_GM_ml  age      -2.0 -2.39 -1.61
+    """
+    found = run_statistics(
+        Path(results),
+        formula,
+        measures=[measures] if isinstance(measures, str) else list(measures),
+        ratings=None if ratings is None else Path(ratings),
+        repeatability=repeatability,
+        intracranial=intracranial,
+        include_implausible=include_implausible,
+        out=None if out is None else Path(out),
+    )
+    log_warnings(found.warnings)
+    table = mrseg.study.frames.statistics_frame(found.rows)
+    table.attrs["description"] = " ".join(found.description)
+    return table
+
+
+def run_statistics(
+    source: Path,
+    formula: str | None,
+    *,
+    measures: Sequence[str],
+    ratings: Path | None,
+    repeatability: bool,
+    intracranial: bool,
+    include_implausible: bool,
+    out: Path | None,
+) -> Statistics:
+    if (formula is not None) == repeatability:
+        raise InputError("give either a --formula, such as 'age + sex', or --repeatability.")
+    if out is not None:
+        check_writable(out)
+    sample = read_sample(source, ratings, include_implausible)
+    with about(source):
+        if not sample.rows:
+            raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
+        chosen = chosen_measures(sample.rows, [p for text in measures for p in text.split(",")])
+        if formula is None:
+            found = _repeatability(sample, chosen)
+            files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
+        else:
+            effects = mrseg.study.effects.find_effects(sample, formula, chosen, intracranial)
+            found = Statistics(effects.rows, effects.description(), effects.warnings, [])
+            files = {} if out is None else mrseg.report.effects_page.effects_files(effects)
+    if out is None:
+        return found
+    contents = {out / name: content for name, content in files.items()}
+    write_whole(contents, filter(None, [source, ratings]))
+    return found._replace(files=list(contents))
+
+
+def _repeatability(sample: Sample, measures: Sequence[str]) -> Statistics:
+    _, person, scans = np.unique(sample.people, return_inverse=True, return_counts=True)
+    if np.count_nonzero(scans > 1) < FEWEST_PEOPLE:
+        raise InputError(
+            f"repeatability needs at least {FEWEST_PEOPLE} people with several scans each, under "
+            "one subject, with different sessions or runs."
+        )
+    sample = sample.without("" if scans[one] > 1 else "there is only one scan" for one in person)
+    rows, undefined, people = [], [], sample.people
+    for measure in measures:
+        values = values_of(sample.rows, measure)
+        known = np.isfinite(values)
+        if found := repeatability_of(values[known], people[known]):
+            rows.append({"measure": measure, **found._asdict()})
+        else:
+            undefined.append(measure)
+    said = f"constant, or measured too seldom: {listed(undefined)}."
+    if not rows:
+        raise InputError(f"all measures are {said}")
+    description = [
+        f"{len(sample.rows)} scans of {len(set(people))} people.",
+        "ICC is the share of the variance that lies between people: ICC(1,1).",
+        "CV is the standard deviation within a person, over the mean.",
+    ]
+    warnings = [*sample.warnings, *sample.on_left_out(), *([said] if undefined else [])]
+    return Statistics(rows, description, warnings, [])
