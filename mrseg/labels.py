@@ -31,7 +31,6 @@ BRAIN_LABELS = (
     Label(2, "Gray matter", "GM", "#e0662f", 1),
     Label(3, "White matter", "WM", "#f5e663", 2),
 )
-LESION_LABELS = (Label(1, "Lesions, on the FLAIR", "lesions on FLAIR", "#7dff00"),)
 LUNG_LABELS = (Label(1, "Right lung", "right", "#35c4a0"), Label(2, "Left lung", "left", "#f2a13c"))
 
 

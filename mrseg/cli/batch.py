@@ -1,5 +1,6 @@
 """`mrseg batch`"""
 
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,11 +14,12 @@ from mrseg.errors import InputError, listed
 from mrseg.progress import step_counter
 
 if TYPE_CHECKING:
-    from mrseg.study.batch import BatchResult
     from mrseg.study.plan import Plan
     from mrseg.study.results import Row
+    from mrseg.study.summary import BatchResult
 
 _OUTPUT = Path("results")
+_MOST_NAMED = 20
 _LEVELS = ("participant", "group")
 
 
@@ -61,6 +63,9 @@ def command(
     within_reference: options.WithinReference = False,
     reference_map: options.ReferenceMap = "",
     include_implausible: options.IncludeImplausible = False,
+    one_file: Annotated[
+        bool, Option("--one-file", help="Also write a report that holds its pictures, for mail.")
+    ] = False,
     seed: options.Seed = 0,
     threads: Annotated[
         int | None, Option(metavar="N", help="For each scan. The default shares the cores out.")
@@ -95,6 +100,7 @@ def command(
             jobs=jobs,
             threads=threads,
             scheduler=scheduler,
+            one_file=one_file,
             on_plan=display.show_plan,
             on_scan=display.show_scan,
             only_collect=level == "group",
@@ -136,10 +142,25 @@ def _print_result(result: "BatchResult", include_implausible: bool) -> None:
         print(f"Scores are taken {scope}.")
     if result.note:
         print(result.note)
+    _print_warnings(result.scan_warnings)
     done = len(result.rows) - result.failed
     with_warnings = sum(1 for row in result.rows if row.get("warnings"))
     print(f"{done} done ({with_warnings} with warnings), {result.failed} failed.")
-    print(f"Table:  {result.table}\nReport: {result.report}")
+    print(f"Table:  {result.table}", *(f"Report: {page}" for page in result.reports), sep="\n")
+
+
+def _print_warnings(by_scan: dict[str, list[str]]) -> None:
+    """Warnings that differ only in their figures are printed once, with the first scan's."""
+    kinds: dict[str, tuple[str, list[str]]] = {}
+    for name, warnings in by_scan.items():
+        for warning in warnings:
+            kind = re.sub(r"^\S*[/.]\S*: |(?<![A-Z])\d[\d.,]*", "", warning)
+            kinds.setdefault(kind, (warning, []))[1].append(name)
+    if kinds:
+        print("Warnings:")
+    for example, names in kinds.values():
+        first = f". For {names[0]}" if len(names) > 1 else ""
+        print(f"  {listed(names, _MOST_NAMED)}{first}: {example}")
 
 
 def _print_measures(rows: list["Row"]) -> None:
@@ -148,8 +169,8 @@ def _print_measures(rows: list["Row"]) -> None:
         if mrseg.structures.is_minor_volume(summary.measure):
             continue
         figures = (summary.mean, summary.standard_deviation, summary.lowest, summary.highest)
-        cells = [mrseg.report.page.shown(figure, summary.measure) for figure in figures]
-        lines.append([mrseg.report.page.heading(summary.measure), str(summary.scans), *cells])
+        cells = [mrseg.report.wording.shown(figure, summary.measure) for figure in figures]
+        lines.append([mrseg.report.wording.heading(summary.measure), str(summary.scans), *cells])
     if lines:
         print()
         print_table(["measure", "scans", "mean", "SD", "lowest", "highest"], lines)

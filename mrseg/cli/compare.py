@@ -39,6 +39,6 @@ def command(
 
 def _cells(row: dict[str, Any]) -> list[str]:
     measure = row["measure"]
-    figures = [mrseg.report.page.shown(row[name], measure) for name in _FIGURES]
+    figures = [mrseg.report.wording.shown(row[name], measure) for name in _FIGURES]
     p_values = [f"{row['p']:.2g}", f"{row['p_holm']:.2g}"]
-    return [mrseg.report.page.heading(measure), str(row["subjects"]), *figures, *p_values]
+    return [mrseg.report.wording.heading(measure), str(row["subjects"]), *figures, *p_values]

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mrseg import io, report
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
@@ -169,16 +171,31 @@ def _fields_for_entities(stem: str, volume: Volume) -> dict[str, Any]:
     return fields
 
 
+def gallery_of(result: Segmentation) -> dict[str, Any]:
+    """The slices that a study's report shows, and the histogram."""
+    if anatomy := _anatomy(result):
+        gallery = report.gallery.structures_gallery(*anatomy)
+    else:
+        labels = result.labels.upright().data
+        gallery = report.gallery.labels_gallery(result.scan.upright(), labels, result.legend)
+    return gallery | {key: result.details.get(key) for key in ("histogram", "thresholds")}
+
+
 def _picture(result: Segmentation, title: str) -> bytes:
-    scan, placement = result.scan.upright(), result.details.get("mask", {}).get("registration")
-    if placement and "aseg" in result.label_maps:
-        structures = result.scan.with_data(result.label_maps["aseg"].data).upright().data
-        flair = result.contrasts.get("flair")
-        return report.qc.structures_picture(
-            scan, structures, placement["to_scan"], title, flair and flair.upright()
-        )
-    labels = result.labels.upright().data
+    if anatomy := _anatomy(result):
+        return report.qc.structures_picture(*anatomy, title)
+    scan, labels = result.scan.upright(), result.labels.upright().data
     return report.qc.qc_picture(scan, labels, result.legend, title, result.details)
+
+
+def _anatomy(result: Segmentation) -> tuple[Volume, np.ndarray, np.ndarray, Volume | None] | None:
+    """The upright scan, its structures, the template's placement, and the FLAIR."""
+    placement = result.details.get("mask", {}).get("registration")
+    if not placement or "aseg" not in result.label_maps:
+        return None
+    structures = result.scan.with_data(result.label_maps["aseg"].data).upright().data
+    flair = result.contrasts.get("flair")
+    return result.scan.upright(), structures, placement["to_scan"], flair and flair.upright()
 
 
 def write_files(

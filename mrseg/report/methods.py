@@ -1,72 +1,127 @@
-"""A paragraph for a paper's methods section, from a result's sidecar."""
+"""A paragraph for a paper's methods section, and its references, from a study's sidecars."""
 
-import platform
-from collections.abc import Mapping
-from importlib.metadata import version
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+Sidecar = Mapping[str, Any]
+
+# By the way that the paragraph cites them.
+REFERENCES = {
+    "Desikan et al., 2006": "Desikan RS, Ségonne F, Fischl B, et al. (2006). An automated labeling "
+    "system for subdividing the human cerebral cortex on MRI scans into gyral based regions of "
+    "interest. NeuroImage 31, 968-980.",
+    "Fonov et al., 2011": "Fonov V, Evans AC, Botteron K, et al. (2011). Unbiased average "
+    "age-appropriate atlases for pediatric studies. NeuroImage 54, 313-327.",
+    "Frazier et al., 2005": "Frazier JA, Chiu S, Breeze JL, et al. (2005). Structural brain "
+    "magnetic resonance imaging of limbic and thalamic volumes in pediatric bipolar disorder. "
+    "American Journal of Psychiatry 162, 1256-1265.",
+    "Goldstein et al., 2007": "Goldstein JM, Seidman LJ, Makris N, et al. (2007). Hypothalamic "
+    "abnormalities in schizophrenia: sex effects and genetic vulnerability. Biological Psychiatry "
+    "61, 935-945.",
+    "Li et al., 2019": "Li Z, Xia Y, Sahli H (2019). CSA-DE/EDA: a novel bio-inspired algorithm "
+    "for function optimization and segmentation of brain MR images. Cognitive Computation 11, "
+    "855-868.",
+    "Makris et al., 2006": "Makris N, Goldstein JM, Kennedy D, et al. (2006). Decreased volume of "
+    "left and total anterior insular lobule in schizophrenia. Schizophrenia Research 83, 155-171.",
+    "Otsu, 1979": "Otsu N (1979). A threshold selection method from gray-level histograms. IEEE "
+    "Transactions on Systems, Man, and Cybernetics 9, 62-66.",
+    "Sui et al., 2020": "Sui X, Chu SC, Pan JS, Luo H (2020). Parallel compact differential "
+    "evolution for optimization applied to image segmentation. Applied Sciences 10, 2195.",
+    "Tustison et al., 2010": "Tustison NJ, Avants BB, Cook PA, et al. (2010). N4ITK: improved N3 "
+    "bias correction. IEEE Transactions on Medical Imaging 29, 1310-1320.",
+}
+_FITTED_BY = {
+    "em": "expectation maximization",
+    "csa-de-eda": "the evolutionary optimizer CSA-DE/EDA",
+}
+_CONTRASTS = {"t1": "T1-weighted", "t2": "T2-weighted", "pd": "Proton-density"}
 
 
-def methods_paragraph(sidecar: Mapping[str, Any]) -> str:
-    settings = sidecar["settings"]
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "nibabel"))
+class Methods(NamedTuple):
+    paragraph: str
+    references: list[str]
+
+
+def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
+    """What the paragraph depends on, beside the settings that a study's scans share."""
+    mask, has_structures = sidecar.get("mask", {}).get("source"), sidecar.get("structures_ml")
+    return mask, bool(has_structures), bool(sidecar["scores"])
+
+
+def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
+    """`sidecars` has one of each `kind_of` result. It says only what was done to some scan."""
+    first = max(sidecars, key=lambda sidecar: bool(sidecar.get("structures_ml")))
+    settings = first["settings"]
+    images = _CONTRASTS.get(settings.get("mixture", {}).get("contrast"), "The")
     sentences = [
-        f"Images were processed with mrseg {sidecar['mrseg_version']} (Python "
-        f"{platform.python_version()}, {libraries}), pipeline {sidecar['pipeline']}, "
-        f"seed {sidecar['seed']}.",
+        f"{images} images were segmented with mrseg {first['mrseg_version']}, using its "
+        f"{first['pipeline']} pipeline."
     ]
     if "voxels" in settings:
-        sentences.append(
-            _brain(settings, bool(sidecar["model"]), bool(sidecar.get("structures_ml")))
-        )
-        sentences += _companions(sidecar)
+        sentences += [_masks(sidecars), *_brain(first), *_companions(first), *_volumes(sidecars)]
     elif "threshold" in settings:
         sentences.append(_thresholds(settings))
-    if sidecar["note"]:
-        sentences.append(sidecar["note"])
-    if sidecar["scores"]:
-        sentences.append(f"Scores were taken {sidecar['scores']['scope']}.")
-    stages = "; ".join(f"{stage} ({_listed(values)})" for stage, values in settings.items())
-    sentences.append(f"Settings: {stages}.")
-    return " ".join(sentences)
+    sentences.append(first["note"])
+    if scores := next((sidecar["scores"] for sidecar in sidecars if sidecar["scores"]), None):
+        sentences.append(f"Overlap with the reference labels was measured {scores['scope']}.")
+    paragraph = " ".join(filter(None, sentences))
+    return Methods(paragraph, [text for cited, text in REFERENCES.items() if cited in paragraph])
 
 
-def _brain(settings: Mapping[str, Any], calibrated: bool, has_structures: bool) -> str:
-    sites = "supervoxels and then voxels" if settings["regions"]["iterations"] else "voxels"
-    bias = {
-        "polynomial": "A smooth bias field was estimated within the same loop.",
-        "n4": "The bias field was corrected beforehand with N4 (Tustison et al., 2010).",
-        "none": "No bias field was corrected.",
-    }[settings["bias"]["method"]]
-    fractions = settings["mixture"]["partial_volume"] and not calibrated
-    sentences = []
-    if settings["mask"]["method"] != "stripped":
+def _masks(sidecars: Sequence[Sidecar]) -> str:
+    ways = {
+        "extracted": "the intracranial cavity was extracted by registering the ICBM152 2009a "
+        "template (Fonov et al., 2011) and searching for the inner edge of the skull",
+        "given": "a supplied brain mask was used",
+        "stripped": "the skull had been removed beforehand",
+    }
+    sources = {sidecar["mask"]["source"] for sidecar in sidecars}
+    used = [way for source, way in ways.items() if source in sources]
+    if len(used) > 1:
+        return f"In some scans {'; in others '.join(used)}."
+    return f"{used[0][0].upper()}{used[0][1:]}."
+
+
+def _brain(sidecar: Sidecar) -> list[str]:
+    settings = sidecar["settings"]
+    sites = "first on supervoxels and then " if settings["regions"]["iterations"] else ""
+    optimizer = settings["optimizer"]["name"]
+    sentences = [
+        "Cerebrospinal fluid, grey matter and white matter were labelled by a hidden Markov random "
+        f"field, {sites}on voxels (Li et al., 2019). Its intensity distributions were fitted by "
+        f"{_FITTED_BY.get(optimizer, f'the optimizer {optimizer}')}."
+    ]
+    if sidecar["model"]:
+        sentences.append("A model that was calibrated on labelled scans served as the prior.")
+    if sidecar.get("structures_ml"):
+        placed = "non-linearly" if settings["prior"]["atlas"] == "deformed" else "linearly"
         sentences.append(
-            "In whole heads with no mask given, the brain was extracted by affine registration of "
-            "the ICBM152 2009a template (Fonov et al., 2011) and a search for the skull's inner "
-            "edge."
-        )
-    sentences.append(
-        f"CSF, grey and white matter were labelled by a hidden Markov random field over {sites} "
-        f"(Li, Xia and Sahli, 2019), with its Gaussians fitted by {settings['optimizer']['name']}."
-    )
-    if calibrated:
-        sentences.append("Its prior was a model calibrated on labelled scans.")
-    if has_structures:
-        placed = "deformably" if settings["prior"]["atlas"] == "deformed" else "affinely"
-        sentences.append(
-            "Its prior, which also gave the deep structures, ventricles and lobes, joined the "
-            "ICBM152 2009a tissue maps (Fonov et al., 2011) with the Harvard-Oxford atlas "
+            "The ICBM152 2009a tissue maps (Fonov et al., 2011) and the Harvard-Oxford atlas "
             "(Frazier et al., 2005; Desikan et al., 2006; Makris et al., 2006; Goldstein et al., "
-            f"2007; CC BY-SA 4.0), and was registered {placed} to each scan."
+            f"2007) were registered {placed} to each scan. They served as the prior, and defined "
+            "the deep grey structures, the ventricles and the lobes."
         )
-    sentences.append(bias)
-    sentences.append(
-        f"Volumes are sums of {'partial-volume fractions' if fractions else 'labelled voxels'}."
-    )
-    return " ".join(sentences)
+    bias = {
+        "polynomial": "Intensity non-uniformity was estimated and corrected during the fit.",
+        "n4": "Intensity non-uniformity was corrected beforehand with N4 (Tustison et al., 2010).",
+        "none": "Intensity non-uniformity was not corrected.",
+    }
+    return [*sentences, bias[settings["bias"]["method"]]]
 
 
-def _companions(sidecar: Mapping[str, Any]) -> list[str]:
+def _volumes(sidecars: Sequence[Sidecar]) -> list[str]:
+    if sidecars[0]["settings"]["mixture"]["partial_volume"] and not sidecars[0]["model"]:
+        sentences = ["Volumes were summed from each voxel's partial-volume fractions."]
+    else:
+        sentences = ["Volumes were taken by counting the labelled voxels."]
+    if any("intracranial" in sidecar["volumes_ml"] for sidecar in sidecars):
+        sentences.append("Intracranial volume was the sum of the three tissues.")
+    if len({bool(sidecar.get("structures_ml")) for sidecar in sidecars}) > 1:
+        sentences.append("Where the atlas could not be placed, intensity alone gave the tissues.")
+    return sentences
+
+
+def _companions(sidecar: Sidecar) -> list[str]:
     sentences = []
     if contrasts := " and ".join(kind.upper() for kind in sidecar.get("contrasts", ())):
         sentences.append(
@@ -76,8 +131,9 @@ def _companions(sidecar: Mapping[str, Any]) -> list[str]:
     source = sidecar.get("lesions", {}).get("source")
     if source == "flair":
         sentences.append(
-            "White-matter lesions were a class of the model, and were cut at half their height on "
-            "FLAIR. Those within 10 mm of the lateral ventricles counted as periventricular."
+            "White-matter lesions were a class of the model, and each was bounded at half its "
+            "peak contrast on FLAIR. Those within 10 mm of the lateral ventricles counted as "
+            "periventricular."
         )
     elif source == "given":
         sentences.append(
@@ -93,12 +149,8 @@ def _thresholds(settings: Mapping[str, Any]) -> str:
     if "criterion" in threshold:
         return (
             f"Lungs were segmented by a threshold ({threshold['criterion']} criterion, {search}) "
-            "and morphology, after Sui et al. (2020)."
+            "and morphology, following the outline of a published method (Sui et al., 2020)."
         )
     if "count" in threshold:
         return f"{threshold['count']} thresholds by Otsu's criterion (Otsu, 1979) were {search}."
     return f"Thresholds of maximum two-dimensional entropy (Sui et al., 2020) were {search}."
-
-
-def _listed(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} {value}" for key, value in values.items() if value != "")

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from nibabel.affines import apply_affine
 from PIL import Image
 
 from mrseg.interpolation import commonest, interpolate
-from mrseg.structures import STRUCTURE_LABELS
+from mrseg.structures import STRUCTURE_LABELS, numbers_of
 from mrseg.threads import in_threads
 from mrseg.volume import Volume, bounding_box
 
@@ -16,7 +15,7 @@ EXTENT_MM = ((-88, 88), (-122, 90), (-80, 94))
 MARGIN_MM = 25
 HEADROOM = 1.3  # white matter stays light grey, so that every line shows on it
 
-MASK_EDGE = "#ffffff"
+MASK_EDGE, LESIONS = "#ffffff", "WM-hypointensities"
 # Where two structures meet, the one later here is drawn. The cortex shows by its neighbours' lines.
 DRAWN = {
     "Cerebral-Cortex": "cortex",
@@ -24,7 +23,7 @@ DRAWN = {
     "Cerebellum-White-Matter": "",
     "Cerebral-White-Matter": "white matter",
     "Brain-Stem": "brain stem",
-    "WM-hypointensities": "lesions",
+    LESIONS: "lesions",
     "Lateral-Ventricle": "ventricles",
     "3rd-Ventricle": "",
     "4th-Ventricle": "",
@@ -36,8 +35,8 @@ DRAWN = {
     "Hippocampus": "hippocampus",
     "Amygdala": "amygdala",
 }
-_COLOURS = {label.name.removeprefix("Left-"): label.color for label in STRUCTURE_LABELS}
-KEY = {word: _COLOURS[name] for name, word in DRAWN.items() if word} | {"mask": MASK_EDGE}
+COLOURS = {label.name.removeprefix("Left-"): label.color for label in STRUCTURE_LABELS}
+KEY = {word: COLOURS[name] for name, word in DRAWN.items() if word} | {"mask": MASK_EDGE}
 OPACITY = {"Cerebral-Cortex": 0.65, "Cerebral-White-Matter": 0.7}  # these are the longest lines
 
 
@@ -52,7 +51,10 @@ class Outlines:
         box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
         scan, structures = scan.cropped(box), structures[box]
         # A border of zeros shows where the field of view ends.
-        self._ranks = np.pad(np.ascontiguousarray(_ranks(only_lesions).take(structures)), 1)
+        self._structures, self._ranks = (
+            np.pad(np.ascontiguousarray(structures), 1),
+            _ranks(only_lesions),
+        )
         values = np.nan_to_num(scan.data.astype(np.float32, order="C"), posinf=0, neginf=0)
         some = values[::3, ::3, ::3]
         black, white = (
@@ -68,18 +70,25 @@ class Outlines:
         return dict(zip(cuts, in_threads(lambda mm: self.slice(axis, mm), cuts), strict=True))
 
     def slice(self, axis: int, cut_mm: float) -> Image.Image:
-        across, up = (other for other in range(3) if other != axis)
-        columns, rows = (np.arange(*EXTENT_MM[a], 1 / PIXELS_PER_MM) for a in (across, up))
-        points_mm = np.full((len(rows), len(columns), 3), cut_mm, float)
-        points_mm[..., across], points_mm[..., up] = columns, rows[::-1, None]
-        voxels = apply_affine(self._to_voxels, points_mm.reshape(-1, 3))
+        grey, structures = self.sample(axis, cut_mm, PIXELS_PER_MM)
+        picture = Image.fromarray(grey).convert("RGB")
+        lines = Image.fromarray(_palette().take(_edges(self._ranks.take(structures)), axis=0))
+        picture.paste(lines, mask=lines)
+        return picture
 
-        shades = interpolate(self._shades[..., None], voxels).reshape(points_mm.shape[:2])
-        grey = Image.fromarray((255 * np.clip(shades, 0, 1)).astype(np.uint8)).convert("RGB")
-        ranks = commonest(self._ranks, voxels).reshape(shades.shape)
-        lines = Image.fromarray(_palette().take(_edges(ranks), axis=0))
-        grey.paste(lines, mask=lines)
-        return grey
+    def sample(
+        self, axis: int, cut_mm: float, pixels_per_mm: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A slice's greys and structures, both uint8."""
+        across, up = (other for other in range(3) if other != axis)
+        columns, rows = (np.arange(*EXTENT_MM[a], 1 / pixels_per_mm) for a in (across, up))
+        steps = self._to_voxels[:3].T.astype(np.float32)
+        first_row = np.float32(cut_mm) * steps[axis] + steps[3] + np.outer(columns, steps[across])
+        voxels = np.add(np.outer(rows[::-1], steps[up])[:, None], first_row, dtype=np.float32)
+        shape, voxels = voxels.shape[:2], voxels.reshape(-1, 3)
+        shades = interpolate(self._shades[..., None], voxels).reshape(shape)
+        structures = commonest(self._structures, voxels).reshape(shape)
+        return (255 * np.clip(shades, 0, 1)).astype(np.uint8), structures
 
 
 # A rank is 0 outside the mask, 1 for the outer CSF, and then follows DRAWN.
@@ -88,10 +97,10 @@ _FIRST_DRAWN, _MASK_LINE = 2, 1
 
 def _ranks(only_lesions: bool) -> np.ndarray:
     ranks = np.zeros(256, np.uint8)
-    for label in STRUCTURE_LABELS:
-        name = label.name.removeprefix("Left-").removeprefix("Right-")
-        is_drawn = name == "WM-hypointensities" if only_lesions else name in DRAWN
-        ranks[label.value] = _FIRST_DRAWN + list(DRAWN).index(name) if is_drawn else 1
+    ranks[[label.value for label in STRUCTURE_LABELS]] = 1
+    for rank, name in enumerate(DRAWN, _FIRST_DRAWN):
+        if name == LESIONS or not only_lesions:
+            ranks[list(numbers_of(name))] = rank
     return ranks
 
 
@@ -107,6 +116,6 @@ def _edges(ranks: np.ndarray) -> np.ndarray:
 
 def _palette() -> np.ndarray:
     colours = [(MASK_EDGE, 0.0), (MASK_EDGE, 0.8)]
-    colours += [(_COLOURS[name], OPACITY.get(name, 1)) for name in DRAWN]
+    colours += [(COLOURS[name], OPACITY.get(name, 1)) for name in DRAWN]
     rows = [[*bytes.fromhex(colour[1:]), 255 * opacity] for colour, opacity in colours]
     return np.array(rows, np.uint8)

@@ -36,7 +36,7 @@ def qc_picture(
 
 
 def structures_picture(
-    scan: Volume, structures: np.ndarray, to_scan: np.ndarray, title: str, flair: Volume | None
+    scan: Volume, structures: np.ndarray, to_scan: np.ndarray, flair: Volume | None, title: str
 ) -> bytes:
     """A PNG file with a row of slices for each plane. `to_scan` is the template's placement."""
     outlines = mrseg.report.outlines.Outlines(scan, structures, to_scan)

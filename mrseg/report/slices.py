@@ -1,13 +1,10 @@
 """Slices of an upright volume and its labels as pictures, in true proportion."""
 
-import io
-from typing import Any
-
 import numpy as np
 from PIL import Image
 
 import mrseg
-from mrseg.labels import LESION_LABELS, LUNG_LABELS, Label
+from mrseg.labels import LUNG_LABELS, Label
 from mrseg.volume import Volume, bounding_box
 
 # For each axis that is cut: the plane's name, and the sides at its left and right.
@@ -15,22 +12,13 @@ PLANES = (("sagittal", "P", "A"), ("coronal", "L", "R"), ("axial", "L", "R"))
 # A little off the middle: the midline shows mostly the brain's fissure, or the heart.
 BRAIN_CUTS, LUNG_CUTS = (0.42, 0.5, 0.56), (0.72, 0.42, 0.55)
 MARGIN_MM, FILL_ALPHA = 15, 150
-SHEET_CELL, SHEET_STEPS = 256, 9
 
 
 class View:
     """A scan and its labels. All but a chest is cropped to them, with room to judge their edge."""
 
-    def __init__(
-        self,
-        scan: Volume,
-        found: np.ndarray,
-        legend: tuple[Label, ...],
-        around: np.ndarray | None = None,
-    ) -> None:
-        """`around` gives other labels to crop to."""
+    def __init__(self, scan: Volume, found: np.ndarray, legend: tuple[Label, ...]) -> None:
         self.legend, self._picture, self._lungs = legend, scan.picture, legend == LUNG_LABELS
-        self._contours = legend in (LUNG_LABELS, LESION_LABELS)  # these must not hide the scan
         box = tuple(slice(None) for _ in range(3))
         scanned = np.ones((1, 1, 1), bool)
         if self._lungs and not scan.picture:
@@ -41,9 +29,7 @@ class View:
                 scanned = field[box]
         elif legend[0].value > 0 and not scan.picture:
             margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
-            sides = zip(
-                bounding_box((found if around is None else around) > 0), margins, strict=True
-            )
+            sides = zip(bounding_box(found > 0), margins, strict=True)
             box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
         self._data, self._found = scan.data[box], found[box]
         if scan.picture:  # as its file shows it
@@ -77,7 +63,12 @@ class View:
         return ("", "R", "L") if self._lungs and axis == 2 else ("", "", "")
 
     def render(self, axis: int, index: int, longest: int) -> tuple[Image.Image, Image.Image]:
-        """The grey slice, and its labels on a clear ground. No plane is over `longest` pixels."""
+        """The grey slice, and its labels on a clear ground."""
+        grey, labels = self.sample(axis, index, longest)
+        return Image.fromarray(grey), self._coloured(labels)
+
+    def sample(self, axis: int, index: int, longest: int) -> tuple[np.ndarray, np.ndarray]:
+        """A slice's greys and labels, both uint8. No plane is over `longest` pixels."""
         scale = longest / max(np.delete(self._extent, other).max() for other in self.axes)
         width, height = np.maximum(np.delete(self._extent, axis) * scale, 1).round().astype(int)
         plane, labels = (np.moveaxis(a, axis, 0)[index].T[::-1] for a in (self._data, self._found))
@@ -85,12 +76,12 @@ class View:
         grey = Image.fromarray((shades * 255).astype(np.uint8))
         marks = Image.fromarray(np.ascontiguousarray(labels))
         return (
-            grey.resize((width, height), Image.Resampling.BILINEAR),
-            self._coloured(np.asarray(marks.resize((width, height), Image.Resampling.NEAREST))),
+            np.asarray(grey.resize((width, height), Image.Resampling.BILINEAR)),
+            np.asarray(marks.resize((width, height), Image.Resampling.NEAREST)),
         )
 
     def _coloured(self, labels: np.ndarray) -> Image.Image:
-        if self._contours:
+        if self._lungs:  # a fill would hide the scan
             around = np.pad(labels, 2)
             shifted = (around[4:, 2:-2], around[:-4, 2:-2], around[2:-2, 4:], around[2:-2, :-4])
             labels = labels * np.any([labels != other for other in shifted], axis=0)
@@ -98,33 +89,6 @@ class View:
         for label in self.legend:
             palette[label.value] = [
                 *bytes.fromhex(label.color[1:]),
-                255 if self._contours else FILL_ALPHA,
+                255 if self._lungs else FILL_ALPHA,
             ]
         return Image.fromarray(palette.take(labels, axis=0))
-
-
-def contact_sheet(views: list[View]) -> tuple[bytes, dict[str, Any]]:
-    """A JPEG file of slices for the report, and its layout.
-
-    It has a column for each step, and for each plane a row without labels and one with. A
-    further view adds only its last plane.
-    """
-    first, *further = views
-    rows = [(first, axis) for axis in first.axes] + [(view, view.axes[-1]) for view in further]
-    steps = SHEET_STEPS if len(first.axes) > 1 else 1
-    sheet, planes = Image.new("RGB", (steps * SHEET_CELL, 2 * len(rows) * SHEET_CELL)), []
-    for row, (view, axis) in enumerate(rows):
-        for step, share in enumerate(np.linspace(0.16, 0.8, steps)):
-            grey, labels = view.render(axis, view.index(axis, share), SHEET_CELL)
-            left, top = step * SHEET_CELL, 2 * row * SHEET_CELL
-            sheet.paste(grey, (left, top))
-            sheet.paste(grey, (left, top + SHEET_CELL))
-            sheet.paste(labels, (left, top + SHEET_CELL), labels)
-        _, *sides = view.captions(axis)
-        planes.append(
-            {"width": grey.width, "height": grey.height, "left": sides[0], "right": sides[1]}
-        )
-    file = io.BytesIO()
-    sheet.save(file, "JPEG", quality=80)
-    legend = [(label.abbreviation, label.color) for view in views for label in view.legend]
-    return file.getvalue(), {"cell": SHEET_CELL, "steps": steps, "planes": planes, "legend": legend}

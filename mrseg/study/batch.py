@@ -10,41 +10,23 @@ from typing import TYPE_CHECKING, Any
 
 import mrseg
 from mrseg.errors import InputError, log_warnings
-from mrseg.io.output import PARTIAL, check_writable_file, write_whole
+from mrseg.io.output import PARTIAL, check_writable_file
 from mrseg.pipeline.request import Request, make_request
 from mrseg.processes import most_workers
 from mrseg.progress import Progress, step_counter
-from mrseg.report.page import Entry, report_page
 from mrseg.settings import Count, checked
 from mrseg.study import bids, results
 from mrseg.study.cluster import run_on_cluster
 from mrseg.study.companions import parse_roles
 from mrseg.study.local import run_locally
 from mrseg.study.plan import Plan, make_plan
-from mrseg.study.scan import Scan
 from mrseg.study.sources import of_participants, own_pipeline, read_study
+from mrseg.study.summary import BatchResult, summarize_batch
 from mrseg.study.task import Task
 from mrseg.threads import available_cores
 
 if TYPE_CHECKING:
     import pandas as pd
-
-REPORT = "report.html"
-
-
-@dataclass(frozen=True)
-class BatchResult:
-    rows: list[results.Row]
-    warnings: list[str]
-    """About the study as a whole."""
-    note: str
-    """What the pipeline asks a reader of its results to know."""
-    table: Path
-    report: Path
-
-    @property
-    def failed(self) -> int:
-        return sum(1 for row in self.rows if row["error"])
 
 
 def batch(
@@ -64,6 +46,7 @@ def batch(
     jobs: int | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
+    one_file: bool = False,
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """Segment a whole study, and write each scan's files, `results.csv` and `report.html`.
@@ -105,6 +88,8 @@ def batch(
         The number of threads for each scan. The default shares the cores among the workers.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then take the place of local ones.
+    one_file : bool, optional
+        Also write `report-one-file.html`, which holds its pictures and can be sent alone.
     progress : callable, optional
         Called as `progress(done, total)` before the first scan and after each. `total` counts
         the scans that this call has to segment.
@@ -157,6 +142,7 @@ def batch(
         jobs=jobs,
         threads=threads,
         scheduler=scheduler,
+        one_file=one_file,
         on_plan=reporter.report_plan,
         on_scan=reporter.report_scan,
     )
@@ -181,6 +167,7 @@ def run_batch(
     jobs: int | None,
     threads: int | None,
     scheduler: str | None,
+    one_file: bool,
     on_plan: Callable[[Plan], None],
     on_scan: Callable[[str], None],
     only_collect: bool = False,
@@ -224,13 +211,11 @@ def run_batch(
                 errors[task.scan.output] = error
             on_scan(error)
 
-    rows, warnings = _write_table_and_report(plan.tasks, errors, request, folder)
+    result = summarize_batch(plan.tasks, errors, request, out, one_file)
     # Another run in this folder has finished its drafts by now. The rest are a killed run's.
     for draft in drafts:
         draft.unlink(missing_ok=True)
-    return BatchResult(
-        rows, warnings, request.provenance()["note"], out / results.TABLE, out / REPORT
-    )
+    return result
 
 
 @dataclass
@@ -274,28 +259,3 @@ def _run_tasks(
 def _with_threads(tasks: list[Task], request: Request, threads: int) -> list[Task]:
     request = replace(request, threads=threads)
     return [replace(task, request=request) for task in tasks]
-
-
-def _write_table_and_report(
-    tasks: list[Task], errors: Mapping[Path, str], request: Request, folder: Path
-) -> tuple[list[results.Row], list[str]]:
-    rows, entries, warnings, first_sidecar = [], [], [], None
-    owners: dict[str, Scan] = {}
-    for task in tasks:
-        error = errors.get(task.scan.output, "")
-        sidecar = None if error else task.sidecar()
-        row = results.row_of(task.scan, sidecar, error)
-        owner = (
-            owners.setdefault(sidecar["inputs"]["image"]["sha256"], task.scan) if sidecar else None
-        )
-        if owner and owner is not task.scan:
-            warnings.append(f"{task.scan} has the same image as {owner}.")
-            row["warnings"] = f"{row['warnings']} It has the same image as {owner}.".strip()
-        slices = task.slices.relative_to(folder).as_posix()
-        rows.append(row)
-        entries.append(Entry.of(str(task.scan), row, sidecar, slices))
-        first_sidecar = first_sidecar or sidecar
-    page = report_page(entries, results.measures(rows), request.provenance(), first_sidecar)
-    write_whole({folder / results.TABLE: results.encode(rows)})
-    write_whole({folder / REPORT: page})
-    return rows, warnings

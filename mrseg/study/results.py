@@ -54,11 +54,14 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
             row["score_scope"] = sidecar["scores"]["scope"]
         row["implausible"] = bool(sidecar.get("implausible"))
         row["seconds"] = round(sum(sidecar["seconds"].values()), 3)
-        warnings = [text.removeprefix(f"{scan.image}: ") for text in sidecar["warnings"]]
-        row["warnings"] = " ".join(warnings)
+        row["warnings"] = " ".join(warnings_of(scan, sidecar))
     for name, text in scan.columns.items():
         row[f"manifest_{name}" if is_ours(name) else name] = text
     return row
+
+
+def warnings_of(scan: Scan, sidecar: Mapping[str, Any]) -> list[str]:
+    return [text.removeprefix(f"{scan.image}: ") for text in sidecar["warnings"]]
 
 
 def identity_of(row: Row) -> Identity:

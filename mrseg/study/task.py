@@ -14,7 +14,6 @@ from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
 from mrseg.io.label_tables import table_beside
 from mrseg.io.output import write_whole
-from mrseg.labels import LESION_LABELS
 from mrseg.pipeline.names import output_name
 from mrseg.pipeline.request import Request
 from mrseg.study.scan import REPORT_FILES, Scan
@@ -37,9 +36,9 @@ class Task:
 
     @property
     def slices(self) -> Path:
-        """The picture of this scan's slices that the report shows."""
+        """The file of this scan's slices that the report shows."""
         digest = hashlib.sha256(self.scan.output.as_posix().encode(errors="replace")).hexdigest()
-        return self.results / REPORT_FILES / f"{digest[:_SLICES_NAME_DIGITS]}.jpg"
+        return self.results / REPORT_FILES / f"{digest[:_SLICES_NAME_DIGITS]}.js"
 
     def checksums(self) -> dict[str, str]:
         return {role: checksum(path) for role, path in self.scan.inputs.items()}
@@ -110,21 +109,11 @@ def _segment_and_save(task: Task) -> None:
     inputs = scan.image, scan.mask, scan.reference, scan.companions
     result = mrseg.pipeline.run.run(task.request, *inputs, checksums)
 
-    sheet, layout = mrseg.report.slices.contact_sheet(_views(result))
-    write_whole({task.slices: sheet})
+    gallery = mrseg.pipeline.result.gallery_of(result)
+    write_whole({task.slices: mrseg.report.gallery.encode(gallery)})
 
     folder, stem = task.results / scan.output.parent, scan.output.name
     files = mrseg.pipeline.result.encode_files(result, stem)
     sizes = {end: len(content) for end, content in files.items()}
-    record = {"key": key, "files": sizes, "slices": layout}
+    record = {"key": key, "files": sizes, "slices": mrseg.report.gallery.layout_of(gallery)}
     mrseg.pipeline.result.write_files(result, folder, stem, files, batch=record)
-
-
-def _views(result: "mrseg.Segmentation") -> list["mrseg.report.slices.View"]:
-    view = mrseg.report.slices.View
-    labels = result.labels.upright().data
-    views = [view(result.scan.upright(), labels, result.legend)]
-    if flair := result.contrasts.get("flair"):
-        lesions = result.images["label-lesion_mask"].upright().data
-        views.append(view(flair.upright(), lesions, LESION_LABELS, around=labels))
-    return views

@@ -1,0 +1,64 @@
+"""Keep what a user has typed into `results.csv`, which every batch writes anew."""
+
+import hashlib
+import json
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mrseg.errors import InputError
+from mrseg.io.output import to_json
+from mrseg.io.tables import read_table
+from mrseg.study import results
+from mrseg.study.scan import REPORT_FILES, Scan
+
+RECORD = f"{REPORT_FILES}/table.json"
+"""What the table was when it was written, and the typed cells, also of scans that have left it."""
+COPIES = "results-edited-*.csv"
+
+
+class Edits(NamedTuple):
+    cells: dict[str, dict[str, str]]
+    """The user's own columns, by each scan's output."""
+    copy: dict[Path, bytes]
+    """The edited table under a new name, as not every edit can be carried over. Or nothing."""
+
+    def record(self, table: bytes, rows: list[results.Row]) -> bytes:
+        typed = {name for cells in self.cells.values() for name in cells}
+        columns = [name for name in results.columns(rows) if name not in typed]
+        return to_json({"sha256": _digest(table), "columns": columns, "cells": self.cells}).encode()
+
+
+def find_edits(folder: Path, scans: list[Scan]) -> Edits:
+    table, record = folder / results.TABLE, _read_record(folder / RECORD)
+    cells = record.get("cells", {})
+    if not table.is_file() or _digest(content := table.read_bytes()) == record.get("sha256"):
+        return Edits(cells, {})
+    names = (folder / COPIES.replace("*", str(number)) for number in count(1))
+    copy = {next(name for name in names if not name.exists()): content}
+    try:
+        rows = read_table(table, ["subject", "status"], results.FIXED_COLUMNS)
+    except InputError:
+        return Edits(cells, copy)
+
+    outputs = {scan.identity: scan.output.as_posix() for scan in scans}
+    for row in rows:
+        if output := row.get("output") or outputs.get(results.identity_of(row)):
+            cells[output] = {name: text for name, text in row.items() if _is_typed(name, record)}
+    return Edits(cells, copy)
+
+
+def _is_typed(column: str, record: dict[str, Any]) -> bool:
+    return column not in record["columns"] if record else not results.is_ours(column)
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(path.read_bytes())
+        return {key: record[key] for key in ("sha256", "columns", "cells")}
+    except (OSError, ValueError, LookupError, TypeError):
+        return {}
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,140 @@
+"""Gather a batch's results into `results.csv` and the report."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mrseg
+from mrseg.errors import InputError
+from mrseg.io.output import write_whole
+from mrseg.pipeline.request import Request
+from mrseg.report.methods import kind_of
+from mrseg.report.page import Entry, Report, report_page
+from mrseg.study import edits, ratings, results
+from mrseg.study.scan import Scan
+from mrseg.study.task import Task
+from mrseg.study.variables import read_variable
+
+REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
+MAILABLE_BYTES = 15_000_000  # of pictures. A mail adds a third, and may have 25 MB
+_SLICE_STEPS = (1, 2, 3, 9)  # they leave 9, 5, 3 and 1 of a plane's slices
+_KEY_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    rows: list[results.Row]
+    warnings: list[str]
+    """About the study as a whole."""
+    scan_warnings: dict[str, list[str]]
+    """By the name of each scan that has any."""
+    note: str
+    """What the pipeline asks a reader of its results to know."""
+    table: Path
+    reports: list[Path]
+
+    @property
+    def failed(self) -> int:
+        return sum(1 for row in self.rows if row["error"])
+
+
+def summarize_batch(
+    tasks: list[Task], errors: Mapping[Path, str], request: Request, out: Path, one_file: bool
+) -> BatchResult:
+    typed = edits.find_edits(out, [task.scan for task in tasks])
+    warnings = [
+        f"{results.TABLE} was edited. Columns that you added are carried over, and {copy} keeps "
+        "the file as it was."
+        for copy in typed.copy
+    ]
+    entries, scan_warnings, kinds = [], {}, {}
+    owners: dict[str, Scan] = {}
+    for task in tasks:
+        scan, error = task.scan, errors.get(task.scan.output, "")
+        sidecar = None if error else task.sidecar()
+        own_columns = typed.cells.get(scan.output.as_posix(), {})
+        row = results.row_of(
+            replace(scan, columns=_merged(scan.columns, own_columns)), sidecar, error
+        )
+        entry = Entry(str(scan), row, scan.output.as_posix())
+        if sidecar:
+            kinds[kind_of(sidecar)] = sidecar
+            if said := results.warnings_of(scan, sidecar):
+                scan_warnings[str(scan)] = said
+            owner = owners.setdefault(sidecar["inputs"]["image"]["sha256"], scan)
+            if owner is not scan:
+                warnings.append(f"{scan} has the same image as {owner}.")
+                row["warnings"] = f"{row['warnings']} It has the same image as {owner}.".strip()
+            # The key in the address keeps a browser from showing an earlier run's pictures.
+            key = sidecar["batch"]["key"][:_KEY_DIGITS]
+            address = f"{task.slices.relative_to(task.results).as_posix()}?{key}"
+            entry = replace(entry, key=key, gallery=address)
+        entries.append(entry)
+
+    rows = [dict(entry.row) for entry in entries]
+    table = results.encode(rows)
+    write_whole(typed.copy)
+    write_whole({out / results.TABLE: table, out / edits.RECORD: typed.record(table, rows)})
+
+    entries, said = _with_ratings(entries, rows, out / ratings.TABLE)
+    provenance = request.provenance()
+    study = hashlib.sha256(bytes(out.resolve())).hexdigest()[:_KEY_DIGITS]
+    measures, variables = results.measures(rows), _variables(rows)
+    report = Report(entries, measures, variables, provenance, list(kinds.values()), study)
+    pages = {out / REPORT: report_page(report)}
+    if one_file:
+        pages[out / ONE_FILE_REPORT] = report_page(_with_pictures(report, tasks))
+    write_whole(pages)
+    return BatchResult(
+        rows, warnings + said, scan_warnings, provenance["note"], out / results.TABLE, list(pages)
+    )
+
+
+def _merged(listed: dict[str, str], typed: dict[str, str]) -> dict[str, str]:
+    """If the manifest has gained a column that was typed, it counts wherever it has a value."""
+    return listed | typed | {name: text for name, text in listed.items() if text}
+
+
+def _variables(rows: list[results.Row]) -> dict[str, dict[str, Any]]:
+    variables = {}
+    for column in results.columns(rows):
+        if not results.is_ours(column):
+            (values, levels), _ = read_variable(rows, column)
+            cells = [None if np.isnan(value) else value for value in values.tolist()]
+            variables[column] = {"values": cells, "levels": levels}
+    return variables
+
+
+def _with_ratings(
+    entries: list[Entry], rows: Sequence[results.Row], table: Path
+) -> tuple[list[Entry], list[str]]:
+    if not table.is_file():
+        return entries, []
+    try:
+        found, _ = ratings.read_ratings(table, rows)
+    except InputError as error:
+        return entries, [f"{error} The report is made without it."]
+    when = {"time": 1000 * table.stat().st_mtime}
+    return [
+        replace(entry, rating=rating._asdict() | when) if any(rating) else entry
+        for entry, rating in zip(entries, found, strict=True)
+    ], []
+
+
+def _with_pictures(report: Report, tasks: list[Task]) -> Report:
+    """With as many slices as a mail can take, and at least one in each plane."""
+    gallery = mrseg.report.gallery
+    pairs = list(zip(report.entries, tasks, strict=True))
+    size = sum(task.slices.stat().st_size for entry, task in pairs if entry.gallery)
+    step = next((s for s in _SLICE_STEPS if size / s < MAILABLE_BYTES), _SLICE_STEPS[-1])
+    entries = [
+        replace(entry, gallery=gallery.thinned(gallery.decode(task.slices.read_bytes()), step))
+        if entry.gallery
+        else entry
+        for entry, task in pairs
+    ]
+    return replace(report, entries=entries)
