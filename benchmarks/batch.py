@@ -12,7 +12,7 @@ import psutil
 from common import MRSEG, Cost, ibsr_scans, publish
 from playwright.sync_api import sync_playwright
 
-from mrseg.report.page import Entry, report_page
+from mrseg.report.page import Entry, Report, report_page
 from mrseg.study.results import measures, row_of
 from mrseg.study.scan import Scan
 
@@ -36,12 +36,13 @@ def batch(folder: Path, count: int, jobs: int) -> Cost:
 def report_seconds(results: Path, count: int) -> tuple[float, float]:
     """To open and to sort a report of `count` scans, made by repeating those in `results`."""
     sidecars = [json.loads(path.read_bytes()) for path in results.rglob("*_dseg.json")]
-    sheet = next(results.glob("report_files/*")).relative_to(results).as_posix()
+    sheet = next(results.glob("report_files/*.js")).relative_to(results).as_posix()
     entries = [
-        Entry.of(str(index), row_of(Scan(str(index), results), sidecar), sidecar, sheet)
+        Entry(str(index), row_of(Scan(str(index), results), sidecar), str(index), gallery=sheet)
         for index, sidecar in zip(range(count), cycle(sidecars))
     ]
-    html = report_page(entries, measures([entries[0].row]), sidecars[0], sidecars[0])
+    ages = {"age": {"values": [60 + index % 30 for index in range(count)], "levels": ()}}
+    html = report_page(Report(entries, measures([entries[0].row]), ages, sidecars[0], sidecars, ""))
     (results / "large.html").write_bytes(html)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
@@ -56,7 +57,7 @@ def main(folder: Path) -> None:
     batch(folder, 1, 1)  # fills numba's cache
     one, two, many = batch(folder, 50, 1), batch(folder, 50, 2), batch(folder, 200, 2)
     rerun = batch(folder, 200, 2)
-    opening, sorting = report_seconds(folder / "50-2", 1000)
+    opening, sorting = report_seconds(folder / "50-2", 5000)
     rows = [
         ["Throughput of two workers over one, on 50 scans", one.seconds / two.seconds],
         ["Time for 200 scans over that for 50", many.seconds / two.seconds],
@@ -70,7 +71,7 @@ def main(folder: Path) -> None:
         ],
         ["Seconds a scan on each core, at 200 scans", 2 * many.seconds / 200],
         [
-            "Seconds to open a report of 1,000 scans, and to sort it",
+            "Seconds to open a report of 5,000 scans, and to sort it",
             f"{opening:.2f}, {sorting:.2f}",
         ],
     ]

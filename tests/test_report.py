@@ -1,9 +1,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
-from support import save
+from support import rows, save
+
+from mrseg.report.page import Entry, Report, report_page
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
@@ -16,7 +20,7 @@ def page():
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(offline=True)
         faults = []
-        for event in ("pageerror", "dialog", "requestfailed"):
+        for event in ("pageerror", "dialog"):
             page.on(event, lambda fault: faults.append(fault))
         page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r))
         yield page
@@ -24,32 +28,133 @@ def page():
     assert not faults
 
 
-def test_the_report_leads_to_the_scans_that_went_wrong(mrseg_cli, brain, page):
-    save(Path("big.nii"), brain.scan, brain.affine * [1.06, 1.06, 1.06, 1])
-    lines = [*(f"s{i},{brain.path}" for i in range(4)), "big,big.nii", f"{HOSTILE},none.nii"]
-    Path("study.csv").write_text("\n".join(["subject,image", *lines]))
-    assert mrseg_cli("batch", "study.csv", "--pipeline=brain-quick").code == 1
-    page.goto(Path("results/report.html").absolute().as_uri())
+@pytest.fixture
+def study(mrseg_cli, pictures):
+    lines = [f"s{2 + 4 * i},{path},{60 + i}" for i, path in enumerate(sorted(pictures.iterdir()))]
+    Path("study.csv").write_text("\n".join(["subject,image,age", *lines, f"{HOSTILE},none.png,"]))
 
-    def names():
-        return page.locator("tbody td:first-child").all_text_contents()
+    def run(*options):
+        return mrseg_cli("batch", "study.csv", "--pipeline=multilevel", "--jobs=1", *options)
 
-    assert names()[:2] == [HOSTILE, "big"] and "no such file" in page.inner_text("#remark")
-    assert "csa-de-eda" in page.inner_text("#methods") and "beta 0.4" in page.inner_text("#methods")
+    assert run().code == 1
+    return run
 
+
+def visit(page, path="results/report.html"):
+    page.goto(Path(path).absolute().as_uri())
+    page.wait_for_selector("#viewer[data-shown]")
+
+
+def column(page, place):
+    return page.locator(f"tbody td:nth-child({place})").all_text_contents()
+
+
+def test_the_viewer_shows_each_view_at_any_slice_and_zoom(mrseg_cli, brain, page):
+    slab = save(Path("slab.nii"), brain.scan[..., 40:50], brain.affine)
+    Path("study.csv").write_text(f"subject,image\nwhole,{brain.path}\nslab,{slab}")
+    assert "slab: the atlas cannot be used" in mrseg_cli("batch", "study.csv").out
+    visit(page)
+    assert "fell back" in page.inner_text("#remark") and page.locator("#views button").count() == 2
     page.keyboard.press("ArrowDown")
-    assert page.inner_text("#name") == "big" and page.locator(".plane").count() == 3
-    assert page.locator("#histogram polyline").count() == 7
-    page.wait_for_load_state("networkidle")
+    page.wait_for_selector("#viewer[data-shown=whole]")
+    assert page.locator(".plane").count() == 3 and page.locator("#histogram polyline").count() == 8
+
     seen = [page.locator("#planes").screenshot()]
-    for key in ("o", "ArrowRight", "ArrowLeft", "o"):
+    for key in ("2", "3", "+", "ArrowRight", "f", "o", "o", "f", "ArrowLeft", "0", "1"):
         page.keyboard.press(key)
         seen.append(page.locator("#planes").screenshot())
-    assert len(set(seen[:3])) == 3 and seen[3] == seen[1] and seen[4] == seen[0]
+    assert len(set(seen[:7])) == 7 and seen[-1] == seen[0]
+
+    methods = page.inner_text("#methods")
+    assert "Harvard-Oxford" in methods and "Li Z, Xia Y, Sahli H (2019)" in methods
+    assert "skull had been removed" in methods and "N4" not in methods
+
+
+def test_ratings_survive_a_reload_and_a_rerun_and_travel_as_a_table(study, page):
+    visit(page)
+    assert column(page, 1) == [HOSTILE, "s2", "s6", "s10", "s14", "s18", "s22"]
+    assert "no such file" in page.inner_text("#remark")
+    page.keyboard.type('rac=1, "a ré\nd')
+    assert page.inner_text("#name") == "s10"
+    study("--seed=1")
+    visit(page)
+    verdicts = ["reject", "accept", "doubt", "", "", "", ""]
+    assert column(page, 3) == verdicts
+    page.keyboard.press("ArrowDown")
+    assert page.inner_text("#verdict") == "accept, before it was segmented again"
+    with page.expect_download() as download:
+        page.click("#export")
+    download.value.save_as("results/ratings.csv")
+    assert "'=1" in Path("results/ratings.csv").read_text(encoding="utf-8")
+
+    study("--seed=1")
+    page.evaluate("localStorage.clear()")
+    visit(page)
+    assert column(page, 3) == verdicts
+    page.fill("#search", '=1, "A RÉ')
+    assert column(page, 1) == ["s6"]
+    page.fill("#search", "")
+    page.keyboard.press("Escape")
+    page.select_option("#rating", "unrated")
+    page.keyboard.type("aa")
+    assert page.inner_text("#name") == "s18"
+
+
+def test_a_page_without_its_pictures_says_so_and_the_one_file_report_needs_none(study, page):
+    study("--one-file")
+    shutil.rmtree("results/report_files")
+    for name, planes in (("report.html", 0), ("report-one-file.html", 1)):
+        visit(page, f"results/{name}")
+        page.click("td:text-is('s2')")
+        page.wait_for_selector("#viewer[data-shown=s2]")
+        assert page.locator(".plane").count() == planes
+        assert page.locator("#missing:has-text('report_files')").is_visible() != planes
+
+
+def test_what_a_user_typed_into_the_table_survives(study):
+    table = pd.read_csv("results/results.csv")
+    table["quality"], table["volume_by_eye"] = [*"abcdef", "=g"], "big"
+    table.loc[0, "age"] = 99
+    table[::-1].to_csv("results/results.csv", index=False, sep=";")
+    edited = Path("results/results.csv").read_bytes()
+    study("--seed=1", "--participant-label=s6")
+    assert [row["quality"] for row in rows("results/results.csv")] == ["b"]
+    study("--seed=1")
+    assert [row["quality"] for row in rows("results/results.csv")] == [*"abcdef", "'=g"]
+    assert [path.read_bytes() for path in Path("results").glob("results-*")] == [edited]
+
+
+def simulated_rows(count):
+    """Heads of very different sizes. The second has too little grey matter for its size."""
+    rng = np.random.default_rng(0)
+    heads = np.r_[2300, 1600, 950, rng.normal(1450, 60, count - 3)]
+    shares = np.array([0.25, 0.42, 0.33]) * rng.uniform(0.97, 1.03, (count, 3))
+    shares[1] = 0.29, 0.35, 0.35
+    names = [f"volume_{name}_ml" for name in ("CSF", "GM", "WM", "intracranial")]
+    volumes = np.c_[shares, shares.sum(axis=1)] * heads[:, None]
+    empty = dict.fromkeys(("session", "run", "error"), "")
+    return names, [
+        {"subject": f"s{index}", **empty, **dict(zip(names, row, strict=True))}
+        for index, row in enumerate(volumes)
+    ]
+
+
+@pytest.mark.parametrize("count", [8, 5000])
+def test_outliers_allow_for_head_size_and_a_large_table_is_paged(count, page, tmp_path):
+    names, table = simulated_rows(count)
+    entries = [Entry(row["subject"], row, row["subject"]) for row in table]
+    ages = {"age": {"values": list(range(count)), "levels": ()}}
+    provenance = {"pipeline": "brain", "note": "", "settings": {}}
+    path = tmp_path / "report.html"
+    path.write_bytes(report_page(Report(entries, names, ages, provenance, [], "study")))
+    visit(page, path)
+    assert column(page, 2).count("outlier") == 1 and len(column(page, 1)) == min(count, 100)
+    assert page.inner_text("#remark") == "GM is low for its head size."
 
     page.click("th:has-text('GM (ml)')")
-    assert names()[-2:] == ["big", HOSTILE]
+    assert column(page, 1)[0] == "s2"
     page.click("th:has-text('GM (ml)')")
-    assert names()[0] == "big" and names()[-1] == HOSTILE
-    page.locator("circle[data-index='3']").first.click()
-    assert page.inner_text("#name") == "s1"
+    assert column(page, 1)[0] == "s0"
+    place = page.evaluate("(({x, y}) => ({x, y}))(byId('plots').lastChild.dots[2])")
+    page.locator(".plot canvas").last.click(position=place)
+    assert page.inner_text("#name") == page.inner_text("tr.chosen td") == "s2"

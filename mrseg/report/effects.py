@@ -53,9 +53,9 @@ class Effects(NamedTuple):
         sentences = [f"{kind}, on {self.formula.strip()}.", self.head_size]
         for name in dict.fromkeys(name for term in self.terms for name in term):
             if levels := model.variables[name].levels:
-                sentences.append(f"Each {name} is compared with {levels[0]}.")
+                sentences.append(f"For {name}, each group is compared with {levels[0]}.")
             else:
-                sentences.append(f"The effect of {name} is for each 1 more.")
+                sentences.append(f"For {name}, effects are per unit.")
         if any(len(term) > 1 for term in self.terms):
             sentences.append(
                 "Beside an interaction, a column's own effect holds where the other is 0, or at "

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 DEVIATIONS = 3.5  # robust standard deviations from the median
-FEWEST_SCANS, FEWEST_FOR_A_SLOPE = 5, 12
+FEWEST_SCANS, FEWEST_FOR_A_SLOPE = 5, 30
 SD_PER_MAD = 1.4826  # in a normal distribution
 STEEPEST_SLOPE = 1.5
 
@@ -15,8 +15,8 @@ _LEAST_SPREAD = {
     "lesion": 0.6,
     "Ventricle": 0.25,
     "Hippocampus": 0.07,
-    "CSF": 0.07,
-    "volume_": 0.03,
+    "CSF": 0.09,
+    "volume_": 0.035,
 }
 _LEAST_SPREAD |= {"cjv": 0.08, "snr_": 0.08, "bias_": 0.08, "atlas_": 0.04, "": 0.02}
 # Of these, only the bad side counts.

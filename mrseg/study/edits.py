@@ -19,9 +19,17 @@ COPIES = "results-edited-*.csv"
 
 class Edits(NamedTuple):
     cells: dict[str, dict[str, str]]
-    """The user's own columns, by each scan's output."""
+    """The user's own columns, by each scan's output or, if it had failed, by its image."""
     copy: dict[Path, bytes]
     """The edited table under a new name, as not every edit can be carried over. Or nothing."""
+
+    def take(self, scan: Scan) -> dict[str, str]:
+        """The scan's typed cells, which are from now on kept under its output."""
+        output = scan.output.as_posix()
+        for key in (str(scan.identity), str(scan.image)):
+            if key != output and key in self.cells:
+                self.cells[output] = self.cells.pop(key)
+        return self.cells.get(output, {})
 
     def record(self, table: bytes, rows: list[results.Row]) -> bytes:
         typed = {name for cells in self.cells.values() for name in cells}
@@ -29,7 +37,7 @@ class Edits(NamedTuple):
         return to_json({"sha256": _digest(table), "columns": columns, "cells": self.cells}).encode()
 
 
-def find_edits(folder: Path, scans: list[Scan]) -> Edits:
+def find_edits(folder: Path) -> Edits:
     table, record = folder / results.TABLE, _read_record(folder / RECORD)
     cells = record.get("cells", {})
     if not table.is_file() or _digest(content := table.read_bytes()) == record.get("sha256"):
@@ -41,10 +49,9 @@ def find_edits(folder: Path, scans: list[Scan]) -> Edits:
     except InputError:
         return Edits(cells, copy)
 
-    outputs = {scan.identity: scan.output.as_posix() for scan in scans}
     for row in rows:
-        if output := row.get("output") or outputs.get(results.identity_of(row)):
-            cells[output] = {name: text for name, text in row.items() if _is_typed(name, record)}
+        key = row.get("output") or row.get("image") or str(results.identity_of(row))
+        cells[key] = {name: text for name, text in row.items() if _is_typed(name, record)}
     return Edits(cells, copy)
 
 

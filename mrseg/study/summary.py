@@ -45,7 +45,7 @@ class BatchResult:
 def summarize_batch(
     tasks: list[Task], errors: Mapping[Path, str], request: Request, out: Path, one_file: bool
 ) -> BatchResult:
-    typed = edits.find_edits(out, [task.scan for task in tasks])
+    typed = edits.find_edits(out)
     warnings = [
         f"{results.TABLE} was edited. Columns that you added are carried over, and {copy} keeps "
         "the file as it was."
@@ -56,7 +56,7 @@ def summarize_batch(
     for task in tasks:
         scan, error = task.scan, errors.get(task.scan.output, "")
         sidecar = None if error else task.sidecar()
-        own_columns = typed.cells.get(scan.output.as_posix(), {})
+        own_columns = typed.take(scan)
         row = results.row_of(
             replace(scan, columns=_merged(scan.columns, own_columns)), sidecar, error
         )
