@@ -69,6 +69,8 @@ class Outcome:
     """Entries for the top level of the sidecar."""
     images: dict[str, np.ndarray] = field(default_factory=dict)
     """The extras that were asked for, by the end of their file's name."""
+    template_images: dict[str, Volume] = field(default_factory=dict)
+    """Likewise, but each on a grid of its own."""
     label_maps: dict[str, LabelMap] = field(default_factory=dict)
     contrasts: dict[str, np.ndarray] = field(default_factory=dict)
     """The job's further contrasts, aligned with its scan."""

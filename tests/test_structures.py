@@ -4,9 +4,12 @@ import sys
 
 import numpy as np
 import pytest
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
+from nibabel.processing import resample_from_to
+from nilearn.datasets import load_mni152_gm_template, load_mni152_template
 from PIL import Image
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 from support import agreement, dice, rows, save, voxels
 
 import mrseg
@@ -202,3 +205,15 @@ def test_real_heads_reach_their_targets_at_any_thread_count(data):
     assert np.mean(masks) >= 0.95 and min(masks) >= 0.93
     assert np.mean(tissues) >= 0.85 and np.mean(deep) >= 0.77
     assert (mrseg.segment(path, threads=1).label_maps["aseg"].data == ours).all()
+
+
+def test_template_maps_keep_the_grey_volume_and_undo_the_heads_place_and_size(brain):
+    turn = Rotation.from_euler("xz", [10, -8], degrees=True).as_matrix() * [0.85, 0.9, 0.95]
+    moved = mrseg.Volume(brain.scan, from_matvec(turn, [30, -20, 50]) @ brain.affine)
+    result = mrseg.segment(moved, extras="mni")
+    scan, grey = result.images.values()
+    assert grey.data.sum() * grey.voxel_ml == pytest.approx(result.volumes_ml["GM"], rel=0.02)
+    for found, template in ((grey, load_mni152_gm_template), (scan, load_mni152_template)):
+        expected = resample_from_to(template(1), found.to_nibabel(), order=1).get_fdata()
+        inside = expected > 0.01
+        assert np.corrcoef(found.data[inside], expected[inside])[0, 1] > 0.85

@@ -29,3 +29,4 @@ from . import (
     tissues,
     warp,
 )
+from . import normalization as normalization

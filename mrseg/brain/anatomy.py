@@ -17,7 +17,7 @@ from mrseg.brain.tissues import Contrast
 from mrseg.brain.warp import LEVELS, deform_template
 from mrseg.labels import LabelMap
 from mrseg.registration.resample import sample
-from mrseg.registration.transform import Affine
+from mrseg.registration.transform import Affine, Deformation
 from mrseg.structures import STRUCTURE_LABELS
 
 # The share of the template's brain that the mask must hold, and of the mask that it must fill.
@@ -37,6 +37,7 @@ class AtlasAtVoxels(NamedTuple):
     parcels: np.ndarray
     in_septum: np.ndarray
     correlation: float
+    to_template: Deformation
 
 
 def with_placement(brain: Brain, contrast: Contrast) -> Brain:
@@ -81,7 +82,9 @@ def atlas_at_voxels(brain: Brain, method: BrainMethod) -> AtlasAtVoxels:
         prior = lesions.without_lesions(prior)
     among_ventricles = np.array([space != Space.OUTER for _, space, _ in np.ndindex(ZONES)])
     in_septum = among_ventricles[zones] & (abs(points_mm[:, 0]) < SEPTUM_MM)
-    return AtlasAtVoxels(prior, zones, parcels, in_septum, warp.correlation)
+    in_scan = Affine(warp.to_template.source_affine).shifted(origin).matrix
+    to_template = replace(warp.to_template, source_affine=in_scan)
+    return AtlasAtVoxels(prior, zones, parcels, in_septum, warp.correlation, to_template)
 
 
 def _moved(brain: Brain, shift_mm: np.ndarray) -> Brain:

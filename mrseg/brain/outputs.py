@@ -50,12 +50,15 @@ def extra_images(
     if "bias" in extras:
         values["desc-bias_fieldmap"] = tissues.field
     if "corrected" in extras:
-        values[f"desc-corrected_{contrast.upper()}w"] = (
-            brain.zero + fit.corrected[:, 0] * brain.unit
-        )
+        values[f"desc-corrected_{contrast.upper()}w"] = corrected_intensities(brain, tissues)
     if "regions" in extras and fit.regions is not None:
         values["desc-regions_dseg"] = fit.regions + 1
     return {name: brain.on_scan(in_mask) for name, in_mask in values.items()}
+
+
+def corrected_intensities(brain: Brain, tissues: Tissues) -> np.ndarray:
+    """`(n,)`: without the bias field, in the scan's own units."""
+    return brain.zero + tissues.fit.corrected[:, 0] * brain.unit
 
 
 def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:

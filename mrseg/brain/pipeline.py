@@ -89,6 +89,12 @@ def _with_structures(
             aseg = brain.in_mask(label_maps["aseg"].data)
             ventricles = np.isin(aseg, numbers_of("Lateral-Ventricle"))
             _add_lesions(outcome, brain, tissues.fit.labels == LESIONS, ventricles)
+        if "mni" in job.extras:
+            outcome.template_images.update(
+                mrseg.brain.normalization.template_images(
+                    brain, tissues, atlas.to_template, method.mixture.contrast
+                )
+            )
     return outcome
 
 
@@ -104,9 +110,10 @@ def _tissues_only(job: Job, method: BrainMethod, brain: Brain) -> Outcome:
 def _fall_back(job: Job, method: BrainMethod, brain: Brain, reason: str) -> Outcome:
     if job.contrasts:
         raise InputError(f"further contrasts need the atlas, which cannot be used, as {reason}.")
+    lacks = "structures or template maps" if "mni" in job.extras else "structures"
     job.warnings.append(
         f"the atlas cannot be used, as {reason}. It fell back to tissues from the "
-        "intensities, as brain-quick gives them, and has no structures."
+        f"intensities, as brain-quick gives them, and has no {lacks}."
     )
     outcome = _tissues_only(job, method, brain)
     outcome.details["structures_ml"] = {}

@@ -44,7 +44,7 @@ class MixtureSettings(FitSettings):
 @dataclass(frozen=True)
 class BrainMethod(Method, HmrfSettings):
     exact = "em"
-    extras = ("probseg", "mask", "bias", "corrected", "regions", "aseg", "parcels")
+    extras = ("probseg", "mask", "bias", "corrected", "regions", "aseg", "parcels", "mni")
 
     mixture: MixtureSettings
     mask: MaskSettings
@@ -56,9 +56,10 @@ class BrainMethod(Method, HmrfSettings):
         return self.prior.atlas in ("deformed", "affine") and not self.mixture.free_weights
 
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
-        if {"aseg", "parcels"} & set(extras) and (has_model or not self.labels_structures):
+        if {"aseg", "parcels", "mni"} & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
-                "aseg and parcels need the brain pipeline with its atlas, and no calibrated model."
+                "aseg, parcels and mni need the brain pipeline with its atlas, and no calibrated "
+                "model."
             )
 
     def check_companions(self, companions: Collection[str], has_model: bool) -> None:

@@ -29,7 +29,7 @@ Save = Annotated[
     list[str] | None,
     Option(
         metavar="WHAT,...",
-        help="Also write aseg, parcels, probseg, mask, bias, corrected or regions.",
+        help="Also write aseg, parcels, mni, probseg, mask, bias, corrected or regions.",
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]

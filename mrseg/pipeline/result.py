@@ -145,7 +145,9 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     for end, volume in result.images.items():
         files[f"{end}.nii.gz"] = nifti.encode(volume)
         fields = _fields_for_entities(stem, volume)
-        if end.startswith("desc-corrected"):
+        if end.startswith("space-"):  # a standard template needs no reference
+            fields.pop("SpatialReference", None)
+        if end.endswith(("T1w", "T2w", "PDw")):
             fields["SkullStripped"] = True
         if fields:
             files[f"{end}.json"] = to_json(fields).encode()

@@ -135,6 +135,7 @@ def run(
         for name, labelled in outcome.label_maps.items()
     }
     images = {name: scan.from_upright(data) for name, data in outcome.images.items()}
+    images |= outcome.template_images
     for name in label_maps.keys() & request.extras:
         images[f"desc-{name}_dseg"] = scan.with_data(label_maps[name].data)
 
