@@ -43,6 +43,13 @@ def users_files(brain, tmp_path_factory):
     for name, image in {"study": "scan_T1w", "lab": "scan_T1w", "their-labels": "labels"}.items():
         lines = "".join(f"{subject},{image}.nii.gz,labels.nii.gz\n" for subject in "ab")
         (folder / f"{name}.csv").write_text(f"subject,image,reference\n{lines}")
+    people = ["participant_id\tage\tsex"]
+    for index in range(5):
+        size = np.diag([*rng.uniform(0.88, 0.98, 3), 1])
+        save(folder / f"scans/sub-{index}_T1w.nii.gz", brain.scan, size @ brain.affine)
+        people.append(f"sub-{index}\t{60 + 7 * index}\t{'FM'[index % 2]}")
+    (folder / "scans/participants.tsv").write_text("\n".join(people))
+    (folder / "ratings.csv").write_text("subject,rating\nsub-0,accept\n")
     for index in range(12):
         path = folder / "slices" / ("normal", "abnormal")[index % 2] / f"{index}.png"
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -61,9 +61,8 @@ class Effects(NamedTuple):
                 "Beside an interaction, a column's own effect holds where the other is 0, or at "
                 "its first group."
             )
-        sentences.append(
-            f"q is Benjamini and Hochberg's, over each term's {len(self.models)} measures."
-        )
+        if len(self.models) > 1:
+            sentences.append(f"q is the false discovery rate over {len(self.models)} measures.")
         return sentences
 
 
