@@ -39,9 +39,9 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
         for delimiter in _DELIMITERS:
             lines = _lines(text, delimiter)
             for position, (number, cells) in enumerate(lines):
-                if set(required) <= {cell.lower() for cell in cells}:
+                if set(required) <= set(map(_as_column, cells)):
                     known = (*required, *optional)
-                    header = [cell.lower() if cell.lower() in known else cell for cell in cells]
+                    header = [_as_column(c) if _as_column(c) in known else c for c in cells]
                     return _rows(number, header, lines[position + 1 :])
             headers += lines[:_LINES_SEARCHED_FOR_HEADER]
         raise _no_header(required, headers)
@@ -71,6 +71,14 @@ def format_table(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -
     writer.writerow(_as_text(column) for column in columns)
     writer.writerows([_as_text(row.get(column)) for column in columns] for row in rows)
     return text.getvalue().encode(errors="replace")
+
+
+def _as_column(cell: str) -> str:
+    """
+    >>> _as_column("Participant ID")
+    'participant_id'
+    """
+    return cell.lower().replace(" ", "_")
 
 
 def _lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -61,5 +62,5 @@ def natural_key(text: str) -> list[tuple[int, str]]:
 
 
 def _meaning(cell: str) -> str:
-    folded = " ".join(cell.casefold().split())
+    folded = " ".join(normalize("NFKC", cell).casefold().split()).removesuffix(".")
     return _SAME_AS.get(folded, folded)
