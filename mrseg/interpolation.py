@@ -46,6 +46,29 @@ def displaced(grid: np.ndarray, displacements: np.ndarray) -> np.ndarray:
     return values
 
 
+def regridded(image: np.ndarray, to_voxels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A 3-D `image` on a grid of `shape`, whose voxels the affine `to_voxels` takes to its own."""
+    values = np.empty(shape, np.float32)
+    grid = np.ascontiguousarray(image[..., None], np.float32)
+    in_slabs(_regrid, len(values), grid, np.ascontiguousarray(to_voxels, float), values)
+    return values
+
+
+@kernel
+def _regrid(
+    start: int, stop: int, grid: np.ndarray, to_voxels: np.ndarray, values: np.ndarray
+) -> None:
+    flat, found, m = grid.reshape(-1), values.reshape(-1), to_voxels
+    for i in range(start, stop):
+        for j in range(values.shape[1]):
+            for k in range(values.shape[2]):
+                x = np.float32(m[0, 0] * i + m[0, 1] * j + m[0, 3] + m[0, 2] * k)
+                y = np.float32(m[1, 0] * i + m[1, 1] * j + m[1, 3] + m[1, 2] * k)
+                z = np.float32(m[2, 0] * i + m[2, 1] * j + m[2, 3] + m[2, 2] * k)
+                point = (i * values.shape[1] + j) * values.shape[2] + k
+                _look_up(flat, grid.shape, x, y, z, found, point)
+
+
 @kernel
 def _interpolate(
     start: int, stop: int, grid: np.ndarray, coordinates: np.ndarray, values: np.ndarray

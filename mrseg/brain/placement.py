@@ -34,7 +34,7 @@ STARTS_REFINED = 4
 
 # Correlations of the tissues' pattern. Real heads give 0.3 to 0.67, and misplaced ones under 0.2.
 CONVINCING, WORTH_NO_SEARCH, BELIEVABLE = 0.3, 0.27, 0.22
-CLEARLY_BETTER, DETAIL_SIGMA_VOXELS = 0.05, 3
+CLEARLY_BETTER, DETAIL_SIGMA_VOXELS, JUDGED_SIGMA_MM = 0.05, 3, 1.5
 LEAST_COVERAGE, WHOLE_COVERAGE = 0.4, 0.97
 LEAST_SCALE, GREATEST_SCALE = 0.55, 1.35
 LARGEST_TILT_DEGREES = 60
@@ -125,10 +125,11 @@ class _Search:
     """Ways to look for the template, in one contrast, in a head."""
 
     def __init__(self, head: Volume, template: Template, contrast: str) -> None:
-        self._head, self._image, self._distance = head, template.image(contrast), template.distance
-        self._rough, self._fine = (
-            AffineLevel(self._image, template.distance - RIM_MM, head, size_mm)
-            for size_mm in (ROUGH_MM, FINE_MM)
+        self._image, self._distance = template.image(contrast), template.distance
+        self._head = blurred(head, JUDGED_SIGMA_MM)
+        self._rough, self._fine = in_threads(
+            lambda size_mm: AffineLevel(self._image, template.distance - RIM_MM, head, size_mm),
+            (ROUGH_MM, FINE_MM),
         )
         inside = np.argwhere(template.distance < 0)
         self._centre = apply_affine(template.affine, inside.mean(axis=0))
@@ -161,9 +162,9 @@ class _Search:
     def _refine(
         self, starts: list[Affine], misfit: Callable[[Affine], float] | None = None
     ) -> Placement:
-        fits = in_threads(lambda start: self._rough.fit_similarity(start, self._centre), starts)
+        fits = in_threads(self._rough.fit_similarity, starts)
         best = min(fits, key=misfit or self._rough.misfit)
-        return self._judged(self._fine.fit_affine(best, self._centre))
+        return self._judged(self._fine.fit_affine(best))
 
     def _judged(self, to_scan: Affine) -> Placement:
         agreement = _agreement(self._image, self._distance, self._head, to_scan)
@@ -208,7 +209,8 @@ def _agreement(
     inside = (distance < -2)[::2, ::2, ::2]
     indices = np.moveaxis(np.indices(inside.shape), 0, -1) * 2
     points = to_scan.apply(apply_affine(image.affine, indices))
-    visible = inside & (sample(head.with_data(np.ones_like(head.data)), points) > 0.5)
-    images = np.stack([sample(blurred(head, sigma_mm=1.5), points), image.data[::2, ::2, ::2]], -1)
+    values = sample(head, points, outside=np.nan)
+    visible = inside & np.isfinite(values)
+    images = np.stack([np.nan_to_num(values), image.data[::2, ::2, ::2]], axis=-1)
     match = pattern_correlation(images, visible, DETAIL_SIGMA_VOXELS)
     return match, float(visible.sum() / inside.sum())

@@ -1,17 +1,24 @@
-"""Similarity and affine registration by correlation, with SimpleITK."""
-
-from contextlib import suppress
+"""Similarity and affine registration by correlation, with Gauss-Newton steps."""
 
 import numpy as np
-import SimpleITK as sitk
 from nibabel.affines import apply_affine, from_matvec
+from scipy.linalg import expm
 
+from mrseg.interpolation import interpolate
 from mrseg.registration.resample import blurred, coarsened, sample
 from mrseg.registration.similarity import correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
-LEAST_STEP_MM, MOST_STEPS, RELAXATION, LEAST_GRADIENT = 0.02, 60, 0.7, 1e-8
+LEAST_STEP_MM, MOST_STEPS = 0.02, 40
+FEWEST_POINTS = 100
+# Noise in the gradients makes a Gauss-Newton step too short, so longer ones are tried first.
+STEP_FACTORS = (4, 2, 1, 0.25)
+
+# The ways in which a transform can change, each as the top three rows of a matrix.
+_AFFINE = np.eye(12).reshape(12, 3, 4)
+_TURNS = [_AFFINE[4 * a + b] - _AFFINE[4 * b + a] for a, b in ((0, 1), (0, 2), (1, 2))]
+_SIMILARITY = np.array([*_TURNS, np.eye(3, 4), *_AFFINE[3::4]])
 
 
 class AffineLevel:
@@ -21,15 +28,16 @@ class AffineLevel:
     """
 
     def __init__(self, fixed: Volume, outside: np.ndarray, moving: Volume, size_mm: float) -> None:
-        self._fixed, self._size_mm = coarsened(fixed, size_mm), size_mm
-        self._inside = coarsened(fixed.with_data(outside), size_mm).data < 0
+        coarse, self._size_mm = coarsened(fixed, size_mm), size_mm
+        inside = coarsened(fixed.with_data(outside), size_mm).data < 0
         self.moving = blurred(moving, size_mm / 3)
-        self._points = apply_affine(self._fixed.affine, np.argwhere(self._inside)[::2])
-        self._values = self._fixed.data[self._inside][::2]
+        self._points = apply_affine(coarse.affine, np.argwhere(inside))
+        self._values = coarse.data[inside]
 
     def misfit(self, transform: Affine) -> float:
-        """The negative correlation of the two images."""
-        return -correlation(sample(self.moving, transform.apply(self._points)), self._values)
+        """The negative correlation of the two images, roughly: at every second point."""
+        values = sample(self.moving, transform.apply(self._points[::2]))
+        return -correlation(values, self._values[::2])
 
     def misfit_in_view(self, transform: Affine) -> float:
         """The same, without the points beyond the field of view, which `misfit` takes for dark."""
@@ -37,41 +45,51 @@ class AffineLevel:
         seen = np.isfinite(values)
         return -correlation(values[seen], self._values[seen])
 
-    def fit_similarity(self, start: Affine, centre_mm: np.ndarray) -> Affine:
-        """The best rotation, shift and scale near `start`, which must have no other parts."""
-        return self._descend(sitk.Similarity3DTransform(), start, centre_mm)
+    def fit_similarity(self, start: Affine) -> Affine:
+        """The best rotation, shift and scale near `start`."""
+        return self._descend(start, _SIMILARITY)
 
-    def fit_affine(self, start: Affine, centre_mm: np.ndarray) -> Affine:
-        return self._descend(sitk.AffineTransform(3), start, centre_mm)
+    def fit_affine(self, start: Affine) -> Affine:
+        return self._descend(start, _AFFINE)
 
-    def _descend(self, transform: sitk.Transform, start: Affine, centre_mm: np.ndarray) -> Affine:
-        transform.SetCenter(centre_mm.tolist())
-        transform.SetMatrix(start.matrix[:3, :3].ravel().tolist())
-        transform.SetTranslation((start.apply(centre_mm) - centre_mm).tolist())
+    def _descend(self, transform: Affine, changes: np.ndarray) -> Affine:
+        misfit = self.misfit_in_view(transform)
+        for _ in range(MOST_STEPS):
+            step, moved_mm = self._step(transform, changes)
+            if moved_mm < LEAST_STEP_MM:
+                break
+            for factor in np.unique(np.minimum(STEP_FACTORS, self._size_mm / moved_mm))[::-1]:
+                trial = Affine(expm(factor * step) @ transform.matrix)
+                if (trial_misfit := self.misfit_in_view(trial)) < misfit:
+                    transform, misfit = trial, trial_misfit
+                    break
+            else:
+                break
+        return transform
 
-        method = sitk.ImageRegistrationMethod()
-        method.SetNumberOfWorkUnits(1)  # more would change the order of its sums
-        method.SetMetricAsCorrelation()
-        method.SetMetricFixedMask(_to_itk(self._fixed.with_data(self._inside.astype(np.uint8))))
-        method.MetricUseFixedImageGradientFilterOff()
-        method.MetricUseMovingImageGradientFilterOff()
-        method.SetInterpolator(sitk.sitkLinear)
-        method.SetOptimizerAsRegularStepGradientDescent(
-            self._size_mm / 3, LEAST_STEP_MM, MOST_STEPS, RELAXATION, LEAST_GRADIENT
-        )
-        method.SetOptimizerScalesFromPhysicalShift()
-        method.SetInitialTransform(transform)
-        # ITK raises once the images no longer overlap. The caller will judge that fit a failure.
-        with suppress(RuntimeError):
-            method.Execute(_to_itk(self._fixed), _to_itk(self.moving))
-        linear = np.reshape(transform.GetMatrix(), (3, 3))
-        return Affine(from_matvec(linear, transform.TransformPoint((0.0, 0.0, 0.0))))
+    def _step(self, transform: Affine, changes: np.ndarray) -> tuple[np.ndarray, float]:
+        """The logarithm `(4, 4)` of a change to follow `transform`, and its longest move in mm."""
+        points_mm = transform.apply(self._points)
+        values = sample(self.moving, points_mm, outside=np.nan)
+        seen = np.isfinite(values)
+        points_mm, values, wanted = points_mm[seen], values[seen], self._values[seen]
+        if len(values) < FEWEST_POINTS or correlation(values, wanted) <= 0:
+            return np.zeros((4, 4)), 0
 
+        centre_mm = points_mm.mean(axis=0)
+        offsets = np.column_stack([points_mm - centre_mm, np.ones(len(values))])
+        slopes = (self._gradients(points_mm)[:, :, None] * offsets[:, None]).reshape(-1, 12)
+        # The moving image, scaled, shifted and moved a little, is regressed on the fixed one.
+        design = np.column_stack([values, offsets[:, 3], slopes @ changes.reshape(-1, 12).T])
+        gain, _, *amounts = np.linalg.lstsq(design.T @ design, design.T @ wanted)[0]
+        change = np.tensordot(amounts, changes, axes=1) / gain
+        step = np.vstack([change @ from_matvec(np.eye(3), -centre_mm), np.zeros(4)])
+        return step, float(np.abs(offsets @ change.T).max())
 
-def _to_itk(volume: Volume) -> sitk.Image:
-    """Both images stay in RAS, so ITK's own convention does not matter."""
-    image = sitk.GetImageFromArray(volume.data.T)
-    image.SetSpacing(volume.spacing.tolist())
-    image.SetOrigin(volume.affine[:3, 3].tolist())
-    image.SetDirection((volume.affine[:3, :3] / volume.spacing).ravel().tolist())
-    return image
+    def _gradients(self, points_mm: np.ndarray) -> np.ndarray:
+        """Of the moving image, per mm, as `(n, 3)`."""
+        to_voxels, grid = np.linalg.inv(self.moving.affine), self.moving.data[..., None]
+        voxels = apply_affine(to_voxels, points_mm).astype(np.float32)
+        halves = np.eye(3, dtype=np.float32) / 2
+        per_voxel = [interpolate(grid, voxels + h) - interpolate(grid, voxels - h) for h in halves]
+        return np.hstack(per_voxel) @ to_voxels[:3, :3]

@@ -4,13 +4,17 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
+from mrseg.interpolation import interpolate
 from mrseg.volume import Volume
 
 
 def sample(volume: Volume, points_mm: np.ndarray, outside: float = 0) -> np.ndarray:
     """Linear interpolation at points `(..., 3)`, and `outside` beyond the grid."""
-    indices = np.moveaxis(apply_affine(np.linalg.inv(volume.affine), points_mm), -1, 0)
-    return ndimage.map_coordinates(volume.data, indices, np.float32, order=1, cval=outside)
+    voxels = apply_affine(np.linalg.inv(volume.affine), points_mm.reshape(-1, 3)).astype(np.float32)
+    values = interpolate(volume.data[..., None], voxels)[:, 0]
+    for along, size in zip(voxels.T, volume.data.shape, strict=True):
+        values[(along < 0) | (along > size - 1)] = outside
+    return values.reshape(points_mm.shape[:-1])
 
 
 def within_grid(volume: Volume, grid: Volume) -> np.ndarray:

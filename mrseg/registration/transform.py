@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
 
-from mrseg.interpolation import displaced, interpolate
+from mrseg.interpolation import displaced, interpolate, regridded
 from mrseg.volume import Volume
 
 INVERSION_STEPS, INVERSION_DAMPING = 60, 0.4  # stable up to a fivefold stretch
@@ -62,9 +61,7 @@ class Affine(Transform):
 
     def resample(self, volume: Volume, grid: Volume) -> np.ndarray:
         to_indices = np.linalg.inv(self.move(volume).affine) @ grid.affine
-        return ndimage.affine_transform(
-            volume.data, to_indices, 0, grid.data.shape, np.float32, order=1, mode="nearest"
-        )
+        return regridded(volume.data, to_indices, grid.data.shape)
 
     def shifted(self, shift_mm: np.ndarray) -> "Affine":
         """This transform, and then a shift."""
