@@ -30,3 +30,4 @@ from . import (
     warp,
 )
 from . import normalization as normalization
+from . import surface as surface

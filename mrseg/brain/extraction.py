@@ -7,8 +7,8 @@ The edge is put at the dark inner table of the skull, smoothly from one point to
 import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
-from scipy.spatial import KDTree
 
+from mrseg.brain.surface import Surface, load_surface
 from mrseg.brain.template import VOXEL_MM, Template
 from mrseg.brain.tissues import Contrast
 from mrseg.registration.resample import coarsened, sample
@@ -26,35 +26,7 @@ THICKEST_TABLE_MM = 7
 NOISE_COST_PER_MM = 0.045
 
 # Smoothing along the surface.
-NEIGHBOURS = 60
 BRAIN_SIGMA_MM, PROFILE_SIGMA_MM, COST_SIGMA_MM, EDGE_SIGMA_MM = 20, 3, 8, 5
-
-
-class _Surface:
-    """Points spread over the template's surface."""
-
-    def __init__(self, distance: np.ndarray) -> None:
-        voxels = np.argwhere(np.abs(distance) < VOXEL_MM / 2)
-        self._voxels = voxels[(voxels % 2 == 0).sum(axis=1) >= 2][::2]
-        self._tree = KDTree(self._voxels * VOXEL_MM)
-        self._apart_mm, self._neighbours = self._tree.query(self._tree.data, NEIGHBOURS)
-        self._distances_mm = distance[*self._voxels.T]
-        slopes = np.gradient(ndimage.gaussian_filter(distance, 2))
-        normals = np.column_stack([slope[*self._voxels.T] for slope in slopes])
-        self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
-
-    def along_normals(self, offsets_mm: np.ndarray) -> np.ndarray:
-        """Voxel coordinates `(points, offsets, 3)` of the template."""
-        steps = (offsets_mm - self._distances_mm[:, None]) / VOXEL_MM
-        return self._voxels[:, None] + self._normals[:, None] * steps[..., None]
-
-    def smooth(self, values: np.ndarray, sigma_mm: float) -> np.ndarray:
-        weights = np.exp(-0.5 * (self._apart_mm / sigma_mm) ** 2)
-        weights /= weights.sum(axis=1, keepdims=True)
-        return np.einsum("nk,nk...->n...", weights, values[self._neighbours])
-
-    def nearest(self, voxels: np.ndarray) -> np.ndarray:
-        return self._tree.query(voxels * VOXEL_MM)[1]
 
 
 def intracranial_mask(
@@ -69,7 +41,7 @@ def intracranial_mask(
 
     `noise` marks the voxels of `scan` that hold only noise, if those are bright.
     """
-    surface = _Surface(template.distance)
+    surface = load_surface()
 
     def profiles(offsets_mm: np.ndarray, image: Volume = head) -> np.ndarray:
         points_mm = apply_affine(template.affine, surface.along_normals(offsets_mm))
@@ -86,9 +58,7 @@ def intracranial_mask(
     if contrast != "t1":
         offsets_mm = _where_csf_ends(brightness, offsets_mm, surface)
 
-    near = np.abs(template.distance) < EDGE_OFFSETS_MM[-1] + 2 * VOXEL_MM
-    moved_mm = np.zeros_like(template.distance)
-    moved_mm[near] = offsets_mm[surface.nearest(np.argwhere(near))]
+    moved_mm = np.append(offsets_mm, 0).astype(np.float32)[surface.nearest]
     outside_mm = template.distance - ndimage.gaussian_filter(moved_mm, 1) + INTO_BONE_MM
 
     inside_mm = apply_affine(template.affine, np.argwhere(outside_mm < VOXEL_MM))
@@ -97,7 +67,7 @@ def intracranial_mask(
     return uncrop(mask, box, scan.data.shape)
 
 
-def _darkest_offsets(brightness: np.ndarray, costs: np.ndarray, surface: _Surface) -> np.ndarray:
+def _darkest_offsets(brightness: np.ndarray, costs: np.ndarray, surface: Surface) -> np.ndarray:
     """How far outside the template's surface the skull begins, in mm, at each of its points."""
     # Whatever brightens again after a dark band is marrow or scalp, and must not be crossed.
     rise = brightness - np.minimum.accumulate(brightness, axis=1)
@@ -107,9 +77,7 @@ def _darkest_offsets(brightness: np.ndarray, costs: np.ndarray, surface: _Surfac
     return surface.smooth(weights @ EDGE_OFFSETS_MM / weights.sum(axis=1), EDGE_SIGMA_MM)
 
 
-def _where_csf_ends(
-    brightness: np.ndarray, darkest_mm: np.ndarray, surface: _Surface
-) -> np.ndarray:
+def _where_csf_ends(brightness: np.ndarray, darkest_mm: np.ndarray, surface: Surface) -> np.ndarray:
     """Where CSF is bright, the darkest point lies deep in the bone. The edge is the fall to it."""
     falls = np.maximum(-np.gradient(brightness, axis=1), 0)
     inwards_mm = darkest_mm[:, None] - EDGE_OFFSETS_MM
