@@ -8,7 +8,7 @@ from skimage.segmentation import slic as reference_slic
 
 from mrseg.hmrf.bias import BiasEstimator, Samples
 from mrseg.hmrf.histogram import LEVELS, histogram
-from mrseg.hmrf.icm import UNLABELLED, Lattice
+from mrseg.hmrf.icm import UNLABELLED, Costs, Lattice
 from mrseg.hmrf.kmeans import exact_kmeans
 from mrseg.hmrf.lookup import site_fractions
 from mrseg.hmrf.model import ClassModel
@@ -95,6 +95,12 @@ def test_contacts_give_the_share_of_voxels_that_a_sphere_mixes():
     assert weights[2] - 0.001 == pytest.approx(4 * np.pi * 20**2 / 60**3, rel=0.02)
 
 
+def in_two_parts(costs):
+    table = np.arange(2 * costs.shape[1], dtype=np.float32).reshape(2, -1) ** 2 / 64
+    rows = np.arange(len(costs), dtype=np.uint32) % 2
+    return Costs(table, rows, costs - table[rows])
+
+
 @pytest.mark.parametrize("shape", [(5, 6, 7), (4, 7, 6), (6, 1, 5)])
 def test_a_sweep_of_the_grid_equals_a_plain_loop_in_checkerboard_order(shape):
     rng = np.random.default_rng(0)
@@ -110,7 +116,7 @@ def test_a_sweep_of_the_grid_equals_a_plain_loop_in_checkerboard_order(shape):
             neighbour = grid[*(site + step * np.eye(3, dtype=int)[axis])]
             energy += beta / spacing[axis] * (np.arange(5) != neighbour)
         grid[*site] = energy.argmin()
-    swept = Lattice.of(mask, spacing).sweep(labels, costs, beta)
+    swept = Lattice.of(mask, spacing).sweep(labels, in_two_parts(costs), beta)
     assert (swept == grid[1:-1, 1:-1, 1:-1][mask]).all()
 
 
@@ -118,7 +124,11 @@ def test_a_sweep_of_the_grid_equals_a_plain_loop_in_checkerboard_order(shape):
 def test_a_region_follows_its_neighbours_once_beta_outweighs_its_data(beta, middle):
     graph = adjacency(np.arange(3).reshape(3, 1, 1), np.ones(3))
     costs = np.array([[0, 9, 9], [1, 0, 9], [0, 9, 9]], np.float32)
-    assert graph.sweep(np.array([0, 1, 0], np.uint8), costs, beta).tolist() == [0, middle, 0]
+    assert graph.sweep(np.array([0, 1, 0], np.uint8), in_two_parts(costs), beta).tolist() == [
+        0,
+        middle,
+        0,
+    ]
 
 
 def test_a_neighbour_weighs_its_share_of_the_surface():

@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from mrseg.brain import lesions, naming
-from mrseg.brain.atlas.maps import ZONES, Space, load_atlas
+from mrseg.brain.atlas.maps import ZONES, Atlas, Space, load_atlas
 from mrseg.brain.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.brain.finding import Brain
 from mrseg.brain.placement import coarse_head, place_template
@@ -19,12 +19,14 @@ from mrseg.labels import LabelMap
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine, Deformation
 from mrseg.structures import STRUCTURE_LABELS
+from mrseg.threads import in_threads
 
 # The share of the template's brain that the mask must hold, and of the mask that it must fill.
 LEAST_HELD, LEAST_FILLED = 0.8, 0.5
 UNCERTAIN_EDGE_MM, SAMPLE_STEP = 3, 7
 MARGIN_MM = 24
 AFFINE_DECIMALS = 6
+CHUNK_VOXELS = 2**15  # their coordinates stay in the processor's cache
 SEPTUM_MM = 4  # from the midline
 
 
@@ -74,17 +76,30 @@ def atlas_at_voxels(brain: Brain, method: BrainMethod) -> AtlasAtVoxels:
     warp = deform_template(
         brain.surroundings(MARGIN_MM), to_scan, load_template(), method.mixture.contrast, levels
     )
-    points_mm = warp.to_template.apply(
-        apply_affine(brain.intensity.affine, np.argwhere(brain.mask))
-    )
-    prior, (zones, parcels) = atlas.priors_at(points_mm), atlas.names_at(points_mm)
+    prior, zones, parcels, midline_mm = _look_up(atlas, warp.to_template, brain)
     if brain.lesions is not None:  # the user's are all there are
         prior = lesions.without_lesions(prior)
     among_ventricles = np.array([space != Space.OUTER for _, space, _ in np.ndindex(ZONES)])
-    in_septum = among_ventricles[zones] & (abs(points_mm[:, 0]) < SEPTUM_MM)
+    in_septum = among_ventricles[zones] & (midline_mm < SEPTUM_MM)
     in_scan = Affine(warp.to_template.source_affine).shifted(origin).matrix
     to_template = replace(warp.to_template, source_affine=in_scan)
     return AtlasAtVoxels(prior, zones, parcels, in_septum, warp.correlation, to_template)
+
+
+def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.ndarray, ...]:
+    """Each voxel's prior, zone, parcel and distance from the midline, a chunk at a time."""
+    sites = np.flatnonzero(brain.mask)
+    prior = np.empty((len(sites), atlas.priors.shape[-1]), np.float32)
+
+    def of_chunk(start: int) -> tuple[np.ndarray, ...]:
+        chunk = slice(start, start + CHUNK_VOXELS)
+        voxels = np.array(np.unravel_index(sites[chunk], brain.mask.shape)).T
+        points_mm = to_template.apply(apply_affine(brain.intensity.affine, voxels))
+        prior[chunk] = atlas.priors_at(points_mm)
+        return *atlas.names_at(points_mm), np.abs(points_mm[:, 0])
+
+    chunks = in_threads(of_chunk, range(0, len(sites), CHUNK_VOXELS))
+    return prior, *map(np.concatenate, zip(*chunks, strict=True))
 
 
 def _moved(brain: Brain, shift_mm: np.ndarray) -> Brain:

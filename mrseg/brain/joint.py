@@ -55,7 +55,7 @@ def label_jointly(
         heights = (flair.corrected - flair.means[WM]) / flair.sigmas[WM]
         in_core = lesions.cores(brain, atlas.prior, labels)
         found = lesions.confirmed(brain, (labels == LESIONS) & (heights > 0), heights, in_core)
-        costs[:, LESIONS] = np.where(found, -np.inf, np.inf)
+        costs.own[:, LESIONS] = np.where(found, -np.inf, np.inf)
         labels = lattice.sweep(labels, costs, beta)
     del costs
 

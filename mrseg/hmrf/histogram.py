@@ -10,6 +10,8 @@ from mrseg.hmrf.priors import Strata, group_means
 BRIGHTEST = 1.5
 """Intensities beyond this are outliers, and are left out of the fit."""
 BINS = 256
+STRATIFIED_BINS = 96
+"""Where each stratum has a histogram. They add under 1% to the σ of a usual class."""
 JOINT_BINS = 64
 """Along each contrast, where there are several."""
 MOST_COUNTED_CELLS = 2**22  # more are found by sorting
@@ -44,9 +46,13 @@ def histogram(
 ) -> Histogram:
     """Count sites with `intensities` `(n, C)`, each by its size if they differ."""
     if intensities.shape[1] == 1:
-        cells, levels = to_bins(intensities[:, 0]), LEVELS[:, None]
+        bins = BINS if strata is None else STRATIFIED_BINS
+        cells = to_bins(intensities[:, 0], bins)
+        levels = (np.arange(bins)[:, None] + 0.5) * BRIGHTEST / bins
+        inliers = np.arange(bins) < bins - 1
     else:
         cells, levels = joint_cells(intensities, JOINT_BINS)
+        inliers = (levels < LEVELS[-1]).all(axis=1)
     if strata is None:
         counts = np.bincount(cells, sizes, len(levels))[None]
     else:
@@ -54,7 +60,7 @@ def histogram(
         counts = np.bincount(cells, sizes, len(strata.priors) * len(levels)).reshape(
             -1, len(levels)
         )
-    filled = counts.any(axis=0) & (levels < LEVELS[-1]).all(axis=1)
+    filled = counts.any(axis=0) & inliers
     shares = counts[:, filled] / counts[:, filled].sum()
     return Histogram(levels[filled], shares, None if strata is None else strata.priors)
 

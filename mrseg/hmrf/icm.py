@@ -5,14 +5,29 @@ The kernels subtract the weight of those that agree, which differs only by a con
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.kernels import kernel
+from mrseg.kernels import helper, kernel
 from mrseg.threads import in_slabs
 
 UNLABELLED = 255
 """The label of what lies outside the mask, or has not been visited yet. It pulls on no class."""
+
+
+class Costs(NamedTuple):
+    """What each of K labels costs at each of n sites: a row of a table, plus the site's own costs.
+
+    The two are added as each site is visited, which spares an array of all the sums.
+    """
+
+    table: np.ndarray
+    """(rows, K), float32"""
+    rows: np.ndarray
+    """(n,), uint32"""
+    own: np.ndarray
+    """(n, K), float32. It is (0, 0) if there are none."""
 
 
 @dataclass(frozen=True)
@@ -24,10 +39,10 @@ class Graph:
     neighbours: np.ndarray
     weights: np.ndarray
 
-    def sweep(self, labels: np.ndarray, costs: np.ndarray, beta: float) -> np.ndarray:
-        """The uint8 `labels` `(n,)` after one visit to each site, given its `costs` `(n, K)`."""
+    def sweep(self, labels: np.ndarray, costs: Costs, beta: float) -> np.ndarray:
+        """The uint8 `labels` `(n,)` after one visit to each site."""
         labels = labels.copy()
-        _sweep_graph(labels, costs, self.starts, self.neighbours, beta * self.weights)
+        _sweep_graph(labels, *costs, self.starts, self.neighbours, beta * self.weights)
         return labels
 
 
@@ -51,8 +66,8 @@ class Lattice:
         strides = np.array([rows * columns, columns, 1])
         return cls(np.flatnonzero(bordered), strides, spacing.min() / spacing, bordered.size)
 
-    def sweep(self, labels: np.ndarray, costs: np.ndarray, beta: float) -> np.ndarray:
-        """The uint8 `labels` `(n,)` after one visit to each site, given its `costs` `(n, K)`.
+    def sweep(self, labels: np.ndarray, costs: Costs, beta: float) -> np.ndarray:
+        """The uint8 `labels` `(n,)` after one visit to each site.
 
         The black squares of a checkerboard have only white neighbours. So each colour is done in
         parallel, with the same result for any number of threads.
@@ -60,7 +75,7 @@ class Lattice:
         grid, labels = self._on_grid(labels), np.empty_like(labels)
         couplings = (beta * self.weights).astype(np.float32)
         for colour in (1, 0):
-            arrays = labels, grid, costs, self.positions, self.strides, couplings
+            arrays = labels, grid, *costs, self.positions, self.strides, couplings
             in_slabs(_sweep_colour, len(labels), colour, *arrays)
         return labels
 
@@ -84,16 +99,17 @@ class Lattice:
 @kernel
 def _sweep_graph(
     labels: np.ndarray,
-    costs: np.ndarray,
+    table: np.ndarray,
+    rows: np.ndarray,
+    own: np.ndarray,
     starts: np.ndarray,
     neighbours: np.ndarray,
     couplings: np.ndarray,
 ) -> None:
-    class_count = costs.shape[1]
-    energies = np.zeros(UNLABELLED + 1)
+    class_count = table.shape[1]
+    energies = np.zeros(UNLABELLED + 1, np.float32)
     for site in range(len(labels)):
-        for label in range(class_count):
-            energies[label] = costs[site, label]
+        _start_from_costs(energies, table, rows, own, site)
         for edge in range(starts[site], starts[site + 1]):
             energies[labels[neighbours[edge]]] -= couplings[edge]
         labels[site] = _cheapest(energies, class_count)
@@ -106,29 +122,40 @@ def _sweep_colour(
     colour: int,
     labels: np.ndarray,
     grid: np.ndarray,
-    costs: np.ndarray,
+    table: np.ndarray,
+    rows: np.ndarray,
+    own: np.ndarray,
     positions: np.ndarray,
     strides: np.ndarray,
     couplings: np.ndarray,
 ) -> None:
-    class_count = costs.shape[1]
+    class_count = table.shape[1]
     energies = np.zeros(UNLABELLED + 1, np.float32)
     for site in range(start, stop):
         position = positions[site]
         if position & 1 != colour:
             continue
-        for label in range(class_count):
-            energies[label] = costs[site, label]
+        _start_from_costs(energies, table, rows, own, site)
         for axis in range(3):
             energies[grid[position - strides[axis]]] -= couplings[axis]
             energies[grid[position + strides[axis]]] -= couplings[axis]
         labels[site] = grid[position] = _cheapest(energies, class_count)
 
 
-@kernel
+@helper
+def _start_from_costs(
+    energies: np.ndarray, table: np.ndarray, rows: np.ndarray, own: np.ndarray, site: int
+) -> None:
+    row, place = rows[site], np.uint64(site)  # unsigned indices spare the test for a negative one
+    for label in range(np.uint64(table.shape[1])):
+        energies[label] = table[row, label] + (own[place, label] if len(own) else np.float32(0))
+
+
+@helper
 def _cheapest(energies: np.ndarray, class_count: int) -> int:
     best, least = 0, energies[0]
     for label in range(1, class_count):
-        if energies[label] < least:
-            best, least = label, energies[label]
+        energy = energies[np.uint64(label)]
+        best = label if energy < least else best
+        least = energy if energy < least else least
     return best

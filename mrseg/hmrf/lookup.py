@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mrseg.hmrf.histogram import BINS, LEVELS, joint_cells, to_bins
+from mrseg.hmrf.icm import Costs
 from mrseg.hmrf.model import ClassModel
 from mrseg.kernels import helper, kernel
 from mrseg.threads import in_slabs, in_threads
@@ -20,12 +21,10 @@ LIKELY_PRIOR = 0.02
 
 def site_costs(
     model: ClassModel, intensities: np.ndarray, shares: np.ndarray, fixed: np.ndarray | None = None
-) -> np.ndarray:
-    """`ClassModel.costs`, `(n, K)`, plus any `fixed` costs of the same shape."""
+) -> Costs:
+    """`ClassModel.costs`, plus any `fixed` costs `(n, K)`."""
     table, rows = _tabulate(lambda part, levels: part.costs(levels, shares), model, intensities)
-    costs = np.empty((len(rows), table.shape[1]), np.float32)
-    in_slabs(_add_rows, len(rows), table, rows, _or_empty(fixed), costs)
-    return costs
+    return Costs(table, rows, _or_empty(fixed))
 
 
 def site_fractions(
@@ -56,7 +55,7 @@ def _tabulate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A table of a function of the model and of intensities, and each site's row in it."""
     if intensities.shape[1] == 1:
-        return function(model, LEVELS[:, None]), to_bins(intensities[:, 0])
+        return function(model, LEVELS[:, None]), to_bins(intensities[:, 0]).astype(np.uint32)
     rows, levels = joint_cells(intensities, BINS if intensities.shape[1] == 2 else BINS // 2)
     known, chunks = np.isfinite(levels), []
     patterns = known @ 2 ** np.arange(known.shape[1])
@@ -69,23 +68,12 @@ def _tabulate(
         return function(model.marginal(contrasts), levels[cells][:, contrasts].astype(np.float32))
 
     table = np.vstack(in_threads(of_chunk, chunks))
-    return table[np.argsort(np.concatenate(chunks))], rows
+    return table[np.argsort(np.concatenate(chunks))], rows.astype(np.uint32)
 
 
 def _or_empty(values: np.ndarray | None) -> np.ndarray:
     """An array without rows stands for None, so that a kernel is compiled only once."""
     return np.empty((0, 0), np.float32) if values is None else np.asarray(values, np.float32, "C")
-
-
-@kernel
-def _add_rows(
-    start: int, stop: int, table: np.ndarray, rows: np.ndarray, fixed: np.ndarray, costs: np.ndarray
-) -> None:
-    for site in range(start, stop):
-        for label in range(table.shape[1]):
-            costs[site, label] = table[rows[site], label]
-        for label in range(fixed.shape[1]):
-            costs[site, label] += fixed[site, label]
 
 
 @kernel
