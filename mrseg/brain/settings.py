@@ -13,7 +13,7 @@ from mrseg.hmrf.settings import FitSettings, HmrfSettings
 from mrseg.method import CONTRASTS, Job, Method, Outcome, Simulation, TrainedModel
 from mrseg.settings import NonNegative, Range
 
-ATLAS_CACHE = "atlas-1"  # a change to the atlas's preparation needs a new number
+ATLAS_CACHE = "atlas-2"  # a change to the atlas's preparation needs a new number
 
 Share = Annotated[float, Range(0.0001, 1000)]
 

@@ -5,12 +5,12 @@ shorter than a voxel, so it is invertible, and so is the composition of all step
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrseg.interpolation import displaced, interpolate
-from mrseg.kernels import kernel
+from mrseg.kernels import helper, kernel
 from mrseg.registration.smoothing import gaussian, window_means
 from mrseg.registration.transform import Deformation, jacobians
 from mrseg.threads import in_slabs
@@ -21,6 +21,7 @@ STEP_SIGMA_VOXELS, FIELD_SIGMA_VOXELS = 2.0, 0.55
 LONGEST_STEP_VOXELS = 0.8
 NOISE_VARIANCE = 3e-4  # of intensities from 0 to 1. A window that varies less is not matched.
 LEAST_JACOBIAN = 0.02
+_X, _Y, _Z = np.arange(3, dtype=np.uint64)  # unsigned indices spare the test for a negative one
 
 
 class Level(NamedTuple):
@@ -69,8 +70,8 @@ def _ascend(fixed: np.ndarray, moving: np.ndarray, field: np.ndarray, steps: int
         longest = max(in_slabs(_longest, len(step), step))
         if not longest:
             break
-        step *= np.float32(LONGEST_STEP_VOXELS / longest)
-        step += displaced(field, step)
+        scale = np.float32(LONGEST_STEP_VOXELS / longest)
+        in_slabs(_compose, len(step), field, step, scale)
         field = gaussian(step, FIELD_SIGMA_VOXELS)
     return field
 
@@ -90,6 +91,38 @@ def _longest(start: int, stop: int, step: np.ndarray) -> float:
     for n in range(len(vectors)):
         greatest = max(greatest, vectors[n, 0] ** 2 + vectors[n, 1] ** 2 + vectors[n, 2] ** 2)
     return float(np.sqrt(greatest))
+
+
+@kernel
+def _compose(start: int, stop: int, field: np.ndarray, step: np.ndarray, scale: float) -> None:
+    """Replace `step` by itself times `scale`, followed by `field`.
+
+    A step is shorter than a voxel, so the field where it ends follows from the three neighbours
+    that it leads towards. That takes half the time of trilinear interpolation.
+    """
+    planes, lines, length, _ = field.shape
+    values, moves = field.reshape(-1), step.reshape(-1)
+    for i in range(start, stop):
+        for j in range(lines):
+            for k in range(length):
+                here = np.uint64(3 * ((i * lines + j) * length + k))
+                x, y, z = scale * moves[here], scale * moves[here + _Y], scale * moves[here + _Z]
+                along_x = _towards(here, x, i, planes, 3 * lines * length)
+                along_y = _towards(here, y, j, lines, 3 * length)
+                along_z = _towards(here, z, k, length, 3)
+                for axis in (_X, _Y, _Z):
+                    own = values[here + axis]
+                    change = abs(x) * (values[along_x + axis] - own)
+                    change += abs(y) * (values[along_y + axis] - own)
+                    change += abs(z) * (values[along_z + axis] - own)
+                    moves[here + axis] = scale * moves[here + axis] + own + change
+
+
+@helper
+def _towards(here: Any, move: float, index: int, size: int, stride: int) -> Any:
+    """The flat index of the neighbour on the side of `move`, or its own at the grid's edge."""
+    neighbour = min(index + 1, size - 1) if move > 0 else max(index - 1, 0)
+    return np.uint64(np.int64(here) + (neighbour - index) * stride)
 
 
 @kernel
