@@ -43,6 +43,7 @@ MIXED = (
     ("Outer-CSF", "Hippocampus"),
 )
 OUTLIER_DENSITY = 0.01  # of vessels, fat and contrast agent
+SETTLED_SHARE = 0.0015  # later iterations change the volumes by under 0.1%
 
 
 def anatomical_classes(tissue_shares: tuple[float, ...], partial_volume: bool) -> Classes:
@@ -57,4 +58,5 @@ def anatomical_classes(tissue_shares: tuple[float, ...], partial_volume: bool) -
         mixed=pairs if partial_volume else (),
         followers=tuple(FOLLOWERS.values()),
         outliers=OUTLIER_DENSITY,
+        settled=SETTLED_SHARE,
     )

@@ -103,7 +103,10 @@ def fit_hmrf(
         estimate = _hand_over(estimate, regions, voxels, classes, rng)
 
     for _ in range(settings.voxels.iterations):
+        before = estimate.labels
         estimate = _reweigh_mixed_pairs(iterate(estimate, voxels), voxels, classes)
+        if np.count_nonzero(estimate.labels != before) < classes.settled * len(before):
+            break
 
     return HmrfFit(
         labels=estimate.labels,

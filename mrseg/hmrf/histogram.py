@@ -10,8 +10,8 @@ from mrseg.hmrf.priors import Strata, group_means
 BRIGHTEST = 1.5
 """Intensities beyond this are outliers, and are left out of the fit."""
 BINS = 256
-STRATIFIED_BINS = 96
-"""Where each stratum has a histogram. They add under 1% to the σ of a usual class."""
+STRATIFIED_BINS = 80
+"""Where each stratum has a histogram. They add about 1% to the σ of a usual class."""
 JOINT_BINS = 64
 """Along each contrast, where there are several."""
 MOST_COUNTED_CELLS = 2**22  # more are found by sorting
@@ -37,8 +37,10 @@ class Histogram(NamedTuple):
     def negative_log_likelihood(self, model: ClassModel) -> np.ndarray:
         """−log Σ w N(y; μ, Σ), averaged over the sites, for each model of a population."""
         densities = model.densities(self.levels.astype(np.float32))
-        likelihoods = self.scales(model).astype(np.float32) @ densities + model.outliers
-        return -np.log(likelihoods).reshape(*densities.shape[:-2], -1) @ self.shares.ravel()
+        likelihoods = self.scales(model).astype(np.float32) @ densities
+        likelihoods += model.outliers
+        logarithms = np.log(likelihoods, out=likelihoods).reshape(*densities.shape[:-2], -1)
+        return -(logarithms @ self.shares.ravel())
 
 
 def histogram(

@@ -44,6 +44,9 @@ class Classes:
     outliers: float = 0
     """The density of intensities that belong to no class. Prior and neighbours label those."""
 
+    settled: float = 0
+    """The voxel stage ends early once an iteration changes a smaller share of the labels."""
+
     @property
     def count(self) -> int:
         return len(self.shares)
