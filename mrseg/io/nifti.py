@@ -13,7 +13,7 @@ from nibabel.spatialimages import SpatialImage
 
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats
-from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume
+from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume, bounding_box, uncrop
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -64,7 +64,16 @@ def from_nibabel(image: SpatialImage) -> Volume:
 
 def encode(volume: Volume) -> bytes:
     """A `.nii.gz` file. Of the input's header it repeats the geometry, and nothing else."""
+    volume = volume.with_data(_in_file_order(volume.data))
     return igzip.compress(volume.to_nibabel().to_bytes(), compresslevel=1, mtime=0)
+
+
+def _in_file_order(data: np.ndarray) -> np.ndarray:
+    """Reordering is slow, and most of a result is zero, so only the rest is copied."""
+    if data.flags.f_contiguous or not data.any():
+        return data
+    box = bounding_box(data)
+    return uncrop(data[box], box, data.shape)
 
 
 def _open(path: Path) -> SpatialImage:

@@ -10,7 +10,7 @@ from mrseg.registration.similarity import correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
-LEAST_STEP_MM, MOST_STEPS = 0.02, 40
+LEAST_STEP, MOST_STEPS = 0.015, 40  # the first as a share of the level's voxel
 FEWEST_POINTS = 100
 # Noise in the gradients makes a Gauss-Newton step too short, so longer ones are tried first.
 STEP_FACTORS = (4, 2, 1, 0.25)
@@ -31,13 +31,13 @@ class AffineLevel:
         coarse, self._size_mm = coarsened(fixed, size_mm), size_mm
         inside = coarsened(fixed.with_data(outside), size_mm).data < 0
         self.moving = blurred(moving, size_mm / 3)
-        self._points = apply_affine(coarse.affine, np.argwhere(inside))
-        self._values = coarse.data[inside]
+        checkered = inside & (np.indices(inside.shape).sum(axis=0) % 2 == 0)
+        self._points = apply_affine(coarse.affine, np.argwhere(checkered))
+        self._values = coarse.data[checkered]
 
     def misfit(self, transform: Affine) -> float:
-        """The negative correlation of the two images, roughly: at every second point."""
-        values = sample(self.moving, transform.apply(self._points[::2]))
-        return -correlation(values, self._values[::2])
+        """The negative correlation of the two images."""
+        return -correlation(sample(self.moving, transform.apply(self._points)), self._values)
 
     def misfit_in_view(self, transform: Affine) -> float:
         """The same, without the points beyond the field of view, which `misfit` takes for dark."""
@@ -56,7 +56,7 @@ class AffineLevel:
         misfit = self.misfit_in_view(transform)
         for _ in range(MOST_STEPS):
             step, moved_mm = self._step(transform, changes)
-            if moved_mm < LEAST_STEP_MM:
+            if moved_mm < LEAST_STEP * self._size_mm:
                 break
             for factor in np.unique(np.minimum(STEP_FACTORS, self._size_mm / moved_mm))[::-1]:
                 trial = Affine(expm(factor * step) @ transform.matrix)

@@ -50,18 +50,14 @@ class Outlines:
         sides = zip(bounding_box(structures > 0), margins, strict=True)
         box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
         scan, structures = scan.cropped(box), structures[box]
-        # A border of zeros shows where the field of view ends.
-        self._structures, self._ranks = (
-            np.pad(np.ascontiguousarray(structures), 1),
-            _ranks(only_lesions),
-        )
-        values = np.nan_to_num(scan.data.astype(np.float32, order="C"), posinf=0, neginf=0)
-        some = values[::3, ::3, ::3]
-        black, white = (
-            np.percentile(some, 0.5),
-            np.percentile(some[structures[::3, ::3, ::3] > 0], 99.5),
-        )
-        self._shades = np.pad((values - black) / np.float32(HEADROOM * (white - black) or 1), 1)
+        some = np.nan_to_num(scan.data[::3, ::3, ::3], posinf=0, neginf=0)
+        self._black = np.float32(np.percentile(some, 0.5))
+        white = np.percentile(some[structures[::3, ::3, ::3] > 0], 99.5)
+        self._range = np.float32(HEADROOM * (white - self._black) or 1)
+        self._ranks = _ranks(only_lesions)
+        # A black border shows where the field of view ends.
+        self._structures = _bordered(structures, np.uint8(0))
+        self._values = _bordered(scan.data, self._black)[..., None]
         self._to_voxels = np.linalg.inv(scan.affine) @ to_scan
         self._to_voxels[:3, 3] += 1
 
@@ -86,9 +82,17 @@ class Outlines:
         first_row = np.float32(cut_mm) * steps[axis] + steps[3] + np.outer(columns, steps[across])
         voxels = np.add(np.outer(rows[::-1], steps[up])[:, None], first_row, dtype=np.float32)
         shape, voxels = voxels.shape[:2], voxels.reshape(-1, 3)
-        shades = interpolate(self._shades[..., None], voxels).reshape(shape)
+        values = interpolate(self._values, voxels).reshape(shape)
+        shades = np.nan_to_num((values - self._black) / self._range, posinf=0)
         structures = commonest(self._structures, voxels).reshape(shape)
         return (255 * np.clip(shades, 0, 1)).astype(np.uint8), structures
+
+
+def _bordered(data: np.ndarray, border: np.generic) -> np.ndarray:
+    """A copy in C order, and in the type of `border`."""
+    whole = np.full(np.add(data.shape, 2), border)
+    whole[1:-1, 1:-1, 1:-1] = data
+    return whole
 
 
 # A rank is 0 outside the mask, 1 for the outer CSF, and then follows DRAWN.
