@@ -101,12 +101,19 @@ def _vote(labels: np.ndarray, coordinates: np.ndarray, found: np.ndarray) -> Non
         i, next_i, x = _between(coordinates[point, 0], labels.shape[0], 1)
         j, next_j, y = _between(coordinates[point, 1], labels.shape[1], 1)
         k, next_k, z = _between(coordinates[point, 2], labels.shape[2], 1)
+        unanimous = True
         for corner in range(8):
             a, b, c = corner & 1, corner & 2, corner & 4
-            label = labels[next_i if a else i, next_j if b else j, next_k if c else k]
-            votes[label] += (x if a else 1 - x) * (y if b else 1 - y) * (z if c else 1 - z)
-            corners[corner] = label
-        best = corners[0]
+            corners[corner] = labels[next_i if a else i, next_j if b else j, next_k if c else k]
+            unanimous &= corners[corner] == corners[0]
+        best = found[point] = corners[0]
+        if unanimous:
+            continue
+        for corner in range(8):
+            a, b, c = corner & 1, corner & 2, corner & 4
+            votes[corners[corner]] += (
+                (x if a else 1 - x) * (y if b else 1 - y) * (z if c else 1 - z)
+            )
         for label in corners:
             if votes[label] > votes[best]:
                 best = label

@@ -257,11 +257,12 @@ def bounding_box(mask: np.ndarray) -> Box:
     >>> bounding_box(np.array([[0, 0, 0], [0, 1, 1]]))
     (slice(1, 2, None), slice(1, 3, None))
     """
-    box = []
-    for axis in range(mask.ndim):
+    box = [slice(None)] * mask.ndim
+    # Each axis is searched within the box so far, and the one that is quickest to search first.
+    for axis in np.argsort(np.abs(mask.strides))[::-1].tolist():
         other_axes = tuple(other for other in range(mask.ndim) if other != axis)
-        filled = np.flatnonzero(mask.any(axis=other_axes))
-        box.append(slice(int(filled[0]), int(filled[-1]) + 1))
+        filled = np.flatnonzero(mask[tuple(box)].any(axis=other_axes))
+        box[axis] = slice(int(filled[0]), int(filled[-1]) + 1)
     return tuple(box)
 
 

@@ -72,7 +72,7 @@ def _in_file_order(data: np.ndarray) -> np.ndarray:
     """Reordering is slow, and most of a result is zero, so only the rest is copied."""
     if data.flags.f_contiguous or not data.any():
         return data
-    box = bounding_box(data)
+    box = bounding_box(data != 0)
     return uncrop(data[box], box, data.shape)
 
 
