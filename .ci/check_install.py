@@ -20,6 +20,10 @@ def run(*command: object, **options: object) -> str:
     return done.stderr
 
 
+def files_in(folder: Path) -> dict[Path, int]:
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
 def main(folder: Path) -> None:
     os.chdir(folder)
     run(*UV, "build", ROOT, "--out-dir", "dist")  # the wheel, by way of the source archive
@@ -44,21 +48,34 @@ def main(folder: Path) -> None:
     def mrseg(arguments: str) -> str:
         return run(folder / "venv/bin/mrseg", *arguments.split(), env=environment)
 
-    assert "Compiling" in mrseg("segment --sample --save aseg,parcels")
+    mrseg("prepare")
+    prepared = files_in(folder / "cache")
+    mrseg("segment --sample --save aseg,parcels,mni")
     assert Path("results/simulated_desc-parcels_dseg.tsv").exists()
-    assert "Compiling" not in mrseg("segment results/simulated_T1w.nii.gz --pipeline brain-ibsr")
+    assert len(list(Path("results").glob("*_space-*.nii.gz"))) == 2
+    mrseg("segment results/simulated_T1w.nii.gz --pipeline brain-ibsr")
+    assert files_in(folder / "cache") == prepared, "a run after `mrseg prepare` wrote to the cache"
     mrseg("segment results/simulated_truth.nii.gz --pipeline external")
     for pipeline in ("lung", "lena", "multilevel"):
         mrseg(f"segment --sample --pipeline {pipeline}")
-    Path("study.csv").write_text("subject,image\na,results/camera.png\n")
-    mrseg("batch study.csv --pipeline multilevel -o study")
+    lines = "".join(f"{age},results/camera.png,{age}\n" for age in range(60, 65))
+    Path("study.csv").write_text(f"subject,image,age\n{lines}")
+    mrseg("batch study.csv --pipeline multilevel -o study --one-file")
+    assert "data:image/jpeg" in Path("study/report-one-file.html").read_text(encoding="utf-8")
+    lines = "".join(f"{age},ok,{age},{age % 3}\n" for age in range(60, 65))
+    Path("volumes.csv").write_text(f"subject,status,age,volume_GM_ml\n{lines}")
+    mrseg("stats volumes.csv --formula age")
+    assert Path("stats/stats.html").exists()
     assert json.loads(Path("results/chest_CT_dseg.json").read_text())["scores"]["mean_dice"] > 0.95
 
     for blocker in list(package.rglob("__pycache__")):
         blocker.unlink()
     run(*install, "--reinstall-package", "mrseg", f"mrseg @ git+{ROOT.as_uri()}")
     mrseg("list")
-    mrseg("segment --sample --pipeline lung")
+    mrseg("segment results/simulated_T1w.nii.gz -o git --save aseg,parcels,mni")
+    assert Path("git/simulated_desc-aseg_dseg.nii.gz").exists()
+    mrseg("batch study.csv --pipeline multilevel -o git")
+    mrseg("stats volumes.csv --formula age -o git")
     print("The wheel and the git URL install and run.")
 
 

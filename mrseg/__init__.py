@@ -27,6 +27,7 @@ __all__ = [
     "evaluate",
     "load",
     "minimize",
+    "prepare",
     "segment",
     "stats",
 ]

@@ -22,6 +22,7 @@ from .evaluation.scores import LabelScores as LabelScores
 from .evaluation.scores import Scores as Scores
 from .io.images import load as load
 from .optimize import minimize as minimize
+from .pipeline.preparation import prepare as prepare
 from .pipeline.result import Segmentation as Segmentation
 from .pipeline.run import segment as segment
 from .pipeline.scoring import evaluate as evaluate

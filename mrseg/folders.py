@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from mrseg.version import __version__
+
 
 def shipped(name: str) -> Path:
     """`pipelines` or `data_manifests`: inside the package in a wheel, beside it in a checkout."""
@@ -15,3 +17,8 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("MRSEG_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "mrseg"
+
+
+def prepared_kernels() -> Path:
+    """The folder of compiled code. It exists only after `mrseg prepare`."""
+    return cache_folder() / f"kernels-{__version__}"

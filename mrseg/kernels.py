@@ -5,21 +5,47 @@ numba's `parallel=True`, that compiles quickly, and is safe in a caller's thread
 """
 
 import logging
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime import rtsys
+
+from mrseg.folders import prepared_kernels
+
+
+class _PreparedLocator(caching.UserProvidedCacheLocator):
+    """The folder that `mrseg prepare` has filled. Unlike numba's own, it may be read-only."""
+
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        super().__init__(function, source)
+        self._cache_path = str(prepared_kernels() / Path(source).parent.name)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_PreparedLocator | None":
+        return cls(function, source) if os.access(prepared_kernels(), os.R_OK) else None
+
+
+class _PreparedFirst(caching.CompileResultCacheImpl):
+    _locator_classes = (_PreparedLocator, *caching.CompileResultCacheImpl._locator_classes)
 
 
 class _ForgivingCache(caching.FunctionCache):
     """Compiles anew if a cached file is damaged, and carries on if none can be written."""
 
+    _impl_class = _PreparedFirst
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba's own method first imports its whole compiler, which takes a quarter of a second.
+        # Code that is already compiled needs only the runtime.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()
@@ -33,7 +59,8 @@ class _ForgivingCache(caching.FunctionCache):
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call, and keep the machine code for later runs.
 
-    numba keeps it beside the source or, if that is read-only, in the user's cache folder.
+    It is kept where `mrseg prepare` put it. Without that, numba keeps it beside the source or, if
+    that is read-only, in the user's cache folder.
     """
     compiled = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError):  # neither can be written, so each run compiles

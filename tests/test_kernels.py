@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+import mrseg
+
 SCRIPT = """
 from mrseg.kernels import kernel
 
@@ -27,3 +29,19 @@ def test_a_damaged_cache_of_compiled_code_is_made_anew(tmp_path, ending):
     (file,) = tmp_path.rglob(f"*.{ending}")
     file.write_bytes(file.read_bytes()[:40])
     assert [result_and_hits(), result_and_hits()] == ["42 0\n", "42 1\n"]
+
+
+def test_prepared_code_is_read_from_a_folder_that_cannot_be_written(tmp_path):
+    def result_and_hits(script):
+        (tmp_path / "run.py").write_text(f"{script}\nimport script")
+        environment = os.environ | {"MRSEG_CACHE": str(tmp_path)}
+        command = [sys.executable, tmp_path / "run.py"]
+        return subprocess.run(command, env=environment, capture_output=True, text=True).stdout
+
+    (tmp_path / "script.py").write_text(SCRIPT)
+    prepared = tmp_path / f"kernels-{mrseg.__version__}"
+    prepared.mkdir()
+    assert result_and_hits("") == "42 0\n" and list(prepared.rglob("*.nbc"))
+    # Permissions do not bind root, so numba's own test of a folder is made to fail.
+    read_only = "import tempfile\ndef refuse(**_): raise OSError\ntempfile.TemporaryFile = refuse"
+    assert result_and_hits(read_only) == "42 1\n"

@@ -16,6 +16,7 @@ from . import (
     n4,
     naming,
     noisy_air,
+    normalization,
     outputs,
     phantom,
     pipeline,
@@ -24,10 +25,9 @@ from . import (
     quality,
     settings,
     skull,
+    surface,
     template,
     tissue_prior,
     tissues,
     warp,
 )
-from . import normalization as normalization
-from . import surface as surface

@@ -21,6 +21,7 @@ from mrseg.cli import (
     evaluate,
     listing,
     optimize,
+    prepare,
     segment,
     stats,
 )
@@ -48,6 +49,7 @@ app.command("compare")(compare.command)
 app.command("calibrate")(calibrate.command)
 app.command("optimize")(optimize.command)
 app.add_typer(classify.app, name="classify")
+app.command("prepare")(prepare.command)
 app.command("list")(listing.command)
 
 

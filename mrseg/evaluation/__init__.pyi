@@ -1,11 +1,11 @@
-from . import design as design
-from . import formula as formula
 from . import (
+    design,
+    formula,
     lesions,
     noise,
     paired,
+    regression,
+    repeatability,
     scores,
     surface,
 )
-from . import regression as regression
-from . import repeatability as repeatability

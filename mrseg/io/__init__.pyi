@@ -7,6 +7,8 @@ from . import (
     images,
     itk,
     label_images,
+    label_tables,
+    masks,
     models,
     nifti,
     output,
@@ -15,5 +17,3 @@ from . import (
     tables,
     text,
 )
-from . import label_tables as label_tables
-from . import masks as masks

@@ -1,12 +1,12 @@
-from . import effects as effects
-from . import effects_page as effects_page
-from . import gallery as gallery
 from . import (
+    effects,
+    effects_page,
+    gallery,
     methods,
     outlines,
     page,
     plots,
     qc,
     slices,
+    wording,
 )
-from . import wording as wording

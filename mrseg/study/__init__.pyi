@@ -7,6 +7,8 @@ from . import (
     companions,
     comparison,
     datasets,
+    edits,
+    effects,
     folder,
     frames,
     local,
@@ -15,15 +17,13 @@ from . import (
     pairing,
     participants,
     plan,
+    ratings,
     results,
+    sample,
     scan,
     sources,
+    statistics,
+    summary,
     task,
+    variables,
 )
-from . import edits as edits
-from . import effects as effects
-from . import ratings as ratings
-from . import sample as sample
-from . import statistics as statistics
-from . import summary as summary
-from . import variables as variables

@@ -1,0 +1,16 @@
+"""`mrseg prepare`"""
+
+import mrseg
+from mrseg.cli.printing import note, progress_bar
+
+
+def command() -> None:
+    """Prepare the atlas and the compiled code now, so that no first run has to.
+
+    They go into the folder that MRSEG_CACHE names, or else into ~/.cache/mrseg. That folder may
+    then be shared and read-only.
+    """
+    note("Preparing the atlas and compiling. This takes about a minute.")
+    with progress_bar("Preparing") as progress:
+        folder = mrseg.prepare(progress)
+    print(f"Ready: {folder}")

@@ -1,0 +1,90 @@
+"""Fill the caches ahead of time, for a cluster, a container or a shared install."""
+
+import logging
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import mrseg
+from mrseg.errors import InputError
+from mrseg.folders import cache_folder, prepared_kernels
+from mrseg.io.output import check_writable
+from mrseg.processes import Worker
+from mrseg.progress import Progress, step_counter
+
+
+def prepare(progress: Progress | None = None) -> Path:
+    """Prepare the atlas and compile the voxel loops, which a first run would otherwise do.
+
+    All of it goes into one folder: the one that `MRSEG_CACHE` names, or else `~/.cache/mrseg`.
+    Later runs only read that folder, so it may be shared and read-only.
+
+    Parameters
+    ----------
+    progress : callable, optional
+        Called as `progress(done, total)` before the first step and after each.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written.
+
+    Examples
+    --------
+    >>> import mrseg
+    >>> folder = mrseg.prepare()  # doctest: +SKIP
+    """
+    check_writable(prepared_kernels())
+    prepared_kernels().mkdir(parents=True, exist_ok=True)
+    advance = step_counter(progress, len(_STEPS))
+    # This process may have loaded compiled code from elsewhere, and would not save it again.
+    worker = Worker(_take_step)
+    try:
+        for step in range(len(_STEPS)):
+            worker.connection.send(step)
+            worker.connection.recv()
+            advance()
+    except (EOFError, ConnectionError) as error:
+        raise InputError(f"{cache_folder()}: preparing it was cut short. Run it again.") from error
+    finally:
+        worker.stop()
+    return cache_folder()
+
+
+def _take_step(step: int) -> None:
+    logging.disable(logging.WARNING)  # the warnings would be about a simulation
+    _STEPS[step]()
+
+
+@cache
+def _simulated() -> tuple["mrseg.Volume", "mrseg.Volume"]:
+    """A T1 and a FLAIR of 2 mm."""
+    template, rng = mrseg.brain.template.load_template(), np.random.default_rng(0)
+    fractions = mrseg.brain.phantom.sharpened(template.tissues) * (template.distance < 0)[..., None]
+    t1 = mrseg.brain.phantom.simulate(fractions, rng)
+    flair = fractions @ mrseg.brain.template.BRIGHTNESS["flair"] + rng.normal(0, 0.03, t1.shape)
+    return template.volume(t1), template.volume(np.abs(flair))
+
+
+def _load_atlas() -> None:
+    mrseg.brain.atlas.maps.load_atlas()
+
+
+def _segment_with_atlas() -> None:
+    t1, flair = _simulated()
+    result = mrseg.segment(t1, flair=flair, extras=["mni"], settings={"mask.method": "extract"})
+    mrseg.pipeline.result.encode_files(result, "simulated")
+
+
+def _segment_without_atlas() -> None:
+    for pipeline in ("brain-quick", "brain-ibsr"):
+        mrseg.segment(_simulated()[0], pipeline=pipeline)
+
+
+_STEPS = (_simulated, _load_atlas, _segment_with_atlas, _segment_without_atlas)
