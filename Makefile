@@ -29,7 +29,7 @@ batch: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-## mrseg beside its peers, or BENCH= any script in benchmarks/. ARGS=--publish updates the docs.
+## mrseg's speed beside ANTs, or BENCH= any script in benchmarks/. ARGS=--publish updates the docs.
 benchmark: $(VENV)/.dev $(VENV)/.benchmark
 	$(BIN)/python benchmarks/$(or $(BENCH),speed).py $(ARGS)
 

@@ -1,5 +1,6 @@
 """What the benchmarks share: the data, timing whole processes, and tables for the docs."""
 
+import csv
 import logging
 import os
 import re
@@ -10,11 +11,15 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+from nibabel.affines import apply_affine
+
 import mrseg
 
 logging.disable(logging.WARNING)  # the warnings of hundreds of runs would bury the tables
 
 HERE = Path(__file__).parent
+MEASUREMENTS = HERE.parent / "docs/measurements"
 MRSEG = [sys.executable, "-m", "mrseg"]
 TISSUE_COLUMNS = ["Accuracy", "CSF", "GM", "WM"]
 
@@ -62,8 +67,22 @@ def measure(*command: object, repeats: int = 1) -> Cost:
     return Cost(median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 
 
-def peer(name: str, image: Path, labels: Path, repeats: int = 1) -> Cost:
-    return measure(sys.executable, HERE / "peers.py", name, image, labels, repeats=repeats)
+def peer(name: str, *paths: Path) -> Cost:
+    return measure(sys.executable, HERE / "peers.py", name, *paths)
+
+
+def write_atlas(folder: Path) -> list[Path]:
+    """The template, and our atlas's likeliest structure at each of its voxels, for ANTs to carry."""
+    template, _ = mrseg.brain.icbm152.read()
+    atlas, inside = mrseg.brain.atlas.maps.load_atlas(), template.data > 0
+    points_mm = apply_affine(template.affine, np.argwhere(inside))
+    classes, (zones, _) = atlas.priors_at(points_mm).argmax(axis=1), atlas.names_at(points_mm)
+    labels = np.zeros(inside.shape, np.uint8)
+    labels[inside] = mrseg.brain.naming.structure_labels(classes, zones)
+    paths = [folder / "template.nii.gz", folder / "atlas.nii.gz"]
+    for volume, path in zip((template, template.with_data(labels)), paths, strict=True):
+        volume.to_nibabel().to_filename(path)
+    return paths
 
 
 def percents(scores: mrseg.Scores | None) -> list[float]:
@@ -73,7 +92,7 @@ def percents(scores: mrseg.Scores | None) -> list[float]:
 
 
 def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a Markdown table. With --publish, also put it in its marked place in the docs."""
+    """Print a Markdown table. --publish puts it in its marked place in the docs, or else in a CSV."""
     cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows]
     lines = [header, ["---"] * len(header), *cells]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
@@ -82,7 +101,11 @@ def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) 
         return
     place = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     pages = [HERE.parent / "README.md", *HERE.parent.glob("docs/*.md")]
-    for page in pages:
-        text = page.read_text(encoding="utf-8")
-        if place.search(text):
-            page.write_text(place.sub(lambda m: f"{m[1]}\n{table}\n{m[2]}", text), encoding="utf-8")
+    texts = {page: page.read_text(encoding="utf-8") for page in pages}
+    marked = [page for page in pages if place.search(texts[page])]
+    for page in marked:
+        page.write_text(place.sub(lambda m: f"{m[1]}\n{table}\n{m[2]}", texts[page]), "utf-8")
+    if not marked:
+        with (MEASUREMENTS / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+            plain = ([re.sub(r"`|\*\*", "", cell) for cell in line] for line in [header, *cells])
+            csv.writer(file, lineterminator="\n").writerows(plain)

@@ -40,7 +40,8 @@ def side_by_side(old: list[object], new: list[object]) -> float:
 
 
 def labels_in(folder: Path) -> mrseg.Volume:
-    return mrseg.load(next(p for p in folder.glob("*_dseg.*") if p.suffix in (".gz", ".png")))
+    paths = (path for path in folder.glob("*_dseg.*") if "desc-" not in path.name)
+    return mrseg.load(next(path for path in paths if path.suffix in (".gz", ".png")))
 
 
 if __name__ == "__main__":
@@ -50,9 +51,10 @@ if __name__ == "__main__":
         released, current = (command_of(c, Path(scratch, c)) for c in (RELEASE, "HEAD"))
         for index, (pipeline, old_pipeline, scan) in enumerate(CASES):
             old, new = Path(scratch, f"old-{index}"), Path(scratch, f"new-{index}")
+            extras = ["--save=aseg"] if pipeline == "brain" else []
             ratio = side_by_side(
                 [*released, "segment", data(scan), "--pipeline", old_pipeline, "-o", old],
-                [*current, "segment", data(scan), "--pipeline", pipeline, "-o", new],
+                [*current, "segment", data(scan), "--pipeline", pipeline, "-o", new, *extras],
             )
             theirs, ours = labels_in(old).data, labels_in(new).data
             same = (ours == theirs)[(ours > 0) | (theirs > 0)].mean()

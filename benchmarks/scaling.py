@@ -9,7 +9,7 @@ from common import MRSEG, data, measure, publish
 
 # Ten times the voxels: a head of 0.5×0.5×0.4 mm, and a CT of 512×512×1340.
 CASES = {
-    "brain-quick": ("wholehead/colin27_T1w", (2, 2, 2.5)),
+    "brain": ("wholehead/colin27_T1w", (2, 2, 2.5)),
     "lung": ("lung/LUNG1-001_ct", (1, 1, 10)),
 }
 

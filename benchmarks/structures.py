@@ -14,7 +14,6 @@ CHOSEN_ON = {
     "wholehead": ("sub-01", "sub-03", "sub-07", "sub-10", "sub-15", "sub-18", "sub-22"),
 }
 RESCANS = (("1004", "1024"), ("1018", "1038"))
-HEADLINE = ("14 deep structures", "Hippocampus", "Lateral ventricles", "Cerebellum")
 CEREBELLUM = (7, 8, 46, 47, 172)
 ABLATIONS = {
     "`brain`": {},
@@ -103,8 +102,6 @@ def accuracy_table() -> dict[str, Measures]:
     names = dict.fromkeys(name for column in columns.values() for name in column)
     rows = [[name, *(shown(column, name) for column in columns.values())] for name in names]
     publish("structures", ["Dice or share, %", *columns], rows)
-    headline = [[row[0], row[2], row[4]] for row in rows if row[0] in HEADLINE]
-    publish("headline", ["Structure", "6 scans at 1 mm", "6 elderly heads at 2 mm"], headline)
     return by_subject
 
 

@@ -64,7 +64,8 @@ def test_a_subject_runs_the_papers_pipeline(mrseg_cli, data):
     assert nib.load("results/IBSR_09_dseg.nii.gz").shape == (256, 128, 256)
 
 
-def test_the_published_accuracy_is_reached(data):
+def test_the_ibsr_scores_do_not_fall(data):
+    """A guard, and no proof of the paper's figure: the weights were chosen on these scans."""
     scores = [
         mrseg.segment(str(path).replace("_seg", ""), pipeline="brain-ibsr", reference=path).scores
         for path in sorted(data.glob("ibsr18/*/*_seg.nii.gz"))
