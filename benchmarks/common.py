@@ -72,7 +72,7 @@ def peer(name: str, *paths: Path) -> Cost:
 
 
 def write_atlas(folder: Path) -> list[Path]:
-    """The template, and our atlas's likeliest structure at each of its voxels, for ANTs to carry."""
+    """The template, and our atlas's likeliest structure at each voxel, for ANTs to carry."""
     template, _ = mrseg.brain.icbm152.read()
     atlas, inside = mrseg.brain.atlas.maps.load_atlas(), template.data > 0
     points_mm = apply_affine(template.affine, np.argwhere(inside))
@@ -92,7 +92,7 @@ def percents(scores: mrseg.Scores | None) -> list[float]:
 
 
 def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a Markdown table. --publish puts it in its marked place in the docs, or else in a CSV."""
+    """Print a table. --publish puts it in its marked place in the docs, or else in a CSV file."""
     cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows]
     lines = [header, ["---"] * len(header), *cells]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)

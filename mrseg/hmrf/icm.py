@@ -14,6 +14,7 @@ from mrseg.threads import in_slabs
 
 UNLABELLED = 255
 """The label of what lies outside the mask, or has not been visited yet. It pulls on no class."""
+_ONE = np.uint64(1)
 
 
 class Costs(NamedTuple):
@@ -131,14 +132,25 @@ def _sweep_colour(
 ) -> None:
     class_count = table.shape[1]
     energies = np.zeros(UNLABELLED + 1, np.float32)
-    for site in range(start, stop):
-        position = positions[site]
-        if position & 1 != colour:
+    across, down = np.uint64(strides[0]), np.uint64(strides[1])
+    x, y, z = couplings[0], couplings[1], couplings[2]
+    for site in range(np.uint64(start), np.uint64(stop)):
+        position = np.uint64(positions[site])
+        if position & _ONE != colour:
             continue
         _start_from_costs(energies, table, rows, own, site)
-        for axis in range(3):
-            energies[grid[position - strides[axis]]] -= couplings[axis]
-            energies[grid[position + strides[axis]]] -= couplings[axis]
+        left, right = grid[position - across], grid[position + across]
+        back, front = grid[position - down], grid[position + down]
+        below, above = grid[position - _ONE], grid[position + _ONE]
+        if left == right == back == front == below == above:  # the usual case, in one step
+            energies[left] -= (x + y + z) + (x + y + z)
+        else:
+            energies[left] -= x
+            energies[right] -= x
+            energies[back] -= y
+            energies[front] -= y
+            energies[below] -= z
+            energies[above] -= z
         labels[site] = grid[position] = _cheapest(energies, class_count)
 
 
