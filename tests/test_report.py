@@ -122,6 +122,10 @@ def test_what_a_user_typed_into_the_table_survives(study):
     study("--seed=1")
     assert [row["quality"] for row in rows("results/results.csv")] == [*"abcdef", "'=g"]
     assert [path.read_bytes() for path in Path("results").glob("results-*")] == [edited]
+    with Path("results/results.csv").open("a") as file:
+        file.write("\n")
+    study("--seed=1")
+    assert rows("results/results.csv")[0]["manifest_volume_by_eye"] == "big"
 
 
 def simulated_rows(count):

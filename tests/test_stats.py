@@ -11,6 +11,7 @@ from scipy import stats
 
 import mrseg
 from mrseg.evaluation.regression import fit_linear
+from mrseg.study.variables import read_variable
 
 GM, ICV = "volume_GM_ml", "volume_intracranial_ml"
 
@@ -148,3 +149,12 @@ def test_repeatability_agrees_with_a_published_table(mrseg_cli):
         "only one scan: s6" in run.err and "ICC" in mrseg_cli("stats", "r", "--repeatability").out
     )
     assert mrseg_cli("stats", saved(study()), "--repeatability").refused("several scans")
+
+
+@pytest.mark.parametrize(
+    ("cells", "levels"),
+    [("+ - + -", "+ -"), ("a b - a", "a b"), ("AA Aa aa Aa", "AA Aa aa"), ("09 10 11", "09 10 11")],
+)
+def test_signs_genotypes_and_codes_are_groups(cells, levels):
+    variable, _ = read_variable([{"x": cell} for cell in cells.split()], "x")
+    assert variable.levels == tuple(levels.split())

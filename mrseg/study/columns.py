@@ -37,7 +37,7 @@ def use_decimal_points(rows: Sequence[dict[str, str]]) -> list[str]:
             continue
         if all(map(_THOUSANDS.fullmatch, with_comma)):
             notices.append(
-                f"{column} stays text, since the comma in '{with_comma[0]}' may mark decimals or "
+                f"in {column}, '{with_comma[0]}' stays text, since its comma may mark decimals or "
                 "thousands. Write it with a decimal point, or with no mark."
             )
             continue

@@ -33,6 +33,7 @@ class Edits(NamedTuple):
 
     def record(self, table: bytes, rows: list[results.Row]) -> bytes:
         typed = {name for cells in self.cells.values() for name in cells}
+        typed |= {f"manifest_{name}" for name in typed if results.is_ours(name)}
         columns = [name for name in results.columns(rows) if name not in typed]
         return to_json({"sha256": _digest(table), "columns": columns, "cells": self.cells}).encode()
 

@@ -96,7 +96,7 @@ def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
         return [f"in {name}, only one person has {listed(alone)}."] if alone else []
     is_personal = len(set(zip(people, variable.values, strict=True))) == len(set(people))
     if is_personal and len(distinct) in _CODES and (np.diff(distinct) == 1).all():
-        return [f"{name} is read as a number. If it stands for groups, write them with letters."]
+        return [f"{name} is read as a number. If it stands for groups, write them as A, B, C."]
     return []
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mrseg.errors import InputError
 from mrseg.io.tables import TableRow, format_table, names_no_record, read_table
 from mrseg.pipeline.measures import measures_of
-from mrseg.study.columns import is_missing
+from mrseg.study.columns import is_missing, use_decimal_points
 from mrseg.study.scan import Identity, Scan, identify
 
 Row = dict[str, Any]
@@ -80,6 +80,13 @@ def is_measure(column: str) -> bool:
 def is_ours(column: str) -> bool:
     """Whether mrseg fills it, and not the user."""
     return column.lower() in FIXED_COLUMNS or is_measure(column)
+
+
+def with_decimal_points(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
+    """The rows with no decimal comma in the user's columns, and notices."""
+    own = [{name: cell for name, cell in row.items() if not is_ours(name)} for row in rows]
+    notices = use_decimal_points(own)
+    return [row | cells for row, cells in zip(rows, own, strict=True)], notices
 
 
 def measures(rows: Sequence[Row]) -> list[str]:

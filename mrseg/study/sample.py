@@ -10,7 +10,6 @@ import numpy as np
 
 from mrseg.errors import InputError, listed, unknown
 from mrseg.study import ratings, results
-from mrseg.study.columns import use_decimal_points
 from mrseg.study.results import Row, identity_of
 
 _MOST_NAMED = 40
@@ -45,16 +44,13 @@ class Sample:
 def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> Sample:
     """The scans that were segmented, and that neither mrseg nor a person has rejected."""
     rows = results.read_results(source)
-    users = [name for name in rows[0] if not results.is_ours(name)]
-    cells = [{name: row[name] for name in users} for row in rows]
-    warnings = use_decimal_points(cells)
-    rows = [row | own for row, own in zip(rows, cells, strict=True)]
+    rows, warnings = results.with_decimal_points(rows)
 
     verdicts = [ratings.Rating()] * len(rows)
     if rated:
         verdicts, said = ratings.read_ratings(rated, rows)
-        warnings += said + _on_verdicts(rows, verdicts)
-    elif (unused := source / ratings.TABLE).is_file():
+        warnings += said + _on_verdicts(rows, verdicts, include_implausible)
+    elif (unused := (source if source.is_dir() else source.parent) / ratings.TABLE).is_file():
         warnings.append(f"{unused} is not used. To use it, give it with --ratings.")
     reasons = (
         _reason(row, rating.verdict, include_implausible)
@@ -94,13 +90,15 @@ def _reason(row: Row, verdict: str, include_implausible: bool) -> str:
     return ""
 
 
-def _on_verdicts(rows: Sequence[Row], verdicts: Sequence[ratings.Rating]) -> list[str]:
+def _on_verdicts(
+    rows: Sequence[Row], verdicts: Sequence[ratings.Rating], include_implausible: bool
+) -> list[str]:
     notices = []
     for verdict, words in (("doubt", "rated doubt"), ("", "not rated")):
         names = [
             identity_of(row)
             for row, rating in zip(rows, verdicts, strict=True)
-            if rating.verdict == verdict and not _reason(row, verdict, False)
+            if rating.verdict == verdict and not _reason(row, verdict, include_implausible)
         ]
         if names:
             notices.append(f"{words}, and kept: {listed(names)}.")

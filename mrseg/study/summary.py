@@ -100,7 +100,7 @@ def _merged(listed: dict[str, str], typed: dict[str, str]) -> dict[str, str]:
 
 
 def _variables(rows: list[results.Row]) -> dict[str, dict[str, Any]]:
-    variables = {}
+    variables, (rows, _) = {}, results.with_decimal_points(rows)
     for column in results.columns(rows):
         if not results.is_ours(column):
             (values, levels), _ = read_variable(rows, column)
@@ -115,14 +115,14 @@ def _with_ratings(
     if not table.is_file():
         return entries, []
     try:
-        found, _ = ratings.read_ratings(table, rows)
+        found, warnings = ratings.read_ratings(table, rows)
     except InputError as error:
         return entries, [f"{error} The report is made without it."]
     when = {"time": 1000 * table.stat().st_mtime}
     return [
         replace(entry, rating=rating._asdict() | when) if any(rating) else entry
         for entry, rating in zip(entries, found, strict=True)
-    ], []
+    ], warnings
 
 
 def _with_pictures(report: Report, tasks: list[Task]) -> Report:

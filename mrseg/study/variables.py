@@ -21,7 +21,7 @@ _SAME_AS = {
     "patients": "patient",
 }
 _REFERENCE_GROUPS = {"control", "ctrl", "ctl", "healthy", "hc", "cn", "placebo", "no", "baseline"}
-_NO_GROUP = {"?", "-", ".", "unknown", "missing"}
+_NO_GROUP = {"?", ".", "unknown", "missing"}
 
 
 def read_variable(rows: Sequence[Row], column: str) -> tuple[Variable, list[str]]:
@@ -34,21 +34,25 @@ def read_variable(rows: Sequence[Row], column: str) -> tuple[Variable, list[str]
         return Variable(values_of(rows, column)), []
     cells = [str(row.get(column, "")).strip() for row in rows]
     filled = [cell for cell in cells if not is_missing(cell) and cell.lower() not in _NO_GROUP]
-    if sum(map(is_number, filled)) > len(filled) / 2:
+    is_code = any(re.fullmatch(r"0[0-9]+", cell) for cell in filled)
+    if sum(map(is_number, filled)) > len(filled) / 2 and not is_code:
         return Variable(np.array([cell if is_number(cell) else "nan" for cell in cells], float)), []
 
+    # A dash is a group beside a plus, and otherwise stands for no value.
+    filled = [cell for cell in filled if cell != "-" or "+" in filled]
+    meaning = str if set(filled) <= _genotypes(filled[:1]) else _meaning
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for cell in filled:
-        spellings[_meaning(cell)][cell] += 1
+        spellings[meaning(cell)][cell] += 1
     meanings = sorted(spellings, key=lambda key: (key not in _REFERENCE_GROUPS, natural_key(key)))
-    levels = tuple(spellings[meaning].most_common(1)[0][0] for meaning in meanings)
-    indices = {meaning: index for index, meaning in enumerate(meanings)}
+    levels = tuple(spellings[key].most_common(1)[0][0] for key in meanings)
+    indices = {key: index for index, key in enumerate(meanings)}
     notices = [
-        f"in {column}, {listed(spellings[meaning])} are read as one group, {level}."
-        for meaning, level in zip(meanings, levels, strict=True)
-        if len(spellings[meaning]) > 1
+        f"in {column}, {listed(spellings[key])} are read as one group, {level}."
+        for key, level in zip(meanings, levels, strict=True)
+        if len(spellings[key]) > 1
     ]
-    values = np.array([indices.get(_meaning(cell), np.nan) for cell in cells], float)
+    values = np.array([indices.get(meaning(cell), np.nan) for cell in cells], float)
     return Variable(values, levels), notices
 
 
@@ -59,6 +63,14 @@ def natural_key(text: str) -> list[tuple[int, str]]:
     """
     parts = re.findall(r"([0-9]+)|([^0-9]+)", text.casefold())
     return [(len(digits.lstrip("0")), digits.lstrip("0") or word) for digits, word in parts]
+
+
+def _genotypes(cells: list[str]) -> set[str]:
+    """AA, Aa, aA and aa, if the cell is one such: these differ only in case."""
+    letter = "".join(cells)[:1]
+    return {
+        a + b for a in (letter.upper(), letter.lower()) for b in (letter.upper(), letter.lower())
+    }
 
 
 def _meaning(cell: str) -> str:
