@@ -33,7 +33,7 @@ def heads() -> list[list[object]]:
         print(subject, np.round(measures[subject], 1), flush=True)
     chosen = CHOSEN_ON["wholehead"]
     groups = {
-        "chosen on": [row for name, row in measures.items() if name in chosen],
+        "tuned on": [row for name, row in measures.items() if name in chosen],
         "held out": [row for name, row in measures.items() if name not in chosen],
         "in all": list(measures.values()),
     }

@@ -92,11 +92,11 @@ def accuracy_table() -> dict[str, Measures]:
     """Returns each scan's volumes."""
     columns, by_subject = {}, {}
     for dataset, chosen in CHOSEN_ON.items():
-        halves: dict[str, list[Measures]] = {"chosen on": [], "held out": []}
+        halves: dict[str, list[Measures]] = {"tuned on": [], "held out": []}
         for subject in subjects(dataset):
             result = mrseg.segment(file(dataset, subject, "T1w"))
             by_subject[subject] = volumes(result)
-            half = "chosen on" if subject in chosen else "held out"
+            half = "tuned on" if subject in chosen else "held out"
             halves[half].append(scores(dataset, subject, result))
         columns |= {f"{dataset}, {len(rows)} {half}": mean(rows) for half, rows in halves.items()}
     names = dict.fromkeys(name for column in columns.values() for name in column)
@@ -112,7 +112,11 @@ def rescan_table(by_subject: dict[str, Measures]) -> None:
         apart = {name: 200 * abs(ml - other[name]) / (ml + other[name]) for name, ml in one.items()}
         structures = np.mean([percent for name, percent in apart.items() if "-" in name])
         rows.append([f"{first} and {second}", apart["GM"], apart["WM"], structures])
-    publish("rescans", ["Volumes apart, %", "GM", "WM", "Five structures, each side"], rows)
+    publish(
+        "rescans",
+        ["Difference between the two scans, %", "GM", "WM", "Five structures, each side"],
+        rows,
+    )
 
 
 def ablation_table() -> None:

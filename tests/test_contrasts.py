@@ -153,7 +153,7 @@ def test_what_cannot_use_a_companion_refuses_it(brain, patient):
     for options, cause in [
         ({"pipeline": "brain-quick", "flair": patient.flair}, "needs the brain pipeline"),
         ({"pipeline": "lung", "lesions": patient.lesions}, "only the brain"),
-        ({"lesions": brain.truth}, "no mask of lesions"),
+        ({"lesions": brain.truth}, "not a mask of lesions"),
     ]:
         with pytest.raises(mrseg.InputError, match=cause):
             mrseg.segment(brain.path, **options)

@@ -163,7 +163,7 @@ def test_a_head_with_dark_ventricles_gets_a_warning(chest):
 @pytest.mark.parametrize("name", ["coins", "page", "text"])
 def test_a_photograph_is_refused(tmp_path, name):
     Image.fromarray(getattr(photographs, name)()).save(tmp_path / "photo.png")
-    with pytest.raises(mrseg.InputError, match="no CT of the chest: it shows neither"):
+    with pytest.raises(mrseg.InputError, match="not a CT of the chest: it shows neither"):
         mrseg.segment(tmp_path / "photo.png", pipeline="lung")
 
 

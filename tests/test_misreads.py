@@ -111,7 +111,7 @@ def test_what_a_nrrd_leaves_open_is_said():
         assert "no anatomical meaning" in nrrd(f"space: {space}", *DIRECTIONS).warnings[0]
     assert "no voxel size" in nrrd().warnings[0]
     assert "no voxel size" in nrrd("spacings: 1 1 NaN").warnings[0]
-    with pytest.raises(mrseg.InputError, match="'furlong', is no length"):
+    with pytest.raises(mrseg.InputError, match="'furlong', is not a length"):
         nrrd("space: RAS", *DIRECTIONS, 'space units: "furlong" "mm" "mm"')
 
 

@@ -121,7 +121,7 @@ def test_a_manifests_totals_units_and_decimal_commas(tmp_path):
     study = read_study(tmp_path / "m.csv")
     assert [scan.subject for scan in study.scans] == ["a", "Total"]
     assert study.scans[0].columns == {"age": "82.3", "income": "1,234"}
-    for notice, word in zip(study.notices, ("line 2", "line 5", "income stays text"), strict=True):
+    for notice, word in zip(study.notices, ("line 2", "line 5", "stays text"), strict=True):
         assert word in notice
 
 

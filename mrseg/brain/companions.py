@@ -38,7 +38,7 @@ def attach(job: Job, brain: Brain) -> tuple[Brain, dict[str, Aligned]]:
             )
     if lesions.mean() > LARGEST_SHARE_OF_BRAIN:
         raise InputError(
-            f"{mask.name} covers {lesions.mean():.0%} of the brain, so it is no mask of lesions."
+            f"{mask.name} covers {lesions.mean():.0%} of the brain, so it is not a mask of lesions."
         )
     for contrast in aligned.values():
         contrast.values[lesions] = np.nan

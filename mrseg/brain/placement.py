@@ -97,7 +97,7 @@ def place_template(head: Volume, template: Template, contrast: Contrast) -> Plac
     """Place the template in a `coarse_head`, stripped or not, or say why it cannot be done."""
     if (head.spacing * head.data.shape).min() < THINNEST_MM or min(head.data.shape) < FEWEST_SLICES:
         raise PlacementError(
-            "it is no stripped brain, and too thin to find the brain in. Give --mask."
+            "it is not a stripped brain, and too thin to find the brain in. Give --mask."
         )
     search = _Search(head, template, contrast)
     placement = search.upright()

@@ -30,7 +30,10 @@ def command(
     ],
     more: Annotated[
         list[str] | None,
-        Argument(metavar="[OUT participant|group]", help="As every BIDS app is called."),
+        Argument(
+            metavar="[OUT participant|group]",
+            help="For the BIDS-app form: the output folder, then the level.",
+        ),
     ] = None,
     output: options.Output = _OUTPUT,
     data: options.Data = None,

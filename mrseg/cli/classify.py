@@ -9,7 +9,7 @@ import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import percent, print_table, progress_bar
 
-app = Typer(no_args_is_help=True, help="Sort 2-D slices into classes. No diagnostic tool.")
+app = Typer(no_args_is_help=True, help="Sort 2-D slices into classes. Not for diagnosis.")
 
 
 @app.command()
@@ -27,10 +27,14 @@ def train(
     ] = "feed-forward",
     optimizer: Annotated[
         str | None,
-        Option(metavar="NAME", help="Default: gps, or csa-de. Also backprop, momentum; or pool."),
+        Option(
+            metavar="NAME",
+            help="For feed-forward: gps (default), backprop or momentum. For cascade: csa-de "
+            "(default) or pool. The other optimizers work with both.",
+        ),
     ] = None,
     assignments: options.Assignments = None,
-    folds: Annotated[int, Option(metavar="K", min=2, help="Of the cross-validation.")] = 5,
+    folds: Annotated[int, Option(metavar="K", min=2, help="Folds of the cross-validation.")] = 5,
     positive: Annotated[
         str | None, Option(metavar="CLASS", help="The class that sensitivity is about.")
     ] = None,

@@ -12,7 +12,9 @@ from mrseg.cli.printing import number, print_table, progress_bar
 
 def command(
     name: Annotated[str, Argument(metavar="FUNCTION", help="See `mrseg list functions`.")],
-    dim: Annotated[int | None, Option(metavar="D", help="The default is 5, if it is free.")] = None,
+    dim: Annotated[
+        int | None, Option(metavar="D", help="Dimensions. The default is 5, unless they are fixed.")
+    ] = None,
     optimizer: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="May be repeated; the others are tested against the first."),
@@ -22,7 +24,8 @@ def command(
         int | None, Option(metavar="N", min=1, help="Evaluations a run. The default is 10,000 D.")
     ] = None,
     target: Annotated[
-        float | None, Option(metavar="F", help="Success. The default is the paper's.")
+        float | None,
+        Option(metavar="F", help="The value that counts as success. The default is the paper's."),
     ] = None,
     assignments: Annotated[
         list[str] | None,

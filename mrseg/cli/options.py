@@ -29,7 +29,8 @@ Save = Annotated[
     list[str] | None,
     Option(
         metavar="WHAT,...",
-        help="Also write aseg, parcels, mni, probseg, mask, bias, corrected or regions.",
+        help="Also write aseg (structures), parcels (cortical regions), mni (template space), "
+        "probseg (tissue fractions), mask, bias, corrected or regions (supervoxels).",
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
@@ -46,7 +47,7 @@ ReferenceMap = Annotated[
 IncludeImplausible = Annotated[
     bool, Option("--include-implausible", help="Count results that are marked implausible.")
 ]
-Json = Annotated[bool, Option("--json", help="Print JSON, with scores as fractions of 1.")]
+Json = Annotated[bool, Option("--json", help="Print JSON. Any scores are fractions of 1.")]
 
 
 def pipeline_settings(

@@ -42,7 +42,7 @@ def command(
     data: options.Data = None,
     sample: Annotated[bool, Option("--sample", help="Take a sample that needs no data.")] = False,
 ) -> None:
-    """Segment one scan, and write its labels, a sidecar and a picture."""
+    """Segment one scan, and write its labels, a JSON file of measures and a picture."""
     if (image is not None) + (subject is not None) + sample != 1:
         raise InputError("give one of IMAGE, --subject and --sample. See `mrseg segment --help`.")
     if subject is not None:

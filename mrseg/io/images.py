@@ -86,7 +86,7 @@ def _name_of(source: str | os.PathLike[str] | np.ndarray | SpatialImage) -> str:
     if isinstance(source, np.ndarray):
         return "the array"
     if not hasattr(source, "dataobj"):
-        raise InputError(f"a {type(source).__name__} is no path, nibabel image or array.")
+        raise InputError(f"a {type(source).__name__} is not a path, nibabel image or array.")
     return source.get_filename() or "the image"
 
 

@@ -56,7 +56,9 @@ def _mm_per_unit(field: str) -> np.ndarray:
     for unit in re.findall(r'"(.*?)"', field)[:3] or [field] * 3:
         factor = _MM_PER_UNIT.get(unit.lower()) or _MM_PER_UNIT.get(unit.lower().removesuffix("s"))
         if factor is None or unit.lower() in ("s", "ms"):
-            raise InputError(f"its unit, '{unit}', is no length that mrseg knows. Convert to mm.")
+            raise InputError(
+                f"its unit, '{unit}', is not a length that mrseg knows. Convert to mm."
+            )
         factors.append(factor)
     return np.pad(factors, (0, 3 - len(factors)), constant_values=1)
 

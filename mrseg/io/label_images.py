@@ -134,14 +134,14 @@ def _unscaled(data: np.ndarray) -> np.ndarray:
         whole = np.rint(levels / divisor)
         if np.abs(levels / divisor - whole).max() < tolerance and (np.diff(whole) > 0).all():
             return np.rint(data / divisor)
-    raise InputError("it holds fractions, so it is no label image.")
+    raise InputError("it holds fractions, so it is not a label image.")
 
 
 def _whole_numbers(data: np.ndarray) -> np.ndarray:
     if data.dtype.kind == "f":
         data = _unscaled(np.nan_to_num(data, posinf=-1, neginf=-1))
     if data.min() < 0 or data.max() >= 2**16:
-        raise InputError("it holds values outside 0 to 65535, so it is no label image.")
+        raise InputError("it holds values outside 0 to 65535, so it is not a label image.")
     return data.astype(np.uint8 if data.max() < 256 else np.uint16, copy=False)
 
 

@@ -60,10 +60,10 @@ def read_coding(table: Path) -> Coding:
         index = _whole_number(row["index"])
         if index is None or index >= 2**16:
             raise InputError(
-                f"{table}: '{row['index']}' in line {row.line}, in the column index, is no label."
+                f"{table}: '{row['index']}' in line {row.line} is not the number of a label."
             )
         if index in rows and rows[index] != row:
-            raise InputError(f"{table}: lines {rows[index].line} and {row.line} have one index.")
+            raise InputError(f"{table}: lines {rows[index].line} and {row.line} share an index.")
         rows[index] = row
     if not rows:
         raise InputError(f"{table}: it has a header, but names no label. Fill it in, or delete it.")
@@ -106,7 +106,7 @@ def _tissue_coding(rows: dict[int, TableRow], table: Path) -> Coding:
     for value in others:
         if list(recoded.values()).count(value) > 1:
             raise InputError(
-                f"{table}: its label {value} is no tissue that mrseg knows, yet has the number of "
-                "one. Say what each label is with a map, such as --reference-map 1=2,2=3,3=1."
+                f"{table}: its label {value} is not a tissue that mrseg knows, yet has the "
+                "number of one. Say what each label is, as with --reference-map 1=2,2=3,3=1."
             )
     return recoded, names

@@ -86,7 +86,7 @@ def _lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     try:
         lines = [(reader.line_num, [_as_typed(cell) for cell in row]) for row in reader]
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is no row of a table: {error}.") from error
+        raise InputError(f"line {reader.line_num} is not a row of a table: {error}.") from error
     return [(number, cells) for number, cells in lines if any(cells)]
 
 

@@ -41,7 +41,7 @@ def check_chest(
     texture = _odd_texture(lung, grey, found.spacing, in_room)
     anatomy = axial and _odd_anatomy(lung[..., widest], body[..., widest], found.spacing, whole)
     if texture and anatomy:
-        raise InputError(f"it is no CT of the chest: {anatomy}, and {texture}.")
+        raise InputError(f"it is not a CT of the chest: {anatomy}, and {texture}.")
     return [f"{sign}. Is it a CT of the chest?" for sign in (texture, anatomy) if sign]
 
 

@@ -60,7 +60,7 @@ def optimizer_class(name: str) -> type[Optimizer]:
     except Exception as error:
         raise InputError(f"the plug-in optimizer '{name}' cannot be loaded: {error}") from error
     if not (isinstance(kind, type) and issubclass(kind, Optimizer)):
-        raise InputError(f"the plug-in '{name}' is no subclass of mrseg.optimize.Optimizer.")
+        raise InputError(f"the plug-in '{name}' is not a subclass of mrseg.optimize.Optimizer.")
     return kind
 
 

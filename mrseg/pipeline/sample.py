@@ -27,7 +27,5 @@ def write_sample(method: Method, folder: Path) -> Sample:
     image = folder / f"{name}.nii.gz"
     truth = folder / f"{name.partition('_')[0]}_truth.nii.gz"
     write_whole({image: nifti.encode(scan), truth: nifti.encode(scan.with_data(labels))})
-    notice = (
-        f"This scan is simulated, {origin}.\nIts scores are no measure of accuracy on real scans."
-    )
+    notice = f"This scan is simulated, {origin}.\nIts scores say little about real scans."
     return Sample(image, truth, notice)

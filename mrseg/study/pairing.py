@@ -26,7 +26,7 @@ def pair_scans(
         if not pairs:
             raise InputError(f"{' and '.join(sides)} have no finished scan in common.")
         one, other = map(identity_of, pairs[0])
-        warnings.append(f"unlike scans are paired, such as {one} with {other}.")
+        warnings.append(f"no names match exactly, so unlike scans are paired: {one} with {other}.")
 
     paired = {id(row) for pair in pairs for row in pair}
     for name, other_name, rows in ((*sides, first), (*sides[::-1], second)):

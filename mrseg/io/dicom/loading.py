@@ -72,7 +72,7 @@ def _named_file(path: Path, found: list[File]) -> File | None:
     for file in found:
         if file.path and path.samefile(file.path):
             return file
-    raise InputError("it is no DICOM file.")
+    raise InputError("it is not a DICOM file.")
 
 
 def _volume(stack: list[Frame], left_out: list[str]) -> Volume:
