@@ -167,8 +167,8 @@ def test_a_batch_takes_a_flair_only_when_asked(mrseg_cli, brain, patient):
     found, lacking = rows("results/results.csv")
     assert found["lesion_count"] == "3" and float(found["volume_lesions_ml"]) > 1
     assert lacking["status"] == "failed" and "has no flair" in lacking["error"]
-    sheet = json.loads(Path(f"results/{found['output']}_dseg.json").read_text())["batch"]["slices"]
-    assert len(sheet["planes"]) == 4
+    (pictures,) = Path("results/report_files").glob("*.js")
+    assert "flair" in mrseg.report.gallery.decode(pictures.read_bytes())["planes"][0]["slices"][0]
 
     assert mrseg_cli("batch", "m.csv", "--pipeline=brain-quick").code == 0
     assert rows("results/results.csv")[0]["FLAIR"] == "f.nii"

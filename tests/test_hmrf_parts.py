@@ -70,8 +70,9 @@ def test_the_histogram_likelihood_is_the_voxels_likelihood():
     assert plain == pytest.approx(-np.log(densities @ WEIGHTS).mean(), abs=1e-3)
 
     prior = 0.1 + 0.7 * np.eye(3)[classes]
+    # Strata have wider bins, which cost about width² / 24σ².
     informed = histogram(values, strata=stratify(prior)).negative_log_likelihood(MODEL)
-    assert informed == pytest.approx(-np.log((densities * prior).sum(axis=1)).mean(), abs=1e-3)
+    assert informed == pytest.approx(-np.log((densities * prior).sum(axis=1)).mean(), abs=5e-3)
 
 
 def test_the_extremes_go_to_the_outer_classes_however_wide_the_middle_one_is():
