@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import mrseg
-from mrseg.errors import InputError
+from mrseg.errors import InputError, listed
 from mrseg.io.output import write_whole
 from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
@@ -53,6 +53,7 @@ def summarize_batch(
     ]
     entries, scan_warnings, kinds = [], {}, {}
     owners: dict[str, Scan] = {}
+    twins = []
     for task in tasks:
         scan, error = task.scan, errors.get(task.scan.output, "")
         sidecar = None if error else task.sidecar()
@@ -67,13 +68,15 @@ def summarize_batch(
                 scan_warnings[str(scan)] = said
             owner = owners.setdefault(sidecar["inputs"]["image"]["sha256"], scan)
             if owner is not scan:
-                warnings.append(f"{scan} has the same image as {owner}.")
+                twins.append(f"{scan} has the same image as {owner}")
                 row["warnings"] = f"{row['warnings']} It has the same image as {owner}.".strip()
             # The key in the address keeps a browser from showing an earlier run's pictures.
             key = sidecar["batch"]["key"][:_KEY_DIGITS]
             address = f"{task.slices.relative_to(task.results).as_posix()}?{key}"
             entry = replace(entry, key=key, gallery=address)
         entries.append(entry)
+    if twins:
+        warnings.append(f"{listed(twins, most=5)}.")
 
     rows = [dict(entry.row) for entry in entries]
     table = results.encode(rows)
