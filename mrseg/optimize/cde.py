@@ -47,9 +47,14 @@ class Cde(Optimizer):
         self.values, self.ages = score(self.elite, problem), np.zeros(groups, int)
 
     def step(self, problem: Problem) -> None:
-        base, first, second = sample(self.mean, self.variance, 3, problem.rng)
-        mutants = np.minimum(np.maximum(base + self.scale * (first - second), -1), 1)
-        trials = operators.binomial_crossover(self.elite, mutants, self.crossover, problem.rng)
+        shares = problem.rng.random((3, *self.elite.shape))
+        crossed = operators.crossed_coordinates(self.elite.shape, self.crossover, problem.rng)
+        # Sampling is the costly part, so only the coordinates that cross over are sampled.
+        base, first, second = quantiles(
+            self.mean[crossed], self.variance[crossed], shares[:, crossed]
+        )
+        trials = self.elite.copy()
+        trials[crossed] = np.minimum(np.maximum(base + self.scale * (first - second), -1), 1)
         values = score(trials, problem)
 
         won = values < self.values
@@ -67,11 +72,15 @@ def sample(
     mean: np.ndarray, variance: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """`count` draws from each normal distribution, truncated to −1..1 (equation 7)."""
+    return quantiles(mean, variance, rng.random((count, *mean.shape)))
+
+
+def quantiles(mean: np.ndarray, variance: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The points below which lie `shares` of each truncated normal distribution."""
     sigma = np.sqrt(variance)
     low = scipy.special.ndtr((-1 - mean) / sigma)
     high = scipy.special.ndtr((1 - mean) / sigma)
-    quantiles = low + (high - low) * rng.random((count, *mean.shape))
-    draws = mean + sigma * scipy.special.ndtri(quantiles)
+    draws = mean + sigma * scipy.special.ndtri(low + (high - low) * shares)
     return np.minimum(np.maximum(draws, -1), 1)
 
 

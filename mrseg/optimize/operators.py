@@ -9,10 +9,17 @@ def binomial_crossover(
     parents: np.ndarray, mutants: np.ndarray, rate: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Each coordinate comes from the mutant with probability `rate`, and one always does."""
-    count, dimension = parents.shape
-    crossed = rng.random(parents.shape) < rate
+    return np.where(crossed_coordinates(parents.shape, rate, rng), mutants, parents)
+
+
+def crossed_coordinates(
+    shape: tuple[int, ...], rate: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Which coordinates a binomial crossover takes from the mutants."""
+    count, dimension = shape
+    crossed = rng.random(shape) < rate
     crossed[np.arange(count), rng.integers(dimension, size=count)] = True
-    return np.where(crossed, mutants, parents)
+    return crossed
 
 
 def bounce_back(trials: np.ndarray, parents: np.ndarray, problem: Problem) -> np.ndarray:
