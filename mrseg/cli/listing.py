@@ -53,7 +53,10 @@ def _functions() -> Iterator[tuple[str, str]]:
         box = f"from {lower.min():g} to {upper.max():g}"
         yield name, f"{function.dimension} {size}; {box}; minimum {function.minimum_value():.7g}"
     for year, count in functions.CEC_SUITES.items():
-        yield f"cec{year}-f1 to -f{count}", "10, 30 or 50 dimensions; with the benchmark extra"
+        yield (
+            f"cec{year}-f1 to -f{count}",
+            "10, 30, 50 or, for some, 100 dimensions; with the benchmark extra",
+        )
 
 
 def _manifests() -> Iterator[tuple[str, str]]:

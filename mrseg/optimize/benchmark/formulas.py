@@ -63,12 +63,44 @@ def schwefel(x: Array) -> Array:
     return (418.9828872724338 - x * np.sin(np.sqrt(np.abs(x)))).sum(axis=1)
 
 
+def folded_schwefel(x: Array) -> Array:
+    """CEC 2014's form: beyond ±500 it is mirrored back, and penalised."""
+    beyond = np.maximum(np.abs(x) - 500, 0)
+    folded = np.where(beyond > 0, np.sign(x) * (500 - np.abs(x) % 500), x)
+    return schwefel(folded) + sphere(beyond / 100) / x.shape[1]
+
+
+def schwefel_1_2(x: Array) -> Array:
+    return sphere(x.cumsum(axis=1))
+
+
 def schwefel_2_21(x: Array) -> Array:
     return np.abs(x).max(axis=1)
 
 
 def schwefel_2_22(x: Array) -> Array:
     return np.abs(x).sum(axis=1) + np.abs(x).prod(axis=1)
+
+
+def elliptic(x: Array) -> Array:
+    return x**2 @ np.logspace(0, 6, x.shape[1])
+
+
+def bent_cigar(x: Array) -> Array:
+    return x[:, 0] ** 2 + 1e6 * sphere(x[:, 1:])
+
+
+def discus(x: Array) -> Array:
+    return 1e6 * x[:, 0] ** 2 + sphere(x[:, 1:])
+
+
+def weierstrass(x: Array) -> Array:
+    """Σ 2⁻ᵏ (1 − cos 2π3ᵏx), for k up to 20."""
+    wave, total = np.exp(2j * np.pi * x), np.zeros(x.shape)
+    for k in range(21):
+        total += 0.5**k * (1 - wave.real)
+        wave *= wave * wave  # Cubing triples the angle, and is far faster than a cosine.
+    return total.sum(axis=1)
 
 
 def penalized_1(x: Array) -> Array:

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mrseg.errors import InputError, unknown
+from mrseg.optimize.benchmark import cec
 from mrseg.optimize.benchmark import formulas as f
 from mrseg.optimize.problem import Objective
 
 ANY = range(1, 1001)  # the dimensions of a function that has no limit of its own
 SOLUTION_RADIUS = 0.001  # as a share of the solution's norm, or of 1 if that is larger
 LARGEST_SHIFT = 0.8  # as a share of the way from the centre of the box to its edge
-CEC_DIMENSIONS = (10, 30, 50)  # The first is the default.
 
 
 @dataclass(frozen=True)
@@ -117,11 +117,11 @@ CEC_SUITES = {"2005": 25, "2014": 30}
 
 def find_function(name: str, dimension: int | None = None) -> Function:
     """One of FUNCTIONS, or of a CEC suite, such as cec2005-f1, in `dimension` dimensions."""
-    cec = re.fullmatch(r"cec(\d+)-f(\d+)", name)
-    if cec and 1 <= int(cec[2]) <= CEC_SUITES.get(cec[1], 0):
+    in_suite = re.fullmatch(r"cec(\d+)-f(\d+)", name)
+    if in_suite and 1 <= int(in_suite[2]) <= CEC_SUITES.get(in_suite[1], 0):
         if dimension is None:
-            dimension = CEC_DIMENSIONS[0]
-        return _cec_function(name, f"F{int(cec[2])}{cec[1]}", dimension)
+            dimension = cec.DIMENSIONS[0]
+        return _cec_function(int(in_suite[1]), int(in_suite[2]), dimension)
     if name not in FUNCTIONS:
         raise unknown("function", name, [*FUNCTIONS, *(f"cec{year}-f1" for year in CEC_SUITES)])
     function = FUNCTIONS[name]
@@ -139,18 +139,8 @@ def find_function(name: str, dimension: int | None = None) -> Function:
     return function
 
 
-def _cec_function(name: str, kind: str, dimension: int) -> Function:
-    if dimension not in CEC_DIMENSIONS:
-        raise InputError(f"{name} has 10, 30 or 50 dimensions, not {dimension}.")
-    # opfunu is optional and slow to import, so only the CEC functions ask for it.
-    try:
-        from opfunu import cec_based
-    except ImportError as error:
-        raise InputError(
-            f"{name} needs the benchmark extra: pip install '.[benchmark]'."
-        ) from error
-    function = getattr(cec_based, kind)(ndim=dimension)
-    formula = partial(np.apply_along_axis, function.evaluate, 1)
-    if kind == "F72005":  # it has no bounds, and its minimum lies outside its starting range
-        return Function(formula, -600, 600, function.f_global, dimension=dimension)
-    return Function(formula, function.lb, function.ub, function.f_global, dimension=dimension)
+def _cec_function(year: int, number: int, dimension: int) -> Function:
+    given, formula = cec.definition(year, number, dimension), partial(cec.evaluate, year, number)
+    if (year, number) == (2005, 7):  # it has no bounds, and its minimum lies outside its start
+        return Function(formula, -600, 600, given.f_global, dimension=dimension)
+    return Function(formula, given.lb, given.ub, given.f_global, dimension=dimension)
