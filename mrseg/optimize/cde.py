@@ -47,14 +47,15 @@ class Cde(Optimizer):
         self.values, self.ages = score(self.elite, problem), np.zeros(groups, int)
 
     def step(self, problem: Problem) -> None:
-        shares = problem.rng.random((3, *self.elite.shape))
+        shares = problem.rng.random((3, self.elite.size))
         crossed = operators.crossed_coordinates(self.elite.shape, self.crossover, problem.rng)
         # Sampling is the costly part, so only the coordinates that cross over are sampled.
+        places = np.flatnonzero(crossed)
         base, first, second = quantiles(
-            self.mean[crossed], self.variance[crossed], shares[:, crossed]
+            self.mean.take(places), self.variance.take(places), shares.take(places, axis=1)
         )
         trials = self.elite.copy()
-        trials[crossed] = np.minimum(np.maximum(base + self.scale * (first - second), -1), 1)
+        trials.put(places, np.minimum(np.maximum(base + self.scale * (first - second), -1), 1))
         values = score(trials, problem)
 
         won = values < self.values
