@@ -26,14 +26,17 @@ class Harfo(Arfo):
         self.systems = [self._plant(problem, guesses[i :: self.groups]) for i in range(self.groups)]
 
     def regrow(self, points: np.ndarray, main: int, problem: Problem) -> np.ndarray:
-        rng, own = problem.rng, points[:main]
-        places = rng.permutation(len(points))
+        rng, own, leaders = problem.rng, points[:main], self.leaders(points, main, problem)
+        local, overall = rng.uniform(0, 2, (2, main, 1)) * rng.random((2, *own.shape))
+        return own + local * (leaders - own) + overall * (problem.best_point - own)
+
+    def leaders(self, points: np.ndarray, main: int, problem: Problem) -> np.ndarray:
+        """The best point in the neighbourhood of each of the first `main` of `points`."""
+        places = problem.rng.permutation(len(points))
         root_at_place = np.argsort(places)
         neighbourhoods = root_at_place[von_neumann(len(points))[places[:main]]]
         # The points are sorted, so the lowest index in a neighbourhood is its best.
-        leaders = neighbourhoods.min(axis=1)
-        local, overall = rng.uniform(0, 2, (2, main, 1)) * rng.random((2, *own.shape))
-        return own + local * (points[leaders] - own) + overall * (problem.best_point - own)
+        return points[neighbourhoods.min(axis=1)]
 
 
 def von_neumann(size: int) -> np.ndarray:
