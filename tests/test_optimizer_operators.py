@@ -207,3 +207,23 @@ def test_groups_share_their_optimal_or_mean_elite(exchange):
     elite, mean = {"optimal": (0.1, 0.1), "mean": (0.2, 0.3)}[exchange]
     assert optimizer.elite == pytest.approx(elite) and optimizer.mean == pytest.approx(mean)
     assert optimizer.values == pytest.approx((100 * elite) ** 2)
+
+
+def test_csa_de_eda_clones_only_the_selected_antibodies():
+    options = {"population": 20, "selection": 0.25, "crossover": 0, "replacement": 0}
+    optimizer, problem, batches = started("csa-de-eda", **options)
+    points, order = optimizer.points.copy(), optimizer.values.argsort()
+    optimizer.step(problem)
+    shared = (batches[0][:, None] == points).sum(axis=2)  # a trial keeps two of three coordinates
+    assert sorted(shared.argmax(axis=1)) == sorted(order[:5].repeat(2))
+    assert (optimizer.points[order[5:]] == points[order[5:]]).all()
+
+
+@pytest.mark.parametrize(("restart", "expected"), [(True, 0.0), (False, 1.0)])
+def test_csa_de_eda_restarts_out_of_a_local_minimum(restart, expected, rng):
+    def two_wells(x):
+        return np.minimum(1 + sphere(x - 50), sphere(x + 50))
+
+    problem = Problem(two_wells, np.full(2, -100.0), np.full(2, 100.0), 30_000, rng)
+    make_optimizer("csa-de-eda", {"restart": restart}).run(problem, rng.normal(50, 1, (30, 2)))
+    assert problem.best_value == pytest.approx(expected, abs=1e-12)
