@@ -1,6 +1,7 @@
 """The papers' test functions. Each takes `(n, d)` points and returns `(n,)` values."""
 
 import numpy as np
+import scipy  # SciPy loads `spatial` at its first use.
 from numpy.polynomial.chebyshev import Chebyshev
 
 from mrseg.optimize.benchmark.iceo_constants import A, C
@@ -173,7 +174,7 @@ def _ranks(x: Array) -> Array:
 
 
 def _squared_distances(x: Array, centres: Array) -> Array:
-    return ((x[:, None] - centres[:, : x.shape[1]]) ** 2).sum(axis=2)
+    return scipy.spatial.distance.cdist(x, centres[:, : x.shape[1]], "sqeuclidean")
 
 
 def _penalty(x: Array, bound: float) -> Array:
