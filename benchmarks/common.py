@@ -4,6 +4,7 @@ import csv
 import logging
 import os
 import re
+import shlex
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
@@ -106,6 +107,20 @@ def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) 
     for page in marked:
         page.write_text(place.sub(lambda m: f"{m[1]}\n{table}\n{m[2]}", texts[page]), "utf-8")
     if not marked:
-        with (MEASUREMENTS / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-            plain = ([re.sub(r"`|\*\*", "", cell) for cell in line] for line in [header, *cells])
-            csv.writer(file, lineterminator="\n").writerows(plain)
+        plain = ([re.sub(r"`|\*\*", "", cell) for cell in line] for line in [header, *cells])
+        _write_csv(MEASUREMENTS / f"{name}.csv", plain)
+        record_command(f"{name}.csv")
+
+
+def record_command(file_name: str) -> None:
+    """Note in commands.csv that the running script made this file of docs/measurements/."""
+    path = MEASUREMENTS / "commands.csv"
+    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    script, arguments = Path(sys.argv[0]).stem, shlex.quote(" ".join(sys.argv[1:]))
+    commands = dict(rows) | {file_name: f"make benchmark BENCH={script} ARGS={arguments}"}
+    _write_csv(path, [header, *sorted(commands.items())])
+
+
+def _write_csv(path: Path, rows: Iterable[Sequence[str]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
