@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from mrseg import Volume
 from mrseg.interpolation import interpolate
+from mrseg.registration.affine import AffineLevel
 from mrseg.registration.deformable import Level, register
 from mrseg.registration.smoothing import gaussian, window_means
 from mrseg.registration.transform import Affine, Deformation
@@ -93,3 +94,17 @@ def test_images_that_cannot_match_give_no_fold():
     found = register(fixed, moving, [Level(2, 200), Level(1, 60)])
     assert np.abs(found.displacements).max() > 3
     assert found.jacobian(points_of(fixed)).min() > 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_affine_fit_finds_a_known_matrix_whose_last_row_is_exact(seed):
+    """SciPy refuses a matrix whose last row is not exactly 0, 0, 0, 1."""
+    rng = np.random.default_rng(seed)
+    blobs = ndimage.gaussian_filter(rng.normal(size=(40, 40, 40)), 3).astype(np.float32)
+    fixed = Volume(blobs, from_matvec(3 * np.eye(3), rng.uniform(-150, 0, 3)))
+    true = Affine(from_matvec(np.eye(3) + rng.normal(0, 0.015, (3, 3)), rng.normal(0, 2, 3)))
+    outside = np.pad(np.full((28, 28, 28), -1, np.float32), 6, constant_values=1)
+    found = AffineLevel(fixed, outside, true.move(fixed), 3).fit_affine(Affine(np.eye(4)))
+    points = points_of(fixed)[outside < 0]
+    assert found.apply(points) == pytest.approx(true.apply(points), abs=0.5)
+    assert found.matrix[3].tolist() == [0, 0, 0, 1]

@@ -1,7 +1,7 @@
 """Similarity and affine registration by correlation, with Gauss-Newton steps."""
 
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec
+from nibabel.affines import apply_affine, from_matvec, to_matvec
 from scipy.linalg import expm
 
 from mrseg.interpolation import interpolate
@@ -59,7 +59,8 @@ class AffineLevel:
             if moved_mm < LEAST_STEP * self._size_mm:
                 break
             for factor in np.unique(np.minimum(STEP_FACTORS, self._size_mm / moved_mm))[::-1]:
-                trial = Affine(expm(factor * step) @ transform.matrix)
+                # The last row is written anew, since the exponential leaves rounding in it.
+                trial = Affine(from_matvec(*to_matvec(expm(factor * step) @ transform.matrix)))
                 if (trial_misfit := self.misfit_in_view(trial)) < misfit:
                     transform, misfit = trial, trial_misfit
                     break
