@@ -5,6 +5,7 @@ settings, budget and seed, so delete that folder after changing an optimizer's c
 """
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -16,15 +17,20 @@ from typing import Any
 import numpy as np
 from scipy.stats import mannwhitneyu, rankdata
 
-from mrseg.optimize import Optimizer
+from mrseg.optimize import Optimizer, PopulationOptimizer, Problem
 from mrseg.optimize.benchmark.functions import Function
 from mrseg.optimize.benchmark.trials import Trial, Trials, run_trial
+from mrseg.optimize.csa_de_eda import CsaDeEda
+from mrseg.optimize.de import De
+from mrseg.optimize.de_eda import DeEda
+from mrseg.optimize.eda import Eda
 from mrseg.processes import in_processes
 
 LOGS = Path(__file__).parent.parent / "results/trials"
 LEVEL = 0.05  # of each two-sided test
 SOLVED = 1e-8  # Smaller errors count as equal, as in the CEC contests.
 CURVE_POINTS = 60
+ALIKE_VALUES, ALIKE_POINTS = 1e-13, 1e-7  # relative, and as a share of the box
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,24 @@ class Case:
 class Outcome(Trials):
     seconds: np.ndarray
     """Each run's processor time."""
+
+
+@dataclass
+class UntilCollapse(Optimizer):
+    """Counts the budget as spent once the population is one point, which DE and EDAs never leave."""
+
+    inner: PopulationOptimizer
+
+    def start(self, problem: Problem, guesses: np.ndarray) -> None:
+        self.inner.start(problem, guesses)
+
+    def step(self, problem: Problem) -> None:
+        self.inner.step(problem)
+        values, points = self.inner.values, self.inner.points
+        if problem.finished or not math.isclose(values.min(), values.max(), rel_tol=ALIKE_VALUES):
+            return
+        if (np.ptp(points, axis=0) < ALIKE_POINTS * problem.width).all():
+            problem.evaluations = problem.budget
 
 
 def runs(default: int) -> int:
@@ -86,7 +110,10 @@ def run_cases(log: str, cases: Sequence[Case], count: int, seed: int = 0) -> lis
 
 def _timed_trial(case: Case, seed: tuple[int, int]) -> tuple[Trial, float]:
     start = time.process_time()
-    trial = run_trial(case.function, case.optimizer, case.budget, case.target, seed)
+    optimizer = case.optimizer
+    if isinstance(optimizer, De | Eda | DeEda | CsaDeEda) and not getattr(optimizer, "restart", 0):
+        optimizer = UntilCollapse(optimizer)
+    trial = run_trial(case.function, optimizer, case.budget, case.target, seed)
     seconds = time.process_time() - start
     # Enough of the history for a plot: the last improvement before each of some marks.
     marks = np.geomspace(1, case.budget, CURVE_POINTS), np.linspace(1, case.budget, CURVE_POINTS)

@@ -1,14 +1,16 @@
 """What the verdicts on the papers rest on: resumed runs, rank tests, and compact DE in lockstep."""
 
+from dataclasses import replace
+
 import experiments
 import numpy as np
 import pytest
-from experiments import Case, compare_errors, compare_races, rank_test, run_cases
+from experiments import Case, UntilCollapse, compare_errors, compare_races, rank_test, run_cases
 from lockstep import run_in_lockstep
 
 from mrseg.optimize import Problem
 from mrseg.optimize.benchmark.functions import find_function
-from mrseg.optimize.benchmark.trials import Trial, Trials, run_trials
+from mrseg.optimize.benchmark.trials import Trial, Trials, run_trial, run_trials
 from mrseg.optimize.registry import make_optimizer
 
 RASTRIGIN = find_function("rastrigin", 6)
@@ -71,3 +73,19 @@ def test_runs_in_lockstep_share_no_elite():
     optimizers = [make_optimizer("pcde"), make_optimizer("cde")] * 3
     (best,) = run_in_lockstep(RASTRIGIN, optimizers, [100], seed=1)
     assert len(set(best)) == 6
+
+
+def test_ending_a_collapsed_run_changes_no_result():
+    optimizer = make_optimizer("de", {"population": 10, "scale": 0.6, "crossover": 0.3})
+    function, asked = find_function("foxholes", 2), []
+
+    def counted(points):
+        asked.append(len(points))
+        return function.formula(points)
+
+    whole = run_trial(function, optimizer, 20_000, -99, (0, 0))
+    short = run_trial(
+        replace(function, formula=counted), UntilCollapse(optimizer), 20_000, -99, (0, 0)
+    )
+    assert sum(asked) < 10_000
+    assert (short.value, short.evaluations) == (pytest.approx(whole.value, abs=1e-10), 20_000)
