@@ -1,73 +1,180 @@
-"""Tables 4 and 5 of Li, Xia and Sahli (2019): five ICEO functions in 5 and 10 dimensions."""
+"""Tables 4 and 5, and Figures 8 and 9, of Li, Xia and Sahli (2019), on five ICEO functions.
 
-from common import publish
-from yardsticks import YARDSTICKS, runs
+The paper chose settings for each function, and our copy has lost them. So CSA-DE/EDA and its two
+strong rivals are tuned for each function, on other seeds than those reported.
+"""
 
-from mrseg.evaluation.paired import wilcoxon_p
+from dataclasses import asdict, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from common import HERE, publish
+from convergence_plots import curves_of, draw
+from experiments import Case, Outcome, compare_races, figure, rank_test, run_cases, runs, tally
+from readings import CsaDeEdaReading
+from tuning import CHOICES, tuned
+from yardsticks import YARDSTICKS
+
+from mrseg.optimize import Optimizer
 from mrseg.optimize.benchmark.functions import find_function
-from mrseg.optimize.benchmark.trials import Trials, run_trials
+from mrseg.optimize.csa_de_eda import CsaDeEda
 from mrseg.optimize.registry import make_optimizer
 
-OPTIMIZERS = ("csa-de-eda", "csa", "de", "eda", "de-eda")
-# Mean, best and ENES of each of OPTIMIZERS. VTR stands for a mean that reached the target.
-PUBLISHED = {
-    ("rosenbrock", 5): "VTR 0 3985|1.173 0.387 -|VTR 0 4561|2.442 1.392 -|VTR 0 4554",
-    ("langerman", 5): "-0.964 -0.965 -|-0.953 -0.962 -|-0.963 -0.965 -|-0.899 -0.947 -|-0.964 -0.965 -",
-    ("foxholes", 5): "-10.40 -10.40 -|-8.683 -10.17 -|-10.20 -10.40 -|-6.342 -8.439 -|-10.40 -10.40 -",
-    ("michalewicz", 5): "-4.687 -4.687 4132|-4.364 -4.560 -|-4.67 -4.826 5339|-3.745 -4.628 -|-4.680 -4.687 2894",
-    ("chebychev", 5): "VTR 0 13456|2.3e4 3.2e3 -|VTR 4.3e-29 17325|524 269 -|VTR 0 14009",
-    ("rosenbrock", 10): "VTR 0 20121|15.59 9.139 -|VTR 0 27169|8.168 7.755 -|VTR 0 22709",
-    ("langerman", 10): "-0.965 -0.965 -|-0.587 -0.784 -|-0.834 -0.965 -|-0.180 -0.617 -|-0.902 -0.965 -",
-    ("foxholes", 10): "-10.28 -10.28 -|-2.218 -2.655 -|-10.20 -10.28 -|-0.900 -1.446 -|-10.26 -10.28 -",
-    ("michalewicz", 10): "-9.659 -9.660 16133|-6.876 -7.645 -|-9.440 -9.660 77365|-7.166 -9.184 -|-9.450 -9.660 57892",
-    ("chebychev", 10): "VTR 0 70638|1.69e11 1.32e10 -|VTR 5.7e-29 78937|3.39e6 1.69e6 -|VTR 0 71293",
-}  # fmt: skip
-# The paper's own settings are lost. These were chosen on other seeds than those reported.
-KEYS = ("population", "scale", "crossover", "clones", "replacement")
-TUNED = {
-    ("rosenbrock", 5): (20, 0.7, 1.0, 3, 0.05),
-    ("rosenbrock", 10): (30, 0.7, 1.0, 2, 0.05),
-    ("michalewicz", 5): (40, 0.5, 0.3, 4, 0.1),
-    ("chebychev", 5): (12, 0.7, 0.9, 2, 0.1),
-    ("chebychev", 10): (40, 0.7, 1.0, 1, 0.05),
-    ("michalewicz", 10): (30, 0.4, 0.05, 3, 0.02),
-    ("langerman", 5): (50, 0.7, 0.05, 2, 0.1),
-    ("foxholes", 5): (80, 0.4, 0.05, 2, 0.02),
-    ("langerman", 10): (150, 0.4, 0.6, 3, 0.1),
-    ("foxholes", 10): (80, 0.5, 1.0, 2, 0.02),
+LOG = "csa-de-eda"
+BUDGET_PER_DIMENSION = 20_000  # The paper gives none.
+PUBLISHED = pd.read_csv(HERE / "published/csa-de-eda.csv", dtype=str, keep_default_na=False)
+TESTS = [(name, int(size)) for name, size in PUBLISHED.iloc[:, :2].drop_duplicates().to_numpy()]
+OURS, RIVALS = "csa-de-eda, tuned", ("csa", "eda", "de, tuned", "de-eda, tuned")
+PLOTTED = [("rosenbrock", 5), ("michalewicz", 10), ("foxholes", 10)]
+READINGS = {
+    "ours": {},
+    "the guide is no better, as printed": {"guide": "no better"},
+    "the last difference is to the clone": {"subtracted": "the clone"},
+    "no coordinate must cross over": {"one_always_crosses": False},
+    "each clone is replaced before the next mutates": {"clones_replaced": "in turn"},
+    "trials are clipped to the box": {"at_the_walls": "clip"},
+    "what leaves the box is drawn anew": {"at_the_walls": "redraw"},
+    "the elite is chosen after the hypermutation": {"elite": "after"},
 }
+READ_ON = [("rosenbrock", 5), ("michalewicz", 5), ("langerman", 5), ("foxholes", 5)]
+READ_ON += [("michalewicz", 10)]
+SWEPT = CsaDeEda(40, scale=0.5, crossover=0.3, clones=4, replacement=0.1, restart=False)
+SWEPT_GENERATIONS = 15  # in Figure 9
 
 
-def verdict(rival: Trials, ours: Trials) -> str:
-    """The paper's signs: + if CSA-DE/EDA's values are better at p < 0.05, − if worse."""
-    gaps = rival.final_values() - ours.final_values()[: len(rival.runs)]
-    return "=" if wilcoxon_p(gaps) >= 0.05 else "+" if (gaps > 0).sum() > (gaps < 0).sum() else "−"
+def case(name: str, dimension: int, optimizer: Optimizer) -> Case:
+    return Case(name, find_function(name, dimension), optimizer, BUDGET_PER_DIMENSION * dimension)
 
 
-def main() -> None:
+@cache
+def tuned_case(name: str, dimension: int, optimizer: str) -> Case:
+    options = {"restart": False} if optimizer == "csa-de-eda" else {}
+    return tuned(LOG, case(name, dimension, make_optimizer(optimizer, options)))
+
+
+def measures(outcome: Outcome) -> dict[str, object]:
+    summary = outcome.summary()
+    return {
+        "Runs": summary["runs"],
+        "Successes": summary["successes"],
+        "ENES": round(summary["enes"]) if summary["enes"] else "",
+        "Mean": figure(summary["mean"], 4),
+        "Best": figure(summary["best"], 4),
+    }
+
+
+def contest(name: str, size: int) -> dict[str, tuple[Case, Outcome]]:
+    """CSA-DE/EDA has the paper's 50 runs, its rivals 20, and the yardsticks 10."""
+    entrants = {
+        OURS: (tuned_case(name, size, "csa-de-eda"), 50),
+        "csa-de-eda, defaults": (case(name, size, CsaDeEda()), 20),
+        "csa-de-eda, defaults without restart": (case(name, size, CsaDeEda(restart=False)), 20),
+        **{o: (case(name, size, make_optimizer(o)), 20) for o in ("csa", "eda")},
+        **{f"{o}, tuned": (tuned_case(name, size, o), 20) for o in ("de", "de-eda")},
+        **{o: (case(name, size, yardstick), 10) for o, yardstick in YARDSTICKS.items()},
+    }
+    return {
+        label: (entrant, *run_cases(LOG, [entrant], runs(count)))
+        for label, (entrant, count) in entrants.items()
+    }
+
+
+def comparisons() -> None:
+    rows, panels = [], {}
+    published = PUBLISHED.set_index(["function", "dimension", "optimizer"]).T.to_dict()
+    for name, size in TESTS:
+        results = contest(name, size)
+        for label, (entrant, outcome) in results.items():
+            row = {"Function": name, "Dimensions": size, "Optimizer": label}
+            row |= {"Budget": entrant.budget, **measures(outcome)}
+            paper = published.get((name, str(size), label.removesuffix(", tuned")), {})
+            row |= {f"Published {m}": paper.get(m.lower(), "") for m in ("ENES", "mean", "best")}
+            sign, p = compare_races(results[OURS][1], outcome)
+            row["The tuned CSA-DE/EDA against it"] = "" if label == OURS else sign
+            row["p"] = "" if label == OURS else figure(p, 2)
+            settings = asdict(entrant.optimizer).items()
+            row["Settings"] = " ".join(f"{k}={v}" for k, v in settings if k in CHOICES)
+            rows.append(row)
+        if (name, size) in PLOTTED:
+            budget, minimum = entrant.budget, entrant.function.minimum_value()
+            panels[f"{name}, {size} dimensions"] = {
+                label: curves_of(results[label][1], budget, minimum) for label in (OURS, *RIVALS)
+            }
+    table = pd.DataFrame(rows)
+    publish("csa-de-eda", list(table), table.to_numpy())
+    draw("csa-de-eda", panels)
+    verdict(table)
+
+
+def verdict(table: pd.DataFrame) -> None:
+    cells: dict[str, list[str]] = {}
+    for row in table[table["Optimizer"] == OURS].to_dict("records"):
+        if row["Published ENES"]:
+            enes = f"{row['ENES']:,}" if row["ENES"] else "none"
+            ours = f"ENES {enes} ({int(row['Published ENES']):,})"
+        else:
+            ours = f"mean {row['Mean']} ({row['Published mean']})".replace("-", "−")
+        cells.setdefault(row["Function"].capitalize(), []).extend([ours, row["Successes"]])
+    successes = f"Successes in {runs(50)}"
+    header = ["Function", "5 dimensions", successes, "10 dimensions", successes]
+    publish("csa-de-eda-verdict", header, ([name, *row] for name, row in cells.items()))
+
+    signs = table.groupby("Optimizer")["The tuned CSA-DE/EDA against it"].agg(list)
+    others = [*RIVALS, *YARDSTICKS]
+    publish("csa-de-eda-rivals", ["Against", *others], [["", *(tally(signs[o]) for o in others)]])
+
+
+def readings() -> None:
+    """Each differs from ours in one step, and has the settings that were tuned for ours."""
     rows = []
-    for (name, dimension), published in PUBLISHED.items():
-        function, budget = find_function(name, dimension), 10_000 * dimension
-        tuned = make_optimizer("csa-de-eda", dict(zip(KEYS, TUNED[name, dimension], strict=True)))
-        optimizers = {"csa-de-eda, tuned": tuned} | {o: make_optimizer(o) for o in OPTIMIZERS}
-        results = run_trials(function, optimizers, runs(50), budget)
-        results += run_trials(function, YARDSTICKS, min(runs(50), 10), budget)
-        first, *others = published.split("|")
-        for trials, paper in zip(results, [first, "", *others, "", ""], strict=True):
-            ours = trials.summary()
-            enes = f"{ours['enes']:.0f}" if ours["enes"] else "-"
-            cells = [f"{ours['mean']:.4g}", f"{ours['best']:.4g}", enes]
-            if paper:
-                cells = [f"{a} ({b})" for a, b in zip(cells, paper.split(), strict=True)]
-            sign = "" if trials is results[0] else verdict(trials, results[0])
-            problem = f"**{name}-{dimension}**" if trials is results[0] else ""
-            rows.append(
-                [problem, trials.optimizer, *cells, f"{ours['successes']}/{ours['runs']}", sign]
-            )
-    publish(
-        "csa-de-eda", ["Function", "Optimizer", "Mean", "Best", "ENES", "Successes", "Test"], rows
-    )
+    for name, size in READ_ON:
+        base = tuned_case(name, size, "csa-de-eda")
+        outcomes = {}
+        for label, steps in READINGS.items():
+            # One point at a time is a hundred times slower, so it runs where successes come soon.
+            if "clones_replaced" in steps and (name, size) not in READ_ON[:2]:
+                continue
+            reading = replace(base, optimizer=CsaDeEdaReading(**asdict(base.optimizer), **steps))
+            (outcomes[label],) = run_cases(LOG, [reading], runs(20))
+            sign, p = compare_races(outcomes[label], outcomes["ours"])
+            row = {"Function": name, "Dimensions": size, "Reading": label, "Budget": base.budget}
+            rows.append(row | measures(outcomes[label]) | {"Against ours": sign, "p": figure(p, 2)})
+    publish("csa-de-eda-readings", list(rows[0]), (row.values() for row in rows))
+
+
+def sweep_clones() -> None:
+    cases = [case("michalewicz", 5, replace(SWEPT, clones=clones)) for clones in range(1, 11)]
+    outcomes, rows = run_cases(LOG, cases, runs(50)), []
+    for clones, outcome in enumerate(outcomes, 1):
+        soon = np.median([run.evaluations for run in outcome.runs if run.success])
+        sign, p = compare_races(outcome, outcomes[0])
+        row = {"α": clones, "Budget": cases[0].budget, **measures(outcome)}
+        row["Median evaluations of the successes"] = round(soon)
+        rows.append(row | {"Against α = 1": sign, "p": figure(p, 2)})
+    publish("csa-de-eda-clones", list(rows[0]), (row.values() for row in rows))
+
+
+def sweep_replacement() -> None:
+    cases = {}
+    for share in (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5):
+        each = SWEPT.population * SWEPT.clones + round(share * SWEPT.population)
+        swept = case("michalewicz", 5, replace(SWEPT, replacement=share))
+        cases[share] = replace(swept, budget=SWEPT.population + SWEPT_GENERATIONS * each)
+    outcomes = dict(zip(cases, run_cases(LOG, [*cases.values()], runs(500)), strict=True))
+    rows = []
+    for share, outcome in outcomes.items():
+        sign, p = rank_test(outcome.values, outcomes[SWEPT.replacement].values)
+        mean = figure(outcome.values.mean(), 4)
+        rows.append(
+            [f"{share:g}", cases[share].budget, len(outcome.runs), mean, sign, figure(p, 2)]
+        )
+    header = ["r", "Budget", "Runs", "Mean", "Against r = 0.1", "p"]
+    publish("csa-de-eda-replacement", header, rows)
 
 
 if __name__ == "__main__":
-    main()
+    sweep_clones()
+    sweep_replacement()
+    comparisons()
+    readings()

@@ -1,6 +1,5 @@
 """SciPy's differential evolution and CMA-ES behind our interface, to get the same trials."""
 
-import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,13 +52,3 @@ class CmaEs(Optimizer):
 
 
 YARDSTICKS: dict[str, Optimizer] = {"SciPy DE": ScipyDe(), "CMA-ES": CmaEs()}
-
-
-def runs(default: int) -> int:
-    """The number after --runs, if there is one."""
-    return int(sys.argv[sys.argv.index("--runs") + 1]) if "--runs" in sys.argv else default
-
-
-def beside(ours: float, published: float | str | None) -> str:
-    theirs = published if isinstance(published, str | None) else f"{published:.3g}"
-    return f"{ours:.3g}" + (f" ({theirs})" if theirs else "")
