@@ -1,56 +1,100 @@
-"""Table 1 of Sui and others (2020): persistent cDE and pcDE, in 10 dimensions where free."""
+"""Tables 1 and 2 of Sui and others (2020): cDE and two pcDEs, with either elitism, in 42 tests.
 
-from common import publish
-from yardsticks import YARDSTICKS, beside, runs
+Each runs the paper's 5,000 iterations a dimension, in which a pcDE's three groups spend three times
+cDE's evaluations. So pcDE is also scored at the iteration where it has spent as many as cDE.
+"""
 
-from mrseg.optimize.benchmark.functions import FUNCTIONS, find_function
-from mrseg.optimize.benchmark.trials import run_trials
-from mrseg.optimize.registry import make_optimizer
+import numpy as np
+import pandas as pd
+from common import HERE, publish
+from convergence_plots import draw
+from experiments import compare_errors, figure, resumed, runs, tally
+from lockstep import run_in_lockstep
 
-PUBLISHED = {
-    "cec2005-f1": (6.652e-2, 2.424e-14, 8.056e-18),
-    "cec2005-f2": (1.261e-2, 5.385e-12, 9.841),
-    "rosenbrock": (74.20, 41.44, 20.89),
-    "shifted-ackley": (3.998, 4.547e-9, 9.988e-10),
-    "shifted-rotated-ackley": (0.1064, 0.04885, 0.2491),
-    "shifted-griewank": (1.792e-16, 1.411e-16, 1.342e-9),
-    "shifted-rotated-griewank": (0.8881, 0.8518, 2.361),
-    "cec2005-f9": (0.8955, 1.027e-10, 4.601),
-    "cec2005-f10": (44.67, 38.31, 18.51),
-    "shifted-noncontinuous-rastrigin": (1.7, 0.2, 5.1),
-    "schwefel-2.22": (0.0, 0.0, 1.448e-11),
-    "schwefel-2.21": (8.391e-8, 1.293e-13, 0.7883),
-    "penalized-1": (7.280e-21, 4.627e-21, 4.858e-21),
-    "penalized-2": (8.588e-21, 2.515e-21, 3.552e-21),
-    "cec2005-f5": (1.103e4, 2.553e3, 1.567e4),
-    "cec2005-f11": (8.291, 8.099, 26.96),
-    "cec2005-f12": (203.1, 2505, 668.4),
-    "kowalik": (6.540e-3, 5.065e-3, 5.317e-3),
-    "camel": (333.3, -0.7316, -1.032),
-    "branin": (1.529, 0.4154, 0.5507),
-    "hartman-3": (-3.859, -3.785, -3.863),
-    "hartman-6": (-3.274, -3.263, -3.298),
-    "shekel-5": (-6.147, -5.609, -4.419),
-    "shekel-7": (-4.982, -5.581, -6.911),
-    "shekel-10": (-3.424, -7.477, -5.178),
+from mrseg.optimize.benchmark.functions import find_function
+from mrseg.optimize.cde import Cde
+from mrseg.optimize.pcde import Pcde
+
+ELITISMS = ("persistent", "non-persistent")
+VARIANTS = {
+    (elitism, label): optimizer
+    for elitism in ELITISMS
+    for label, optimizer in {
+        "cDE": Cde(elitism=elitism),
+        "pcDE, optimal": Pcde(elitism=elitism, exchange="optimal"),
+        "pcDE, mean": Pcde(elitism=elitism, exchange="mean"),
+    }.items()
 }
+ITERATIONS_PER_DIMENSION = 5000
+PLOTTED = [("cec2005-f2", 30), ("cec2005-f10", 30), ("cec2005-f9", 30)]
+
+
+def cost(optimizer: Cde) -> float:
+    """Evaluations an iteration."""
+    if not isinstance(optimizer, Pcde):
+        return 1
+    return optimizer.groups + (optimizer.exchange == "mean") / optimizer.period
+
+
+def equal_iteration(optimizer: Cde, dimension: int) -> int:
+    return int(ITERATIONS_PER_DIMENSION * dimension / cost(optimizer))
+
+
+def marks(dimension: int) -> list[int]:
+    """The iterations after which the best values are kept."""
+    spaced = np.geomspace(10, ITERATIONS_PER_DIMENSION * dimension, 40).round().astype(int)
+    return sorted({*spaced.tolist(), *(equal_iteration(v, dimension) for v in VARIANTS.values())})
+
+
+def run_test(name: str, dimension: int, count: int) -> list[list[list[float]]]:
+    """The best values, `(variants, runs, marks)`."""
+    optimizers = [optimizer for optimizer in VARIANTS.values() for _ in range(count)]
+    best = run_in_lockstep(find_function(name, dimension), optimizers, marks(dimension), seed=0)
+    return best.T.reshape(len(VARIANTS), count, -1).tolist()
+
+
+def main() -> None:
+    published = pd.read_csv(HERE / "published/pcde.csv", index_col=[0, 1, 2]).T.to_dict()
+    tests, count = list(dict.fromkeys(key[1:] for key in published)), runs(10)
+    tasks = {f"{name}-{size} {count}": (name, size, count) for name, size in tests}
+    rows, panels = [], {}
+    for (name, size), values in zip(tests, resumed("pcde", run_test, tasks), strict=True):
+        minimum = find_function(name, size).minimum_value()
+        errors = dict(zip(VARIANTS, np.array(values) - minimum, strict=True))
+        for (elitism, label), optimizer in VARIANTS.items():
+            last, rival = errors[elitism, label][:, -1], errors[elitism, "cDE"][:, -1]
+            equal = errors[elitism, label][:, marks(size).index(equal_iteration(optimizer, size))]
+            paper = published[elitism, name, size][label]
+            row = {"Elitism": elitism, "Function": name, "Dimensions": size, "Optimizer": label}
+            row |= {"Runs": count, "Evaluations": round(marks(size)[-1] * cost(optimizer))}
+            row |= {"Mean error": figure(last.mean()), "SD": figure(last.std(ddof=1))}
+            # The paper prints errors for the CEC functions, and values for the others.
+            error = paper if name.startswith("cec") else max(paper - minimum, 0)
+            row["Published error"] = figure(error)
+            row["Mean error at cDE's evaluations"] = figure(equal.mean())
+            for budget, ours in {"iterations": last, "evaluations": equal}.items():
+                sign, p = compare_errors(ours, rival)
+                row[f"Against cDE, equal {budget}"] = "" if label == "cDE" else sign
+                row[f"p, equal {budget}"] = "" if label == "cDE" else figure(p, 2)
+            rows.append(row)
+        if (name, size) in PLOTTED:
+            panels[f"{name}, {size} dimensions"] = {
+                label: (cost(optimizer) * np.array(marks(size)), errors[elitism, label])
+                for (elitism, label), optimizer in VARIANTS.items()
+                if elitism == "persistent"
+            }
+    table = pd.DataFrame(rows)
+    publish("pcde", list(table), table.to_numpy())
+    draw("pcde", panels)
+
+    budgets = ["Against cDE, equal iterations", "Against cDE, equal evaluations"]
+    groups = table[table["Optimizer"] != "cDE"].groupby(["Optimizer", "Elitism"], sort=False)
+    publish(
+        "pcde-verdict",
+        ["Against cDE", "Elitism", "Three times the evaluations", "Equal evaluations"],
+        ([*key, *(tally(list(group[b])) for b in budgets)] for key, group in groups),
+    )
+
 
 if __name__ == "__main__":
-    optimizers = {
-        "cde": make_optimizer("cde"),
-        "pcde, optimal": make_optimizer("pcde"),
-        "pcde, mean": make_optimizer("pcde", {"exchange": "mean"}),
-    } | YARDSTICKS
-    rows = []
-    for name, published in PUBLISHED.items():
-        fixed = name in FUNCTIONS and isinstance(FUNCTIONS[name].dimensions, int)
-        function = find_function(name, None if fixed else 10)
-        minimum = function.minimum_value() or 0
-        # Equal evaluations. The paper counts iterations, which gives pcDE three times as many.
-        results = run_trials(
-            function, optimizers, runs(2), 5000 * function.dimension, minimum + 1e-8
-        )
-        offset = minimum if name.startswith("cec") else 0
-        pairs = zip(results, [*published, None, None], strict=True)
-        rows.append([name, *(beside(t.values.mean() - offset, paper) for t, paper in pairs)])
-    publish("pcde", ["Function", *optimizers], rows)
+    main()
