@@ -52,7 +52,7 @@ class Outcome(Trials):
 
 @dataclass
 class UntilCollapse(Optimizer):
-    """Counts the budget as spent once the population is one point, which DE and EDAs never leave."""
+    """Spends the budget once the population is one point, which DE and EDAs never leave."""
 
     inner: PopulationOptimizer
 

@@ -122,7 +122,8 @@ def verdict(table: pd.DataFrame) -> None:
 
     signs = table.groupby("Optimizer")["The tuned CSA-DE/EDA against it"].agg(list)
     others = [*RIVALS, *YARDSTICKS]
-    publish("csa-de-eda-rivals", ["Against", *others], [["", *(tally(signs[o]) for o in others)]])
+    tallies = ["Tuned CSA-DE/EDA", *(tally(signs[other]) for other in others)]
+    publish("csa-de-eda-rivals", ["Against", *others], [tallies])
 
 
 def readings() -> None:
