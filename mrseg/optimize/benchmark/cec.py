@@ -75,7 +75,8 @@ def definition(year: int, number: int, dimension: int) -> Any:
         ) from error
     kind = getattr(cec_based, f"F{number}{year}")
     # The rotations of 2005 were published for up to 50 dimensions.
-    allowed = [size for size in DIMENSIONS if size in (kind().dim_supported or DIMENSIONS)]
+    supported = kind().dim_supported or DIMENSIONS
+    allowed = [size for size in DIMENSIONS if size in supported]
     if dimension not in allowed:
         *smaller, largest = map(str, allowed)
         raise InputError(
