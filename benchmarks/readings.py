@@ -68,25 +68,16 @@ class CsaDeEdaReading(CsaDeEda):
 class HarfoWithScalarPulls(Harfo):
     """Equation 9 with one random coefficient for a whole root, and not one for each coordinate."""
 
-    def regrow(self, points: np.ndarray, main: int, problem: Problem) -> np.ndarray:
-        local, overall = problem.rng.uniform(0, 2, (2, main, 1)) * problem.rng.random((2, main, 1))
-        own = points[:main]
-        return (
-            own
-            + local * (self.leaders(points, main, problem) - own)
-            + overall * (problem.best_point - own)
-        )
+    def pulls(self, main: int, problem: Problem) -> np.ndarray:
+        return problem.rng.uniform(0, 2, (2, main, 1)) * problem.rng.random((2, main, 1))
 
 
 @dataclass
 class HarfoWithFixedPulls(Harfo):
     """Equation 9 with l₁ = l₂ = 2, as in a particle swarm."""
 
-    def regrow(self, points: np.ndarray, main: int, problem: Problem) -> np.ndarray:
-        own = points[:main]
-        local, overall = 2 * problem.rng.random((2, *own.shape))
-        towards_leaders = self.leaders(points, main, problem) - own
-        return own + local * towards_leaders + overall * (problem.best_point - own)
+    def pulls(self, main: int, problem: Problem) -> np.ndarray:
+        return 2 * problem.rng.random((2, main, problem.dimension))
 
 
 @dataclass

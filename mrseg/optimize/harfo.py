@@ -26,9 +26,14 @@ class Harfo(Arfo):
         self.systems = [self._plant(problem, guesses[i :: self.groups]) for i in range(self.groups)]
 
     def regrow(self, points: np.ndarray, main: int, problem: Problem) -> np.ndarray:
-        rng, own, leaders = problem.rng, points[:main], self.leaders(points, main, problem)
-        local, overall = rng.uniform(0, 2, (2, main, 1)) * rng.random((2, *own.shape))
+        own, leaders = points[:main], self.leaders(points, main, problem)
+        local, overall = self.pulls(main, problem)
         return own + local * (leaders - own) + overall * (problem.best_point - own)
+
+    def pulls(self, main: int, problem: Problem) -> np.ndarray:
+        """Equation 9's two coefficients, for each of `main` roots and each coordinate."""
+        rng = problem.rng
+        return rng.uniform(0, 2, (2, main, 1)) * rng.random((2, main, problem.dimension))
 
     def leaders(self, points: np.ndarray, main: int, problem: Problem) -> np.ndarray:
         """The best point in the neighbourhood of each of the first `main` of `points`."""
