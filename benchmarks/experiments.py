@@ -43,6 +43,9 @@ class Case:
     budget: int
     target: float | None = None
 
+    def key(self) -> str:
+        return f"{self.name}-{self.function.dimension} {self.optimizer} {self.budget} {self.target}"
+
 
 @dataclass(frozen=True)
 class Outcome(Trials):
@@ -96,8 +99,7 @@ def run_cases(log: str, cases: Sequence[Case], count: int, seed: int = 0) -> lis
     """`count` runs of each case. Run i has the seed (`seed`, i)."""
     tasks, keys = {}, []
     for case in cases:
-        what = f"{case.name}-{case.function.dimension} {case.optimizer} {case.budget} {case.target}"
-        keys.append([f"{what} {seed} {run}" for run in range(count)])
+        keys.append([f"{case.key()} {seed} {run}" for run in range(count)])
         tasks |= {key: (case, (seed, run)) for run, key in enumerate(keys[-1])}
     results = dict(zip(tasks, resumed(log, _timed_trial, tasks), strict=True))
     outcomes = []
@@ -108,12 +110,16 @@ def run_cases(log: str, cases: Sequence[Case], count: int, seed: int = 0) -> lis
     return outcomes
 
 
-def _timed_trial(case: Case, seed: tuple[int, int]) -> tuple[Trial, float]:
-    start = time.process_time()
+def trial_of(case: Case, seed: tuple[int, int]) -> Trial:
     optimizer = case.optimizer
     if isinstance(optimizer, De | Eda | DeEda | CsaDeEda) and not getattr(optimizer, "restart", 0):
         optimizer = UntilCollapse(optimizer)
-    trial = run_trial(case.function, optimizer, case.budget, case.target, seed)
+    return run_trial(case.function, optimizer, case.budget, case.target, seed)
+
+
+def _timed_trial(case: Case, seed: tuple[int, int]) -> tuple[Trial, float]:
+    start = time.process_time()
+    trial = trial_of(case, seed)
     seconds = time.process_time() - start
     # Enough of the history for a plot: the last improvement before each of some marks.
     marks = np.geomspace(1, case.budget, CURVE_POINTS), np.linspace(1, case.budget, CURVE_POINTS)

@@ -19,13 +19,19 @@ from yardsticks import YARDSTICKS
 from mrseg.optimize import Optimizer
 from mrseg.optimize.benchmark.functions import find_function
 from mrseg.optimize.csa_de_eda import CsaDeEda
+from mrseg.optimize.de import De
+from mrseg.optimize.de_eda import DeEda
 from mrseg.optimize.registry import make_optimizer
 
 LOG = "csa-de-eda"
-BUDGET_PER_DIMENSION = 20_000  # The paper gives none.
+# The paper gives no budget. It is longer where the paper gives only the values that were reached.
+BUDGET_PER_DIMENSION = 20_000
+LONG_BUDGETS_PER_DIMENSION = {"langerman": 100_000, "foxholes": 100_000}
 PUBLISHED = pd.read_csv(HERE / "published/csa-de-eda.csv", dtype=str, keep_default_na=False)
 TESTS = [(name, int(size)) for name, size in PUBLISHED.iloc[:, :2].drop_duplicates().to_numpy()]
 OURS, RIVALS = "csa-de-eda, tuned", ("csa", "eda", "de, tuned", "de-eda, tuned")
+UNEDITED = "the same with r = 0"
+TUNED = {"csa-de-eda": CsaDeEda(restart=False), "de": De(), "de-eda": DeEda()}
 PLOTTED = [("rosenbrock", 5), ("michalewicz", 10), ("foxholes", 10)]
 READINGS = {
     "ours": {},
@@ -44,21 +50,25 @@ SWEPT_GENERATIONS = 15  # in Figure 9
 
 
 def case(name: str, dimension: int, optimizer: Optimizer) -> Case:
-    return Case(name, find_function(name, dimension), optimizer, BUDGET_PER_DIMENSION * dimension)
+    budget = LONG_BUDGETS_PER_DIMENSION.get(name, BUDGET_PER_DIMENSION) * dimension
+    return Case(name, find_function(name, dimension), optimizer, budget)
 
 
 @cache
-def tuned_case(name: str, dimension: int, optimizer: str) -> Case:
-    options = {"restart": False} if optimizer == "csa-de-eda" else {}
-    return tuned(LOG, case(name, dimension, make_optimizer(optimizer, options)))
+def tuned_cases() -> dict[tuple[str, int, str], Case]:
+    """By function, dimension and optimizer."""
+    cases = {(*test, label): case(*test, TUNED[label]) for label in TUNED for test in TESTS}
+    return dict(zip(cases, tuned(LOG, [*cases.values()]), strict=True))
 
 
 def measures(outcome: Outcome) -> dict[str, object]:
     summary = outcome.summary()
+    spent = [run.evaluations for run in outcome.runs if run.success]
     return {
         "Runs": summary["runs"],
         "Successes": summary["successes"],
         "ENES": round(summary["enes"]) if summary["enes"] else "",
+        "Median evaluations of the successes": round(np.median(spent)) if spent else "",
         "Mean": figure(summary["mean"], 4),
         "Best": figure(summary["best"], 4),
     }
@@ -66,12 +76,14 @@ def measures(outcome: Outcome) -> dict[str, object]:
 
 def contest(name: str, size: int) -> dict[str, tuple[Case, Outcome]]:
     """CSA-DE/EDA has the paper's 50 runs, its rivals 20, and the yardsticks 10."""
+    ours = tuned_cases()[name, size, "csa-de-eda"]
     entrants = {
-        OURS: (tuned_case(name, size, "csa-de-eda"), 50),
+        OURS: (ours, 50),
+        UNEDITED: (replace(ours, optimizer=replace(ours.optimizer, replacement=0.0)), 20),
         "csa-de-eda, defaults": (case(name, size, CsaDeEda()), 20),
         "csa-de-eda, defaults without restart": (case(name, size, CsaDeEda(restart=False)), 20),
         **{o: (case(name, size, make_optimizer(o)), 20) for o in ("csa", "eda")},
-        **{f"{o}, tuned": (tuned_case(name, size, o), 20) for o in ("de", "de-eda")},
+        **{f"{o}, tuned": (tuned_cases()[name, size, o], 20) for o in ("de", "de-eda")},
         **{o: (case(name, size, yardstick), 10) for o, yardstick in YARDSTICKS.items()},
     }
     return {
@@ -121,7 +133,7 @@ def verdict(table: pd.DataFrame) -> None:
     publish("csa-de-eda-verdict", header, ([name, *row] for name, row in cells.items()))
 
     signs = table.groupby("Optimizer")["The tuned CSA-DE/EDA against it"].agg(list)
-    others = [*RIVALS, *YARDSTICKS]
+    others = [*RIVALS, *YARDSTICKS, UNEDITED]
     tallies = ["Tuned CSA-DE/EDA", *(tally(signs[other]) for other in others)]
     publish("csa-de-eda-rivals", ["Against", *others], [tallies])
 
@@ -130,7 +142,7 @@ def readings() -> None:
     """Each differs from ours in one step, and has the settings that were tuned for ours."""
     rows = []
     for name, size in READ_ON:
-        base = tuned_case(name, size, "csa-de-eda")
+        base = tuned_cases()[name, size, "csa-de-eda"]
         outcomes = {}
         for label, steps in READINGS.items():
             # One point at a time is a hundred times slower, so it runs where successes come soon.
@@ -148,10 +160,8 @@ def sweep_clones() -> None:
     cases = [case("michalewicz", 5, replace(SWEPT, clones=clones)) for clones in range(1, 11)]
     outcomes, rows = run_cases(LOG, cases, runs(50)), []
     for clones, outcome in enumerate(outcomes, 1):
-        soon = np.median([run.evaluations for run in outcome.runs if run.success])
         sign, p = compare_races(outcome, outcomes[0])
         row = {"α": clones, "Budget": cases[0].budget, **measures(outcome)}
-        row["Median evaluations of the successes"] = round(soon)
         rows.append(row | {"Against α = 1": sign, "p": figure(p, 2)})
     publish("csa-de-eda-clones", list(rows[0]), (row.values() for row in rows))
 

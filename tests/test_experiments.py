@@ -5,6 +5,7 @@ from dataclasses import replace
 import experiments
 import numpy as np
 import pytest
+import tuning
 from experiments import Case, UntilCollapse, compare_errors, compare_races, rank_test, run_cases
 from lockstep import run_in_lockstep
 
@@ -89,3 +90,26 @@ def test_ending_a_collapsed_run_changes_no_result():
     )
     assert sum(asked) < 10_000
     assert (short.value, short.evaluations) == (pytest.approx(whole.value, abs=1e-10), 20_000)
+
+
+@pytest.fixture
+def brief_tuning(monkeypatch):
+    monkeypatch.setattr(tuning, "CHALLENGERS_PER_SETTING", 5)
+    monkeypatch.setattr(tuning, "STAGES", (1, 2, 4))
+
+
+def test_tuned_settings_succeed_on_other_seeds_where_the_first_fail(brief_tuning):
+    sphere, clumsy = find_function("sphere", 4), make_optimizer("de", {"population": 400})
+    settings = tuning.best_settings(Case("sphere", sphere, clumsy, 3000, 1e-3))
+    optimizers = {"before": clumsy, "after": replace(clumsy, **settings)}
+    before, after = run_trials(sphere, optimizers, 10, 3000, 1e-3, jobs=1)
+    assert before.summary()["successes"] == 0
+    assert after.summary()["successes"] >= 8
+
+
+def test_tuning_leaves_the_receptor_editing_on(brief_tuning, monkeypatch):
+    monkeypatch.setattr(tuning, "CHOICES", {"population": (20, 40), "replacement": (0.001, 0.5)})
+    optimizer = make_optimizer("csa-de-eda", {"population": 40, "replacement": 0.5})
+    # Half the population drawn from a Gaussian stalls in Rosenbrock's valley.
+    case = Case("rosenbrock", find_function("rosenbrock", 3), optimizer, 4000)
+    assert tuning.best_settings(case)["replacement"] == 0.5
