@@ -25,7 +25,11 @@ def stamps(folder="results"):
 
 def start(manifest, *options):
     command = [sys.executable, "-m", "mrseg", "batch", manifest, "--pipeline=brain-quick", *options]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    signal.signal(signal.SIGINT, before)
+    return process
 
 
 def workers(process):
