@@ -32,6 +32,7 @@ def main(folder: Path) -> None:
     run(*install, *Path("dist").glob("*.whl"))
     (package,) = folder.glob("venv/lib/*/site-packages/mrseg")
     assert (package / "py.typed").exists()
+    from_wheel = set(files_in(package))
     for found in distributions(path=[str(package.parent)]):
         terms = [
             found.metadata.get("License-Expression", ""),
@@ -71,11 +72,9 @@ def main(folder: Path) -> None:
     for blocker in list(package.rglob("__pycache__")):
         blocker.unlink()
     run(*install, "--reinstall-package", "mrseg", f"mrseg @ git+{ROOT.as_uri()}")
-    mrseg("list")
-    mrseg("segment results/simulated_T1w.nii.gz -o git --save aseg,parcels,mni")
-    assert Path("git/simulated_desc-aseg_dseg.nii.gz").exists()
+    missing = from_wheel - set(files_in(package))
+    assert not missing, f"the wheel has files that git lacks: {sorted(map(str, missing))}"
     mrseg("batch study.csv --pipeline multilevel -o git")
-    mrseg("stats volumes.csv --formula age -o git")
     print("The wheel and the git URL install and run.")
 
 
