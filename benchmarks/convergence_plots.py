@@ -28,7 +28,9 @@ def draw(name: str, panels: Mapping[str, Mapping[str, Curves]]) -> None:
     all_axes = figure.subplots(1, len(panels))
     for axes, (title, curves) in zip(all_axes, panels.items(), strict=True):
         for label, (evaluations, errors) in curves.items():
-            low, median, high = np.percentile(np.clip(errors, SOLVED, 1e300), [25, 50, 75], axis=0)
+            # A run has no value until its first population is scored.
+            shown = np.where(np.isfinite(errors), np.maximum(errors, SOLVED), np.nan)
+            low, median, high = np.percentile(shown, [25, 50, 75], axis=0)
             axes.plot(evaluations, median, label=label)
             axes.fill_between(evaluations, low, high, alpha=0.2, linewidth=0)
         axes.set(xscale="log", yscale="log", xlabel="evaluations")
