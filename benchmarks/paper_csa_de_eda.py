@@ -30,7 +30,7 @@ LONG_BUDGETS_PER_DIMENSION = {"langerman": 100_000, "foxholes": 100_000}
 PUBLISHED = pd.read_csv(HERE / "published/csa-de-eda.csv", dtype=str, keep_default_na=False)
 TESTS = [(name, int(size)) for name, size in PUBLISHED.iloc[:, :2].drop_duplicates().to_numpy()]
 OURS, RIVALS = "csa-de-eda, tuned", ("csa", "eda", "de, tuned", "de-eda, tuned")
-UNEDITED = "the same with r = 0"
+UNEDITED = "itself with r = 0"
 TUNED = {"csa-de-eda": CsaDeEda(restart=False), "de": De(), "de-eda": DeEda()}
 PLOTTED = [("rosenbrock", 5), ("michalewicz", 10), ("foxholes", 10)]
 READINGS = {
