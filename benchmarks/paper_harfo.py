@@ -26,7 +26,6 @@ READINGS = {
     "harfo, fixed pulls": HarfoWithFixedPulls(),
     "harfo, by coordinates": HarfoByCoordinates(),
 }
-READ_ON_TABLE = 6
 TABLES = {6: "Basic and CEC 2005, 30", 7: "The same, 100", 8: "CEC 2014, 30"}
 PLOTTED = [("rastrigin", 30), ("cec2005-f2", 30), ("cec2014-f1", 30)]
 SWEPT_FUNCTIONS = [f"cec2014-f{number}" for number in range(1, 6)]
@@ -53,8 +52,7 @@ def comparisons(tables: list[int]) -> None:
     published = pd.read_csv(HERE / "published/harfo.csv")
     for test in published[published["table"].isin(tables)].to_dict("records"):
         name, size = test["function"], test["dimension"]
-        optimizers = {o: make_optimizer(o) for o in ("harfo", *RIVALS)}
-        optimizers |= READINGS if test["table"] == READ_ON_TABLE else {}
+        optimizers = {o: make_optimizer(o) for o in ("harfo", *RIVALS)} | READINGS
         cases = [case(name, size, optimizer) for optimizer in optimizers.values()]
         outcomes = dict(zip(optimizers, run_cases("harfo", cases, runs(10)), strict=True))
         minimum = cases[0].function.minimum_value()
@@ -93,11 +91,11 @@ def verdict(table: pd.DataFrame) -> None:
         ["Functions, dimensions", *header],
         ([TABLES[number], *summary(rows)] for number, rows in ours),
     )
-    read = table[table["Optimizer"].str.startswith("harfo") & (table["Table"] == READ_ON_TABLE)]
+    read = table[table["Optimizer"].str.startswith("harfo")].groupby(["Table", "Optimizer"])
     publish(
         "harfo-readings",
-        ["Reading", *header],
-        ([label, *summary(rows)] for label, rows in read.groupby("Optimizer", sort=False)),
+        ["Functions, dimensions", "Reading", *header],
+        ([TABLES[number], label, *summary(rows)] for (number, label), rows in read),
     )
 
 
