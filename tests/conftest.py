@@ -118,9 +118,13 @@ class Run(NamedTuple):
 
 
 @pytest.fixture
-def mrseg_cli(monkeypatch, capfd, caplog, tmp_path):
-    """Run the command line in this process, from an empty folder."""
+def in_an_empty_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def mrseg_cli(monkeypatch, capfd, caplog, in_an_empty_folder):
+    """Run the command line in this process, from an empty folder."""
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["mrseg", *map(str, arguments)])

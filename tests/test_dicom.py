@@ -29,10 +29,7 @@ in_both_forms = pytest.mark.parametrize(
     "form", [list, lambda slices: [enhanced(slices)]], ids=["classic", "enhanced"]
 )
 
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 
 def scan(data=DATA, affine=AFFINE, **fields):

@@ -23,10 +23,7 @@ AFFINE = nib.affines.from_matvec(
     Rotation.from_rotvec([0.2, 0.1, 2]).as_matrix() * [1, 1.5, 2], [9, -7, 3]
 )
 
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 
 def turned(degrees):

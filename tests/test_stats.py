@@ -15,10 +15,7 @@ from mrseg.study.variables import read_variable
 
 GM, ICV = "volume_GM_ml", "volume_intracranial_ml"
 
-
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 
 def study(people=24, visits=1):
