@@ -4,13 +4,19 @@ import copy
 import zipfile
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pydicom
 import SimpleITK as sitk
 from pydicom import Dataset, uid
 from pydicom.dataset import FileMetaDataset
 from pydicom.encaps import encapsulate, generate_frames
+from scipy.spatial.transform import Rotation
 
+DATA = np.random.default_rng(0).integers(0, 2000, (6, 7, 8)).astype(np.int16)
+AFFINE = nib.affines.from_matvec(
+    Rotation.from_rotvec([0.2, 0.1, 2]).as_matrix() * [1, 1.5, 2], [9, -7, 3]
+)
 FUNCTIONAL_GROUPS = {
     "PlanePositionSequence": ["ImagePositionPatient"],
     "PlaneOrientationSequence": ["ImageOrientationPatient"],
@@ -50,6 +56,10 @@ def slices_of(data, affine, **fields):
         one.update(fields)
         slices.append(one)
     return slices
+
+
+def scan(data=DATA, affine=AFFINE, **fields):
+    return slices_of(data, affine, **fields)
 
 
 def enhanced(slices, share=True):

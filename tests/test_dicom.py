@@ -11,7 +11,7 @@ import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
-from dicom_writing import decimals, enhanced, slices_of, write, zipped
+from dicom_writing import AFFINE, DATA, decimals, enhanced, scan, write, zipped
 from pydicom import uid
 from scipy.spatial.transform import Rotation
 from support import save
@@ -20,20 +20,12 @@ import mrseg
 from mrseg.io import formats
 from mrseg.io.dicom import described_contrast, files
 
-DATA = np.random.default_rng(0).integers(0, 2000, (6, 7, 8)).astype(np.int16)
-AFFINE = nib.affines.from_matvec(
-    Rotation.from_rotvec([0.2, 0.1, 2]).as_matrix() * [1, 1.5, 2], [9, -7, 3]
-)
 PYDICOMS_FILES = Path(pydicom.__file__).parent / "data/test_files"
 in_both_forms = pytest.mark.parametrize(
     "form", [list, lambda slices: [enhanced(slices)]], ids=["classic", "enhanced"]
 )
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
-
-
-def scan(data=DATA, affine=AFFINE, **fields):
-    return slices_of(data, affine, **fields)
 
 
 def three_planes(**fields):
@@ -369,52 +361,6 @@ def test_no_patient_field_reaches_an_output(mrseg_cli):
     written = [path.read_bytes() for path in Path("results").rglob("*.*")]
     assert sum(b"left out" in content for content in written) >= 2
     assert not any(b"Doe" in (gzip.decompress(c) if c[:2] == b"\x1f\x8b" else c) for c in written)
-
-
-def timing(sequence, repetition, echo, inversion=None):
-    times = {"RepetitionTime": repetition, "EchoTime": echo, "InversionTime": inversion}
-    return {"ScanningSequence": sequence, **times}
-
-
-@pytest.mark.parametrize(
-    ("name", "fields", "contrast"),
-    [
-        ("t1_mprage_sag", {}, "t1"),
-        ("sT1W_3D_TFE", {}, "t1"),
-        ("Ax T1 FLAIR", timing(["SE", "IR"], 2000, 20, 800), "t1"),
-        ("t2_tirm_tra_dark-fluid", {}, "flair"),
-        ("3D FLAIR", timing("SE", 4800, 300), "flair"),
-        ("Ax T2* GRE", {}, "other"),
-        ("ep2d_diff_b1000", {}, "other"),
-        ("localizer", timing("SE", 20, 5), "other"),
-        ("T1 spine", {"Modality": "CT"}, "other"),
-        ("", {"ProtocolName": "T2W_TSE"}, "t2"),
-        ("", {"AcquisitionContrast": "PROTON_DENSITY"}, "pd"),
-        ("", timing(["GR", "IR"], 2000, 2.5, 900), "t1"),
-        ("", timing(["SE", "IR"], 9000, 90, 2500), "flair"),
-        ("", timing("SE", 4000, 100), "t2"),
-        ("", timing("SE", 3000, 12), "pd"),
-        ("", timing("SE", 500, 12), "t1"),
-        ("", timing("GR", 2300, 3), None),
-        ("", {"ProtocolName": "fMRI study", "Manufacturer": "GE MEDICAL SYSTEMS"}, None),
-        ("MPRAGE_T2", {}, None),
-        ("T1", timing("SE", 4000, 100), None),
-        ("test12 updated", {}, None),
-    ],
-)
-def test_the_described_contrast(name, fields, contrast):
-    slices = scan(DATA[..., :2], SeriesDescription=name, **fields)
-    assert described_contrast(write("classic", slices)) == contrast
-    assert described_contrast(write("enhanced", [enhanced(slices)])) == contrast
-
-
-def test_the_described_contrast_is_that_of_the_scan_that_is_loaded():
-    write("scan", scan(SeriesDescription="scout") * 2, prefix="a")
-    write("scan", [enhanced(scan(SeriesDescription="T1"))])
-    assert described_contrast("scan") == described_contrast(zipped("scan")) == "t1"
-    write("scan", scan(SeriesDescription="FLAIR"), prefix="f")
-    assert described_contrast("scan/f0") == "flair"
-    assert described_contrast("scan") is None and described_contrast("missing") is None
 
 
 def test_a_real_series_is_read_as_itk_reads_it(data):
