@@ -6,6 +6,7 @@ import nibabel as nib
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
+STORED = ROOT / "tests/stored/1"
 
 
 def save(path, array, affine=None):
