@@ -27,6 +27,7 @@ from mrseg.optimize.eda import Eda
 from mrseg.processes import in_processes
 
 LOGS = Path(__file__).parent.parent / "results/trials"
+SEED = 0  # of the runs that are reported
 LEVEL = 0.05  # of each two-sided test
 SOLVED = 1e-8  # Smaller errors count as equal, as in the CEC contests.
 CURVE_POINTS = 60
@@ -95,12 +96,12 @@ def resumed(log: str, work: Callable[..., Any], tasks: dict[str, tuple[Any, ...]
     return [done[key] for key in tasks]
 
 
-def run_cases(log: str, cases: Sequence[Case], count: int, seed: int = 0) -> list[Outcome]:
-    """`count` runs of each case. Run i has the seed (`seed`, i)."""
+def run_cases(log: str, cases: Sequence[Case], count: int) -> list[Outcome]:
+    """`count` runs of each case. Run i has the seed (`SEED`, i)."""
     tasks, keys = {}, []
     for case in cases:
-        keys.append([f"{case.key()} {seed} {run}" for run in range(count)])
-        tasks |= {key: (case, (seed, run)) for run, key in enumerate(keys[-1])}
+        keys.append([f"{case.key()} {SEED} {run}" for run in range(count)])
+        tasks |= {key: (case, (SEED, run)) for run, key in enumerate(keys[-1])}
     results = dict(zip(tasks, resumed(log, _timed_trial, tasks), strict=True))
     outcomes = []
     for case, its_keys in zip(cases, keys, strict=True):
