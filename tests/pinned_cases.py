@@ -1,6 +1,7 @@
-"""Inputs and options whose labels from release 0.1.0 are kept in stored/1/pinned_labels.npz."""
+"""Inputs and options whose results from each release are kept in stored/."""
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 from skimage.data import camera
 
@@ -38,6 +39,7 @@ def photograph(brain):
     return mrseg.Volume(camera(), np.eye(4))
 
 
+# Release 0.1's pipelines: the scan, today's name of the pipeline, and its settings.
 FREE_WEIGHTS = {"mixture.free_weights": True, "optimizer.name": "em"}
 CASES = {
     "stripped": (stripped, "brain-quick", {}),
@@ -50,3 +52,32 @@ CASES = {
     "lena": (photograph, "lena", {}),
     "multilevel": (photograph, "multilevel", {}),
 }
+
+
+def lesions_of(brain):
+    points = apply_affine(brain.affine, np.moveaxis(np.indices(brain.truth.shape), 0, -1))
+    balls = [((-24, -14, 28), 6), ((22, 26, 14), 5), ((30, -36, 44), 4)]
+    return np.any([np.linalg.norm(points - centre, axis=-1) < mm for centre, mm in balls], axis=0)
+
+
+def with_lesions(brain):
+    return mrseg.Volume(np.where(lesions_of(brain), 0.8 * brain.scan, brain.scan), brain.affine)
+
+
+def flair(brain):
+    clean = np.where(lesions_of(brain), 1.7, brain.fractions @ (0.15, 1.15, 1))
+    noisy = clean + np.random.default_rng(5).normal(0, 0.05, clean.shape)
+    return mrseg.Volume(300 * np.abs(noisy), brain.affine)
+
+
+# Release 0.2's `brain`: what makes each argument of `segment`.
+ANATOMICAL_CASES = {
+    "stripped": {"image": stripped},
+    "head": {"image": head},
+    "flair": {"image": with_lesions, "flair": flair},
+    "given-lesions": {"image": with_lesions, "t2": t2, "lesions": lesions_of},
+}
+
+
+def segment_case(brain, case):
+    return mrseg.segment(**{name: make(brain) for name, make in ANATOMICAL_CASES[case].items()})

@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
-STORED = ROOT / "tests/stored/1"
+STORED, STORED_02 = ROOT / "tests/stored/1", ROOT / "tests/stored/0.2"
 
 
 def save(path, array, affine=None):
