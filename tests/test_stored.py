@@ -2,10 +2,12 @@
 
 import json
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
-from support import STORED, agreement, head_slice, rows
+from support import STORED, STORED_02, agreement, head_slice, rows
 
 import mrseg
 
@@ -31,3 +33,32 @@ def test_stored_models_still_give_their_answers(mrseg_cli):
     for model in ("feed-forward.json", "cascade.json"):
         run = mrseg_cli("classify", "predict", STORED / model, "0.png", "1.png", "--json")
         assert [row["label"] for row in json.loads(run.out)] == ["normal", "abnormal"]
+
+
+def test_a_stored_study_is_tested_without_the_scans_that_were_rejected(mrseg_cli):
+    results = STORED_02 / "results"
+    table = mrseg.stats(results, "age", ratings=results / "ratings.csv")
+    stored = [row for row in rows(results / "results.csv") if row["output"] != "007.ses-2/007-2"]
+    assert set(table["measure"]) == {name for name in stored[0] if name.startswith("volume_")}
+    assert set(table["n"]) == {len(stored)} and set(table["subjects"]) == {7}
+    run = mrseg_cli("stats", results, "--formula=age", "--ratings", results / "ratings.csv", "-o.")
+    assert "the rating is reject: 007/2" in run.err and "rated doubt, and kept: a/1" in run.err
+
+
+def test_stored_sidecars_give_the_numbers_of_their_table(tmp_path):
+    shutil.copytree(STORED_02 / "results", tmp_path / "a", ignore=shutil.ignore_patterns("*.csv"))
+    shutil.copytree(tmp_path / "a", tmp_path / "b")
+    means = mrseg.compare(tmp_path / "a", tmp_path / "b").set_index("measure")["mean_first"]
+    table = rows(STORED_02 / "results/results.csv")
+    columns = [name for name in table[0] if name.startswith("volume_")]
+    assert means.to_dict() == pytest.approx(
+        {name: np.mean([float(row[name]) for row in table]) for name in columns}
+    )
+
+
+def test_a_batch_in_a_stored_study_keeps_its_ratings(mrseg_cli, brain):
+    shutil.copytree(STORED_02 / "results", "results")
+    Path("study.csv").write_text(f"subject,session,image\na,1,{brain.path}\n")
+    assert mrseg_cli("batch", "study.csv").code == 0
+    page = Path("results/report.html").read_text(encoding="utf-8")
+    assert '"comment": "=check the mask"' in page and '"verdict": "doubt"' in page
