@@ -16,6 +16,9 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 import mrseg
+from mrseg.brain.atlas.maps import load_atlas
+from mrseg.brain.icbm152 import read
+from mrseg.brain.naming import structure_labels
 
 logging.disable(logging.WARNING)  # the warnings of hundreds of runs would bury the tables
 
@@ -74,12 +77,12 @@ def peer(name: str, *paths: Path) -> Cost:
 
 def write_atlas(folder: Path) -> list[Path]:
     """The template, and our atlas's likeliest structure at each voxel, for ANTs to carry."""
-    template, _ = mrseg.brain.icbm152.read()
-    atlas, inside = mrseg.brain.atlas.maps.load_atlas(), template.data > 0
+    template, _ = read()
+    atlas, inside = load_atlas(), template.data > 0
     points_mm = apply_affine(template.affine, np.argwhere(inside))
     classes, (zones, _) = atlas.priors_at(points_mm).argmax(axis=1), atlas.names_at(points_mm)
     labels = np.zeros(inside.shape, np.uint8)
-    labels[inside] = mrseg.brain.naming.structure_labels(classes, zones)
+    labels[inside] = structure_labels(classes, zones)
     paths = [folder / "template.nii.gz", folder / "atlas.nii.gz"]
     for volume, path in zip((template, template.with_data(labels)), paths, strict=True):
         volume.to_nibabel().to_filename(path)

@@ -1,7 +1,7 @@
 """Segment medical images. What this module and `mrseg.optimize` export is the public API.
 
-Importing takes longer than segmenting, so each package loads the names of its `__init__.pyi` at
-their first use.
+Importing takes longer than segmenting, so the names of `__init__.pyi` are loaded at their first
+use.
 """
 
 import lazy_loader

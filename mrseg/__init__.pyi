@@ -1,19 +1,4 @@
-from . import (
-    brain,
-    classify,
-    evaluation,
-    hmrf,
-    io,
-    lung,
-    optimize,
-    pipeline,
-    registration,
-    report,
-    structures,
-    study,
-    threads,
-    threshold,
-)
+from . import optimize as optimize
 from .classify.cascade import CascadeCorrelationClassifier as CascadeCorrelationClassifier
 from .classify.feed_forward import FeedForwardClassifier as FeedForwardClassifier
 from .classify.wavelets import WaveletFeatures as WaveletFeatures

@@ -11,8 +11,8 @@ from skimage.data import camera
 from support import save
 
 import mrseg
-from mrseg import cli
 from mrseg.brain import icbm152, phantom, placement
+from mrseg.cli import run_command
 from mrseg.threads import thread_count
 
 
@@ -131,7 +131,7 @@ def mrseg_cli(monkeypatch, capfd, caplog, in_an_empty_folder):
         capfd.readouterr()
         caplog.clear()
         with pytest.raises(SystemExit) as leaving:
-            cli.run_command()
+            run_command()
         out, err = capfd.readouterr()
         return Run(leaving.value.code or 0, out, err + "".join(caplog.messages))
 

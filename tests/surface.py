@@ -9,7 +9,7 @@ from support import rows
 
 import mrseg
 import mrseg.optimize
-from mrseg import cli
+from mrseg.cli import app
 
 
 def public_names():
@@ -44,7 +44,7 @@ def _argument(parameter):
 
 
 def flags(command=None, words="mrseg"):
-    command = command or typer.main.get_command(cli.app)
+    command = command or typer.main.get_command(app)
     for option in command.params:
         default = None if option.default in (False, None, "") else option.default
         if option.param_type_name == "option":

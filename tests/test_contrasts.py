@@ -12,6 +12,7 @@ from support import agreement, dice, rows, save, voxels
 
 import mrseg
 from mrseg.brain import phantom
+from mrseg.report.gallery import decode
 from mrseg.study.sources import read_study
 
 # The centre and radius of each lesion: two beside the ventricles, and one deep.
@@ -168,7 +169,7 @@ def test_a_batch_takes_a_flair_only_when_asked(mrseg_cli, brain, patient):
     assert found["lesion_count"] == "3" and float(found["volume_lesions_ml"]) > 1
     assert lacking["status"] == "failed" and "has no flair" in lacking["error"]
     (pictures,) = Path("results/report_files").glob("*.js")
-    assert "flair" in mrseg.report.gallery.decode(pictures.read_bytes())["planes"][0]["slices"][0]
+    assert "flair" in decode(pictures.read_bytes())["planes"][0]["slices"][0]
 
     assert mrseg_cli("batch", "m.csv", "--pipeline=brain-quick").code == 0
     assert rows("results/results.csv")[0]["FLAIR"] == "f.nii"

@@ -14,7 +14,7 @@ from support import STORED, rows, save
 
 import mrseg
 import mrseg.optimize
-from mrseg import cli
+from mrseg.cli import app
 from mrseg.lung.phantom import simulate_chest
 
 # Everything below is what release 0.1.0 had. A later release may add to it, and remove nothing.
@@ -255,7 +255,7 @@ def test_released_arguments_keep_their_places_and_defaults(name):
 
 @pytest.mark.parametrize("name", FLAGS)
 def test_released_flags_keep_their_defaults(mrseg_cli, name):
-    command = typer.main.get_command(cli.app)
+    command = typer.main.get_command(app)
     for word in name.split():
         command = command.commands[word]
     present = []

@@ -12,6 +12,8 @@ import pytest
 from support import rows, save
 
 import mrseg
+from mrseg.pipeline import run
+from mrseg.pipeline.request import make_request
 from mrseg.study import task
 from mrseg.study.results import read_results
 from mrseg.study.sources import read_study
@@ -170,10 +172,10 @@ def test_it_is_called_as_every_bids_app(mrseg_cli):
 def test_each_input_is_read_once_for_its_checksum(monkeypatch, tmp_path):
     (scan,) = read_study(make(tmp_path, "a")).scans
     read, checksum = [], task.checksum
-    for module in (task, mrseg.pipeline.run):
+    for module in (task, run):
         monkeypatch.setattr(module, "checksum", lambda path: read.append(path) or checksum(path))
     monkeypatch.setattr(task, "threadpool_limits", lambda *_, **__: None)
-    request = mrseg.pipeline.request.make_request("multilevel")
+    request = make_request("multilevel")
     assert task.perform(task.Task(scan, request, tmp_path / "out")) == ""
     assert read == [scan.image]
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from nibabel.affines import from_matvec
 
-import mrseg
 from mrseg.brain import mask as masking
 from mrseg.brain.settings import BrainMethod
 from mrseg.brain.skull import skull_share
@@ -72,10 +71,15 @@ class Brain:
 
 
 def find_brain(job: Job, method: BrainMethod) -> Brain:
+    from mrseg.brain.extraction import intracranial_mask
+    from mrseg.brain.noisy_air import noise_mask
+    from mrseg.brain.placement import coarse_head, place_template
+    from mrseg.brain.template import load_template
+
     scan, placement, noise = job.scan, None, None
     with job.clock.stage("mask"):
         if job.mask is None and (air := masking.bright_noisy_corner(scan.data)) is not None:
-            noise = scan.with_data(mrseg.brain.noisy_air.noise_mask(scan, air))
+            noise = scan.with_data(noise_mask(scan, air))
             if noise.data.mean() > MOST_NOISE:
                 raise InputError(PURE_NOISE)
             job = replace(job, scan=scan.with_data(np.where(noise.data, air.min(), scan.data)))
@@ -90,14 +94,12 @@ def find_brain(job: Job, method: BrainMethod) -> Brain:
 
     if source == "extracted" or method.prior.atlas == "always":
         with job.clock.stage("registration"):
-            template = mrseg.brain.template.load_template()
-            head = mrseg.brain.placement.coarse_head(job.scan)
-            placement = mrseg.brain.placement.place_template(
-                head, template, method.mixture.contrast
-            )
+            template = load_template()
+            head = coarse_head(job.scan)
+            placement = place_template(head, template, method.mixture.contrast)
             job.warnings.extend(placement.warnings())
             if source == "extracted":
-                found = mrseg.brain.extraction.intracranial_mask(
+                found = intracranial_mask(
                     scan, head, template, placement.to_scan, method.mixture.contrast, noise
                 )
                 found &= np.isfinite(scan.data)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-import mrseg
 from mrseg.brain.calibration.convention import Convention
 from mrseg.brain.classes import LESIONS, TISSUE_OF_CLASS, anatomical_classes
 from mrseg.brain.finding import Brain
@@ -35,12 +34,15 @@ def by_intensity(job: Job, method: BrainMethod, brain: Brain) -> Tissues:
 
 
 def _label_costs(job: Job, method: BrainMethod, brain: Brain) -> np.ndarray | None:
+    from mrseg.brain.calibration.features import features_of
+    from mrseg.brain.tissue_prior import tissue_costs
+
     if isinstance(job.model, Convention):
-        features = mrseg.brain.calibration.features.features_of(brain, job.model.contrast)
+        features = features_of(brain, job.model.contrast)
         return method.prior.model_weight * job.model.costs(features)
     if brain.placement is None or method.prior.atlas == "never":
         return None
-    return method.prior.atlas_weight * mrseg.brain.tissue_prior.tissue_costs(brain)
+    return method.prior.atlas_weight * tissue_costs(brain)
 
 
 def _label(
@@ -60,7 +62,9 @@ def _label(
     n4_field = None
     if method.bias.method == "n4":
         with job.clock.stage("n4"):
-            n4_field = mrseg.brain.n4.n4_field(image, mask, spacing)
+            from mrseg.brain import n4
+
+            n4_field = n4.n4_field(image, mask, spacing)
             image = image / n4_field
 
     with job.clock.stage("hmrf"):

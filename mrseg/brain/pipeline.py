@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import mrseg
 from mrseg.brain import labelling, plausibility
 from mrseg.brain.calibration.convention import Convention
 from mrseg.brain.classes import LESIONS, TISSUE_OF_CLASS
@@ -25,6 +24,10 @@ if TYPE_CHECKING:
 
 
 def segment_brain(job: Job, method: BrainMethod) -> Outcome:
+    from mrseg.brain.anatomy import why_no_atlas, with_placement
+    from mrseg.brain.companions import attach
+    from mrseg.brain.placement import ContrastError, PlacementError
+
     if isinstance(job.model, Convention):
         method = _for_convention(method, job.model)
     if "regions" in job.extras and not method.regions.iterations:
@@ -34,7 +37,7 @@ def segment_brain(job: Job, method: BrainMethod) -> Outcome:
     aligned: dict[str, Aligned] = {}
     if job.contrasts or job.lesions:
         with job.clock.stage("alignment"):
-            brain, aligned = mrseg.brain.companions.attach(job, brain)
+            brain, aligned = attach(job, brain)
     if not method.labels_structures:
         return _tissues_only(job, method, brain)
 
@@ -42,12 +45,12 @@ def segment_brain(job: Job, method: BrainMethod) -> Outcome:
     if brain.placement is None:
         try:
             with job.clock.stage("registration"):
-                placed = mrseg.brain.anatomy.with_placement(brain, method.mixture.contrast)
-        except mrseg.brain.placement.ContrastError as error:
+                placed = with_placement(brain, method.mixture.contrast)
+        except ContrastError as error:
             return _with_wrong_contrast(job, method, brain, error)
-        except mrseg.brain.placement.PlacementError:
+        except PlacementError:
             return _fall_back(job, method, brain, "the template could not be placed in it")
-    if reason := mrseg.brain.anatomy.why_no_atlas(placed):
+    if reason := why_no_atlas(placed):
         return _fall_back(job, method, brain, reason)
     if brain.placement is None and placed.placement:
         job.warnings.extend(placed.placement.warnings())
@@ -57,32 +60,36 @@ def segment_brain(job: Job, method: BrainMethod) -> Outcome:
 def _with_structures(
     job: Job, method: BrainMethod, brain: Brain, aligned: Mapping[str, "Aligned"]
 ) -> Outcome:
+    from mrseg.brain.anatomy import atlas_at_voxels, find_structures
+    from mrseg.brain.companions import describe
+    from mrseg.brain.further import check_contrast, fit_further
+    from mrseg.brain.joint import label_jointly
+    from mrseg.brain.normalization import template_images
+
     with job.clock.stage("prior"):
-        atlas = mrseg.brain.anatomy.atlas_at_voxels(brain, method)
+        atlas = atlas_at_voxels(brain, method)
     tissues = labelling.by_anatomy(job, method, brain, atlas.prior)
 
     further = {}
     if aligned:
         with job.clock.stage("contrasts"):
             for kind, contrast in aligned.items():
-                further[kind] = mrseg.brain.further.fit_further(
+                further[kind] = fit_further(
                     brain, contrast, kind, tissues.class_fractions, method.bias
                 )
-                mrseg.brain.further.check_contrast(further[kind], kind, job.contrasts[kind].name)
+                check_contrast(further[kind], kind, job.contrasts[kind].name)
             shares = np.array(method.mixture.weights)[TISSUE_OF_CLASS]
-            tissues = mrseg.brain.joint.label_jointly(
-                brain, tissues, further, atlas, shares, method.voxels.beta
-            )
+            tissues = label_jointly(brain, tissues, further, atlas, shares, method.voxels.beta)
 
     with job.clock.stage("measure"):
-        label_maps, structures_ml = mrseg.brain.anatomy.find_structures(
+        label_maps, structures_ml = find_structures(
             brain, atlas, tissues.fit.labels, tissues.class_fractions
         )
         outcome = _outcome(job, method, brain, tissues, atlas.correlation)
         outcome.details["structures_ml"] = structures_ml
         outcome.label_maps.update(label_maps)
         for kind, fitted in further.items():
-            described = mrseg.brain.companions.describe(aligned[kind])
+            described = describe(aligned[kind])
             outcome.details.setdefault("contrasts", {})[kind] = described
             outcome.contrasts[kind] = brain.on_scan(fitted.shown)
         if "flair" in further or brain.lesions is not None:
@@ -91,9 +98,7 @@ def _with_structures(
             _add_lesions(outcome, brain, tissues.fit.labels == LESIONS, ventricles)
         if "mni" in job.extras:
             outcome.template_images.update(
-                mrseg.brain.normalization.template_images(
-                    brain, tissues, atlas.to_template, method.mixture.contrast
-                )
+                template_images(brain, tissues, atlas.to_template, method.mixture.contrast)
             )
     return outcome
 
@@ -180,17 +185,22 @@ def _refuse_if_no_brain(method: BrainMethod, brain: Brain) -> None:
 
 
 def _has_a_brains_shape(method: BrainMethod, brain: Brain) -> bool:
+    from mrseg.brain.anatomy import with_placement
+    from mrseg.brain.placement import ContrastError, PlacementError
+
     try:
-        mrseg.brain.anatomy.with_placement(brain, method.mixture.contrast)
-    except mrseg.brain.placement.PlacementError as error:
-        return isinstance(error, mrseg.brain.placement.ContrastError)
+        with_placement(brain, method.mixture.contrast)
+    except PlacementError as error:
+        return isinstance(error, ContrastError)
     return True
 
 
 def _add_lesions(
     outcome: Outcome, brain: Brain, lesions: np.ndarray, ventricles: np.ndarray | None
 ) -> None:
+    from mrseg.brain.lesions import measure
+
     source = "flair" if brain.lesions is None else "given"
-    measures = mrseg.brain.lesions.measure(brain, lesions, ventricles)
+    measures = measure(brain, lesions, ventricles)
     outcome.details["lesions"] = measures | {"source": source}
     outcome.images["label-lesion_mask"] = brain.on_scan(lesions.astype(np.uint8))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
-import mrseg
 from mrseg.brain.tissues import Contrast
 from mrseg.cache import cache_file
 from mrseg.errors import InputError
@@ -69,14 +68,22 @@ class BrainMethod(Method, HmrfSettings):
             )
 
     def warm_up(self) -> None:
+        from mrseg.brain.atlas.maps import load_atlas
+
         if self.labels_structures and not cache_file(ATLAS_CACHE).exists():
-            mrseg.brain.atlas.maps.load_atlas()
+            load_atlas()
 
     def run(self, job: Job) -> Outcome:
-        return mrseg.brain.pipeline.segment_brain(job, self)
+        from mrseg.brain.pipeline import segment_brain
+
+        return segment_brain(job, self)
 
     def load_model(self, path: Path) -> TrainedModel:
-        return mrseg.brain.calibration.convention.load_convention(path)
+        from mrseg.brain.calibration.convention import load_convention
+
+        return load_convention(path)
 
     def simulate(self) -> Simulation:
-        return mrseg.brain.phantom.simulate_template()
+        from mrseg.brain.phantom import simulate_template
+
+        return simulate_template()

@@ -7,7 +7,6 @@ import numpy as np
 from nibabel.affines import from_matvec
 from scipy import ndimage
 
-import mrseg
 from mrseg.cache import cached_arrays
 from mrseg.volume import Volume
 
@@ -42,7 +41,9 @@ def load_template() -> Template:
 
 
 def _prepare() -> Template:
-    t1, tissues = mrseg.brain.icbm152.read()
+    from mrseg.brain.icbm152 import read
+
+    t1, tissues = read()
     inside = coarse_map(t1.data > 0) > 0.5
     outward = ndimage.distance_transform_edt(~inside, VOXEL_MM)
     inward = ndimage.distance_transform_edt(inside, VOXEL_MM)

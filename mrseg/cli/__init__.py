@@ -1,7 +1,6 @@
 """The command line. A command parses, calls the library, and prints.
 
-Commands reach the library through `import mrseg`, which loads each module at its first use, so
-that `--help` answers at once.
+A command imports the library when it runs, so that `--help` answers at once.
 """
 
 import gc

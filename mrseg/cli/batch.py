@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import print_table, progress_bar, warn
 from mrseg.errors import InputError, listed
@@ -75,6 +74,8 @@ def command(
     ] = None,
 ) -> None:
     """Segment a whole study, and write a table and a report. Run again, it does what is missing."""
+    from mrseg.study.batch import run_batch
+
     more_participants, level = more or [], "participant"
     if len(more_participants) >= 2 and more_participants[1] in _LEVELS:
         folder, level, *more_participants = more_participants
@@ -87,7 +88,7 @@ def command(
             "As a BIDS app it is called so: mrseg batch BIDS OUT participant"
         )
     with _ProgressDisplay() as display:
-        result = mrseg.study.batch.run_batch(
+        result = run_batch(
             source,
             output,
             data=data,
@@ -136,8 +137,9 @@ class _ProgressDisplay(ExitStack):
 
 
 def _print_result(result: "BatchResult", include_implausible: bool) -> None:
-    plausible = mrseg.study.results.plausible(result.rows)
-    _print_measures(result.rows if include_implausible else plausible)
+    from mrseg.study.results import plausible
+
+    _print_measures(result.rows if include_implausible else plausible(result.rows))
     if names := [row["subject"] for row in result.rows if row.get("implausible")]:
         left_out = "" if include_implausible else ", and left out of these figures"
         print(f"{len(names)} IMPLAUSIBLE{left_out}: {listed(names)}.")
@@ -167,13 +169,17 @@ def _print_warnings(by_scan: dict[str, list[str]]) -> None:
 
 
 def _print_measures(rows: list["Row"]) -> None:
+    from mrseg.report.wording import heading, shown
+    from mrseg.structures import is_minor_volume
+    from mrseg.study.results import summarize
+
     lines = []
-    for summary in mrseg.study.results.summarize(rows):
-        if mrseg.structures.is_minor_volume(summary.measure):
+    for summary in summarize(rows):
+        if is_minor_volume(summary.measure):
             continue
         figures = (summary.mean, summary.standard_deviation, summary.lowest, summary.highest)
-        cells = [mrseg.report.wording.shown(figure, summary.measure) for figure in figures]
-        lines.append([mrseg.report.wording.heading(summary.measure), str(summary.scans), *cells])
+        cells = [shown(figure, summary.measure) for figure in figures]
+        lines.append([heading(summary.measure), str(summary.scans), *cells])
     if lines:
         print()
         print_table(["measure", "scans", "mean", "SD", "lowest", "highest"], lines)

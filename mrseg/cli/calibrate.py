@@ -4,7 +4,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import percent, print_table, progress_bar
 
@@ -23,9 +22,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Learn a lab's labelling convention from a few labelled scans, for `segment --model`."""
+    from mrseg.io.output import to_json
+    from mrseg.study.calibration import calibrate
+
     settings = options.pipeline_settings(assignments, False, reference_map)
     with progress_bar("Calibrating") as progress:
-        calibration = mrseg.calibrate(
+        calibration = calibrate(
             manifest,
             output,
             data=data,
@@ -41,7 +43,7 @@ def command(
     if as_json:
         scans = [{"scan": scan} | scores.as_dict() for scan, scores in calibration.scores.items()]
         summary = {"model": str(output), "folds": folds, **means, "scans": scans}
-        print(mrseg.io.output.to_json(summary), end="")
+        print(to_json(summary), end="")
         return
     if folds:
         print(f"Pipeline brain, cross-validated in {folds} folds. Percent, within the reference:\n")

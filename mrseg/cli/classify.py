@@ -1,13 +1,15 @@
 """`mrseg classify train` and `mrseg classify predict`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import percent, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from mrseg.classify.validation import ValidationScores
 
 app = Typer(no_args_is_help=True, help="Sort 2-D slices into classes. Not for diagnosis.")
 
@@ -42,21 +44,25 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Cross-validate a classifier, then fit it to all the images and save it."""
+    from mrseg.classify import pipeline
+    from mrseg.io.output import to_json
+    from mrseg.pipeline.definition import parse_assignments
+
     with progress_bar("Training") as progress:
-        training = mrseg.classify.pipeline.train(
+        training = pipeline.train(
             source,
             output,
             network=network,
             folds=folds,
             data=data,
             optimizer=optimizer,
-            settings=mrseg.pipeline.definition.parse_assignments(assignments or []),
+            settings=parse_assignments(assignments or []),
             positive=positive,
             seed=seed,
             progress=progress,
         )
     if as_json:
-        print(mrseg.io.output.to_json(training.scores), end="")
+        print(to_json(training.scores), end="")
         return
     method = f"{network} network by {training.optimizer}"
     print(f"{training.image_count} images, {method}, {folds} folds.\n")
@@ -71,15 +77,18 @@ def predict(
     as_json: options.Json = False,
 ) -> None:
     """Give each image's likeliest class, and its probability."""
-    predictions = mrseg.classify.pipeline.predict(model, images)
+    from mrseg.classify import pipeline
+    from mrseg.io.output import to_json
+
+    predictions = pipeline.predict(model, images)
     if as_json:
-        print(mrseg.io.output.to_json([row._asdict() for row in predictions]), end="")
+        print(to_json([row._asdict() for row in predictions]), end="")
         return
     cells = ([row.image, row.label, f"{row.probability:.3f}"] for row in predictions)
     print_table(["image", "label", "probability"], cells, text_columns=2)
 
 
-def _print_scores(scores: "mrseg.classify.validation.ValidationScores") -> None:
+def _print_scores(scores: "ValidationScores") -> None:
     scope = f"to {scores['positive']}" if scores["positive"] else "in the mean"
     rows = [
         ["accuracy", percent(scores["accuracy"])],

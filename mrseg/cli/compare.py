@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import print_table, warn
 
@@ -23,22 +22,27 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Compare result folders by subject, with paired statistics and plots."""
-    comparison = mrseg.study.comparison.compare_folders(folders, output, include_implausible)
+    from mrseg.io.output import to_json
+    from mrseg.structures import is_minor_volume
+    from mrseg.study.comparison import compare_folders
+
+    comparison = compare_folders(folders, output, include_implausible)
     warn(comparison.warnings)
     if as_json:
-        print(mrseg.io.output.to_json(comparison.rows), end="")
+        print(to_json(comparison.rows), end="")
         return
-    is_minor = mrseg.structures.is_minor_volume
     for (first, second), rows in groupby(comparison.rows, itemgetter("first", "second")):
         print(f"A: {first}\nB: {second}\n")
-        print_table(_HEADER, [_cells(row) for row in rows if not is_minor(row["measure"])])
+        print_table(_HEADER, [_cells(row) for row in rows if not is_minor_volume(row["measure"])])
         print()
     print("Intervals are by Student's t, and p by Wilcoxon's signed-rank test, over subjects.")
     print("Written:", *comparison.files, sep="\n  ")
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
+    from mrseg.report.wording import heading, shown
+
     measure = row["measure"]
-    figures = [mrseg.report.wording.shown(row[name], measure) for name in _FIGURES]
+    figures = [shown(row[name], measure) for name in _FIGURES]
     p_values = [f"{row['p']:.2g}", f"{row['p_holm']:.2g}"]
-    return [mrseg.report.wording.heading(measure), str(row["subjects"]), *figures, *p_values]
+    return [heading(measure), str(row["subjects"]), *figures, *p_values]

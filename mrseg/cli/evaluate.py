@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import number, percent, print_table
 
@@ -21,15 +20,19 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Score labels against a reference: accuracy, overlap and surface distances."""
-    scores = mrseg.evaluate(
+    from mrseg.io.label_images import parse_mapping
+    from mrseg.io.output import to_json
+    from mrseg.pipeline.scoring import evaluate
+
+    scores = evaluate(
         labels,
         reference,
         within_reference=within_reference,
-        labels_map=mrseg.io.label_images.parse_mapping(labels_map),
-        reference_map=mrseg.io.label_images.parse_mapping(reference_map),
+        labels_map=parse_mapping(labels_map),
+        reference_map=parse_mapping(reference_map),
     )
     if as_json:
-        print(mrseg.io.output.to_json(scores.as_dict()), end="")
+        print(to_json(scores.as_dict()), end="")
         return
     print(f"Accuracy {scores.scope}: {percent(scores.accuracy)}%\n")
     print_table(

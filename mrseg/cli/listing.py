@@ -6,7 +6,6 @@ from typing import Annotated
 
 from typer import Argument
 
-import mrseg
 from mrseg.cli.printing import print_table
 from mrseg.errors import InputError, unknown
 
@@ -25,13 +24,15 @@ def command(
 
 
 def _pipelines() -> Iterator[tuple[str, str]]:
-    definition = mrseg.pipeline.definition
+    from mrseg.pipeline import definition
+
     for name in definition.pipeline_names():
         yield name, definition.load_pipeline(name).description
 
 
 def _optimizers() -> Iterator[tuple[str, str]]:
-    registry = mrseg.optimize.registry
+    from mrseg.optimize import registry
+
     for name in registry.optimizer_names():
         try:
             optimizer = registry.make_optimizer(name)
@@ -45,7 +46,8 @@ def _optimizers() -> Iterator[tuple[str, str]]:
 
 
 def _functions() -> Iterator[tuple[str, str]]:
-    functions = mrseg.optimize.benchmark.functions
+    from mrseg.optimize.benchmark import functions
+
     for name in functions.FUNCTIONS:
         function = functions.find_function(name)
         lower, upper = function.box()
@@ -60,7 +62,8 @@ def _functions() -> Iterator[tuple[str, str]]:
 
 
 def _manifests() -> Iterator[tuple[str, str]]:
-    datasets = mrseg.study.datasets
+    from mrseg.study import datasets
+
     for name in datasets.dataset_names():
         yield name, datasets.load_dataset(name).description
 

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import number, print_table, progress_bar
 
@@ -37,14 +36,18 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run seeded trials of optimizers on a test function, and plot their convergence."""
+    from mrseg.io.output import to_json
+    from mrseg.pipeline.definition import parse_assignments
+    from mrseg.study.optimizers import compare_optimizers
+
     with progress_bar(name) as progress:
-        comparison = mrseg.study.optimizers.compare_optimizers(
+        comparison = compare_optimizers(
             name,
             output,
             runs=runs,
             dimension=dim,
             optimizers=optimizer,
-            settings=mrseg.pipeline.definition.parse_assignments(assignments or []),
+            settings=parse_assignments(assignments or []),
             budget=budget,
             target=target,
             seed=seed,
@@ -52,7 +55,7 @@ def command(
             progress=progress,
         )
     if as_json:
-        print(mrseg.io.output.to_json(comparison.rows), end="")
+        print(to_json(comparison.rows), end="")
         return
     if comparison.target is None:
         success = "within 0.1% of the solution"

@@ -5,8 +5,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-import mrseg
-
 Output = Annotated[
     Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")
 ]
@@ -54,7 +52,9 @@ def pipeline_settings(
     assignments: list[str] | None, within_reference: bool, reference_map: str
 ) -> dict[str, Any]:
     """`--set`, and the options that are short for a setting."""
-    settings = mrseg.pipeline.definition.parse_assignments(assignments or [])
+    from mrseg.pipeline.definition import parse_assignments
+
+    settings = parse_assignments(assignments or [])
     if within_reference:
         settings["score.within_reference"] = True
     if reference_map:

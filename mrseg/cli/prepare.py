@@ -1,6 +1,5 @@
 """`mrseg prepare`"""
 
-import mrseg
 from mrseg.cli.printing import note, progress_bar
 
 
@@ -10,7 +9,9 @@ def command() -> None:
     They go into the folder that MRSEG_CACHE names, or else into ~/.cache/mrseg. That folder may
     then be shared and read-only.
     """
+    from mrseg.pipeline.preparation import prepare
+
     note("Preparing the atlas and compiling. This takes about a minute.")
     with progress_bar("Preparing") as progress:
-        folder = mrseg.prepare(progress)
+        folder = prepare(progress)
     print(f"Ready: {folder}")

@@ -1,14 +1,16 @@
 """`mrseg segment`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import number, percent, print_table, warn
 from mrseg.errors import InputError
+
+if TYPE_CHECKING:
+    from mrseg.pipeline.result import Segmentation
 
 _CRITERIA = {"entropy": "Entropy", "between_class_variance": "Between-class variance"}
 
@@ -43,29 +45,35 @@ def command(
     sample: Annotated[bool, Option("--sample", help="Take a sample that needs no data.")] = False,
 ) -> None:
     """Segment one scan, and write its labels, a JSON file of measures and a picture."""
+    from mrseg.io.output import check_writable
+    from mrseg.pipeline.request import make_request
+    from mrseg.pipeline.run import run
+
     if (image is not None) + (subject is not None) + sample != 1:
         raise InputError("give one of IMAGE, --subject and --sample. See `mrseg segment --help`.")
     if subject is not None:
-        dataset, subject = mrseg.study.datasets.find_subject(subject)
-        folder = data or mrseg.study.datasets.default_data_folder()
+        from mrseg.study.datasets import default_data_folder, find_subject
+
+        dataset, subject = find_subject(subject)
+        folder = data or default_data_folder()
         image, labels = dataset.locate(folder, [subject])[subject]
         pipeline, reference = pipeline or dataset.pipeline, reference or labels
         if reference is None:
             warn([f"{subject} has no reference labels there, so it is not scored."])
 
     settings = options.pipeline_settings(assignments, within_reference, reference_map)
-    request = mrseg.pipeline.request.make_request(
-        pipeline, optimizer, settings, model, save or (), seed, threads
-    )
+    request = make_request(pipeline, optimizer, settings, model, save or (), seed, threads)
     plan = request.pipeline
-    mrseg.io.output.check_writable(output)
+    check_writable(output)
     if sample:
-        image, truth, notice = mrseg.pipeline.sample.write_sample(plan.method, output)
+        from mrseg.pipeline.sample import write_sample
+
+        image, truth, notice = write_sample(plan.method, output)
         reference = reference or truth
         print(notice)
 
     companions = {"flair": flair, "t2": t2, "lesions": lesions}
-    result = mrseg.pipeline.run.run(request, image, mask, reference, companions)
+    result = run(request, image, mask, reference, companions)
     paths = result.save(output, subject)
     warn(result.warnings)
     print(f"{image}: pipeline {plan.name}, optimizer {plan.optimizer_name}\n")
@@ -77,7 +85,7 @@ def command(
     print(f"Labels:  {next(iter(paths.values()))}\nPicture: {paths['qc.png']}")
 
 
-def _print_result(result: "mrseg.Segmentation") -> None:
+def _print_result(result: "Segmentation") -> None:
     scopes = {
         scores.scope: scores for scores in (result.scores, result.whole_image_scores) if scores
     }
@@ -112,9 +120,11 @@ def _print_result(result: "mrseg.Segmentation") -> None:
 
 
 def _print_structures(volumes_ml: dict[str, float]) -> None:
+    from mrseg.structures import SIDES, SUMMARY
+
     rows = []
-    for title, names in mrseg.structures.SUMMARY.items():
-        sides = [[f"{side}-{name}" for name in names] for side in mrseg.structures.SIDES]
+    for title, names in SUMMARY.items():
+        sides = [[f"{side}-{name}" for name in names] for side in SIDES]
         if all(name in volumes_ml for side in sides for name in side):
             totals = [sum(volumes_ml[name] for name in side) for side in sides]
             rows.append([title, *map(number, totals)])

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import mrseg
 from mrseg.cli import options
 from mrseg.cli.printing import note, number, percent, print_table, warn
 
@@ -43,7 +42,10 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print the table as JSON.")] = False,
 ) -> None:
     """Test how a study's volumes depend on age, group or any other of its columns."""
-    found = mrseg.study.statistics.run_statistics(
+    from mrseg.io.output import to_json
+    from mrseg.study.statistics import run_statistics
+
+    found = run_statistics(
         results,
         formula,
         measures=measures or (),
@@ -57,7 +59,7 @@ def command(
     if as_json:
         note(" ".join(found.description))
         keys = found.rows[0] if repeatability else _JSON_KEYS
-        print(mrseg.io.output.to_json([{k: row[k] for k in keys} for row in found.rows]), end="")
+        print(to_json([{k: row[k] for k in keys} for row in found.rows]), end="")
         return
     print(*found.description, "", sep="\n")
     if repeatability:
@@ -68,9 +70,11 @@ def command(
 
 
 def _print_effects(rows: list[dict[str, Any]]) -> None:
-    wording = mrseg.report.wording
-    for term, of_term in mrseg.report.effects.by_term(rows).items():
-        shown = mrseg.report.effects.worth_showing(of_term)
+    from mrseg.report import wording
+    from mrseg.report.effects import by_term, worth_showing
+
+    for term, of_term in by_term(rows).items():
+        shown = worth_showing(of_term)
         lines = [
             [wording.heading(row["measure"])]
             + [wording.significant(row[name]) for name in _FIGURES]
@@ -84,7 +88,8 @@ def _print_effects(rows: list[dict[str, Any]]) -> None:
 
 
 def _print_repeatability(rows: list[dict[str, Any]]) -> None:
-    heading = mrseg.report.wording.heading
+    from mrseg.report.wording import heading
+
     lines = [
         [heading(row["measure"]), number(row["icc"], 3), percent(row["cv"]), str(row["subjects"])]
         for row in rows

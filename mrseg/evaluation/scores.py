@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mrseg import evaluation
-
 
 @dataclass(frozen=True)
 class LabelScores:
@@ -123,6 +121,7 @@ def score(
 def _score_label(
     name: str, found: np.ndarray, true: np.ndarray, spacing: np.ndarray | None
 ) -> LabelScores:
+
     found_size, true_size = int(np.count_nonzero(found)), int(np.count_nonzero(true))
     if not found_size and not true_size:
         return LabelScores(name, None, None, None)
@@ -135,7 +134,9 @@ def _score_label(
     )
     if spacing is None or not found_size or not true_size:
         return scores
-    distances = evaluation.surface.surface_distances(found, true, spacing)
+    from mrseg.evaluation.surface import surface_distances
+
+    distances = surface_distances(found, true, spacing)
     return replace(
         scores,
         average_surface_distance=float(distances.mean()),

@@ -3,7 +3,3 @@
 It knows no anatomy. Start reading at `algorithm.py`. Shapes name n sites, K classes, C contrasts,
 G Gaussian components and L levels of a histogram. Intensities run from 0 (no signal) to about 1.
 """
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

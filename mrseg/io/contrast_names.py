@@ -6,7 +6,6 @@ import re
 import zlib
 from pathlib import Path
 
-import mrseg
 from mrseg.io import formats
 
 # Each must stand apart from other letters and digits, but for the usual prefixes, as in 3DT1.
@@ -54,8 +53,11 @@ def contrasts_in_description(description: str) -> set[str]:
 
 def contrast_in_header(path: Path) -> str | None:
     """By the DICOM headers, the JSON file that dcm2niix writes, or NIfTI's description."""
+
     if formats.reader_of(path) == "dicom":
-        return mrseg.io.dicom.described_contrast(path)
+        from mrseg.io.dicom.contrast import described_contrast
+
+        return described_contrast(path)
     return contrast_in_name(_series_description(path) or _nifti_description(path))
 
 

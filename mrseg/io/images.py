@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 from nibabel.spatialimages import SpatialImage
 
-from mrseg import io
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats, nifti
 from mrseg.volume import Volume
@@ -106,17 +105,26 @@ def _read(path: Path) -> Volume:
 
 def _read_by_format(path: Path) -> Volume:
     """Each reader is loaded at its first use, since ITK and Pillow are slow to import."""
+
     match formats.reader_of(path):
         case "nifti":
             return nifti.read(path)
         case "dicom":
-            return io.dicom.read(path)
+            from mrseg.io.dicom import loading
+
+            return loading.read(path)
         case "itk":
-            return io.itk.read(path)
+            from mrseg.io import itk
+
+            return itk.read(path)
         case "ibsr_raw":
-            return io.ibsr_raw.read(path)
+            from mrseg.io import ibsr_raw
+
+            return ibsr_raw.read(path)
         case "pictures":
-            return io.pictures.read(path)
+            from mrseg.io import pictures
+
+            return pictures.read(path)
     known = ", ".join(formats.READERS)
     raise InputError(f"its format is unknown. mrseg reads DICOM folders, and {known}.")
 

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-import mrseg
 from mrseg.method import Job, Method, Outcome, Simulation
 from mrseg.settings import Range
 from mrseg.threshold.settings import SearchSettings
@@ -28,8 +27,12 @@ class LungMethod(Method):
     morphology: MorphologySettings
 
     def run(self, job: Job) -> Outcome:
-        return mrseg.lung.pipeline.segment_lungs(job, self)
+        from mrseg.lung.pipeline import segment_lungs
+
+        return segment_lungs(job, self)
 
     def simulate(self) -> Simulation:
-        ct, lungs = mrseg.lung.phantom.simulate_chest(np.random.default_rng(0))
+        from mrseg.lung.phantom import simulate_chest
+
+        ct, lungs = simulate_chest(np.random.default_rng(0))
         return Simulation(ct, lungs, "chest_CT", "from ellipsoids and tubes with noise")

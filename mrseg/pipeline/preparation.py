@@ -6,12 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-import mrseg
+from mrseg.brain.atlas.maps import load_atlas
+from mrseg.brain.phantom import sharpened, simulate
+from mrseg.brain.template import BRIGHTNESS, load_template
 from mrseg.errors import InputError
 from mrseg.folders import cache_folder, prepared_kernels
 from mrseg.io.output import check_writable
+from mrseg.pipeline.result import encode_files
+from mrseg.pipeline.run import segment
 from mrseg.processes import Worker
 from mrseg.progress import Progress, step_counter
+from mrseg.volume import Volume
 
 
 def prepare(progress: Progress | None = None) -> Path:
@@ -63,28 +68,31 @@ def _take_step(step: int) -> None:
 
 
 @cache
-def _simulated() -> tuple["mrseg.Volume", "mrseg.Volume"]:
+def _simulated() -> tuple[Volume, Volume]:
     """A T1 and a FLAIR of 2 mm."""
-    template, rng = mrseg.brain.template.load_template(), np.random.default_rng(0)
-    fractions = mrseg.brain.phantom.sharpened(template.tissues) * (template.distance < 0)[..., None]
-    t1 = mrseg.brain.phantom.simulate(fractions, rng)
-    flair = fractions @ mrseg.brain.template.BRIGHTNESS["flair"] + rng.normal(0, 0.03, t1.shape)
+
+    template, rng = load_template(), np.random.default_rng(0)
+    fractions = sharpened(template.tissues) * (template.distance < 0)[..., None]
+    t1 = simulate(fractions, rng)
+    flair = fractions @ BRIGHTNESS["flair"] + rng.normal(0, 0.03, t1.shape)
     return template.volume(t1), template.volume(np.abs(flair))
 
 
 def _load_atlas() -> None:
-    mrseg.brain.atlas.maps.load_atlas()
+
+    load_atlas()
 
 
 def _segment_with_atlas() -> None:
+
     t1, flair = _simulated()
-    result = mrseg.segment(t1, flair=flair, extras=["mni"], settings={"mask.method": "extract"})
-    mrseg.pipeline.result.encode_files(result, "simulated")
+    result = segment(t1, flair=flair, extras=["mni"], settings={"mask.method": "extract"})
+    encode_files(result, "simulated")
 
 
 def _segment_without_atlas() -> None:
     for pipeline in ("brain-quick", "brain-ibsr"):
-        mrseg.segment(_simulated()[0], pipeline=pipeline)
+        segment(_simulated()[0], pipeline=pipeline)
 
 
 _STEPS = (_simulated, _load_atlas, _segment_with_atlas, _segment_without_atlas)

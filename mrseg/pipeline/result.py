@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mrseg import io, report
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.io.output import to_json, write_whole
 from mrseg.labels import Label, LabelMap, label_table
 from mrseg.pipeline.measures import Measure, measures_of
 from mrseg.pipeline.names import is_extra_of, output_name
+from mrseg.report.qc import qc_picture, structures_picture
 from mrseg.version import __version__
 from mrseg.volume import Volume
 
@@ -139,7 +139,9 @@ class Segmentation:
 def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     """Every file but the sidecar, by the end of its name."""
     if result.labels.picture and result.labels.data.ndim == 2:
-        files = {"dseg.png": io.pictures.encode(result.labels.data)}
+        from mrseg.io import pictures
+
+        files = {"dseg.png": pictures.encode(result.labels.data)}
     else:
         files = {"dseg.nii.gz": nifti.encode(result.labels)}
     for end, volume in result.images.items():
@@ -175,19 +177,22 @@ def _fields_for_entities(stem: str, volume: Volume) -> dict[str, Any]:
 
 def gallery_of(result: Segmentation) -> dict[str, Any]:
     """The slices that a study's report shows, and the histogram."""
+    from mrseg.report.gallery import labels_gallery, structures_gallery
+
     if anatomy := _anatomy(result):
-        gallery = report.gallery.structures_gallery(*anatomy)
+        gallery = structures_gallery(*anatomy)
     else:
         labels = result.labels.upright().data
-        gallery = report.gallery.labels_gallery(result.scan.upright(), labels, result.legend)
+        gallery = labels_gallery(result.scan.upright(), labels, result.legend)
     return gallery | {key: result.details.get(key) for key in ("histogram", "thresholds")}
 
 
 def _picture(result: Segmentation, title: str) -> bytes:
+
     if anatomy := _anatomy(result):
-        return report.qc.structures_picture(*anatomy, title)
+        return structures_picture(*anatomy, title)
     scan, labels = result.scan.upright(), result.labels.upright().data
-    return report.qc.qc_picture(scan, labels, result.legend, title, result.details)
+    return qc_picture(scan, labels, result.legend, title, result.details)
 
 
 def _anatomy(result: Segmentation) -> tuple[Volume, np.ndarray, np.ndarray, Volume | None] | None:

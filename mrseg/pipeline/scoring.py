@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrseg import evaluation
 from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.scores import Scores, score
 from mrseg.io import structure_maps
@@ -71,6 +70,7 @@ def evaluate(
     >>> scores.accuracy, scores.labels[1].dice
     (0.75, 0.8)
     """
+
     found, our_names = decode(load(labels, spacing), labels_map)
     truth, their_names = load_reference(reference, found, reference_map)
     spacing_mm = found.spacing if surfaces else None
@@ -95,7 +95,9 @@ def evaluate(
     }
     scores = score(found.data, truth.data, names, within_reference, spacing_mm)
     if names.keys() == {1}:
-        return replace(scores, lesions=evaluation.lesions.lesion_scores(found.data, truth.data))
+        from mrseg.evaluation.lesions import lesion_scores
+
+        return replace(scores, lesions=lesion_scores(found.data, truth.data))
     return scores
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-import mrseg
 from mrseg.labels import LUNG_LABELS, Label
 from mrseg.report import slices
 from mrseg.volume import Volume
@@ -39,12 +38,14 @@ def structures_picture(
     scan: Volume, structures: np.ndarray, to_scan: np.ndarray, flair: Volume | None, title: str
 ) -> bytes:
     """A PNG file with a row of slices for each plane. `to_scan` is the template's placement."""
-    outlines = mrseg.report.outlines.Outlines(scan, structures, to_scan)
+    from mrseg.report.outlines import KEY, Outlines
+
+    outlines = Outlines(scan, structures, to_scan)
     rows = [_row(outlines.row(axis, CUTS_MM[axis]), axis) for axis in (2, 1, 0)]
     if flair:
-        on_flair = mrseg.report.outlines.Outlines(flair, structures, to_scan, only_lesions=True)
+        on_flair = Outlines(flair, structures, to_scan, only_lesions=True)
         rows.append(_row(on_flair.row(2, LESION_CUTS_MM), 2, "FLAIR, "))
-    return _stacked(title, [*rows, _key(mrseg.report.outlines.KEY)])
+    return _stacked(title, [*rows, _key(KEY)])
 
 
 def _row(pictures: Mapping[int, Image.Image], axis: int, prefix: str = "") -> Image.Image:

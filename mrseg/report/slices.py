@@ -3,7 +3,6 @@
 import numpy as np
 from PIL import Image
 
-import mrseg
 from mrseg.labels import LUNG_LABELS, Label
 from mrseg.volume import Volume, bounding_box
 
@@ -18,13 +17,16 @@ class View:
     """A scan and its labels. All but a chest is cropped to them, with room to judge their edge."""
 
     def __init__(self, scan: Volume, found: np.ndarray, legend: tuple[Label, ...]) -> None:
+
         self.legend, self._picture, self._lungs = legend, scan.picture, legend == LUNG_LABELS
         box = tuple(slice(None) for _ in range(3))
         scanned = np.ones((1, 1, 1), bool)
         if self._lungs and not scan.picture:
             # The whole field of view, since a crop to what was found would hide what was lost.
             if min(scan.data.shape[:2]) > 1:
-                field = mrseg.lung.field.field_of_view(scan.data)
+                from mrseg.lung.field import field_of_view
+
+                field = field_of_view(scan.data)
                 box = (*bounding_box(field)[:2], slice(None))
                 scanned = field[box]
         elif legend[0].value > 0 and not scan.picture:

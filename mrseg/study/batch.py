@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import mrseg
 from mrseg.errors import InputError, log_warnings
 from mrseg.io.output import PARTIAL, check_writable_file
 from mrseg.pipeline.request import Request, make_request
@@ -121,6 +120,8 @@ def batch(
       subject status    pipeline
     0     007     ok  multilevel
     """
+    from mrseg.study.frames import results_frame
+
     if participants is None:
         participants = []
     elif isinstance(participants, str):
@@ -147,7 +148,7 @@ def batch(
         on_scan=reporter.report_scan,
     )
     log_warnings(result.warnings)
-    return mrseg.study.frames.results_frame(result.rows)
+    return results_frame(result.rows)
 
 
 def run_batch(

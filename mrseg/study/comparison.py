@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-import mrseg
 from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.output import check_writable, write_whole
@@ -92,6 +91,8 @@ def compare(
             measure  subjects  mean_difference
     0  volume_GM_ml         2             10.0
     """
+    from mrseg.study.frames import comparison_frame
+
     paths = []
     for argument in folders:
         if isinstance(argument, str | os.PathLike):
@@ -100,7 +101,7 @@ def compare(
             paths.extend(Path(folder) for folder in argument)
     comparison = compare_folders(paths, None if out is None else Path(out), include_implausible)
     log_warnings(comparison.warnings)
-    return mrseg.study.frames.comparison_frame(comparison.rows)
+    return comparison_frame(comparison.rows)
 
 
 def compare_folders(
@@ -201,13 +202,15 @@ def _statistics(pairs: list[Pairs]) -> list[Row]:
 
 
 def _write_files(rows: list[Row], pairs: list[Pairs], out: Path) -> list[Path]:
+    from mrseg.report.plots import bland_altman_plot, by_subject_plot
+
     pairs = [pair for pair in pairs if not is_minor_volume(pair.measure)] or pairs
     files = {
         out / "comparison.csv": format_table(rows, list(rows[0])),
-        out / "by_subject.png": mrseg.report.plots.by_subject_plot(pairs),
+        out / "by_subject.png": by_subject_plot(pairs),
     }
     volumes = [pair for pair in pairs if pair.measure.startswith(_VOLUMES)]
     if volumes:
-        files[out / "bland_altman.png"] = mrseg.report.plots.bland_altman_plot(volumes)
+        files[out / "bland_altman.png"] = bland_altman_plot(volumes)
     write_whole(files)
     return list(files)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-import mrseg
 from mrseg.errors import InputError, about, listed, log_warnings
 from mrseg.evaluation.repeatability import FEWEST_PEOPLE
 from mrseg.evaluation.repeatability import repeatability as repeatability_of
@@ -97,6 +96,8 @@ def stats(
             measure term  estimate   low  high
     0  volume_GM_ml  age      -2.0 -2.39 -1.61
     """
+    from mrseg.study.frames import statistics_frame
+
     found = run_statistics(
         Path(results),
         formula,
@@ -108,7 +109,7 @@ def stats(
         out=None if out is None else Path(out),
     )
     log_warnings(found.warnings)
-    table = mrseg.study.frames.statistics_frame(found.rows)
+    table = statistics_frame(found.rows)
     table.attrs["description"] = " ".join(found.description)
     return table
 
@@ -124,6 +125,7 @@ def run_statistics(
     include_implausible: bool,
     out: Path | None,
 ) -> Statistics:
+
     if (formula is not None) == repeatability:
         raise InputError("give either a --formula, such as 'age + sex', or --repeatability.")
     if out is not None:
@@ -137,9 +139,15 @@ def run_statistics(
             found = _repeatability(sample, chosen)
             files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
         else:
-            effects = mrseg.study.effects.find_effects(sample, formula, chosen, intracranial)
+            from mrseg.study.effects import find_effects
+
+            effects = find_effects(sample, formula, chosen, intracranial)
             found = Statistics(effects.rows, effects.description(), effects.warnings, [])
-            files = {} if out is None else mrseg.report.effects_page.effects_files(effects)
+            files = {}
+            if out is not None:
+                from mrseg.report.effects_page import effects_files
+
+                files = effects_files(effects)
     if out is None:
         return found
     contents = {out / name: content for name, content in files.items()}

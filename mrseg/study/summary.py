@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-import mrseg
 from mrseg.errors import InputError, listed
 from mrseg.io.output import write_whole
 from mrseg.pipeline.request import Request
@@ -130,7 +129,8 @@ def _with_ratings(
 
 def _with_pictures(report: Report, tasks: list[Task]) -> Report:
     """With as many slices as a mail can take, and at least one in each plane."""
-    gallery = mrseg.report.gallery
+    from mrseg.report import gallery
+
     pairs = list(zip(report.entries, tasks, strict=True))
     size = sum(task.slices.stat().st_size for entry, task in pairs if entry.gallery)
     step = next((s for s in _SLICE_STEPS if size / s < MAILABLE_BYTES), _SLICE_STEPS[-1])

@@ -8,7 +8,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-import mrseg
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
@@ -98,6 +97,10 @@ def perform(task: Task) -> str:
 
 
 def _segment_and_save(task: Task) -> None:
+    from mrseg.pipeline.result import encode_files, gallery_of, write_files
+    from mrseg.pipeline.run import run
+    from mrseg.report.gallery import encode, layout_of
+
     scan = task.scan
     for path in scan.inputs.values():
         if not path.is_dir():
@@ -107,13 +110,13 @@ def _segment_and_save(task: Task) -> None:
     checksums = task.checksums()
     key = task.key(checksums)
     inputs = scan.image, scan.mask, scan.reference, scan.companions
-    result = mrseg.pipeline.run.run(task.request, *inputs, checksums)
+    result = run(task.request, *inputs, checksums)
 
-    gallery = mrseg.pipeline.result.gallery_of(result)
-    write_whole({task.slices: mrseg.report.gallery.encode(gallery)})
+    gallery = gallery_of(result)
+    write_whole({task.slices: encode(gallery)})
 
     folder, stem = task.results / scan.output.parent, scan.output.name
-    files = mrseg.pipeline.result.encode_files(result, stem)
+    files = encode_files(result, stem)
     sizes = {end: len(content) for end, content in files.items()}
-    record = {"key": key, "files": sizes, "slices": mrseg.report.gallery.layout_of(gallery)}
-    mrseg.pipeline.result.write_files(result, folder, stem, files, batch=record)
+    record = {"key": key, "files": sizes, "slices": layout_of(gallery)}
+    write_files(result, folder, stem, files, batch=record)

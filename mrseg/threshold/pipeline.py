@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from mrseg import threshold
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
 from mrseg.labels import class_labels
@@ -30,9 +29,11 @@ def segment_by_otsu(job: Job, settings: MultilevelSettings) -> Outcome:
 
 
 def segment_by_entropy(job: Job, settings: SearchSettings) -> Outcome:
+    from mrseg.threshold.entropy import to_levels
+
     with job.clock.stage("threshold"):
         mask, counted = _count(job)
-        levels, zero, step = threshold.entropy.to_levels(job.scan.data, counted.tops)
+        levels, zero, step = to_levels(job.scan.data, counted.tops)
         bright, details = entropy_split(job, settings, levels, mask, zero, step)
     return counted_outcome(job, (bright & mask).astype(np.uint8), class_labels(2), details)
 
@@ -57,7 +58,9 @@ def entropy_split(
     step: float,
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """The bright class. Level k stands for `zero` + k·`step` in the image's own units."""
-    entropy = threshold.entropy.Entropy2d(levels, mask)
+    from mrseg.threshold.entropy import Entropy2d
+
+    entropy = Entropy2d(levels, mask)
     pair = exact = entropy.exact()
     if job.optimizer:
         pair = entropy.search(job.optimizer, settings.evaluations, job.rng)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-import mrseg
 from mrseg.method import Job, Method, Outcome
 from mrseg.settings import Range
 
@@ -23,7 +22,9 @@ class EntropyMethod(Method):
     threshold: SearchSettings
 
     def run(self, job: Job) -> Outcome:
-        return mrseg.threshold.pipeline.segment_by_entropy(job, self.threshold)
+        from mrseg.threshold.pipeline import segment_by_entropy
+
+        return segment_by_entropy(job, self.threshold)
 
 
 @dataclass(frozen=True)
@@ -31,4 +32,6 @@ class MultilevelMethod(Method):
     threshold: MultilevelSettings
 
     def run(self, job: Job) -> Outcome:
-        return mrseg.threshold.pipeline.segment_by_otsu(job, self.threshold)
+        from mrseg.threshold.pipeline import segment_by_otsu
+
+        return segment_by_otsu(job, self.threshold)

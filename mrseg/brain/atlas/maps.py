@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import apply_affine
 
-import mrseg
 from mrseg.brain.settings import ATLAS_CACHE
 from mrseg.cache import cached_arrays
 from mrseg.interpolation import interpolate, nearest
@@ -49,5 +48,7 @@ class Atlas(NamedTuple):
 
 @cache
 def load_atlas() -> Atlas:
-    arrays = cached_arrays(ATLAS_CACHE, lambda: mrseg.brain.atlas.preparation.prepare()._asdict())
+    from mrseg.brain.atlas.preparation import prepare
+
+    arrays = cached_arrays(ATLAS_CACHE, lambda: prepare()._asdict())
     return Atlas(**arrays)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import mrseg
 from mrseg.brain.tissues import Contrast
 from mrseg.io.models import encode_model, finite_array, read_model
 from mrseg.method import TrainedModel
@@ -51,6 +50,8 @@ def load_convention(path: Path) -> Convention:
 
 
 def _build(content: dict[str, Any]) -> Convention:
+    from mrseg.brain.calibration.features import COUNT
+
     csf, grey, white = np.maximum(finite_array(content["shares"]).reshape(3), LEAST_SHARE).tolist()
     model = Convention(
         fitted_to=list(content["fitted_to"]),
@@ -59,7 +60,7 @@ def _build(content: dict[str, Any]) -> Convention:
         weights=[finite_array(layer, np.float32) for layer in content["weights"]],
         biases=[finite_array(layer, np.float32) for layer in content["biases"]],
     )
-    trial = np.zeros((2, mrseg.brain.calibration.features.COUNT), np.float32)
+    trial = np.zeros((2, COUNT), np.float32)
     if model.logits(trial).shape != (2, 3):
         raise ValueError("layers of the wrong shape")
     return model

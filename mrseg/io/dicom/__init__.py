@@ -3,7 +3,3 @@
 `files` opens an export, `frames` reads its headers, `series` picks the scan, `geometry` places it
 and `pixels` gives its values. Nothing else is kept, so no patient's field can reach an output.
 """
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

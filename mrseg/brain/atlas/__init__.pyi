@@ -1,8 +1,0 @@
-from . import (
-    harvard_oxford,
-    maps,
-    parcels,
-    preparation,
-    priors,
-    zones,
-)

@@ -1,6 +1,0 @@
-from . import (
-    formulas,
-    functions,
-    iceo_constants,
-    trials,
-)

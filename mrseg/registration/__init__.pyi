@@ -1,9 +1,0 @@
-from . import (
-    affine,
-    deformable,
-    resample,
-    rigid,
-    similarity,
-    smoothing,
-    transform,
-)

@@ -1,8 +1,0 @@
-from . import (
-    entropy,
-    histogram,
-    minimum_error,
-    otsu,
-    pipeline,
-    settings,
-)
