@@ -13,11 +13,11 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import mrseg
+from mrseg._runtime.threads import using_threads
 from mrseg.classify.cascade import two_spirals
 from mrseg.classify.labelled_slices import group_numbers, list_examples
 from mrseg.classify.model import Reduction, make_model
 from mrseg.classify.validation import make_folds
-from mrseg.threads import using_threads
 
 SEEDS = range(5)
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import mannwhitneyu, rankdata
 
+from mrseg._runtime.processes import in_processes
 from mrseg.optimize import Optimizer, PopulationOptimizer, Problem
 from mrseg.optimize.benchmark.functions import Function
 from mrseg.optimize.benchmark.trials import Trial, Trials, run_trial
@@ -24,7 +25,6 @@ from mrseg.optimize.csa_de_eda import CsaDeEda
 from mrseg.optimize.de import De
 from mrseg.optimize.de_eda import DeEda
 from mrseg.optimize.eda import Eda
-from mrseg.processes import in_processes
 
 LOGS = Path(__file__).parent.parent / "results/trials"
 SEED = 0  # of the runs that are reported

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mrseg.kernels import helper, kernel
-from mrseg.threads import in_slabs
+from mrseg._runtime.kernels import helper, kernel
+from mrseg._runtime.threads import in_slabs
 
 FEWEST_TO_SHARE = 100_000  # points. Fewer are done before a thread has started
 

@@ -11,9 +11,9 @@ from skimage.data import camera
 from support import save
 
 import mrseg
+from mrseg._runtime.threads import thread_count
 from mrseg.brain import icbm152, phantom, placement
 from mrseg.cli import run_command
-from mrseg.threads import thread_count
 
 
 @pytest.hookimpl(wrapper=True)

@@ -15,7 +15,7 @@ from distributed import LocalCluster
 from support import rows, save, voxels, wait_for
 
 import mrseg
-from mrseg.processes import Worker
+from mrseg._runtime.processes import Worker
 from mrseg.study import cluster
 
 

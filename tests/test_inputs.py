@@ -11,7 +11,7 @@ from scipy import ndimage
 from support import agreement, rows, save, voxels
 
 import mrseg
-from mrseg.io.output import write_whole
+from mrseg._runtime.output import write_whole
 from mrseg.pipeline.definition import load_pipeline
 from mrseg.study.manifest import read_manifest
 

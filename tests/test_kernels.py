@@ -7,7 +7,7 @@ import pytest
 import mrseg
 
 SCRIPT = """
-from mrseg.kernels import kernel
+from mrseg._runtime.kernels import kernel
 
 @kernel
 def twice(number):

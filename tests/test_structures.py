@@ -177,7 +177,7 @@ def test_a_batch_has_a_column_for_each_structure(brain, clean_result, tmp_path):
 def test_parallel_first_runs_fill_the_cache_once(tmp_path, monkeypatch):
     script = """
 import time, numpy as np
-from mrseg.cache import cached_arrays
+from mrseg._runtime.cache import cached_arrays
 def prepare():
     print("prepared")
     time.sleep(1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import apply_affine
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain import lesions, naming
 from mrseg.brain.atlas.maps import ZONES, Atlas, Space, load_atlas
 from mrseg.brain.atlas.parcels import PARCEL_LABELS, PARCELS
@@ -19,7 +20,6 @@ from mrseg.labels import LabelMap
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine, Deformation
 from mrseg.structures import STRUCTURE_LABELS
-from mrseg.threads import in_threads
 
 # The share of the template's brain that the mask must hold, and of the mask that it must fill.
 LEAST_HELD, LEAST_FILLED = 0.8, 0.5

@@ -8,6 +8,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.template import Template
 from mrseg.brain.tissues import Contrast
 from mrseg.errors import InputError
@@ -15,7 +16,6 @@ from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import blurred, coarsened, sample
 from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine
-from mrseg.threads import in_threads
 from mrseg.volume import Volume
 
 HEAD_VOXEL_MM, ROUGH_MM, FINE_MM = 2.0, 6.0, 4.0

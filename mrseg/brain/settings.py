@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
+from mrseg._runtime.cache import cache_file
 from mrseg.brain.tissues import Contrast
-from mrseg.cache import cache_file
 from mrseg.errors import InputError
 from mrseg.hmrf.settings import FitSettings, HmrfSettings
 from mrseg.method import CONTRASTS, Job, Method, Outcome, Simulation, TrainedModel

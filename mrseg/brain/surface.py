@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
+from mrseg._runtime.cache import cached_arrays
 from mrseg.brain.template import VOXEL_MM, load_template
-from mrseg.cache import cached_arrays
 
 NEIGHBOURS = 60
 REACH_MM = 16  # so far from the surface, each voxel knows its nearest point

@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 from scipy import ndimage
 
-from mrseg.cache import cached_arrays
+from mrseg._runtime.cache import cached_arrays
 from mrseg.volume import Volume
 
 VOXEL_MM, MARGIN_MM = 2, 12

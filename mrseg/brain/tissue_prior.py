@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.finding import Brain
 from mrseg.brain.template import load_template
 from mrseg.brain.tissues import GM, WM
-from mrseg.threads import in_threads
 
 # An affine fit is not close, so the maps are blurred, and no tissue is ruled out.
 BLUR_VOXELS, PROBABILITY_FLOOR = 1, 0.1

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from mrseg._runtime.threads import in_threads
 from mrseg.classify.wavelets import wavelet_features
 from mrseg.errors import InputError, about, unknown
 from mrseg.io import formats, images
 from mrseg.io.tables import cell_path, read_table
-from mrseg.threads import in_threads
 
 _NEGATIVE = {"normal", "no", "healthy", "control", "negative", "false", "0"}
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrseg._runtime.output import check_writable_file, write_whole
+from mrseg._runtime.progress import Progress, step_counter
+from mrseg._runtime.threads import using_threads
 from mrseg.classify import labelled_slices
 from mrseg.classify.model import FORMAT_VERSION, KIND, make_model, restore, stored_form
 from mrseg.classify.validation import ValidationScores, cross_validate, make_folds
 from mrseg.errors import about
 from mrseg.io.models import encode_model, read_model
-from mrseg.io.output import check_writable_file, write_whole
-from mrseg.progress import Progress, step_counter
-from mrseg.threads import using_threads
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from mrseg._runtime.startup import defer_pydicom
 from mrseg.cli import (
     batch,
     calibrate,
@@ -26,7 +27,6 @@ from mrseg.cli import (
 )
 from mrseg.cli.printing import LogPrinter
 from mrseg.errors import InputError
-from mrseg.startup import defer_pydicom
 from mrseg.version import __version__
 
 _EXIT_BAD_INPUT = 2

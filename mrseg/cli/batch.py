@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from mrseg._runtime.progress import step_counter
 from mrseg.cli import options
 from mrseg.cli.printing import print_table, progress_bar, warn
 from mrseg.errors import InputError, listed
-from mrseg.progress import step_counter
 
 if TYPE_CHECKING:
     from mrseg.study.plan import Plan

@@ -22,7 +22,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Learn a lab's labelling convention from a few labelled scans, for `segment --model`."""
-    from mrseg.io.output import to_json
+    from mrseg._runtime.output import to_json
     from mrseg.study.calibration import calibrate
 
     settings = options.pipeline_settings(assignments, False, reference_map)

@@ -44,8 +44,8 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Cross-validate a classifier, then fit it to all the images and save it."""
+    from mrseg._runtime.output import to_json
     from mrseg.classify import pipeline
-    from mrseg.io.output import to_json
     from mrseg.pipeline.definition import parse_assignments
 
     with progress_bar("Training") as progress:
@@ -77,8 +77,8 @@ def predict(
     as_json: options.Json = False,
 ) -> None:
     """Give each image's likeliest class, and its probability."""
+    from mrseg._runtime.output import to_json
     from mrseg.classify import pipeline
-    from mrseg.io.output import to_json
 
     predictions = pipeline.predict(model, images)
     if as_json:

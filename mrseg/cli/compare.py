@@ -22,7 +22,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Compare result folders by subject, with paired statistics and plots."""
-    from mrseg.io.output import to_json
+    from mrseg._runtime.output import to_json
     from mrseg.structures import is_minor_volume
     from mrseg.study.comparison import compare_folders
 

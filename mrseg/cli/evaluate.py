@@ -20,8 +20,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Score labels against a reference: accuracy, overlap and surface distances."""
+    from mrseg._runtime.output import to_json
     from mrseg.io.label_images import parse_mapping
-    from mrseg.io.output import to_json
     from mrseg.pipeline.scoring import evaluate
 
     scores = evaluate(

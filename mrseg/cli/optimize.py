@@ -36,7 +36,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run seeded trials of optimizers on a test function, and plot their convergence."""
-    from mrseg.io.output import to_json
+    from mrseg._runtime.output import to_json
     from mrseg.pipeline.definition import parse_assignments
     from mrseg.study.optimizers import compare_optimizers
 

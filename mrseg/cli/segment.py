@@ -45,7 +45,7 @@ def command(
     sample: Annotated[bool, Option("--sample", help="Take a sample that needs no data.")] = False,
 ) -> None:
     """Segment one scan, and write its labels, a JSON file of measures and a picture."""
-    from mrseg.io.output import check_writable
+    from mrseg._runtime.output import check_writable
     from mrseg.pipeline.request import make_request
     from mrseg.pipeline.run import run
 

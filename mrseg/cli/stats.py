@@ -42,7 +42,7 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print the table as JSON.")] = False,
 ) -> None:
     """Test how a study's volumes depend on age, group or any other of its columns."""
-    from mrseg.io.output import to_json
+    from mrseg._runtime.output import to_json
     from mrseg.study.statistics import run_statistics
 
     found = run_statistics(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrseg._runtime.kernels import kernel
+from mrseg._runtime.threads import in_slabs
 from mrseg.interpolation import interpolate
-from mrseg.kernels import kernel
-from mrseg.threads import in_slabs
 
 NODES = 32
 """Along each axis, from the first voxel to the last. Between them the field is linear."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.kernels import helper, kernel
-from mrseg.threads import in_slabs
+from mrseg._runtime.kernels import helper, kernel
+from mrseg._runtime.threads import in_slabs
 
 UNLABELLED = 255
 """The label of what lies outside the mask, or has not been visited yet. It pulls on no class."""

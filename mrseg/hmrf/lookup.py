@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mrseg._runtime.kernels import helper, kernel
+from mrseg._runtime.threads import in_slabs, in_threads
 from mrseg.hmrf.histogram import BINS, LEVELS, joint_cells, to_bins
 from mrseg.hmrf.icm import Costs
 from mrseg.hmrf.model import ClassModel
-from mrseg.kernels import helper, kernel
-from mrseg.threads import in_slabs, in_threads
 
 CHUNK_CELLS = 2**12
 LIKELY_PRIOR = 0.02

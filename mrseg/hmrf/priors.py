@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.kernels import kernel
-from mrseg.threads import in_slabs
+from mrseg._runtime.kernels import kernel
+from mrseg._runtime.threads import in_slabs
 
 CERTAINTY_STEPS = (0.6, 0.85)
 """Sites with the same likeliest class are split where its probability passes these."""

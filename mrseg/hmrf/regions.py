@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mrseg._runtime.kernels import kernel
 from mrseg.hmrf.icm import Graph
-from mrseg.kernels import kernel
 
 USUAL_MOST_NEIGHBOURS = 48
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.kernels import kernel
-from mrseg.threads import in_slabs
+from mrseg._runtime.kernels import kernel
+from mrseg._runtime.threads import in_slabs
 
 ITERATIONS = 3
 # The kernels keep a region as a row: three coordinates, then these.

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mrseg._runtime.output import to_json
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
-from mrseg.io.output import to_json
 from mrseg.version import __version__
 
 Model = TypeVar("Model")

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from mrseg._runtime.threads import in_threads
 from mrseg.errors import InputError
 from mrseg.lung import morphology
-from mrseg.threads import in_threads
 from mrseg.threshold.histogram import histogram
 from mrseg.threshold.otsu import Otsu
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrseg._runtime.threads import in_threads
 from mrseg.errors import InputError
 from mrseg.lung.air import without_airways
 from mrseg.lung.body import air_in_body, midline
 from mrseg.lung.outline import on_fine_grid, round_the_hila, with_vessels_and_nodules
 from mrseg.lung.sides import CHEST_MM, LEFT, RIGHT, left_and_right
-from mrseg.threads import in_threads
 from mrseg.volume import Box, bounding_box
 
 WORKING_MM = 2.0

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from mrseg.threads import in_threads
+from mrseg._runtime.threads import in_threads
 
 # Components with this structure are 4-connected within a slice, and never join across slices.
 IN_PLANE = ndimage.generate_binary_structure(3, 1) & (np.arange(3) == 1)

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, get_type_hints
 
+from mrseg._runtime.folders import shipped
 from mrseg.errors import InputError, about, unknown
-from mrseg.folders import shipped
 from mrseg.io.label_images import parse_mapping
 from mrseg.io.text import read_text
 from mrseg.method import Method

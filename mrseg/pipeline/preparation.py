@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from mrseg._runtime.folders import cache_folder, prepared_kernels
+from mrseg._runtime.output import check_writable
+from mrseg._runtime.processes import Worker
+from mrseg._runtime.progress import Progress, step_counter
 from mrseg.brain.atlas.maps import load_atlas
 from mrseg.brain.phantom import sharpened, simulate
 from mrseg.brain.template import BRIGHTNESS, load_template
 from mrseg.errors import InputError
-from mrseg.folders import cache_folder, prepared_kernels
-from mrseg.io.output import check_writable
 from mrseg.pipeline.result import encode_files
 from mrseg.pipeline.run import segment
-from mrseg.processes import Worker
-from mrseg.progress import Progress, step_counter
 from mrseg.volume import Volume
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from mrseg._runtime.output import to_json, write_whole
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
-from mrseg.io.output import to_json, write_whole
 from mrseg.labels import Label, LabelMap, label_table
 from mrseg.pipeline.measures import Measure, measures_of
 from mrseg.pipeline.names import is_extra_of, output_name

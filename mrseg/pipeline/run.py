@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mrseg._runtime.threads import using_threads
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
@@ -17,7 +18,6 @@ from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.result import Segmentation
 from mrseg.pipeline.scoring import as_tissues, coding_warnings, load_reference, score_outcome
-from mrseg.threads import using_threads
 from mrseg.volume import Volume
 
 Companions = Mapping[str, ImageSource | None]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import skimage
 
+from mrseg._runtime.output import write_whole
 from mrseg.io import nifti, pictures
-from mrseg.io.output import write_whole
 from mrseg.method import Method
 
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrseg._runtime.kernels import helper, kernel
+from mrseg._runtime.threads import in_slabs
 from mrseg.interpolation import displaced, interpolate
-from mrseg.kernels import helper, kernel
 from mrseg.registration.smoothing import gaussian, window_means
 from mrseg.registration.transform import Deformation, jacobians
-from mrseg.threads import in_slabs
 from mrseg.volume import Volume
 
 WINDOW_VOXELS = 5

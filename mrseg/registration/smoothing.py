@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mrseg.kernels import helper, kernel
-from mrseg.threads import in_slabs
+from mrseg._runtime.kernels import helper, kernel
+from mrseg._runtime.threads import in_slabs
 
 GAUSSIAN_REACH = 2.5  # standard deviations
 

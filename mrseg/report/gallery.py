@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from mrseg.io.output import to_json
+from mrseg._runtime.output import to_json
 from mrseg.io.structure_maps import as_tissues
 from mrseg.labels import BRAIN_LABELS, Label
 from mrseg.report import outlines, slices

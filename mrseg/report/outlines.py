@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from PIL import Image
 
+from mrseg._runtime.threads import in_threads
 from mrseg.interpolation import commonest, interpolate
 from mrseg.structures import STRUCTURE_LABELS, numbers_of
-from mrseg.threads import in_threads
 from mrseg.volume import Volume, bounding_box
 
 PIXELS_PER_MM = 1.7

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mrseg._runtime.output import PARTIAL, check_writable_file
+from mrseg._runtime.processes import most_workers
+from mrseg._runtime.progress import Progress, step_counter
+from mrseg._runtime.threads import available_cores
 from mrseg.errors import InputError, log_warnings
-from mrseg.io.output import PARTIAL, check_writable_file
 from mrseg.pipeline.request import Request, make_request
-from mrseg.processes import most_workers
-from mrseg.progress import Progress, step_counter
 from mrseg.settings import Count, checked
 from mrseg.study import bids, results
 from mrseg.study.cluster import run_on_cluster
@@ -22,7 +23,6 @@ from mrseg.study.plan import Plan, make_plan
 from mrseg.study.sources import of_participants, own_pipeline, read_study
 from mrseg.study.summary import BatchResult, summarize_batch
 from mrseg.study.task import Task
-from mrseg.threads import available_cores
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from mrseg._runtime.output import to_json, write_whole
 from mrseg.errors import InputError
-from mrseg.io.output import to_json, write_whole
 from mrseg.study import participants
 from mrseg.study.scan import REPORT_FILES, Scan, Study
 from mrseg.version import __version__

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mrseg._runtime.output import check_writable_file, write_whole
+from mrseg._runtime.progress import Progress, step_counter
+from mrseg._runtime.threads import in_threads, using_threads
 from mrseg.brain.calibration.convention import Convention
 from mrseg.brain.calibration.learning import Examples, draw_examples, learn_convention
 from mrseg.brain.settings import BrainMethod
@@ -16,13 +19,10 @@ from mrseg.brain.tissues import TISSUES
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels
-from mrseg.io.output import check_writable_file, write_whole
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.run import fingerprint, prepare, run
-from mrseg.progress import Progress, step_counter
 from mrseg.study.scan import Scan
 from mrseg.study.sources import read_study
-from mrseg.threads import in_threads, using_threads
 
 EXAMPLES = 1_200_000  # voxels in all, shared evenly among the scans
 FEWEST_EXAMPLES = 1000  # from each scan

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mrseg._runtime.output import check_writable, write_whole
 from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
-from mrseg.io.output import check_writable, write_whole
 from mrseg.io.tables import format_table
 from mrseg.structures import is_minor_volume
 from mrseg.study.pairing import pair_scans

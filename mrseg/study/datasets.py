@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from mrseg._runtime.folders import cache_folder, shipped
+from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError, unknown
-from mrseg.folders import cache_folder, shipped
 from mrseg.io.formats import extension
-from mrseg.io.output import write_whole
 
 _ARCHIVES = (".tgz", ".tar.gz", ".tar")
 # These are the numbers of folder levels that are searched below the data folder.

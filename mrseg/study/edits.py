@@ -6,8 +6,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mrseg._runtime.output import to_json
 from mrseg.errors import InputError
-from mrseg.io.output import to_json
 from mrseg.io.tables import read_table
 from mrseg.study import results
 from mrseg.study.scan import REPORT_FILES, Scan

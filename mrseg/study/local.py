@@ -5,7 +5,7 @@ from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
 
-from mrseg.processes import Worker
+from mrseg._runtime.processes import Worker
 from mrseg.study.task import Task, perform
 
 KILLED = "its worker was killed, perhaps for lack of memory. Run again, with fewer --jobs."

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from mrseg._runtime.output import check_writable, write_whole
+from mrseg._runtime.progress import Progress, step_counter
 from mrseg.errors import InputError, about, unknown
 from mrseg.evaluation.paired import wilcoxon_p
-from mrseg.io.output import check_writable, write_whole
 from mrseg.optimize.base import Optimizer
 from mrseg.optimize.benchmark.functions import find_function
 from mrseg.optimize.benchmark.trials import Trials, run_trials
 from mrseg.optimize.minimization import BUDGET_PER_DIMENSION
 from mrseg.optimize.registry import DEFAULT, make_optimizer
-from mrseg.progress import Progress, step_counter
 from mrseg.report.plots import convergence_plot
 
 POINTS_PER_CURVE = 400

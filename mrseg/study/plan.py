@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from mrseg._runtime.output import protect_inputs
 from mrseg.errors import InputError
-from mrseg.io.output import protect_inputs
 from mrseg.pipeline.request import Request
 from mrseg.study.scan import Scan, Study
 from mrseg.study.task import Task

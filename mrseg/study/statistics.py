@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from mrseg._runtime.output import check_writable, write_whole
 from mrseg.errors import InputError, about, listed, log_warnings
 from mrseg.evaluation.repeatability import FEWEST_PEOPLE
 from mrseg.evaluation.repeatability import repeatability as repeatability_of
-from mrseg.io.output import check_writable, write_whole
 from mrseg.io.tables import format_table
 from mrseg.study.results import Row, values_of
 from mrseg.study.sample import Sample, chosen_measures, read_sample

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError, listed
-from mrseg.io.output import write_whole
 from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page

@@ -8,11 +8,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
 from mrseg.io.label_tables import table_beside
-from mrseg.io.output import write_whole
 from mrseg.pipeline.names import output_name
 from mrseg.pipeline.request import Request
 from mrseg.study.scan import REPORT_FILES, Scan

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import apply_affine
 
+from mrseg._runtime.cache import cached_arrays
 from mrseg.brain.settings import ATLAS_CACHE
-from mrseg.cache import cached_arrays
 from mrseg.interpolation import interpolate, nearest
 
 

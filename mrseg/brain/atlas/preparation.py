@@ -6,6 +6,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
+from mrseg._runtime.progress import announced_steps
 from mrseg.brain import icbm152
 from mrseg.brain.atlas import harvard_oxford, zones
 from mrseg.brain.atlas.maps import ZONES, Atlas, Part, Space
@@ -13,7 +14,6 @@ from mrseg.brain.atlas.priors import class_priors
 from mrseg.brain.template import VOXEL_MM, load_template
 from mrseg.brain.warp import deform_template
 from mrseg.interpolation import interpolate, nearest
-from mrseg.progress import announced_steps
 from mrseg.registration.transform import Affine
 from mrseg.structures import SIDES
 from mrseg.volume import Box, Volume, bounding_box

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.tissues import Contrast
 from mrseg.io.models import encode_model, finite_array, read_model
 from mrseg.method import TrainedModel
 from mrseg.settings import checked
-from mrseg.threads import in_threads
 
 if TYPE_CHECKING:
     from mrseg.brain.calibration.features import Features

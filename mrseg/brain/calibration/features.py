@@ -11,6 +11,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.finding import Brain
 from mrseg.brain.template import Template, load_template
 from mrseg.brain.tissues import Contrast, tissue_classes
@@ -20,7 +21,6 @@ from mrseg.hmrf.settings import BiasSettings
 from mrseg.hmrf.sites import sample_voxels
 from mrseg.hmrf.start import first_field
 from mrseg.registration.transform import Affine
-from mrseg.threads import in_threads
 from mrseg.volume import Volume
 
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrseg._runtime.processes import in_processes
 from mrseg.optimize.base import Optimizer
 from mrseg.optimize.benchmark.functions import Function
 from mrseg.optimize.problem import Problem
-from mrseg.processes import in_processes
 
 
 class Trial(NamedTuple):

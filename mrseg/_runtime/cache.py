@@ -8,9 +8,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from mrseg._runtime.folders import cache_folder
+from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError
-from mrseg.folders import cache_folder
-from mrseg.io.output import write_whole
 from mrseg.version import __version__
 
 Arrays = Mapping[str, np.ndarray]

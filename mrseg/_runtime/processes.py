@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from mrseg.startup import defer_pydicom
-from mrseg.threads import available_cores
+from mrseg._runtime.startup import defer_pydicom
+from mrseg._runtime.threads import available_cores
 
 Result = TypeVar("Result")
 

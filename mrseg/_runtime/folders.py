@@ -8,7 +8,7 @@ from mrseg.version import __version__
 
 def shipped(name: str) -> Path:
     """`pipelines` or `data_manifests`: inside the package in a wheel, beside it in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     return package / name if (package / name).is_dir() else package.parent / name
 
 

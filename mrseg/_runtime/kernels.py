@@ -16,7 +16,7 @@ import numba
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
-from mrseg.folders import prepared_kernels
+from mrseg._runtime.folders import prepared_kernels
 
 
 class _PreparedLocator(caching.UserProvidedCacheLocator):

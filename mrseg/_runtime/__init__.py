@@ -1,0 +1,1 @@
+"""How mrseg runs: threads, processes, compiled kernels, caches, progress and whole files."""
