@@ -13,8 +13,8 @@ from common import MRSEG, Cost, ibsr_scans, publish
 from playwright.sync_api import sync_playwright
 
 from mrseg.report.page import Entry, Report, report_page
-from mrseg.study.results import measures, row_of
-from mrseg.study.scan import Scan
+from mrseg.study.sources.scan import Scan
+from mrseg.study.table.results import measures, row_of
 
 
 def batch(folder: Path, count: int, jobs: int) -> Cost:

@@ -51,7 +51,7 @@ def data(name: str = "") -> Path:
 
 def ibsr_scans() -> dict[str, tuple[Path, Path]]:
     """The image and reference of each labelled subject."""
-    from mrseg.study.datasets import load_dataset
+    from mrseg.study.sources.datasets import load_dataset
 
     dataset = load_dataset("ibsr18")
     found = dataset.locate(data(), dataset.subjects)

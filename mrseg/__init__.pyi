@@ -11,11 +11,11 @@ from .pipeline.preparation import prepare as prepare
 from .pipeline.result import Segmentation as Segmentation
 from .pipeline.run import segment as segment
 from .pipeline.scoring import evaluate as evaluate
-from .study.batch import batch as batch
-from .study.calibration import Calibration as Calibration
-from .study.calibration import calibrate as calibrate
-from .study.comparison import compare as compare
-from .study.statistics import stats as stats
+from .study.analysis.comparison import compare as compare
+from .study.analysis.statistics import stats as stats
+from .study.running.batch import batch as batch
+from .study.running.calibration import Calibration as Calibration
+from .study.running.calibration import calibrate as calibrate
 from .volume import Volume as Volume
 
 __version__: str

@@ -16,7 +16,7 @@ from support import rows, save, voxels, wait_for
 
 import mrseg
 from mrseg._runtime.processes import Worker
-from mrseg.study import cluster
+from mrseg.study.running import cluster
 
 
 def stamps(folder="results"):

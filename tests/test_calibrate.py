@@ -8,7 +8,7 @@ from support import agreement, save
 
 import mrseg
 from mrseg.brain import phantom
-from mrseg.study import calibration
+from mrseg.study.running import calibration
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from support import agreement, dice, rows, save, voxels
 import mrseg
 from mrseg.brain import phantom
 from mrseg.report.gallery import decode
-from mrseg.study.sources import read_study
+from mrseg.study.sources.reading import read_study
 
 # The centre and radius of each lesion: two beside the ventricles, and one deep.
 LESIONS_MM = [((-24, -14, 28), 6), ((22, 26, 14), 5), ((30, -36, 44), 4)]

@@ -13,7 +13,7 @@ from support import ROOT, head_slice, save
 
 from mrseg.brain import phantom
 from mrseg.lung.phantom import simulate_chest
-from mrseg.study import calibration
+from mrseg.study.running import calibration
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

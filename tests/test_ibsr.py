@@ -8,7 +8,7 @@ import pytest
 from support import save
 
 import mrseg
-from mrseg.study.datasets import load_dataset
+from mrseg.study.sources.datasets import load_dataset
 
 LAYOUTS = {
     "short": ("IBSR_09/IBSR_09.nii.gz", "IBSR_09/IBSR_09_seg.nii.gz"),

@@ -13,7 +13,7 @@ from support import agreement, rows, save, voxels
 import mrseg
 from mrseg._runtime.output import write_whole
 from mrseg.pipeline.definition import load_pipeline
-from mrseg.study.manifest import read_manifest
+from mrseg.study.sources.manifest import read_manifest
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -11,7 +11,7 @@ from scipy import stats
 
 import mrseg
 from mrseg.evaluation.regression import fit_linear
-from mrseg.study.variables import read_variable
+from mrseg.study.table.variables import read_variable
 
 GM, ICV = "volume_GM_ml", "volume_intracranial_ml"
 

@@ -14,9 +14,9 @@ from support import rows, save
 import mrseg
 from mrseg.pipeline import run
 from mrseg.pipeline.request import make_request
-from mrseg.study import task
-from mrseg.study.results import read_results
-from mrseg.study.sources import read_study
+from mrseg.study.running import task
+from mrseg.study.sources.reading import read_study
+from mrseg.study.table.results import read_results
 
 THRESHOLDS = "--pipeline=multilevel"
 

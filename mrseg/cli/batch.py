@@ -13,9 +13,9 @@ from mrseg.cli.printing import print_table, progress_bar, warn
 from mrseg.errors import InputError, listed
 
 if TYPE_CHECKING:
-    from mrseg.study.plan import Plan
-    from mrseg.study.results import Row
-    from mrseg.study.summary import BatchResult
+    from mrseg.study.running.plan import Plan
+    from mrseg.study.running.summary import BatchResult
+    from mrseg.study.table.results import Row
 
 _OUTPUT = Path("results")
 _MOST_NAMED = 20
@@ -74,7 +74,7 @@ def command(
     ] = None,
 ) -> None:
     """Segment a whole study, and write a table and a report. Run again, it does what is missing."""
-    from mrseg.study.batch import run_batch
+    from mrseg.study.running.batch import run_batch
 
     more_participants, level = more or [], "participant"
     if len(more_participants) >= 2 and more_participants[1] in _LEVELS:
@@ -137,7 +137,7 @@ class _ProgressDisplay(ExitStack):
 
 
 def _print_result(result: "BatchResult", include_implausible: bool) -> None:
-    from mrseg.study.results import plausible
+    from mrseg.study.table.results import plausible
 
     _print_measures(result.rows if include_implausible else plausible(result.rows))
     if names := [row["subject"] for row in result.rows if row.get("implausible")]:
@@ -171,7 +171,7 @@ def _print_warnings(by_scan: dict[str, list[str]]) -> None:
 def _print_measures(rows: list["Row"]) -> None:
     from mrseg.report.wording import heading, shown
     from mrseg.structures import is_minor_volume
-    from mrseg.study.results import summarize
+    from mrseg.study.table.results import summarize
 
     lines = []
     for summary in summarize(rows):

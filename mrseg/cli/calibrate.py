@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """Learn a lab's labelling convention from a few labelled scans, for `segment --model`."""
     from mrseg._runtime.output import to_json
-    from mrseg.study.calibration import calibrate
+    from mrseg.study.running.calibration import calibrate
 
     settings = options.pipeline_settings(assignments, False, reference_map)
     with progress_bar("Calibrating") as progress:

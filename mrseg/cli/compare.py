@@ -24,7 +24,7 @@ def command(
     """Compare result folders by subject, with paired statistics and plots."""
     from mrseg._runtime.output import to_json
     from mrseg.structures import is_minor_volume
-    from mrseg.study.comparison import compare_folders
+    from mrseg.study.analysis.comparison import compare_folders
 
     comparison = compare_folders(folders, output, include_implausible)
     warn(comparison.warnings)

@@ -62,7 +62,7 @@ def _functions() -> Iterator[tuple[str, str]]:
 
 
 def _manifests() -> Iterator[tuple[str, str]]:
-    from mrseg.study import datasets
+    from mrseg.study.sources import datasets
 
     for name in datasets.dataset_names():
         yield name, datasets.load_dataset(name).description

@@ -38,7 +38,7 @@ def command(
     """Run seeded trials of optimizers on a test function, and plot their convergence."""
     from mrseg._runtime.output import to_json
     from mrseg.pipeline.definition import parse_assignments
-    from mrseg.study.optimizers import compare_optimizers
+    from mrseg.study.analysis.optimizers import compare_optimizers
 
     with progress_bar(name) as progress:
         comparison = compare_optimizers(

@@ -52,7 +52,7 @@ def command(
     if (image is not None) + (subject is not None) + sample != 1:
         raise InputError("give one of IMAGE, --subject and --sample. See `mrseg segment --help`.")
     if subject is not None:
-        from mrseg.study.datasets import default_data_folder, find_subject
+        from mrseg.study.sources.datasets import default_data_folder, find_subject
 
         dataset, subject = find_subject(subject)
         folder = data or default_data_folder()

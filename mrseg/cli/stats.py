@@ -43,7 +43,7 @@ def command(
 ) -> None:
     """Test how a study's volumes depend on age, group or any other of its columns."""
     from mrseg._runtime.output import to_json
-    from mrseg.study.statistics import run_statistics
+    from mrseg.study.analysis.statistics import run_statistics
 
     found = run_statistics(
         results,

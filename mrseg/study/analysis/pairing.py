@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from mrseg.errors import InputError, listed
-from mrseg.study.results import Row, identity_of
+from mrseg.study.table.results import Row, identity_of
 
 _Visit = tuple[str, str, str]
 """The person, session and run."""

@@ -13,10 +13,10 @@ from mrseg.errors import InputError, listed
 from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
-from mrseg.study import edits, ratings, results
-from mrseg.study.scan import Scan
-from mrseg.study.task import Task
-from mrseg.study.variables import read_variable
+from mrseg.study.running.task import Task
+from mrseg.study.sources.scan import Scan
+from mrseg.study.table import edits, ratings, results
+from mrseg.study.table.variables import read_variable
 
 REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
 MAILABLE_BYTES = 15_000_000  # of pictures. A mail adds a third, and may have 25 MB

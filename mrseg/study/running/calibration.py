@@ -21,8 +21,8 @@ from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.run import fingerprint, prepare, run
-from mrseg.study.scan import Scan
-from mrseg.study.sources import read_study
+from mrseg.study.sources.reading import read_study
+from mrseg.study.sources.scan import Scan
 
 EXAMPLES = 1_200_000  # voxels in all, shared evenly among the scans
 FEWEST_EXAMPLES = 1000  # from each scan

@@ -9,9 +9,9 @@ from pathlib import Path
 from mrseg.errors import InputError, listed
 from mrseg.io import formats
 from mrseg.io.contrast_names import contrast_in_header, contrast_in_name
-from mrseg.study import participants
-from mrseg.study.companions import role_of
-from mrseg.study.scan import REPORT_FILES, Scan, Study, matching
+from mrseg.study.sources import participants
+from mrseg.study.sources.further_images import role_of
+from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching
 
 _DERIVED = re.compile(
     r"_([a-z]*seg|labels?|[a-z]*mask|pve_\d|truth|qc|fieldmap|desc-(corrected|normalized)_\w+)$",

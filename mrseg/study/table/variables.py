@@ -9,8 +9,8 @@ import numpy as np
 
 from mrseg.errors import listed
 from mrseg.evaluation.design import Variable
-from mrseg.study.columns import is_missing, is_number
-from mrseg.study.results import Row, is_measure, values_of
+from mrseg.study.sources.columns import is_missing, is_number
+from mrseg.study.table.results import Row, is_measure, values_of
 
 _SAME_AS = {
     **dict.fromkeys(("m", "man", "men", "males"), "male"),

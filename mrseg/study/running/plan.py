@@ -7,8 +7,8 @@ from pathlib import Path
 from mrseg._runtime.output import protect_inputs
 from mrseg.errors import InputError
 from mrseg.pipeline.request import Request
-from mrseg.study.scan import Scan, Study
-from mrseg.study.task import Task
+from mrseg.study.running.task import Task
+from mrseg.study.sources.scan import Scan, Study
 
 
 @dataclass(frozen=True)

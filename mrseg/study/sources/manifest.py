@@ -6,8 +6,8 @@ from pathlib import Path
 from mrseg.errors import InputError
 from mrseg.io import formats
 from mrseg.io.tables import TableRow, cell_path, names_no_record, read_table
-from mrseg.study.columns import is_missing, use_decimal_points
-from mrseg.study.scan import Identity, Scan, Study
+from mrseg.study.sources.columns import is_missing, use_decimal_points
+from mrseg.study.sources.scan import Identity, Scan, Study
 
 _OPTIONAL = ("session", "run", "reference", "mask")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mrseg.errors import InputError, listed
 from mrseg.io.tables import read_table
-from mrseg.study.results import Row, identity_of
+from mrseg.study.table.results import Row, identity_of
 
 TABLE = "ratings.csv"
 VERDICTS = ("accept", "doubt", "reject")

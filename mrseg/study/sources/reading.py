@@ -8,12 +8,12 @@ from pathlib import Path
 
 from mrseg.errors import InputError, unknown
 from mrseg.io import formats
-from mrseg.study import bids
-from mrseg.study.companions import with_neighbours
-from mrseg.study.datasets import dataset_names, default_data_folder, load_dataset
-from mrseg.study.folder import read_folder
-from mrseg.study.manifest import read_manifest
-from mrseg.study.scan import REPORT_FILES, Scan, Study, matching, safe_name
+from mrseg.study.sources import bids
+from mrseg.study.sources.datasets import dataset_names, default_data_folder, load_dataset
+from mrseg.study.sources.folder import read_folder
+from mrseg.study.sources.further_images import with_neighbours
+from mrseg.study.sources.manifest import read_manifest
+from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching, safe_name
 
 
 def of_participants(study: Study, labels: Iterable[str]) -> list[Scan]:

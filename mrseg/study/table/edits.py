@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from mrseg._runtime.output import to_json
 from mrseg.errors import InputError
 from mrseg.io.tables import read_table
-from mrseg.study import results
-from mrseg.study.scan import REPORT_FILES, Scan
+from mrseg.study.sources.scan import REPORT_FILES, Scan
+from mrseg.study.table import results
 
 RECORD = f"{REPORT_FILES}/table.json"
 """What the table was when it was written, and the typed cells, also of scans that have left it."""

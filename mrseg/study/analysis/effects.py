@@ -10,11 +10,11 @@ from mrseg.evaluation.design import Variable, check_not_collinear, make_design
 from mrseg.evaluation.formula import Term, parse_formula
 from mrseg.evaluation.regression import false_discovery_rates, fit_linear
 from mrseg.report.effects import INTRACRANIAL, Effects, Model
-from mrseg.study import results
-from mrseg.study.columns import is_missing
-from mrseg.study.results import Row, values_of
-from mrseg.study.sample import Sample
-from mrseg.study.variables import read_variable
+from mrseg.study.analysis.sample import Sample
+from mrseg.study.sources.columns import is_missing
+from mrseg.study.table import results
+from mrseg.study.table.results import Row, values_of
+from mrseg.study.table.variables import read_variable
 
 SPARE_PEOPLE = 2  # beyond one for each coefficient
 _CODES = range(3, 7)  # so many distinct whole numbers may stand for groups

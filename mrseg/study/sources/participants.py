@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mrseg.errors import InputError, listed
 from mrseg.io.tables import TableRow, names_no_record, read_table
-from mrseg.study.columns import use_decimal_points
-from mrseg.study.scan import Scan, Study
+from mrseg.study.sources.columns import use_decimal_points
+from mrseg.study.sources.scan import Scan, Study
 
 TABLE = "participants.tsv"
 

@@ -12,8 +12,8 @@ from mrseg.errors import InputError, about, listed, log_warnings
 from mrseg.evaluation.repeatability import FEWEST_PEOPLE
 from mrseg.evaluation.repeatability import repeatability as repeatability_of
 from mrseg.io.tables import format_table
-from mrseg.study.results import Row, values_of
-from mrseg.study.sample import Sample, chosen_measures, read_sample
+from mrseg.study.analysis.sample import Sample, chosen_measures, read_sample
+from mrseg.study.table.results import Row, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,7 +96,7 @@ def stats(
             measure term  estimate   low  high
     0  volume_GM_ml  age      -2.0 -2.39 -1.61
     """
-    from mrseg.study.frames import statistics_frame
+    from mrseg.study.table.frames import statistics_frame
 
     found = run_statistics(
         Path(results),
@@ -139,7 +139,7 @@ def run_statistics(
             found = _repeatability(sample, chosen)
             files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
         else:
-            from mrseg.study.effects import find_effects
+            from mrseg.study.analysis.effects import find_effects
 
             effects = find_effects(sample, formula, chosen, intracranial)
             found = Statistics(effects.rows, effects.description(), effects.warnings, [])

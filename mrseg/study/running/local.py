@@ -6,7 +6,7 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 
 from mrseg._runtime.processes import Worker
-from mrseg.study.task import Task, perform
+from mrseg.study.running.task import Task, perform
 
 KILLED = "its worker was killed, perhaps for lack of memory. Run again, with fewer --jobs."
 

@@ -9,7 +9,7 @@ from mrseg.errors import unknown
 from mrseg.io import formats
 from mrseg.io.contrast_names import contrast_in_name
 from mrseg.method import COMPANIONS
-from mrseg.study.scan import Scan
+from mrseg.study.sources.scan import Scan
 
 # What may differ between the names of one person's images.
 _FILLERS = {"t1", "t1w", "mprage", "flair", "t2", "t2w"}

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mrseg._runtime.output import to_json, write_whole
 from mrseg.errors import InputError
-from mrseg.study import participants
-from mrseg.study.scan import REPORT_FILES, Scan, Study
+from mrseg.study.sources import participants
+from mrseg.study.sources.scan import REPORT_FILES, Scan, Study
 from mrseg.version import __version__
 
 BIDS_VERSION = "1.10.0"

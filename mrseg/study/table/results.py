@@ -10,8 +10,8 @@ import numpy as np
 from mrseg.errors import InputError
 from mrseg.io.tables import TableRow, format_table, names_no_record, read_table
 from mrseg.pipeline.measures import measures_of
-from mrseg.study.columns import is_missing, use_decimal_points
-from mrseg.study.scan import Identity, Scan, identify
+from mrseg.study.sources.columns import is_missing, use_decimal_points
+from mrseg.study.sources.scan import Identity, Scan, identify
 
 Row = dict[str, Any]
 

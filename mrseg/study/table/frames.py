@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from mrseg.study import results
-from mrseg.study.columns import holds_numbers
+from mrseg.study.sources.columns import holds_numbers
+from mrseg.study.table import results
 
 
 def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:

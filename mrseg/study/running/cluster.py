@@ -5,7 +5,7 @@ from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING
 
 from mrseg.errors import InputError
-from mrseg.study.task import Task, perform
+from mrseg.study.running.task import Task, perform
 
 if TYPE_CHECKING:
     from distributed import Future

@@ -15,14 +15,15 @@ from mrseg._runtime.threads import available_cores
 from mrseg.errors import InputError, log_warnings
 from mrseg.pipeline.request import Request, make_request
 from mrseg.settings import Count, checked
-from mrseg.study import bids, results
-from mrseg.study.cluster import run_on_cluster
-from mrseg.study.companions import parse_roles
-from mrseg.study.local import run_locally
-from mrseg.study.plan import Plan, make_plan
-from mrseg.study.sources import of_participants, own_pipeline, read_study
-from mrseg.study.summary import BatchResult, summarize_batch
-from mrseg.study.task import Task
+from mrseg.study.running.cluster import run_on_cluster
+from mrseg.study.running.local import run_locally
+from mrseg.study.running.plan import Plan, make_plan
+from mrseg.study.running.summary import BatchResult, summarize_batch
+from mrseg.study.running.task import Task
+from mrseg.study.sources import bids
+from mrseg.study.sources.further_images import parse_roles
+from mrseg.study.sources.reading import of_participants, own_pipeline, read_study
+from mrseg.study.table import results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,7 +121,7 @@ def batch(
       subject status    pipeline
     0     007     ok  multilevel
     """
-    from mrseg.study.frames import results_frame
+    from mrseg.study.table.frames import results_frame
 
     if participants is None:
         participants = []

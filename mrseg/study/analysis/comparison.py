@@ -15,8 +15,8 @@ from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.tables import format_table
 from mrseg.structures import is_minor_volume
-from mrseg.study.pairing import pair_scans
-from mrseg.study.results import Row, identity_of, measures, plausible, read_results, values_of
+from mrseg.study.analysis.pairing import pair_scans
+from mrseg.study.table.results import Row, identity_of, measures, plausible, read_results, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +91,7 @@ def compare(
             measure  subjects  mean_difference
     0  volume_GM_ml         2             10.0
     """
-    from mrseg.study.frames import comparison_frame
+    from mrseg.study.table.frames import comparison_frame
 
     paths = []
     for argument in folders:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from mrseg.errors import InputError, listed, unknown
-from mrseg.study import ratings, results
-from mrseg.study.results import Row, identity_of
+from mrseg.study.table import ratings, results
+from mrseg.study.table.results import Row, identity_of
 
 _MOST_NAMED = 40
 

@@ -15,7 +15,7 @@ from mrseg.io.formats import checksum
 from mrseg.io.label_tables import table_beside
 from mrseg.pipeline.names import output_name
 from mrseg.pipeline.request import Request
-from mrseg.study.scan import REPORT_FILES, Scan
+from mrseg.study.sources.scan import REPORT_FILES, Scan
 from mrseg.version import __version__
 
 _SLICES_NAME_DIGITS = 16

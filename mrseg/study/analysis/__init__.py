@@ -1,0 +1,1 @@
+"""What a table says: effects, repeatability and comparisons. Start reading at `statistics.py`."""

@@ -1,0 +1,1 @@
+"""Which scans a study has, and whose they are. Start reading at `reading.py`."""
