@@ -16,9 +16,9 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 import mrseg
-from mrseg.brain.atlas.maps import load_atlas
-from mrseg.brain.icbm152 import read
-from mrseg.brain.naming import structure_labels
+from mrseg.brain.labelling.structures import structure_labels
+from mrseg.brain.priors.atlas.maps import load_atlas
+from mrseg.brain.space.icbm152 import read
 
 logging.disable(logging.WARNING)  # the warnings of hundreds of runs would bury the tables
 

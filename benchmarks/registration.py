@@ -10,8 +10,8 @@ from scipy import ndimage
 from structures import file, structure_scores
 
 import mrseg
-from mrseg.brain.template import load_template
-from mrseg.brain.warp import LEVELS
+from mrseg.brain.space.template import load_template
+from mrseg.brain.space.warp import LEVELS
 from mrseg.interpolation import displaced
 from mrseg.registration.deformable import register
 from mrseg.registration.resample import coarsened

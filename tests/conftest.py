@@ -12,7 +12,8 @@ from support import save
 
 import mrseg
 from mrseg._runtime.threads import thread_count
-from mrseg.brain import icbm152, phantom, placement
+from mrseg.brain import phantom
+from mrseg.brain.space import icbm152, placement
 from mrseg.cli import run_command
 
 

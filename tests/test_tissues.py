@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 from support import agreement, dice, save, voxels
 
 import mrseg
-from mrseg.brain import phantom, template
+from mrseg.brain import phantom
+from mrseg.brain.space import template
 
 TISSUES = ("CSF", "GM", "WM")
 

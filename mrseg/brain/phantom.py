@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mrseg.brain import icbm152
-from mrseg.brain.tissues import BRIGHTNESS, Contrast
+from mrseg.brain.scheme import BRIGHTNESS, Contrast
+from mrseg.brain.space import icbm152
 from mrseg.method import Simulation
 
 

@@ -6,27 +6,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mrseg.brain import labelling, plausibility
-from mrseg.brain.calibration.convention import Convention
-from mrseg.brain.classes import LESIONS, TISSUE_OF_CLASS
-from mrseg.brain.finding import Brain, find_brain
-from mrseg.brain.outputs import Tissues, describe_fit, extra_images
-from mrseg.brain.quality import measure_quality
+from mrseg.brain.extraction.masking import Brain, find_brain
+from mrseg.brain.labelling import first_contrast as labelling
+from mrseg.brain.labelling.classes import LESIONS, TISSUE_OF_CLASS
+from mrseg.brain.measures import plausibility
+from mrseg.brain.measures.images import Tissues, describe_fit, extra_images
+from mrseg.brain.measures.quality import measure_quality
+from mrseg.brain.priors.calibration.convention import Convention
+from mrseg.brain.scheme import TISSUES
 from mrseg.brain.settings import BrainMethod
-from mrseg.brain.tissues import TISSUES
 from mrseg.errors import InputError
 from mrseg.labels import BRAIN_LABELS
 from mrseg.method import Job, Outcome
 from mrseg.structures import numbers_of
 
 if TYPE_CHECKING:
-    from mrseg.brain.alignment import Aligned
+    from mrseg.brain.lesions.alignment import Aligned
 
 
 def segment_brain(job: Job, method: BrainMethod) -> Outcome:
-    from mrseg.brain.anatomy import why_no_atlas, with_placement
-    from mrseg.brain.companions import attach
-    from mrseg.brain.placement import ContrastError, PlacementError
+    from mrseg.brain.lesions.inputs import attach
+    from mrseg.brain.priors.warped_atlas import why_no_atlas, with_placement
+    from mrseg.brain.space.placement import ContrastError, PlacementError
 
     if isinstance(job.model, Convention):
         method = _for_convention(method, job.model)
@@ -60,11 +61,11 @@ def segment_brain(job: Job, method: BrainMethod) -> Outcome:
 def _with_structures(
     job: Job, method: BrainMethod, brain: Brain, aligned: Mapping[str, "Aligned"]
 ) -> Outcome:
-    from mrseg.brain.anatomy import atlas_at_voxels, find_structures
-    from mrseg.brain.companions import describe
-    from mrseg.brain.further import check_contrast, fit_further
-    from mrseg.brain.joint import label_jointly
-    from mrseg.brain.normalization import template_images
+    from mrseg.brain.lesions.all_contrasts import label_jointly
+    from mrseg.brain.lesions.contrast_model import check_contrast, fit_further
+    from mrseg.brain.lesions.inputs import describe
+    from mrseg.brain.priors.warped_atlas import atlas_at_voxels, find_structures
+    from mrseg.brain.space.maps import template_images
 
     with job.clock.stage("prior"):
         atlas = atlas_at_voxels(brain, method)
@@ -185,8 +186,8 @@ def _refuse_if_no_brain(method: BrainMethod, brain: Brain) -> None:
 
 
 def _has_a_brains_shape(method: BrainMethod, brain: Brain) -> bool:
-    from mrseg.brain.anatomy import with_placement
-    from mrseg.brain.placement import ContrastError, PlacementError
+    from mrseg.brain.priors.warped_atlas import with_placement
+    from mrseg.brain.space.placement import ContrastError, PlacementError
 
     try:
         with_placement(brain, method.mixture.contrast)
@@ -198,7 +199,7 @@ def _has_a_brains_shape(method: BrainMethod, brain: Brain) -> bool:
 def _add_lesions(
     outcome: Outcome, brain: Brain, lesions: np.ndarray, ventricles: np.ndarray | None
 ) -> None:
-    from mrseg.brain.lesions import measure
+    from mrseg.brain.lesions.detection import measure
 
     source = "flair" if brain.lesions is None else "given"
     measures = measure(brain, lesions, ventricles)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from mrseg._runtime.cache import cache_file
-from mrseg.brain.tissues import Contrast
+from mrseg.brain.scheme import Contrast
 from mrseg.errors import InputError
 from mrseg.hmrf.settings import FitSettings, HmrfSettings
 from mrseg.method import CONTRASTS, Job, Method, Outcome, Simulation, TrainedModel
@@ -68,7 +68,7 @@ class BrainMethod(Method, HmrfSettings):
             )
 
     def warm_up(self) -> None:
-        from mrseg.brain.atlas.maps import load_atlas
+        from mrseg.brain.priors.atlas.maps import load_atlas
 
         if self.labels_structures and not cache_file(ATLAS_CACHE).exists():
             load_atlas()
@@ -79,7 +79,7 @@ class BrainMethod(Method, HmrfSettings):
         return segment_brain(job, self)
 
     def load_model(self, path: Path) -> TrainedModel:
-        from mrseg.brain.calibration.convention import load_convention
+        from mrseg.brain.priors.calibration.convention import load_convention
 
         return load_convention(path)
 

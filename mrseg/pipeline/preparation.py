@@ -10,9 +10,9 @@ from mrseg._runtime.folders import cache_folder, prepared_kernels
 from mrseg._runtime.output import check_writable
 from mrseg._runtime.processes import Worker
 from mrseg._runtime.progress import Progress, step_counter
-from mrseg.brain.atlas.maps import load_atlas
 from mrseg.brain.phantom import sharpened, simulate
-from mrseg.brain.template import BRIGHTNESS, load_template
+from mrseg.brain.priors.atlas.maps import load_atlas
+from mrseg.brain.space.template import BRIGHTNESS, load_template
 from mrseg.errors import InputError
 from mrseg.pipeline.result import encode_files
 from mrseg.pipeline.run import segment

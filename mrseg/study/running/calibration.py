@@ -12,10 +12,10 @@ import pandas as pd
 from mrseg._runtime.output import check_writable_file, write_whole
 from mrseg._runtime.progress import Progress, step_counter
 from mrseg._runtime.threads import in_threads, using_threads
-from mrseg.brain.calibration.convention import Convention
-from mrseg.brain.calibration.learning import Examples, draw_examples, learn_convention
+from mrseg.brain.priors.calibration.convention import Convention
+from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
+from mrseg.brain.scheme import TISSUES
 from mrseg.brain.settings import BrainMethod
-from mrseg.brain.tissues import TISSUES
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels

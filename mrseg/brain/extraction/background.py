@@ -1,0 +1,122 @@
+"""Find the brain in a stripped scan, and put its intensities on one scale."""
+
+from itertools import product
+
+import numpy as np
+
+from mrseg.brain.scheme import Contrast
+from mrseg.errors import InputError
+from mrseg.evaluation.noise import is_noise
+
+LARGEST_BRAIN_ML = 2400
+FEWEST_VOXELS = 500
+RINGING = 0.03  # what spline resampling leaves in the background, as a share of the brain
+FULLEST_VIEW = 0.95  # the share of the image that a stripped brain can fill
+LEAST_BORDER_SHARE = 0.25  # of the image's faces, for one value to be the background
+LEAST_BACKGROUND_SHARE = 0.2  # of what a padding encloses, likewise
+FAINTEST_AIR = 0.001  # as a share of the brain's median
+CORNER_VOXELS, BRIGHT_NOISE = 10, 0.2  # the noise's mean, as a share of the brightest tissue
+PERCENTILE_SAMPLES = 200_000
+# A brain's darkest voxels, as a share of its brightest: real T1s and T2s give 0 to 0.13.
+USUAL_DARKEST, MOST_DARKEST = 0.06, {"t1": 1 / 3, "t2": 1 / 3, "pd": 3 / 4}
+
+
+def background_value(data: np.ndarray) -> float:
+    """The value round a stripped brain: 0, unless the scan was shifted after it was stripped."""
+    faces = [
+        np.moveaxis(data, axis, 0)[end].ravel()
+        for axis in range(3)
+        for end in (0, -1)
+        if data.shape[axis] > 1
+    ]
+    values, counts = np.unique(np.concatenate([*faces, data[:1, 0, 0]]), return_counts=True)
+    common = values[counts.argmax()]
+    if np.isfinite(common) and counts.max() > LEAST_BORDER_SHARE * counts.sum():
+        return float(common)
+    return 0.0
+
+
+def foreground(data: np.ndarray, background: float) -> np.ndarray:
+    mask = data != data.dtype.type(background)
+    return mask & np.isfinite(data) if data.dtype.kind == "f" else mask
+
+
+def is_too_large(foreground: np.ndarray, voxel_ml: float) -> bool:
+    """Whether there is more than a brain could be, or no background round it at all."""
+    count = np.count_nonzero(foreground)
+    return bool(count * voxel_ml > LARGEST_BRAIN_ML or count > FULLEST_VIEW * foreground.size)
+
+
+def within_blurred_background(
+    data: np.ndarray, foreground: np.ndarray, background: float
+) -> tuple[np.ndarray, float]:
+    """A second try at a stripped brain, and its background, where padding or resampling hid it."""
+    values = data[::2, ::2, ::2][foreground[::2, ::2, ::2]]
+    if not values.size:
+        return foreground, background
+    dark, bright = np.percentile(values, [2, 99])
+    if (values == dark).mean() > LEAST_BACKGROUND_SHARE:
+        background = float(dark)
+    return foreground & (data > background + RINGING * (bright - background)), background
+
+
+def bright_noisy_corner(data: np.ndarray) -> np.ndarray | None:
+    """A corner of the image that holds noise as bright as tissue, if there is one."""
+    if min(data.shape) < 2 * CORNER_VOXELS:
+        return None
+    some = data[::4, ::4, ::4]
+    darkest, bright = np.percentile(some[np.isfinite(some)], [0.5, 99])
+    for box in product(np.s_[:CORNER_VOXELS, -CORNER_VOXELS:], repeat=3):
+        corner = data[box]
+        is_bright = corner.mean() > darkest + BRIGHT_NOISE * (bright - darkest)
+        if (
+            np.isfinite(corner).all()
+            and is_bright
+            and is_noise(corner, np.ones(corner.shape, bool))
+        ):
+            return corner
+    return None
+
+
+def has_noisy_air(data: np.ndarray, foreground: np.ndarray, background: float) -> bool:
+    """Whether what lies outside has a signal of its own, as air has and a stripped margin lacks."""
+    some, inside = data[::2, ::2, ::2], foreground[::2, ::2, ::2]
+    if inside.all() or not inside.any():
+        return True
+    floor = background + FAINTEST_AIR * (np.median(some[inside]) - background)
+    return bool(((some > floor) & (some != 0))[~inside].mean() > 0.5)
+
+
+def raised_background(
+    data: np.ndarray, mask: np.ndarray, background: float, contrast: Contrast
+) -> float | None:
+    """The value of no signal, if a constant was added to a stripped brain alone."""
+    some, inside = data[::2, ::2, ::2], mask[::2, ::2, ::2]
+    if inside.all() or not inside.any():
+        return None
+    darkest, bright = np.percentile(some[inside], [0.02, 99])
+    if darkest - background <= MOST_DARKEST[contrast] * (bright - background) or darkest == bright:
+        return None
+    if foreground(some, background)[~inside].mean() > 0.5:  # a mask within a head
+        return None
+    return float(darkest - USUAL_DARKEST / (1 - USUAL_DARKEST) * (bright - darkest))
+
+
+def normalised(
+    data: np.ndarray, mask: np.ndarray, background: float
+) -> tuple[np.ndarray, float, float]:
+    """Intensities from 0 for no signal to 1 at the mask's 99th percentile; that zero and unit.
+
+    No signal is the background's value, unless the brain is darker, as after z-scoring.
+    """
+    values = data[mask]
+    if len(values) < FEWEST_VOXELS:
+        raise InputError(f"the brain has only {len(values)} voxels, too few to segment.")
+    some = values[:: len(values) // PERCENTILE_SAMPLES + 1]
+    darkest, dark, bright = np.percentile(some, [0.02, 1, 99])
+    if dark == bright:
+        raise InputError("the brain has one intensity throughout, so it shows no tissues.")
+    zero = darkest if dark < background else background
+    intensity = np.zeros(data.shape, np.float32)
+    intensity[mask] = np.maximum((values - np.float32(zero)) / np.float32(bright - zero), 0)
+    return intensity, float(zero), float(bright - zero)

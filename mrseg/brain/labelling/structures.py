@@ -1,0 +1,69 @@
+"""Name each voxel's structure and parcel from its class and its place, and measure them."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from mrseg.brain.labelling.classes import CLASSES
+from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
+from mrseg.brain.priors.atlas.parcels import PARCELS
+from mrseg.hmrf.priors import group_sums
+from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, numbers_of
+
+_CORTEX = CLASSES.index("Cortex")
+_SPACES = ("CSF", "Lateral-Ventricle", "3rd-Ventricle", "4th-Ventricle")
+_WHITE_MATTER = ("Cerebral-White-Matter", "Cerebellum-White-Matter", "Brain-Stem")
+
+
+def structure_labels(classes: np.ndarray, zones: np.ndarray) -> np.ndarray:
+    """FreeSurfer's number for each voxel."""
+    return _numbers()[zones, classes]
+
+
+def parcel_labels(classes: np.ndarray, zones: np.ndarray, parcels: np.ndarray) -> np.ndarray:
+    """Each voxel's parcel from 1, and 0 outside the cerebral cortex."""
+    return (parcels + 1) * ((classes == _CORTEX) & _is_cerebral()[zones])
+
+
+def structure_sizes(fractions: np.ndarray, zones: np.ndarray) -> dict[str, float]:
+    """In voxels, from each voxel's class `fractions` `(n, K)`."""
+    numbers = _numbers()
+    sizes = np.bincount(numbers.ravel(), group_sums(fractions, zones, len(numbers)).ravel())
+    return {label.name: float(sizes[label.value]) for label in STRUCTURE_LABELS}
+
+
+def parcel_sizes(fractions: np.ndarray, zones: np.ndarray, parcels: np.ndarray) -> np.ndarray:
+    """The cortex of each of `PARCELS`, in voxels."""
+    return np.bincount(parcels, fractions[:, _CORTEX] * _is_cerebral()[zones], len(PARCELS))
+
+
+def lobe_sizes(of_parcels: np.ndarray) -> dict[str, float]:
+    sizes = {(side, lobe): 0.0 for lobe, side in product(LOBES, SIDES)}
+    for parcel, size in zip(PARCELS, of_parcels, strict=True):
+        sizes[parcel.side, parcel.lobe] += float(size)
+    return {f"{side}-{lobe.title()}-Cortex": size for (side, lobe), size in sizes.items()}
+
+
+def _structure(class_name: str, part: Part, space: Space) -> str:
+    if class_name in ("Ventricles", "Outer-CSF"):
+        return _SPACES[space]
+    if class_name == "Cortex":
+        return "Cerebral-Cortex" if part == Part.CEREBRUM else "Cerebellum-Cortex"
+    if class_name == "White-Matter":
+        return _WHITE_MATTER[part]
+    return "WM-hypointensities" if class_name == "Lesions" else class_name
+
+
+@cache
+def _numbers() -> np.ndarray:
+    """(zones, K)"""
+    rows = [
+        [numbers_of(_structure(name, Part(part), Space(space)))[side] for name in CLASSES]
+        for part, space, side in np.ndindex(ZONES)
+    ]
+    return np.array(rows, np.uint8)
+
+
+def _is_cerebral() -> np.ndarray:
+    return np.array([part == Part.CEREBRUM for part, _, _ in np.ndindex(ZONES)])

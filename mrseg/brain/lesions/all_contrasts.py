@@ -1,0 +1,85 @@
+"""Label a brain by all its contrasts at once, starting from the first contrast's fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.labelling.classes import LESIONS
+from mrseg.brain.lesions import detection as lesions
+from mrseg.brain.lesions.contrast_model import FurtherContrast
+from mrseg.brain.measures.images import Tissues
+from mrseg.brain.priors.warped_atlas import AtlasAtVoxels
+from mrseg.brain.scheme import GM, WM
+from mrseg.hmrf.icm import Lattice
+from mrseg.hmrf.lookup import site_costs, site_fractions
+from mrseg.hmrf.model import ClassModel
+from mrseg.hmrf.priors import prior_costs
+
+# A lesion's mean and σ, as multiples of white matter's mean. They are not fitted, since a brain may
+# have no lesion to fit them to.
+LESION_GAUSSIANS = {"flair": (1.6, 0.25), "t2": (1.6, 0.5)}
+# The same in the first contrast, on the scale that has cortex at 0 and white matter at 1.
+FIRST_LESION_MEAN, FIRST_LESION_SIGMA = 0.15, 0.5
+# Outside the white matter, a further contrast errs in patches, and so counts for less.
+SIGMA_FACTOR = 1.5
+BETA_SHARES = (0.5, 1, 1, 1)  # a weak first sweep lets a lesion begin in the midst of white matter
+
+
+def label_jointly(
+    brain: Brain,
+    first: Tissues,
+    further: Mapping[str, FurtherContrast],
+    atlas: AtlasAtVoxels,
+    shares: np.ndarray,
+    beta: float,
+) -> Tissues:
+    """Where no further contrast is seen, the `first` result stays."""
+    flair = further.get("flair") if brain.lesions is None else None
+    prior = lesions.flair_prior(brain, atlas.prior, atlas.in_septum) if flair else atlas.prior
+    model = _joint_model(first.fit.model, further, bool(flair))
+    intensities = np.column_stack(
+        [first.fit.corrected, *(each.corrected for each in further.values())]
+    )
+    if "flair" in further:  # however bright a lesion is, it is no outlier
+        column = 1 + list(further).index("flair")
+        intensities[:, column] = np.minimum(intensities[:, column], model.means[LESIONS, column])
+
+    lattice = Lattice.of(brain.mask, brain.intensity.spacing)
+    costs = site_costs(model, intensities, shares, prior_costs(prior))
+    labels = first.fit.labels
+    for share in BETA_SHARES:
+        labels = lattice.sweep(labels, costs, share * beta)
+    if flair:
+        heights = (flair.corrected - flair.means[WM]) / flair.sigmas[WM]
+        in_core = lesions.cores(brain, atlas.prior, labels)
+        found = lesions.confirmed(brain, (labels == LESIONS) & (heights > 0), heights, in_core)
+        costs.own[:, LESIONS] = np.where(found, -np.inf, np.inf)
+        labels = lattice.sweep(labels, costs, beta)
+    del costs
+
+    fractions = site_fractions(model, intensities, labels, prior)
+    unseen = np.isnan(intensities[:, 1:]).all(axis=1)
+    labels[unseen], fractions[unseen] = first.fit.labels[unseen], first.class_fractions[unseen]
+    return replace(first, fit=replace(first.fit, labels=labels), class_fractions=fractions)
+
+
+def _joint_model(
+    first: ClassModel, further: Mapping[str, FurtherContrast], has_flair: bool
+) -> ClassModel:
+    """Within a class the contrasts' noise is independent. Their blends go together."""
+    means, sigmas = [first.means[:, 0].copy()], [first.sigmas[:, 0].copy()]
+    if has_flair:
+        gap = means[0][WM] - means[0][GM]
+        means[0][LESIONS] = means[0][GM] + FIRST_LESION_MEAN * gap
+        sigmas[0][LESIONS] = np.hypot(FIRST_LESION_SIGMA * gap, sigmas[0][WM])
+    for kind, contrast in further.items():
+        means.append(contrast.means.copy())
+        sigmas.append(SIGMA_FACTOR * contrast.sigmas)
+        sigmas[-1][WM] = contrast.sigmas[WM]
+        means[-1][LESIONS], sigmas[-1][LESIONS] = contrast.means[WM] * np.array(
+            LESION_GAUSSIANS[kind]
+        )
+    variances = np.column_stack(sigmas)[:, :, None] ** 2
+    return replace(first, means=np.column_stack(means), covariances=variances * np.eye(len(means)))

@@ -1,0 +1,109 @@
+"""The Gaussians and the bias field of a further contrast, given a first contrast's tissues."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.labelling.classes import CLASSES, LESIONS, TISSUE_OF_CLASS
+from mrseg.brain.lesions.alignment import TITLES, Aligned
+from mrseg.brain.measures.quality import MAD_TO_SIGMA
+from mrseg.brain.scheme import CSF, GM, WM
+from mrseg.errors import InputError
+from mrseg.hmrf.bias import BiasEstimator, Samples
+from mrseg.hmrf.settings import BiasSettings
+from mrseg.hmrf.sites import sample_voxels
+
+ROUNDS = 6
+OUTLYING_SIGMAS = 2.5
+FEW_SAMPLES = 20  # a class with this many is half its own, and half its tissue's
+PURE_FRACTION = 0.9
+WHITE_LEVEL = {"flair": 0.5, "t2": 0.3}  # this leaves room for lesions, and for CSF on T2
+LEAST_SIGMA = 0.02  # as a share of white matter's level
+GREY_OVER_WHITE_ON_T1 = 0.92  # at most
+SHARP_ENOUGH_VOXELS = 0.3
+
+
+class FurtherContrast(NamedTuple):
+    corrected: np.ndarray
+    """(n,): without its bias field, and with white matter at `WHITE_LEVEL`. NaN where unseen."""
+    means: np.ndarray
+    sigmas: np.ndarray
+    """(K,)"""
+    shown: np.ndarray
+    """(n,): without its bias field, in the image's own units. It is 0 where unseen."""
+
+
+def fit_further(
+    brain: Brain, aligned: Aligned, kind: str, fractions: np.ndarray, bias: BiasSettings
+) -> FurtherContrast:
+    """`fractions` `(n, K)` are those of the classes at the brain's voxels."""
+    samples, sampled = sample_voxels(aligned.values[:, None], brain.mask)
+    seen = np.isfinite(samples.intensities[:, 0])
+    samples, sampled = Samples(*(part[seen] for part in samples)), sampled[seen]
+    estimator = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, bias)
+    values, known = samples.intensities[:, 0], fractions[sampled]
+    labels = known.argmax(axis=1)
+
+    usable = labels != LESIONS
+    for _ in range(ROUNDS):
+        means = _class_means(values[usable], known[usable])
+        residuals = values - known @ means
+        usable = (np.abs(residuals) < OUTLYING_SIGMAS * _sigmas(residuals, labels)[labels]) & (
+            labels != LESIONS
+        )
+        field = estimator.fit((known @ means)[:, None], usable & np.isin(labels, (GM, WM)))
+        values = samples.intensities[:, 0] / field.at(samples.positions)[:, 0]
+    means[LESIONS] = means[WM]
+
+    corrected = aligned.values / field.in_mask(brain.mask)[:, 0]
+    shown = np.nan_to_num(corrected)
+    corrected += _missing_detail(brain, fractions @ means.astype(np.float32), aligned.blur_mm)
+    sigmas = _sigmas(corrected[sampled] - known @ means, labels)
+    unit = float(means[WM] / WHITE_LEVEL[kind])
+    sigmas = np.maximum(sigmas, LEAST_SIGMA * means[WM])
+    return FurtherContrast(corrected / np.float32(unit), means / unit, sigmas / unit, shown)
+
+
+def check_contrast(further: FurtherContrast, kind: str, name: str) -> None:
+    csf, white = further.means[[CSF, WM]]
+    # An old cortex is thin, and darkened by the CSF beside it. The amygdala is thick.
+    grey = further.means[[GM, CLASSES.index("Amygdala")]].max()
+    if csf > white:
+        seems = "t2"
+    elif grey > GREY_OVER_WHITE_ON_T1 * white:
+        seems = "flair"
+    else:
+        seems = "t1"
+    if seems != kind:
+        raise InputError(
+            f"its {TITLES[kind]}, {name}, looks like a {TITLES.get(seems, 'T1')} instead: CSF is "
+            f"{csf / white:.2f} and grey matter {grey / white:.2f} times as bright as white matter."
+        )
+
+
+def _class_means(values: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Least squares: each tissue's mean, and a restrained offset from it for each further class."""
+    tissues = np.eye(3)[TISSUE_OF_CLASS]
+    design = np.hstack([tissues, np.eye(len(CLASSES))[:, 3:]])
+    terms = fractions @ design
+    penalty = np.diag([1e-6] * 3 + [FEW_SAMPLES] * (len(CLASSES) - 3))
+    return design @ np.linalg.solve(terms.T @ terms + penalty, terms.T @ values)
+
+
+def _sigmas(residuals: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Robust, and drawn to that of all classes where a class has few samples."""
+    deviations = np.abs(residuals)
+    overall = np.full(FEW_SAMPLES, np.median(deviations))
+    medians = [np.median(np.append(deviations[labels == k], overall)) for k in range(len(CLASSES))]
+    return MAD_TO_SIGMA * np.array(medians)
+
+
+def _missing_detail(brain: Brain, expected: np.ndarray, blur_mm: np.ndarray) -> np.ndarray | float:
+    """What thick slices have lost of the first contrast's edges. Put back, they blur no label."""
+    sigmas = blur_mm / brain.intensity.spacing
+    sigmas[sigmas < SHARP_ENOUGH_VOXELS] = 0
+    if not sigmas.any():
+        return 0.0
+    return expected - ndimage.gaussian_filter(brain.on_grid(expected), sigmas)[brain.mask]

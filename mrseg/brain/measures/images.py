@@ -1,0 +1,96 @@
+"""What a fit gives the user beside its labels: further images, and the sidecar's description."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.scheme import TISSUES, Contrast
+from mrseg.hmrf.algorithm import HmrfFit
+from mrseg.hmrf.histogram import BINS, BRIGHTEST, LEVELS, to_bins
+
+SHOWN_BINS = 64
+
+
+@dataclass(frozen=True)
+class Tissues:
+    """A fit as CSF, GM and WM. Arrays have a row for each of the n voxels of the brain's mask."""
+
+    fit: HmrfFit
+    class_fractions: np.ndarray
+    """(n, K)"""
+    tissue_of_class: np.ndarray
+    """(K,). The first three classes are the three tissues' main ones."""
+    field: np.ndarray
+    """(n,): the bias field."""
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """(n,): from 0."""
+        return self.tissue_of_class[self.fit.labels]
+
+    @cached_property
+    def fractions(self) -> np.ndarray:
+        """(n, 3)"""
+        return self.class_fractions @ np.eye(len(TISSUES), dtype=np.float32)[self.tissue_of_class]
+
+
+def extra_images(
+    extras: tuple[str, ...], brain: Brain, tissues: Tissues, contrast: Contrast
+) -> dict[str, np.ndarray]:
+    """The images that `extras` asks for, by the end of their file's name."""
+    values, fit = {}, tissues.fit
+    if "probseg" in extras:
+        for name, fractions in zip(TISSUES, tissues.fractions.T, strict=True):
+            values[f"label-{name}_probseg"] = fractions
+    if "mask" in extras:
+        values["desc-brain_mask"] = np.ones_like(tissues.labels)
+    if "bias" in extras:
+        values["desc-bias_fieldmap"] = tissues.field
+    if "corrected" in extras:
+        values[f"desc-corrected_{contrast.upper()}w"] = corrected_intensities(brain, tissues)
+    if "regions" in extras and fit.regions is not None:
+        values["desc-regions_dseg"] = fit.regions + 1
+    return {name: brain.on_scan(in_mask) for name, in_mask in values.items()}
+
+
+def corrected_intensities(brain: Brain, tissues: Tissues) -> np.ndarray:
+    """`(n,)`: without the bias field, in the scan's own units."""
+    return brain.zero + tissues.fit.corrected[:, 0] * brain.unit
+
+
+def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
+    """The Gaussians in the scan's own units, and the histogram that they were fitted to."""
+    model, names = tissues.fit.model, _component_names(tissues)
+    counts = np.bincount(to_bins(tissues.fit.corrected[:, 0]), minlength=BINS)
+    densities = (model.components.shares.T > 0) @ model.densities(LEVELS[:, None])
+    expected = densities * BRIGHTEST / BINS * counts.sum()
+    means, sigmas = brain.zero + model.means[:, 0] * brain.unit, model.sigmas[:, 0] * brain.unit
+    groups = {name: np.equal(names, name) for name in names}
+    return {
+        "parameters": {
+            "means": dict(zip(TISSUES, means, strict=False)),
+            "sigmas": dict(zip(TISSUES, sigmas, strict=False)),
+            "weights": {name: model.weights[group].sum() for name, group in groups.items()},
+        },
+        "histogram": {
+            "range": [brain.zero, brain.zero + BRIGHTEST * brain.unit],
+            "counts": _in_fewer_bins(counts),
+            "fitted": {
+                name: _in_fewer_bins(expected[group].sum(axis=0)) for name, group in groups.items()
+            },
+        },
+    }
+
+
+def _component_names(tissues: Tissues) -> list[str]:
+    """For each class and then each mixed pair, its tissues, as in "GM" and "CSF/GM"."""
+    names = [TISSUES[tissue] for tissue in tissues.tissue_of_class]
+    pairs = tissues.fit.model.mixed
+    return names + [f"{names[a]}/{'skull' if b is None else names[b]}" for a, b in pairs]
+
+
+def _in_fewer_bins(counts: np.ndarray) -> np.ndarray:
+    return counts.reshape(SHOWN_BINS, -1).sum(axis=1).round().astype(int)

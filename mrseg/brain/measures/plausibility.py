@@ -1,0 +1,113 @@
+"""Whether a result can be believed. Each fault is told once, and a cause hides its effects."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.measures.images import Tissues
+from mrseg.brain.scheme import CSF, GM, WM, Contrast
+from mrseg.hmrf.sites import sample_voxels
+
+# These are wide enough for atrophy, and for IBSR's convention.
+PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}
+PLAUSIBLE_ML = (700, 2300)
+# Labels that follow the atlas overlap more in intensity than labels that follow intensity.
+HIGHEST_CJV, HIGHEST_CJV_WITH_ATLAS = 0.9, 1.15
+STRONGEST_FIELD = 2.5
+POOR_ATLAS_CORRELATION, FAILED_ATLAS_CORRELATION = 0.7, 0.55
+FEWEST_LEVELS = 12
+DEEPER_THAN_GM = 0.97  # white matter's mean distance from the centre, as a share of grey matter's
+LEAST_GREY = 0.2  # in any part of a brain
+
+
+class Finding(NamedTuple):
+    text: str
+    implausible: bool
+    """Whether the volumes must not be used."""
+
+
+def findings(
+    brain: Brain, tissues: Tissues, quality: dict[str, Any], total_ml: float, contrast: Contrast
+) -> list[Finding]:
+    if cause := _wrong_kind_of_image(brain, tissues, quality, contrast):
+        return [Finding(cause, True)]
+
+    found = []
+    if not PLAUSIBLE_ML[0] <= total_ml <= PLAUSIBLE_ML[1]:
+        text = (
+            f"the brain measures {total_ml:.0f} ml, which is implausible for a whole adult's. "
+            "Check the mask and the voxel sizes."
+        )
+        found.append(Finding(text, True))
+    causes, odd_shares = _poor_fits(quality), _odd_shares(quality)
+    if odd_shares:
+        cause = f"{causes.pop(0).text} As a result, " if causes else ""
+        text = f"{cause}{odd_shares} of the brain, which is implausible. Look at the picture."
+        found.append(Finding(text, True))
+    return found + causes
+
+
+def lacks_a_brains_tissues(quality: dict[str, Any]) -> bool:
+    """Whether what was called grey matter is only an edge's blur, or a part of one material."""
+    if quality["tissue_fractions"]["GM"] < LEAST_GREY:
+        return True
+    return not quality["cjv"] <= HIGHEST_CJV and bool(_odd_shares(quality))
+
+
+def _wrong_kind_of_image(
+    brain: Brain, tissues: Tissues, quality: dict[str, Any], contrast: Contrast
+) -> str:
+    samples, sampled = sample_voxels(brain.intensity.data[brain.mask][:, None], brain.mask)
+    if (levels := len(np.unique(samples.intensities))) < FEWEST_LEVELS:
+        return f"it has only {levels} grey levels. Is it a label image?"
+    if not _white_matter_lies_deep(samples.positions, tissues.labels[sampled]):
+        other = "t2 or pd" if contrast == "t1" else "t1"
+        return (
+            f"it does not look like a {contrast.upper()} scan, as white matter would lie "
+            "outermost. The tissues' names are probably wrong. "
+            f"Try --set mixture.contrast= with {other}."
+        )
+    if (
+        contrast == "t1"
+        and "atlas_correlation" in quality
+        and quality["cjv"] > HIGHEST_CJV_WITH_ATLAS
+    ):
+        return (
+            f"its grey and white matter can hardly be told apart (CJV {quality['cjv']:.2f}), so it "
+            "is very noisy, or a FLAIR and not a T1. Give a FLAIR with --flair, beside its T1."
+        )
+    return ""
+
+
+def _poor_fits(quality: dict[str, Any]) -> list[Finding]:
+    """The most basic first."""
+    found, fit = [], quality.get("atlas_correlation")
+    if quality["bias_field_ratio"] > STRONGEST_FIELD:
+        text = f"the bias field varies {quality['bias_field_ratio']:.1f}-fold. Some may remain."
+        found.append(Finding(text, False))
+    if not quality["cjv"] <= (HIGHEST_CJV if fit is None else HIGHEST_CJV_WITH_ATLAS):
+        text = f"grey and white matter can hardly be told apart (CJV {quality['cjv']:.2f})."
+        found.append(Finding(text, False))
+    if fit is not None and fit < POOR_ATLAS_CORRELATION:
+        text = (
+            f"the atlas fits it poorly (correlation {fit:.2f}), so the structures may be wrong. "
+            "Look at the picture."
+        )
+        found.append(Finding(text, fit < FAILED_ATLAS_CORRELATION))
+    return found
+
+
+def _odd_shares(quality: dict[str, Any]) -> str:
+    return " and ".join(
+        f"{tissue} is {share:.1%}"
+        for tissue, share in quality["tissue_fractions"].items()
+        if not PLAUSIBLE_SHARES[tissue][0] <= share <= PLAUSIBLE_SHARES[tissue][1]
+    )
+
+
+def _white_matter_lies_deep(positions: np.ndarray, labels: np.ndarray) -> bool:
+    offsets = positions - positions.mean(axis=0)
+    radii = np.linalg.norm(offsets / np.maximum(offsets.std(axis=0), 1e-6), axis=1)
+    radius = np.bincount(labels, radii, 3) / np.maximum(np.bincount(labels, minlength=3), 1)
+    return bool(radius[WM] <= radius[CSF] or radius[WM] <= DEEPER_THAN_GM * radius[GM])

@@ -1,0 +1,54 @@
+"""The prepared atlas, and what it says of any point."""
+
+from enum import IntEnum
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from mrseg._runtime.cache import cached_arrays
+from mrseg.brain.settings import ATLAS_CACHE
+from mrseg.interpolation import interpolate, nearest
+
+
+class Part(IntEnum):
+    CEREBRUM, CEREBELLUM, BRAIN_STEM = range(3)
+
+
+class Space(IntEnum):
+    """Where CSF can lie."""
+
+    OUTER, LATERAL_VENTRICLE, THIRD_VENTRICLE, FOURTH_VENTRICLE = range(4)
+
+
+ZONES = (len(Part), len(Space), 2)
+"""A zone is a flat index into this shape: the nearest part, the nearest space, and the side."""
+
+
+class Atlas(NamedTuple):
+    coarse_affine: np.ndarray
+    priors: np.ndarray
+    """(*coarse grid, K): the probability of each of `classes.CLASSES`."""
+    fine_affine: np.ndarray
+    zones: np.ndarray
+    """On the fine grid."""
+    parcels: np.ndarray
+    """On the fine grid: the likeliest or nearest of `parcels.PARCELS`, from 0."""
+
+    def priors_at(self, points_mm: np.ndarray) -> np.ndarray:
+        """`(n, K)`, for points `(n, 3)`."""
+        return interpolate(self.priors, apply_affine(np.linalg.inv(self.coarse_affine), points_mm))
+
+    def names_at(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The zone and the parcel of each of the points `(n, 3)`."""
+        voxels = apply_affine(np.linalg.inv(self.fine_affine), points_mm)
+        return nearest(self.zones, voxels), nearest(self.parcels, voxels)
+
+
+@cache
+def load_atlas() -> Atlas:
+    from mrseg.brain.priors.atlas.preparation import prepare
+
+    arrays = cached_arrays(ATLAS_CACHE, lambda: prepare()._asdict())
+    return Atlas(**arrays)

@@ -1,0 +1,1 @@
+"""The template, its placement and warp, and maps in its space."""
