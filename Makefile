@@ -29,9 +29,9 @@ batch: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-## mrseg's speed beside ANTs, or BENCH= any script in benchmarks/. ARGS=--publish updates the docs.
+## mrseg's speed beside ANTs, or BENCH= any script in benchmarks/*/. ARGS=--publish updates the docs.
 benchmark: $(VENV)/.dev $(VENV)/.benchmark
-	$(BIN)/python benchmarks/$(or $(BENCH),speed).py $(ARGS)
+	PYTHONPATH=benchmarks $(BIN)/python benchmarks/*/$(or $(BENCH),speed).py $(ARGS)
 
 ## Install a wheel and a git URL outside the checkout, and run every pipeline from there.
 check-install: $(VENV)/.dev

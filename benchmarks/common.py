@@ -72,7 +72,7 @@ def measure(*command: object, repeats: int = 1) -> Cost:
 
 
 def peer(name: str, *paths: Path) -> Cost:
-    return measure(sys.executable, HERE / "peers.py", name, *paths)
+    return measure(sys.executable, HERE / "brain/peers.py", name, *paths)
 
 
 def write_atlas(folder: Path) -> list[Path]:

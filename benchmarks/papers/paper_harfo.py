@@ -49,7 +49,7 @@ def case(name: str, dimension: int, optimizer: Optimizer) -> Case:
 
 def comparisons(tables: list[int]) -> None:
     rows, panels = [], {}
-    published = pd.read_csv(HERE / "published/harfo.csv")
+    published = pd.read_csv(HERE / "papers/published/harfo.csv")
     for test in published[published["table"].isin(tables)].to_dict("records"):
         name, size = test["function"], test["dimension"]
         optimizers = {o: make_optimizer(o) for o in ("harfo", *RIVALS)} | READINGS

@@ -27,7 +27,7 @@ LOG = "csa-de-eda"
 # The paper gives no budget. It is longer where the paper gives only the values that were reached.
 BUDGET_PER_DIMENSION = 20_000
 LONG_BUDGETS_PER_DIMENSION = {"langerman": 100_000, "foxholes": 100_000}
-PUBLISHED = pd.read_csv(HERE / "published/csa-de-eda.csv", dtype=str, keep_default_na=False)
+PUBLISHED = pd.read_csv(HERE / "papers/published/csa-de-eda.csv", dtype=str, keep_default_na=False)
 TESTS = [(name, int(size)) for name, size in PUBLISHED.iloc[:, :2].drop_duplicates().to_numpy()]
 OURS, RIVALS = "csa-de-eda, tuned", ("csa", "eda", "de, tuned", "de-eda, tuned")
 UNEDITED = "itself with r = 0"

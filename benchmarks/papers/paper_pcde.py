@@ -54,7 +54,7 @@ def run_test(name: str, dimension: int, count: int) -> list[list[list[float]]]:
 
 
 def main() -> None:
-    published = pd.read_csv(HERE / "published/pcde.csv", index_col=[0, 1, 2]).T.to_dict()
+    published = pd.read_csv(HERE / "papers/published/pcde.csv", index_col=[0, 1, 2]).T.to_dict()
     tests, count = list(dict.fromkeys(key[1:] for key in published)), runs(10)
     tasks = {f"{name}-{size} {count}": (name, size, count) for name, size in tests}
     rows, panels = [], {}
