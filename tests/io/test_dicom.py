@@ -18,7 +18,8 @@ from support import save
 
 import mrseg
 from mrseg.io import formats
-from mrseg.io.dicom import described_contrast, files
+from mrseg.io.dicom import files
+from mrseg.io.dicom.contrast import described_contrast
 
 PYDICOMS_FILES = Path(pydicom.__file__).parent / "data/test_files"
 in_both_forms = pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import pytest
 from dicom_writing import DATA, enhanced, scan, write, zipped
 
-from mrseg.io.dicom import described_contrast
+from mrseg.io.dicom.contrast import described_contrast
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
