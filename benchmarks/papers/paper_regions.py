@@ -66,7 +66,7 @@ class FromRandomGaussians(CsaDeEda):
 
 
 def kmeans_labels(sites: Sites) -> np.ndarray:
-    centres = kmeans(sites.intensities, 3, np.random.default_rng(0))
+    centres = kmeans(sites.intensities, 3)
     return nearest_centre(sites.intensities, centres).astype(np.uint8)
 
 

@@ -25,7 +25,7 @@ class HmrfFit:
     labels: np.ndarray
     """(n,): uint8 classes, from 0."""
     corrected: np.ndarray
-    """(n, C): the intensities without the bias field."""
+    """(n,): the intensities without the bias field."""
     model: ClassModel
     field: BiasField
     regions: np.ndarray | None
@@ -56,8 +56,8 @@ def fit_hmrf(
 
     Parameters
     ----------
-    image : float32 array (C, *grid)
-        Each contrast, from 0 for no signal to about 1.
+    image : float32 array (*grid)
+        From 0 for no signal to about 1.
     mask : bool array (*grid)
         The n voxels to label.
     spacing : array (3,)
@@ -92,7 +92,7 @@ def fit_hmrf(
         return _Estimate(search, labels, field)
 
     voxels = voxel_sites(image, mask, spacing, settings, prior, label_costs)
-    estimate = _initialise(voxels, classes, settings, rng)
+    estimate = _initialise(voxels, classes, settings)
 
     regions = None
     if settings.regions.iterations:
@@ -100,7 +100,7 @@ def fit_hmrf(
         estimate = replace(estimate, labels=_unlabelled(regions))
         for _ in range(settings.regions.iterations):
             estimate = iterate(estimate, regions)
-        estimate = _hand_over(estimate, regions, voxels, classes, rng)
+        estimate = _hand_over(estimate, regions, voxels, classes)
 
     for _ in range(settings.voxels.iterations):
         before = estimate.labels
@@ -117,12 +117,10 @@ def fit_hmrf(
     )
 
 
-def _initialise(
-    voxels: Voxels, classes: Classes, settings: HmrfSettings, rng: np.random.Generator
-) -> _Estimate:
-    field = first_field(voxels.bias, classes, rng, voxels.sampled_prior)
+def _initialise(voxels: Voxels, classes: Classes, settings: HmrfSettings) -> _Estimate:
+    field = first_field(voxels.bias, classes, voxels.sampled_prior)
     intensities = voxels.corrected(field)
-    centres = _centres(intensities, voxels, classes, rng)
+    centres = _centres(intensities, voxels, classes)
     search = first_search(centres, classes, settings.mixture.free_weights)
     labels = _unlabelled(voxels)
     if classes.mixed:  # their weights come from labels
@@ -130,12 +128,10 @@ def _initialise(
     return _reweigh_mixed_pairs(_Estimate(search, labels, field), voxels, classes)
 
 
-def _centres(
-    intensities: np.ndarray, voxels: Voxels, classes: Classes, rng: np.random.Generator
-) -> np.ndarray:
+def _centres(intensities: np.ndarray, voxels: Voxels, classes: Classes) -> np.ndarray:
     if classes.darkest_first is None:
         intensities = intensities[voxels.sampled]
-    return class_centres(intensities, classes, rng, voxels.sampled_prior)
+    return class_centres(intensities, classes, voxels.sampled_prior)
 
 
 def _relabel(
@@ -160,15 +156,11 @@ def _refit_field(
 
 
 def _hand_over(
-    estimate: _Estimate,
-    regions: Regions,
-    voxels: Voxels,
-    classes: Classes,
-    rng: np.random.Generator,
+    estimate: _Estimate, regions: Regions, voxels: Voxels, classes: Classes
 ) -> _Estimate:
     """The voxels start from their regions' labels, and search a box round the regions' fit."""
     search = estimate.search
-    centres = _centres(voxels.corrected(estimate.field), voxels, classes, rng)
+    centres = _centres(voxels.corrected(estimate.field), voxels, classes)
     space = SearchSpace.around(centres, search.space.free_weights).narrowed_to(search.model)
     labels = estimate.labels[regions.of_voxels]
     return _Estimate(replace(search, space=space), labels, estimate.field)

@@ -19,7 +19,7 @@ class Samples(NamedTuple):
     positions: np.ndarray
     """(n, 3), in voxels."""
     intensities: np.ndarray
-    """(n, C), uncorrected."""
+    """(n,), uncorrected."""
     sizes: np.ndarray
 
 
@@ -36,26 +36,21 @@ class BiasEstimator:
         self._basis = np.array([x[a] * y[b] * z[c] for a, b, c in self._terms])
 
     def fit(self, expected: np.ndarray, usable: np.ndarray) -> BiasField:
-        """The field that best takes the `expected` intensities `(n, C)` to the observed ones.
+        """The field that best takes the `expected` intensities `(n,)` to the observed ones.
 
         Only the `usable` samples count. The field's weighted geometric mean is 1.
         """
-        observed, contrasts = self.samples.intensities, expected.shape[1]
-        expected = np.maximum(expected, LEAST_INTENSITY)
+        observed, expected = self.samples.intensities, np.maximum(expected, LEAST_INTENSITY)
         # The logarithm of a brighter class is less noisy.
-        weights = (self.samples.sizes * usable)[:, None] * expected**2 * (observed > 0)
-        if self.settings.method != "polynomial" or not weights.any(axis=0).all():
-            return BiasField.flat(self.shape, contrasts)
+        weights = self.samples.sizes * usable * expected**2 * (observed > 0)
+        if self.settings.method != "polynomial" or not weights.any():
+            return BiasField.flat(self.shape)
         residuals = np.log(np.maximum(observed, LEAST_INTENSITY) / expected)
-        logarithms = [self._logarithm(*pair) for pair in zip(residuals.T, weights.T, strict=True)]
-        return BiasField(self.shape, np.exp(logarithms, dtype=np.float32))
-
-    def _logarithm(self, residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         coefficients = self._regress(residuals, weights)
         logarithm = self._at_nodes(coefficients)
         if self.settings.local_mm:
             logarithm += self._local_means(residuals - coefficients @ self._basis, weights)
-        return logarithm
+        return BiasField(self.shape, np.exp(logarithm, dtype=np.float32))
 
     def _local_means(self, residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Round each node, under a Gaussian. They fall to 0 where there are few samples."""

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrseg.hmrf import matrices
-from mrseg.hmrf.em import em_step, pooled_covariance
+from mrseg.hmrf.em import em_step, pooled_variance
 from mrseg.hmrf.histogram import Histogram
 from mrseg.hmrf.model import ClassModel
 from mrseg.hmrf.search_space import LEAST_SIGMA, SearchSpace
@@ -54,21 +53,20 @@ def fit_model(
 
 
 def _within_ends(means: np.ndarray, followers: tuple[Follower, ...]) -> np.ndarray:
-    """The `means` `(K, C)`, with each follower's moved to between its two ends."""
+    """The `means` `(K,)`, with each follower's moved to between its two ends."""
     searched, following = np.split(means, [-len(followers)])
     ends = np.array(followers) @ searched
-    return np.vstack([searched, np.clip(following, ends.min(axis=1), ends.max(axis=1))])
+    return np.append(searched, np.clip(following, ends.min(axis=1), ends.max(axis=1)))
 
 
 def misfit(model: ClassModel, histogram: Histogram, pooling: float) -> np.ndarray:
-    """The negative log likelihood, with a prior that draws the covariances together.
+    """The negative log likelihood, with a prior that draws the variances together.
 
     All classes have the same noise. Left alone, a small class can swell to cover half of the next.
     """
     if not pooling:
         return histogram.negative_log_likelihood(model)
-    pooled = matrices.determinant(pooled_covariance(model.covariances))
-    spread = np.log(matrices.determinant(model.covariances) / pooled).sum(axis=-1)
+    spread = np.log(model.variances / pooled_variance(model.variances)).sum(axis=-1)
     return histogram.negative_log_likelihood(model) + pooling * spread / 2
 
 
@@ -77,9 +75,8 @@ def _follow(
 ) -> ClassModel:
     """A step of EM that moves the followers alone."""
     stepped = em_step(model, histogram, pooling, slice(-len(followers), None))
-    shortfalls = np.maximum(LEAST_SIGMA**2 - stepped.sigmas**2, 0)
-    covariances = stepped.covariances + shortfalls[..., None] * np.eye(shortfalls.shape[1])
-    return replace(model, means=_within_ends(stepped.means, followers), covariances=covariances)
+    variances = np.maximum(stepped.variances, LEAST_SIGMA**2)
+    return replace(model, means=_within_ends(stepped.means, followers), variances=variances)
 
 
 def _fit_by_em(

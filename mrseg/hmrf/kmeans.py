@@ -1,31 +1,17 @@
 """k-means, which the HMRF starts from."""
 
 import numpy as np
-import scipy
 
 from mrseg.errors import InputError
 from mrseg.hmrf.histogram import histogram
 
-JOINT_SAMPLES, JOINT_STARTS = 2000, 10
 
-
-def kmeans(intensities: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """`count` centres `(count, C)` of `intensities` `(n, C)`, rising in the first contrast."""
-    if intensities.shape[1] == 1:
-        return exact_kmeans(intensities[:, 0], count)[:, None]
-    samples = intensities[:: len(intensities) // JOINT_SAMPLES + 1].astype(float)
-    centres, _ = scipy.cluster.vq.kmeans(samples, count, JOINT_STARTS, rng=rng)
-    if len(centres) < count:
-        raise _too_few_levels(count)
-    return centres[centres[:, 0].argsort()]
-
-
-def exact_kmeans(intensities: np.ndarray, count: int) -> np.ndarray:
-    """The rising centres with the least squared error in one contrast, by dynamic programming."""
-    counted = histogram(intensities[:, None])
-    levels, shares = counted.levels[:, 0], counted.shares[0]
+def kmeans(intensities: np.ndarray, count: int) -> np.ndarray:
+    """The rising centres with the least squared error, by dynamic programming."""
+    counted = histogram(intensities)
+    levels, shares = counted.levels, counted.shares[0]
     if len(levels) < count:
-        raise _too_few_levels(count)
+        raise InputError(f"it has fewer than {count} grey levels, so it shows no tissues.")
     cumulative_share = np.append(0, np.cumsum(shares))
     cumulative_sum = np.append(0, np.cumsum(shares * levels))
     # What a cluster of the levels from i up to j explains of the sum of squares, at [i, j].
@@ -46,9 +32,5 @@ def exact_kmeans(intensities: np.ndarray, count: int) -> np.ndarray:
 
 
 def nearest_centre(intensities: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """The index of the nearest of `centres` `(K, C)` to each row of `intensities`."""
-    return ((centres**2).sum(axis=1) - 2 * intensities @ centres.T).argmin(axis=1)
-
-
-def _too_few_levels(count: int) -> InputError:
-    return InputError(f"it has fewer than {count} grey levels, so it shows no tissues.")
+    """The index of the nearest of `centres` `(K,)` to each of `intensities`."""
+    return np.abs(intensities[:, None] - centres).argmin(axis=1)

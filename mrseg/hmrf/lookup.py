@@ -4,15 +4,17 @@ They are worked out for the cells of a fine histogram, and looked up. A further 
 NaN at a site, and the others then decide alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from mrseg._runtime.kernels import helper, kernel
 from mrseg._runtime.threads import in_slabs, in_threads
-from mrseg.hmrf.histogram import BINS, LEVELS, joint_cells, to_bins
+from mrseg.hmrf.histogram import BINS, LEVELS, to_bins
 from mrseg.hmrf.icm import Costs
 from mrseg.hmrf.model import ClassModel
+from mrseg.hmrf.priors import group_means
 
 CHUNK_CELLS = 2**12
 LIKELY_PRIOR = 0.02
@@ -20,15 +22,23 @@ LIKELY_PRIOR = 0.02
 
 
 def site_costs(
-    model: ClassModel, intensities: np.ndarray, shares: np.ndarray, fixed: np.ndarray | None = None
+    model: ClassModel,
+    intensities: np.ndarray,
+    shares: np.ndarray,
+    fixed: np.ndarray | None = None,
+    further: Sequence[np.ndarray] = (),
 ) -> Costs:
     """`ClassModel.costs`, plus any `fixed` costs `(n, K)`."""
-    table, rows = _tabulate(lambda part, levels: part.costs(levels, shares), model, intensities)
+    table, rows = _tabulate(partial(model.costs, shares), intensities, further)
     return Costs(table, rows, _or_empty(fixed))
 
 
 def site_fractions(
-    model: ClassModel, intensities: np.ndarray, labels: np.ndarray, prior: np.ndarray | None = None
+    model: ClassModel,
+    intensities: np.ndarray,
+    labels: np.ndarray,
+    prior: np.ndarray | None = None,
+    further: Sequence[np.ndarray] = (),
 ) -> np.ndarray:
     """The volume fractions `(n, K)`, as float32, expected of sites with these labels."""
     components = model.components
@@ -38,9 +48,9 @@ def site_fractions(
     starts = np.searchsorted(label_of[by_label], np.arange(len(model.means) + 1))
 
     densities, rows = _tabulate(
-        lambda part, levels: part.guarded_densities(levels)[by_label].T.astype(np.float32, "C"),
-        model,
+        lambda *levels: model.guarded_densities(*levels)[by_label].T.astype(np.float32, "C"),
         intensities,
+        further,
     )
     fractions = np.zeros((len(rows), len(model.means)), np.float32)
     makeup = starts, components.partners[by_label], own_fractions[by_label]
@@ -49,26 +59,26 @@ def site_fractions(
 
 
 def _tabulate(
-    function: Callable[[ClassModel, np.ndarray], np.ndarray],
-    model: ClassModel,
-    intensities: np.ndarray,
+    function: Callable[..., np.ndarray], intensities: np.ndarray, further: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A table of a function of the model and of intensities, and each site's row in it."""
-    if intensities.shape[1] == 1:
-        return function(model, LEVELS[:, None]), to_bins(intensities[:, 0]).astype(np.uint32)
-    rows, levels = joint_cells(intensities, BINS if intensities.shape[1] == 2 else BINS // 2)
-    known, chunks = np.isfinite(levels), []
-    patterns = known @ 2 ** np.arange(known.shape[1])
-    for pattern in np.unique(patterns):
-        cells = np.flatnonzero(patterns == pattern)
-        chunks += np.split(cells, range(CHUNK_CELLS, len(cells), CHUNK_CELLS))
+    """A table of a function of each contrast's intensities, and each site's row in it."""
+    if not further:
+        return function(LEVELS), to_bins(intensities).astype(np.uint32)
+    contrasts = np.column_stack([intensities, *further])
+    rows = _joint_cells(contrasts, BINS if len(further) == 1 else BINS // 2)
+    levels = group_means(contrasts, rows).T.astype(np.float32, "C")
+    chunks = np.split(levels, range(CHUNK_CELLS, levels.shape[1], CHUNK_CELLS), axis=1)
+    return np.vstack(in_threads(lambda chunk: function(*chunk), chunks)), rows.astype(np.uint32)
 
-    def of_chunk(cells: np.ndarray) -> np.ndarray:
-        contrasts = known[cells[0]]
-        return function(model.marginal(contrasts), levels[cells][:, contrasts].astype(np.float32))
 
-    table = np.vstack(in_threads(of_chunk, chunks))
-    return table[np.argsort(np.concatenate(chunks))], rows.astype(np.uint32)
+def _joint_cells(contrasts: np.ndarray, bins: int) -> np.ndarray:
+    """Each site's cell among those that are filled. NaN has a bin of its own."""
+    codes = np.zeros(len(contrasts), np.int64)
+    for contrast in contrasts.T:
+        missing = np.isnan(contrast)
+        codes *= bins + 1
+        codes += np.where(missing, np.uint16(bins), to_bins(np.where(missing, 0, contrast), bins))
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
 
 
 def _or_empty(values: np.ndarray | None) -> np.ndarray:

@@ -1,13 +1,11 @@
 """The class model: a Gaussian for each class, and blends of two Gaussians where classes meet."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.hmrf import matrices
 from mrseg.hmrf.settings import MixedPair
 
 BLENDS = 6
@@ -30,36 +28,44 @@ class Components(NamedTuple):
     """(G,): the other class in a blend. Any other component has its own."""
 
 
-@dataclass(frozen=True)
-class ClassModel:
-    """K classes over C contrasts. Leading axes, if any, run over an optimizer's population."""
+class Gaussians(NamedTuple):
+    """The K classes in a further contrast."""
 
     means: np.ndarray
-    """(..., K, C)"""
-    covariances: np.ndarray
-    """(..., K, C, C)"""
+    variances: np.ndarray
+
+
+@dataclass(frozen=True)
+class ClassModel:
+    """K classes. Leading axes, if any, run over an optimizer's population."""
+
+    means: np.ndarray
+    """(..., K)"""
+    variances: np.ndarray
+    """(..., K)"""
     weights: np.ndarray
     """(..., K + pairs): the share of the sites that each class and each mixed pair has."""
     mixed: tuple[MixedPair, ...] = ()
     outliers: float = 0
     """A flat density that every label has beside its Gaussians."""
+    further: tuple[Gaussians, ...] = ()
+    """Within a class the contrasts' noise is independent. Their blends go together."""
 
     @property
     def components(self) -> Components:
-        return _components(self.means.shape[-2], self.mixed)
+        return _components(self.means.shape[-1], self.mixed)
 
     @property
     def sigmas(self) -> np.ndarray:
-        """(..., K, C)"""
-        return matrices.standard_deviations(self.covariances)
+        return np.sqrt(self.variances)
 
     @property
     def component_means(self) -> np.ndarray:
-        return self.components.signal @ self.means
+        return self.means @ self.components.signal.T
 
     @property
-    def component_covariances(self) -> np.ndarray:
-        return matrices.weighted_sums(self.components.fractions, self.covariances)
+    def component_variances(self) -> np.ndarray:
+        return self.variances @ self.components.fractions.T
 
     @property
     def component_weights(self) -> np.ndarray:
@@ -70,45 +76,50 @@ class ClassModel:
         """(..., K): the share of the sites that has each label, blends included."""
         return self.component_weights @ self.components.membership.T
 
-    def marginal(self, contrasts: np.ndarray) -> "ClassModel":
-        """The model of those contrasts alone that are true in a mask `(C,)`."""
-        covariances = self.covariances[..., contrasts, :][..., contrasts]
-        return replace(self, means=self.means[..., contrasts], covariances=covariances)
+    def densities(self, intensities: np.ndarray, *further: np.ndarray) -> np.ndarray:
+        """Each component's weighted density at `intensities` `(n,)`, as `(..., G, n)`.
 
-    def densities(self, intensities: np.ndarray) -> np.ndarray:
-        """Each component's weighted density at `intensities` `(n, C)`, as `(..., G, n)`."""
-        dtype, contrasts = intensities.dtype, range(intensities.shape[1])
-        means, covariances = self.component_means.astype(dtype), self.component_covariances
-        precisions = matrices.power(covariances, -1)
-        offsets = [intensities[:, c] - means[..., c, None] for c in contrasts]
+        `further` has the same sites in each further contrast. Where one is NaN, it has no say.
+        """
+        dtype, variances = intensities.dtype, self.component_variances
+        exponents = _exponents(intensities, self.component_means, variances)
+        heights = (self.component_weights / np.sqrt(2 * np.pi * variances))[..., None].astype(dtype)
+        for values, gaussians in zip(further, self.further, strict=True):
+            seen, variances = np.isfinite(values), self.components.fractions @ gaussians.variances
+            means = self.components.signal @ gaussians.means
+            np.add(exponents, _exponents(values, means, variances), out=exponents, where=seen)
+            heights = heights / np.where(
+                seen, np.sqrt(2 * np.pi * variances, dtype=dtype)[:, None], 1
+            )
+        densities = np.exp(np.maximum(exponents, LOWEST_EXPONENT, out=exponents), out=exponents)
+        densities *= heights
+        return densities
 
-        def quadratic_term(row: int, column: int) -> np.ndarray:
-            term = offsets[row] * offsets[column]
-            factor = -0.5 if row == column else -1.0
-            term *= (factor * precisions[..., row, column, None]).astype(dtype)
-            return term
-
-        terms = (quadratic_term(*pair) for pair in combinations_with_replacement(contrasts, 2))
-        density = sum(terms, start=next(terms))
-        np.exp(np.maximum(density, LOWEST_EXPONENT, out=density), out=density)
-        heights = self.component_weights / np.sqrt(matrices.determinant(2 * np.pi * covariances))
-        density *= heights[..., None].astype(dtype)
-        return density
-
-    def costs(self, intensities: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """−log(share × p(intensity | label)) for `intensities` `(n, C)`, as `(n, K)`."""
-        joint = self.components.membership @ self.guarded_densities(intensities)
+    def costs(
+        self, shares: np.ndarray, intensities: np.ndarray, *further: np.ndarray
+    ) -> np.ndarray:
+        """−log(share × p(intensities | label)), as `(n, K)`."""
+        joint = self.components.membership @ self.guarded_densities(intensities, *further)
         joint *= (shares / self.label_weights)[:, None]
         return -np.log(joint).T.astype(np.float32, order="C")
 
-    def guarded_densities(self, intensities: np.ndarray) -> np.ndarray:
+    def guarded_densities(self, intensities: np.ndarray, *further: np.ndarray) -> np.ndarray:
         """`densities` to label by. Far from all means the widest Gaussian must not win."""
         if not self.outliers:
-            lowest, highest = self.means.min(axis=0), self.means.max(axis=0)
-            return self.densities(np.clip(intensities, lowest, highest))
-        densities = self.densities(intensities)
+            return self.densities(
+                np.clip(intensities, self.means.min(), self.means.max()), *further
+            )
+        densities = self.densities(intensities, *further)
         densities[: len(self.means)] += self.outliers * self.label_weights[:, None]
         return densities
+
+
+def _exponents(values: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """−(value − mean)² / 2σ², as `(..., G, n)` and in the type of `values`."""
+    squares = values - means[..., None].astype(values.dtype)
+    squares *= squares
+    squares *= (-0.5 / variances[..., None]).astype(values.dtype)
+    return squares
 
 
 @cache

@@ -32,7 +32,7 @@ class Classes:
     shares: tuple[float, ...]
     """Each class's prior share of the sites, on any scale."""
     darkest_first: tuple[int, ...] | None
-    """The classes by rising intensity in the first contrast, which names k-means's clusters.
+    """The classes by rising intensity, which names k-means's clusters.
 
     With None, each class starts from the sites where its prior is highest.
     """

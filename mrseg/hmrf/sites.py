@@ -21,7 +21,7 @@ class Sites(ABC):
     """All that is known of n sites before the HMRF runs."""
 
     intensities: np.ndarray
-    """(n, C), uncorrected."""
+    """(n,), uncorrected."""
     sizes: np.ndarray | None
     """(n,), in voxels, unless each is one voxel."""
     neighbours: Graph | Lattice
@@ -70,7 +70,7 @@ def voxel_sites(
     prior: np.ndarray | None,
     label_costs: np.ndarray | None,
 ) -> Voxels:
-    intensities = at_voxels(image, mask)
+    intensities = image[mask]
     samples, sampled = sample_voxels(intensities, mask)
     if prior is not None:
         costs = prior_costs(prior)
@@ -96,12 +96,9 @@ def region_sites(
     settings: HmrfSettings,
     prior: np.ndarray | None,
 ) -> Regions:
-    """Regions follow the edges of the first contrast."""
     size_mm, compactness = settings.regions.size_mm, settings.regions.compactness
-    ids, centres = slic(image[0], mask, spacing, size_mm, compactness)
-    of_voxels, intensities = ids[mask], centres.intensities[:, None]
-    if len(image) > 1:
-        intensities = group_means(at_voxels(image, mask), of_voxels)
+    ids, centres = slic(image, mask, spacing, size_mm, compactness)
+    of_voxels, intensities = ids[mask], centres.intensities
     if prior is not None:
         prior = group_means(prior, of_voxels)
     samples = Samples(centres.positions, intensities, centres.sizes)
@@ -118,13 +115,8 @@ def region_sites(
     )
 
 
-def at_voxels(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The values `(n, C)` that an `image` `(C, *grid)` has in a mask."""
-    return np.column_stack([contrast[mask] for contrast in image])
-
-
 def sample_voxels(intensities: np.ndarray, mask: np.ndarray) -> tuple[Samples, np.ndarray]:
-    """Voxels spread evenly over a mask with `intensities` `(n, C)`, and their numbers in it."""
+    """Voxels spread evenly over a mask with `intensities` `(n,)`, and their numbers in it."""
     sampled = np.arange(min(len(intensities), SAMPLES))
     if len(intensities) > SAMPLES:
         # Steps of the golden ratio are uneven, so the samples cannot line up with the grid's rows.

@@ -18,14 +18,14 @@ SURE_SHARE = 0.8  # of the highest prior that a class has anywhere
 
 
 def first_field(
-    bias: BiasEstimator, classes: Classes, rng: np.random.Generator, prior: np.ndarray | None = None
+    bias: BiasEstimator, classes: Classes, prior: np.ndarray | None = None
 ) -> BiasField:
     """Alternate the classes' centres and the field's fit, on a few of the estimator's samples.
 
     Labels absorb a strong field, and give it up only over many more rounds than the HMRF runs.
     `prior` has a row for each sample.
     """
-    field = BiasField.flat(bias.shape, bias.samples.intensities.shape[1])
+    field = BiasField.flat(bias.shape)
     if bias.settings.method != "polynomial":
         return field
     step = len(bias.samples.sizes) // FIELD_SAMPLES + 1
@@ -34,30 +34,29 @@ def first_field(
     estimator = BiasEstimator(few, bias.shape, bias.spacing, stiffer)
     for _ in range(FIELD_ROUNDS):
         corrected = few.intensities / field.at(few.positions)
-        centres = class_centres(corrected, classes, rng, None if prior is None else prior[::step])
+        centres = class_centres(corrected, classes, None if prior is None else prior[::step])
         labels = nearest_centre(corrected, centres)
         field = estimator.fit(centres[labels], np.isin(labels, classes.uniform))
     return field
 
 
 def class_centres(
-    intensities: np.ndarray, classes: Classes, rng: np.random.Generator, prior: np.ndarray | None
+    intensities: np.ndarray, classes: Classes, prior: np.ndarray | None
 ) -> np.ndarray:
-    """A first mean for each searched class, `(searched, C)`: from k-means, or from the prior."""
+    """A first mean for each searched class: from k-means, or from the prior."""
     if classes.darkest_first is not None:
-        return kmeans(intensities, classes.searched, rng)[np.argsort(classes.darkest_first)]
+        return kmeans(intensities, classes.searched)[np.argsort(classes.darkest_first)]
     assert prior is not None
     columns = prior.T[: classes.searched]
     surest = (column >= SURE_SHARE * column.max() for column in columns)
-    return np.array([np.median(intensities[sites], axis=0) for sites in surest], float)
+    return np.array([np.median(intensities[sites]) for sites in surest], float)
 
 
 def first_search(centres: np.ndarray, classes: Classes, free_weights: bool) -> Search:
     """Pure classes at `centres`, all so wide that together they span the intensities."""
-    sigmas = np.ptp(centres, axis=0) / (2 * len(centres))
-    covariances = np.tile(np.diag(sigmas**2), (classes.count, 1, 1))
-    means = np.vstack([centres, *(np.mean(ends, axis=0) @ centres for ends in classes.followers)])
+    variances = np.full(classes.count, (np.ptp(centres) / (2 * len(centres))) ** 2)
+    means = np.append(centres, [np.mean(ends, axis=0) @ centres for ends in classes.followers])
     weights = np.array(classes.shares) / sum(classes.shares)
-    model = ClassModel(means, covariances, weights, outliers=classes.outliers)
+    model = ClassModel(means, variances, weights, outliers=classes.outliers)
     space = SearchSpace.around(centres, free_weights)
     return Search(model, space, space.encode(model)[None])

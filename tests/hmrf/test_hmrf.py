@@ -1,4 +1,4 @@
-"""The whole HMRF, on an image that is no brain: five classes in two correlated contrasts."""
+"""The whole HMRF, on an image that is no brain: blobs of four classes."""
 
 from dataclasses import replace
 from itertools import product
@@ -6,10 +6,11 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import ndimage
-from scipy.stats import multivariate_normal
+from scipy.stats import norm
 from sklearn.mixture import GaussianMixture
 
 from mrseg.hmrf.algorithm import fit_hmrf
+from mrseg.hmrf.histogram import LEVELS, to_bins
 from mrseg.hmrf.lookup import site_fractions
 from mrseg.hmrf.settings import (
     BiasSettings,
@@ -23,11 +24,8 @@ from mrseg.hmrf.settings import (
 )
 from mrseg.optimize.registry import make_optimizer
 
-# Neither contrast tells all five apart.
-MEANS = np.array([[0.2, 0.9], [0.35, 0.3], [0.5, 0.65], [0.8, 0.3], [0.9, 0.85]])
-SIGMAS = np.array([[0.05, 0.07], [0.08, 0.06], [0.07, 0.09], [0.09, 0.07], [0.06, 0.08]])
-CORRELATIONS = [0.0, 0.6, -0.5, 0.3, -0.2]
-CLASSES = Classes(shares=(1,) * 5, darkest_first=(0, 1, 2, 3, 4), uniform=(0, 1, 2, 3, 4))
+MEANS, SIGMAS = np.array([[0.2, 0.45, 0.7, 0.95], [0.05, 0.06, 0.055, 0.065]])
+CLASSES = Classes(shares=(1,) * 4, darkest_first=(0, 1, 2, 3), uniform=(0, 1, 2, 3))
 SETTINGS = HmrfSettings(
     RegionSettings(iterations=2, size_mm=3, compactness=0.1, beta=0.3),
     VoxelSettings(iterations=6, beta=0.5),
@@ -40,16 +38,10 @@ MASK = np.ones(SHAPE, bool)
 
 @pytest.fixture(scope="module")
 def blobs():
-    """The image `(2, *SHAPE)`, and each voxel's class."""
+    """The image, and each voxel's class."""
     rng = np.random.default_rng(0)
-    truth = (
-        ndimage.gaussian_filter(rng.normal(size=(5, *SHAPE)), (0, 3, 3, 3)).argmax(axis=0).ravel()
-    )
-    values = np.empty((len(truth), 2), np.float32)
-    for k, correlation in enumerate(CORRELATIONS):
-        covariance = np.outer(SIGMAS[k], SIGMAS[k]) * [[1, correlation], [correlation, 1]]
-        values[truth == k] = rng.multivariate_normal(MEANS[k], covariance, (truth == k).sum())
-    return values.T.reshape(2, *SHAPE).copy(), truth
+    truth = ndimage.gaussian_filter(rng.normal(size=(4, *SHAPE)), (0, 3, 3, 3)).argmax(axis=0)
+    return rng.normal(MEANS[truth], SIGMAS[truth]).astype(np.float32), truth.ravel()
 
 
 def fit(image, name="em", settings=SETTINGS, **options):
@@ -61,11 +53,11 @@ def fit(image, name="em", settings=SETTINGS, **options):
 @pytest.mark.parametrize("name", ["em", "csa-de-eda", "pso"])
 def test_the_fit_agrees_with_scikit_learn(blobs, name):
     image, truth = blobs
-    values = image.reshape(2, -1).T
-    theirs = GaussianMixture(5, tol=1e-6, means_init=MEANS, random_state=0).fit(values)
+    values = image.reshape(-1, 1)
+    theirs = GaussianMixture(4, tol=1e-6, means_init=MEANS[:, None], random_state=0).fit(values)
     ours = fit(image, name)
-    assert ours.model.means == pytest.approx(theirs.means_, abs=0.004)
-    assert ours.model.covariances == pytest.approx(theirs.covariances_, abs=4e-4)
+    assert ours.model.means == pytest.approx(theirs.means_.ravel(), abs=0.004)
+    assert ours.model.variances == pytest.approx(theirs.covariances_.ravel(), abs=4e-4)
     assert ours.model.weights == pytest.approx(theirs.weights_, abs=0.006)
     # The neighbours put right most of what the intensities alone get wrong.
     assert (ours.labels != truth).mean() < (theirs.predict(values) != truth).mean() / 2
@@ -73,38 +65,36 @@ def test_the_fit_agrees_with_scikit_learn(blobs, name):
 
 def test_the_labels_are_those_that_a_brute_force_icm_leaves_alone(blobs):
     rng = np.random.default_rng(1)
-    prior = rng.dirichlet(np.full(5, 2), MASK.size)
+    prior = rng.dirichlet(np.full(4, 2), MASK.size)
     result = fit(blobs[0], settings=replace(SETTINGS, voxels=VoxelSettings(12, 0.5)), prior=prior)
     model, labels = result.model, np.pad(result.labels.reshape(SHAPE), 1, constant_values=9)
-    values = np.clip(result.corrected, model.means.min(axis=0), model.means.max(axis=0))
-    gaussians = map(multivariate_normal, model.means, model.covariances)
-    costs = -np.column_stack([gaussian.logpdf(values) for gaussian in gaussians])
+    values = np.clip(LEVELS[to_bins(result.corrected)], model.means.min(), model.means.max())
+    costs = -norm.logpdf(values[:, None], model.means, model.sigmas)
     costs -= np.log(prior * model.weights)
     for site, energy in zip(np.argwhere(MASK) + 1, costs, strict=True):
         for axis, step in product(range(3), (-1, 1)):
             neighbour = site.copy()
             neighbour[axis] += step
-            energy += 0.5 / SPACING[axis] * (np.arange(5) != labels[*neighbour])
+            energy += 0.5 / SPACING[axis] * (np.arange(4) != labels[*neighbour])
         assert energy[labels[*site]] <= energy.min() + 1e-3
 
 
 def test_a_prior_decides_where_the_intensities_cannot(blobs):
     image, truth = blobs
     noisy = image + np.random.default_rng(2).normal(0, 0.12, image.shape).astype(np.float32)
-    prior = 0.05 + 0.75 * np.eye(5)[truth]
+    prior = 0.05 + 0.8 * np.eye(4)[truth]
     without, informed = (fit(noisy, prior=given) for given in (None, prior))
     assert (informed.labels != truth).mean() < (without.labels != truth).mean() / 3
 
 
-def test_each_contrast_gets_its_own_bias_field(blobs):
+def test_a_bias_field_is_found(blobs):
     image, truth = blobs
     x, y, _ = np.indices(SHAPE) / 30 - 0.5
-    fields = np.exp([0.3 * x, -0.3 * y]).astype(np.float32)
+    field = np.exp(0.3 * x - 0.2 * y).astype(np.float32)
     result = fit(
-        image * fields, settings=replace(SETTINGS, bias=BiasSettings("polynomial", 2, 0.001))
+        image * field, settings=replace(SETTINGS, bias=BiasSettings("polynomial", 2, 0.001))
     )
-    found = result.field.in_mask(np.ones(fields.shape[1:], bool))
-    assert np.log(found / fields.reshape(len(fields), -1).T).std(axis=0).max() < 0.015
+    assert np.log(result.field.in_mask(MASK) / field.ravel()).std() < 0.015
     assert (result.labels == truth).mean() > 0.99
 
 
@@ -115,9 +105,9 @@ def test_mixed_classes_give_the_fractions_of_a_blurred_edge():
     classes = Classes((1, 1), (0, 1), (0, 1), mixed=(MixedPair(0, 1),))
     settings = replace(SETTINGS, mixture=FitSettings(False, pooling=0, evaluations=100))
     arguments = MASK, SPACING, classes, settings, None, np.random.default_rng(0)
-    result = fit_hmrf(image[None].astype(np.float32), *arguments)
+    result = fit_hmrf(image.astype(np.float32), *arguments)
     fractions = site_fractions(result.model, result.corrected, result.labels)
-    assert result.model.means[:, 0] == pytest.approx([0.3, 0.8], abs=0.01)
+    assert result.model.means == pytest.approx([0.3, 0.8], abs=0.01)
     assert np.abs(fractions[:, 1] - bright.ravel()).mean() < 0.035
 
 
@@ -130,7 +120,7 @@ def test_regions_give_the_voxels_a_start_that_icm_could_not_reach():
         regions = RegionSettings(region_iterations, size_mm=4, compactness=2, beta=0.3)
         settings = replace(SETTINGS, regions=regions, voxels=VoxelSettings(1, beta=1.5))
         arguments = MASK, SPACING, classes, settings, None, np.random.default_rng(0)
-        labels = fit_hmrf(image[None].astype(np.float32), *arguments).labels
+        labels = fit_hmrf(image.astype(np.float32), *arguments).labels
         return (labels != truth.ravel()).mean()
 
     assert errors(2) < 0.75 * errors(0)
@@ -143,7 +133,7 @@ def small_class():
     truth[10:18, 10:18, 10:18] = 2
     image = np.array([0.3, 0.9, 0.5])[truth] + np.random.default_rng(6).normal(0, 0.05, SHAPE)
     prior = ndimage.gaussian_filter(np.eye(3)[truth], (2, 2, 2, 0)).reshape(-1, 3)
-    return image[None].astype(np.float32), truth.ravel(), 0.01 + 0.97 * prior
+    return image.astype(np.float32), truth.ravel(), 0.01 + 0.97 * prior
 
 
 def fit_with_follower(image, prior, follower, name="em", outliers=0.0):
@@ -158,21 +148,21 @@ def fit_with_follower(image, prior, follower, name="em", outliers=0.0):
 def test_a_follower_finds_its_own_gaussian(small_class, name):
     image, truth, prior = small_class
     result = fit_with_follower(image, prior, Follower((1, 0), (0, 1)), name)
-    assert result.model.means[:, 0] == pytest.approx([0.3, 0.9, 0.5], abs=0.01)
+    assert result.model.means == pytest.approx([0.3, 0.9, 0.5], abs=0.01)
     assert result.model.sigmas == pytest.approx(0.05, abs=0.006)
     assert (result.labels == truth).mean() > 0.998
 
 
 def test_a_follower_stays_between_its_ends(small_class):
     image, _, prior = small_class
-    means = fit_with_follower(image, prior, Follower((0.5, 0.5), (0, 1))).model.means[:, 0]
+    means = fit_with_follower(image, prior, Follower((0.5, 0.5), (0, 1))).model.means
     assert means[2] == pytest.approx(means[:2].mean())
 
 
 def test_outliers_stay_out_of_the_fit_and_take_their_neighbours_label(small_class):
     image, truth, prior = small_class
     image = image.copy()
-    image[0, 2:8:2, ::3, ::3] = 1.4
+    image[2:8:2, ::3, ::3] = 1.4
     result = fit_with_follower(image, prior, Follower((1, 0), (0, 1)), outliers=0.01)
     assert result.model.sigmas == pytest.approx(0.05, abs=0.006)
     assert (result.labels == truth).mean() > 0.998

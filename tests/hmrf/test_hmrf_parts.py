@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -9,9 +10,9 @@ from skimage.segmentation import slic as reference_slic
 from mrseg.hmrf.bias import BiasEstimator, Samples
 from mrseg.hmrf.histogram import LEVELS, histogram
 from mrseg.hmrf.icm import UNLABELLED, Costs, Lattice
-from mrseg.hmrf.kmeans import exact_kmeans
-from mrseg.hmrf.lookup import site_fractions
-from mrseg.hmrf.model import ClassModel
+from mrseg.hmrf.kmeans import kmeans
+from mrseg.hmrf.lookup import site_costs, site_fractions
+from mrseg.hmrf.model import ClassModel, Gaussians
 from mrseg.hmrf.partial_volume import weights_from_contacts
 from mrseg.hmrf.priors import stratify
 from mrseg.hmrf.regions import adjacency
@@ -20,13 +21,7 @@ from mrseg.hmrf.settings import BiasSettings, MixedPair
 from mrseg.hmrf.slic import slic
 
 MEANS, SIGMAS, WEIGHTS = np.array([[0.2, 0.55, 0.9], [0.06, 0.09, 0.05], [0.2, 0.5, 0.3]])
-MODEL = ClassModel(MEANS[:, None], SIGMAS[:, None, None] ** 2, WEIGHTS)
-
-
-def random_model(rng, classes, contrasts):
-    factors = rng.normal(0, 0.05, (classes, contrasts, 2 * contrasts))
-    weights = rng.dirichlet(np.ones(classes))
-    return ClassModel(rng.uniform(0.2, 1, (classes, contrasts)), factors @ factors.mT, weights)
+MODEL = ClassModel(MEANS, SIGMAS**2, WEIGHTS)
 
 
 @pytest.mark.parametrize("count", [2, 3, 5])
@@ -35,37 +30,48 @@ def test_kmeans_finds_the_split_with_the_least_squared_error(count):
     values = np.repeat(LEVELS[10:150:10], counts)
     splits = (np.split(values, cuts) for cuts in combinations(np.cumsum(counts[:-1]), count - 1))
     best = min(splits, key=lambda parts: sum(part.var() * len(part) for part in parts))
-    assert exact_kmeans(values, count) == pytest.approx([part.mean() for part in best])
+    assert kmeans(values, count) == pytest.approx([part.mean() for part in best])
 
 
 @pytest.mark.parametrize("contrasts", [1, 2, 3])
 def test_densities_are_scipys(contrasts):
     rng = np.random.default_rng(0)
-    model = random_model(rng, 4, contrasts)
-    points = model.means[0] + rng.normal(0, 0.1, (50, contrasts))
+    means, variances = (
+        rng.uniform(0.4, 0.7, (contrasts, 3)),
+        rng.uniform(0.01, 0.02, (contrasts, 3)),
+    )
+    further = tuple(map(Gaussians, means[1:], variances[1:]))
+    model = ClassModel(means[0], variances[0], WEIGHTS, further=further)
+    points = rng.uniform(0.3, 0.8, (50, contrasts))
     theirs = [
-        weight * multivariate_normal(mean, covariance).pdf(points)
-        for mean, covariance, weight in zip(
-            model.means, model.covariances, model.weights, strict=True
-        )
+        weight * multivariate_normal(mean, np.diag(variance)).pdf(points)
+        for mean, variance, weight in zip(means.T, variances.T, WEIGHTS, strict=True)
     ]
-    assert model.densities(points) == pytest.approx(np.array(theirs))
+    assert model.densities(*points.T) == pytest.approx(np.array(theirs))
 
 
-@pytest.mark.parametrize("contrasts", [1, 2, 3])
-def test_a_model_survives_being_a_point_of_the_search(contrasts):
-    model = random_model(np.random.default_rng(1), 4, contrasts)
-    space = SearchSpace.around(model.means, free_weights=True)
-    again = space.decode(space.encode(model), model)
-    for name in ("means", "covariances", "weights"):
-        assert getattr(again, name) == pytest.approx(getattr(model, name))
+def test_a_further_contrast_decides_where_it_is_seen_and_nowhere_else():
+    model = replace(MODEL, further=(Gaussians(np.array([0.5, 0.2, 0.9]), SIGMAS**2),))
+    between, further = np.full(3, 0.75, np.float32), np.array([0.2, 0.9, np.nan], np.float32)
+    table, rows, _ = site_costs(model, between, WEIGHTS, further=[further])
+    assert table[rows[:2]].argmin(axis=1).tolist() == [1, 2]
+    assert table[rows[2]] == pytest.approx(
+        -norm.logpdf(0.75, MEANS, SIGMAS) - np.log(WEIGHTS), 1e-4
+    )
+
+
+def test_a_model_survives_being_a_point_of_the_search():
+    space = SearchSpace.around(MODEL.means, free_weights=True)
+    again = space.decode(space.encode(MODEL), MODEL)
+    for name in ("means", "variances", "weights"):
+        assert getattr(again, name) == pytest.approx(getattr(MODEL, name))
 
 
 def test_the_histogram_likelihood_is_the_voxels_likelihood():
     rng = np.random.default_rng(0)
     classes = rng.choice(3, 20_000, p=WEIGHTS)
-    values = rng.normal(MEANS[classes], SIGMAS[classes])[:, None]
-    densities = norm.pdf(values, MEANS, SIGMAS)
+    values = rng.normal(MEANS[classes], SIGMAS[classes])
+    densities = norm.pdf(values[:, None], MEANS, SIGMAS)
     plain = histogram(values).negative_log_likelihood(MODEL)
     assert plain == pytest.approx(-np.log(densities @ WEIGHTS).mean(), abs=1e-3)
 
@@ -76,14 +82,14 @@ def test_the_histogram_likelihood_is_the_voxels_likelihood():
 
 
 def test_the_extremes_go_to_the_outer_classes_however_wide_the_middle_one_is():
-    assert MODEL.costs(np.array([[0.0], [1.5]]), WEIGHTS).argmin(axis=1).tolist() == [0, 2]
+    assert MODEL.costs(WEIGHTS, np.array([0.0, 1.5])).argmin(axis=1).tolist() == [0, 2]
 
 
 def test_a_mixed_voxel_gets_the_fractions_that_it_was_made_of():
     weights = np.array([0.2, 0.2, 0.2, 0.4])
-    model = ClassModel(MODEL.means, np.full((3, 1, 1), 0.02**2), weights, (MixedPair(1, 2),))
-    intensity = np.array([[0.75 * MEANS[1] + 0.25 * MEANS[2]]])
-    label = model.costs(intensity, np.ones(3)).argmin(axis=1)
+    model = ClassModel(MODEL.means, np.full(3, 0.02**2), weights, (MixedPair(1, 2),))
+    intensity = np.array([0.75 * MEANS[1] + 0.25 * MEANS[2]])
+    label = model.costs(np.ones(3), intensity).argmin(axis=1)
     assert site_fractions(model, intensity, label)[0] == pytest.approx([0, 0.75, 0.25], abs=0.01)
 
 
@@ -166,23 +172,23 @@ def test_supervoxels_follow_tissues_as_well_as_scikit_images_do(brain):
     assert centres.intensities[5] == pytest.approx(intensity[ours == 5].mean())
 
 
-def test_each_contrasts_polynomial_field_is_recovered():
+def test_a_polynomial_field_is_recovered():
     shape = (12, 14, 16)
     positions = np.argwhere(np.ones(shape))
     x, y, z = (positions / shape).T
-    true = np.exp(np.column_stack([0.2 * x - 0.3 * y * z + 0.1 * z**2, 0.4 * x * y]))
+    true = np.exp(0.2 * x - 0.3 * y * z + 0.1 * z**2)
     expected = np.random.default_rng(0).uniform(0.4, 1, true.shape)
     samples = Samples(positions, expected * true, np.ones(len(x)))
     estimator = BiasEstimator(samples, shape, np.ones(3), BiasSettings("polynomial", 2, 0.0))
     field = estimator.fit(expected, np.ones(len(x), bool))
     for found in (field.in_mask(np.ones(shape, bool)), field.at(positions)):
-        assert (found / true).std(axis=0).max() < 2e-4
+        assert (found / true).std() < 2e-4
 
 
 def test_a_local_field_follows_what_no_polynomial_can():
     shape = (40, 40, 40)
     positions = np.argwhere(np.ones(shape))
-    true = 1 + 0.2 * np.exp(-((positions - 12) ** 2).sum(axis=1, keepdims=True) / 50)
+    true = 1 + 0.2 * np.exp(-((positions - 12) ** 2).sum(axis=1) / 50)
     samples = Samples(positions, true, np.ones(len(true)))
 
     def error(local_mm):
@@ -197,8 +203,8 @@ def test_a_local_field_follows_what_no_polynomial_can():
 def test_a_class_that_the_prior_rules_out_gets_no_fraction():
     weights = np.array([0.2, 0.2, 0.2, 0.35, 0.05])
     pairs = MixedPair(1, 2), MixedPair(0, 2)
-    model = ClassModel(MODEL.means, np.full((3, 1, 1), 0.03**2), weights, pairs)
-    intensity = np.full((2, 1), 0.85 * MEANS[2] + 0.15 * MEANS[0])
+    model = ClassModel(MODEL.means, np.full(3, 0.03**2), weights, pairs)
+    intensity = np.full(2, 0.85 * MEANS[2] + 0.15 * MEANS[0])
     prior = np.array([[0.5, 0, 0.5], [0, 0.5, 0.5]])
     fractions = site_fractions(model, intensity, np.array([2, 2], np.uint8), prior)
     assert fractions == pytest.approx(np.array([[0.15, 0, 0.85], [0, 0.3, 0.7]]), abs=0.05)

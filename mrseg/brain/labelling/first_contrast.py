@@ -68,10 +68,8 @@ def _label(
             image = image / n4_field
 
     with job.clock.stage("hmrf"):
-        fit = fit_hmrf(
-            image[None], mask, spacing, classes, method, job.optimizer, job.rng, prior, costs
-        )
-        field = fit.field.in_mask(brain.mask)[:, 0] if n4_field is None else n4_field[brain.mask]
+        fit = fit_hmrf(image, mask, spacing, classes, method, job.optimizer, job.rng, prior, costs)
+        field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
         fractions = site_fractions(fit.model, fit.corrected, fit.labels, prior)
     return Tissues(fit, fractions, tissue_of_class, field)
 
@@ -86,7 +84,7 @@ def _with_given_lesions(tissues: Tissues, brain: Brain, label: int) -> Tissues:
         whole[~lesions], whole[lesions] = rows, at_lesions
         return whole
 
-    corrected = (brain.intensity.data[brain.mask] / tissues.field)[lesions, None]
+    corrected = (brain.intensity.data[brain.mask] / tissues.field)[lesions]
     fit = replace(
         fit,
         labels=widened(fit.labels, label),

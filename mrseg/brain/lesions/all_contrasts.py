@@ -14,7 +14,7 @@ from mrseg.brain.priors.warped_atlas import AtlasAtVoxels
 from mrseg.brain.scheme import GM, WM
 from mrseg.hmrf.icm import Lattice
 from mrseg.hmrf.lookup import site_costs, site_fractions
-from mrseg.hmrf.model import ClassModel
+from mrseg.hmrf.model import ClassModel, Gaussians
 from mrseg.hmrf.priors import prior_costs
 
 # A lesion's mean and σ, as multiples of white matter's mean. They are not fitted, since a brain may
@@ -39,15 +39,14 @@ def label_jointly(
     flair = further.get("flair") if brain.lesions is None else None
     prior = lesions.flair_prior(brain, atlas.prior, atlas.in_septum) if flair else atlas.prior
     model = _joint_model(first.fit.model, further, bool(flair))
-    intensities = np.column_stack(
-        [first.fit.corrected, *(each.corrected for each in further.values())]
-    )
+    intensities = [each.corrected for each in further.values()]
     if "flair" in further:  # however bright a lesion is, it is no outlier
-        column = 1 + list(further).index("flair")
-        intensities[:, column] = np.minimum(intensities[:, column], model.means[LESIONS, column])
+        index = list(further).index("flair")
+        brightest = np.float32(model.further[index].means[LESIONS])
+        intensities[index] = np.minimum(intensities[index], brightest)
 
     lattice = Lattice.of(brain.mask, brain.intensity.spacing)
-    costs = site_costs(model, intensities, shares, prior_costs(prior))
+    costs = site_costs(model, first.fit.corrected, shares, prior_costs(prior), intensities)
     labels = first.fit.labels
     for share in BETA_SHARES:
         labels = lattice.sweep(labels, costs, share * beta)
@@ -59,8 +58,8 @@ def label_jointly(
         labels = lattice.sweep(labels, costs, beta)
     del costs
 
-    fractions = site_fractions(model, intensities, labels, prior)
-    unseen = np.isnan(intensities[:, 1:]).all(axis=1)
+    fractions = site_fractions(model, first.fit.corrected, labels, prior, intensities)
+    unseen = np.isnan(intensities).all(axis=0)
     labels[unseen], fractions[unseen] = first.fit.labels[unseen], first.class_fractions[unseen]
     return replace(first, fit=replace(first.fit, labels=labels), class_fractions=fractions)
 
@@ -68,18 +67,17 @@ def label_jointly(
 def _joint_model(
     first: ClassModel, further: Mapping[str, FurtherContrast], has_flair: bool
 ) -> ClassModel:
-    """Within a class the contrasts' noise is independent. Their blends go together."""
-    means, sigmas = [first.means[:, 0].copy()], [first.sigmas[:, 0].copy()]
+    means, sigmas = first.means.copy(), first.sigmas
     if has_flair:
-        gap = means[0][WM] - means[0][GM]
-        means[0][LESIONS] = means[0][GM] + FIRST_LESION_MEAN * gap
-        sigmas[0][LESIONS] = np.hypot(FIRST_LESION_SIGMA * gap, sigmas[0][WM])
-    for kind, contrast in further.items():
-        means.append(contrast.means.copy())
-        sigmas.append(SIGMA_FACTOR * contrast.sigmas)
-        sigmas[-1][WM] = contrast.sigmas[WM]
-        means[-1][LESIONS], sigmas[-1][LESIONS] = contrast.means[WM] * np.array(
-            LESION_GAUSSIANS[kind]
-        )
-    variances = np.column_stack(sigmas)[:, :, None] ** 2
-    return replace(first, means=np.column_stack(means), covariances=variances * np.eye(len(means)))
+        gap = means[WM] - means[GM]
+        means[LESIONS] = means[GM] + FIRST_LESION_MEAN * gap
+        sigmas[LESIONS] = np.hypot(FIRST_LESION_SIGMA * gap, sigmas[WM])
+    gaussians = tuple(_gaussians(kind, contrast) for kind, contrast in further.items())
+    return replace(first, means=means, variances=sigmas**2, further=gaussians)
+
+
+def _gaussians(kind: str, contrast: FurtherContrast) -> Gaussians:
+    means, sigmas = contrast.means.copy(), SIGMA_FACTOR * contrast.sigmas
+    sigmas[WM] = contrast.sigmas[WM]
+    means[LESIONS], sigmas[LESIONS] = means[WM] * np.array(LESION_GAUSSIANS[kind])
+    return Gaussians(means, sigmas**2)

@@ -39,11 +39,11 @@ def fit_further(
     brain: Brain, aligned: Aligned, kind: str, fractions: np.ndarray, bias: BiasSettings
 ) -> FurtherContrast:
     """`fractions` `(n, K)` are those of the classes at the brain's voxels."""
-    samples, sampled = sample_voxels(aligned.values[:, None], brain.mask)
-    seen = np.isfinite(samples.intensities[:, 0])
+    samples, sampled = sample_voxels(aligned.values, brain.mask)
+    seen = np.isfinite(samples.intensities)
     samples, sampled = Samples(*(part[seen] for part in samples)), sampled[seen]
     estimator = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, bias)
-    values, known = samples.intensities[:, 0], fractions[sampled]
+    values, known = samples.intensities, fractions[sampled]
     labels = known.argmax(axis=1)
 
     usable = labels != LESIONS
@@ -53,11 +53,11 @@ def fit_further(
         usable = (np.abs(residuals) < OUTLYING_SIGMAS * _sigmas(residuals, labels)[labels]) & (
             labels != LESIONS
         )
-        field = estimator.fit((known @ means)[:, None], usable & np.isin(labels, (GM, WM)))
-        values = samples.intensities[:, 0] / field.at(samples.positions)[:, 0]
+        field = estimator.fit(known @ means, usable & np.isin(labels, (GM, WM)))
+        values = samples.intensities / field.at(samples.positions)
     means[LESIONS] = means[WM]
 
-    corrected = aligned.values / field.in_mask(brain.mask)[:, 0]
+    corrected = aligned.values / field.in_mask(brain.mask)
     shown = np.nan_to_num(corrected)
     corrected += _missing_detail(brain, fractions @ means.astype(np.float32), aligned.blur_mm)
     sigmas = _sigmas(corrected[sampled] - known @ means, labels)

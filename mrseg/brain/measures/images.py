@@ -58,16 +58,16 @@ def extra_images(
 
 def corrected_intensities(brain: Brain, tissues: Tissues) -> np.ndarray:
     """`(n,)`: without the bias field, in the scan's own units."""
-    return brain.zero + tissues.fit.corrected[:, 0] * brain.unit
+    return brain.zero + tissues.fit.corrected * brain.unit
 
 
 def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
     """The Gaussians in the scan's own units, and the histogram that they were fitted to."""
     model, names = tissues.fit.model, _component_names(tissues)
-    counts = np.bincount(to_bins(tissues.fit.corrected[:, 0]), minlength=BINS)
-    densities = (model.components.shares.T > 0) @ model.densities(LEVELS[:, None])
+    counts = np.bincount(to_bins(tissues.fit.corrected), minlength=BINS)
+    densities = (model.components.shares.T > 0) @ model.densities(LEVELS)
     expected = densities * BRIGHTEST / BINS * counts.sum()
-    means, sigmas = brain.zero + model.means[:, 0] * brain.unit, model.sigmas[:, 0] * brain.unit
+    means, sigmas = brain.zero + model.means * brain.unit, model.sigmas * brain.unit
     groups = {name: np.equal(names, name) for name in names}
     return {
         "parameters": {

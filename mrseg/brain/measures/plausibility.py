@@ -58,7 +58,7 @@ def lacks_a_brains_tissues(quality: dict[str, Any]) -> bool:
 def _wrong_kind_of_image(
     brain: Brain, tissues: Tissues, quality: dict[str, Any], contrast: Contrast
 ) -> str:
-    samples, sampled = sample_voxels(brain.intensity.data[brain.mask][:, None], brain.mask)
+    samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     if (levels := len(np.unique(samples.intensities))) < FEWEST_LEVELS:
         return f"it has only {levels} grey levels. Is it a label image?"
     if not _white_matter_lies_deep(samples.positions, tissues.labels[sampled]):

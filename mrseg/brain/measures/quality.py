@@ -14,11 +14,11 @@ MAD_TO_SIGMA = 1.4826
 
 def measure_quality(brain: Brain, tissues: Tissues, volumes_ml: dict[str, float]) -> dict[str, Any]:
     """The sidecar's `quality`, from voxels spread over the brain."""
-    samples, sampled = sample_voxels(brain.intensity.data[brain.mask][:, None], brain.mask)
+    samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     labels, field = tissues.labels[sampled], tissues.field[sampled]
     total_ml = sum(volumes_ml.values())
     low, high = np.percentile(field, [1, 99])
-    return _noise_measures(samples.intensities[:, 0] / field, labels) | {
+    return _noise_measures(samples.intensities / field, labels) | {
         "tissue_fractions": {tissue: ml / total_ml for tissue, ml in volumes_ml.items()},
         "bias_field_ratio": float(high / low),
     }

@@ -16,7 +16,7 @@ from mrseg.brain.extraction.masking import Brain
 from mrseg.brain.scheme import Contrast, tissue_classes
 from mrseg.brain.space.template import Template, load_template
 from mrseg.hmrf.bias import BiasEstimator
-from mrseg.hmrf.kmeans import exact_kmeans
+from mrseg.hmrf.kmeans import kmeans
 from mrseg.hmrf.settings import BiasSettings
 from mrseg.hmrf.sites import sample_voxels
 from mrseg.hmrf.start import first_field
@@ -70,7 +70,7 @@ class Features:
         self._shape, self._sites = inside.shape, np.flatnonzero(inside)
 
         values = brain.data[mask]
-        _, middle, bright = exact_kmeans(values, 3)
+        _, middle, bright = kmeans(values, 3)
         standard = np.full(inside.shape, BACKGROUND, np.float32)
         standard[inside] = np.clip((values - middle) / (bright - middle), BACKGROUND, BRIGHTEST)
         depth = np.where(inside, np.float32(1), np.float32(BACKGROUND))
@@ -112,10 +112,9 @@ class Features:
 
 def features_of(brain: Brain, contrast: Contrast) -> Features:
     assert brain.placement is not None
-    samples, _ = sample_voxels(brain.intensity.data[brain.mask][:, None], brain.mask)
+    samples, _ = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     bias = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, FEATURE_BIAS)
-    unused = np.random.default_rng(0)  # k-means is exact in one contrast
-    field = first_field(bias, tissue_classes(contrast), unused)
+    field = first_field(bias, tissue_classes(contrast))
     corrected = brain.intensity.with_data(brain.intensity.data.copy())
-    corrected.data[brain.mask] /= field.in_mask(brain.mask)[:, 0]
+    corrected.data[brain.mask] /= field.in_mask(brain.mask)
     return Features(corrected, brain.mask, load_template(), brain.placement.to_scan)
