@@ -6,11 +6,13 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
-from multiprocessing.connection import Connection
-from multiprocessing.context import SpawnContext, SpawnProcess
+import traceback
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, suppress
+from functools import partial
+from multiprocessing.connection import Connection, wait
+from multiprocessing.context import SpawnProcess
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -24,6 +26,11 @@ Result = TypeVar("Result")
 _SPARE_FILES = 48  # what the parent may open beside its workers
 
 _main_module_lock = threading.Lock()
+
+
+class WorkerKilledError(OSError):
+    def __init__(self) -> None:
+        super().__init__("a worker was killed, perhaps for lack of memory.")
 
 
 class _ProcessWithoutMain(SpawnProcess):
@@ -46,16 +53,17 @@ class _ProcessWithoutMain(SpawnProcess):
 class Worker:
     """A process that applies one function to all that it is sent. Its death fails no other.
 
-    The calling script needs no `if __name__ == "__main__"` guard, so the function cannot be one
-    that the script defines.
+    Without `rerun_script`, the calling script needs no `if __name__ == "__main__"` guard, but
+    nothing that it defines can be sent.
     """
 
     OPEN_FILES = 3
     """What each costs its parent: the connection, and the two pipes that tell of either's end."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[[Any], Any], rerun_script: bool = False) -> None:
         self.connection, far_end = multiprocessing.Pipe()
-        self._process = _ProcessWithoutMain(target=_serve, args=(function, far_end))
+        kind = SpawnProcess if rerun_script else _ProcessWithoutMain
+        self._process = kind(target=_serve, args=(function, far_end))
         self._process.start()
         far_end.close()
 
@@ -73,24 +81,60 @@ def most_workers() -> int:
     return sys.maxsize if limit < 0 else max((limit - _SPARE_FILES) // Worker.OPEN_FILES, 1)
 
 
+def in_workers(
+    function: Callable[[Any], Result], items: Sequence[Any], jobs: int, rerun_script: bool = False
+) -> Generator[tuple[int, Result | Exception], None, None]:
+    """The index of each item, with its result or what was raised, as they finish.
+
+    A worker that dies is replaced, and its item gets a `WorkerKilledError`.
+    """
+    waiting = deque(range(len(items)))
+    running: dict[Worker, int] = {}
+
+    def start_next(worker: Worker) -> None:
+        running[worker] = waiting.popleft()
+        with suppress(ConnectionError):  # a dead worker is found out when its answer is read
+            worker.connection.send(items[running[worker]])
+
+    try:
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                start_next(Worker(function, rerun_script))
+            answered = wait([worker.connection for worker in running])
+            for worker in [worker for worker in running if worker.connection in answered]:
+                index = running[worker]
+                try:
+                    answer = worker.connection.recv()
+                except (EOFError, ConnectionError):
+                    answer = WorkerKilledError()
+                if waiting and not isinstance(answer, WorkerKilledError):
+                    start_next(worker)
+                else:
+                    del running[worker]
+                    worker.stop()
+                yield index, answer
+    finally:
+        for worker in running:
+            worker.stop()
+
+
 def in_processes(
     function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], jobs: int | None = None
 ) -> Iterator[Result]:
     """`function(*task)` for each task, in order. The default is a process for each core."""
-    jobs = min(jobs or available_cores(), len(tasks))
+    work, jobs = partial(_single_threaded, function), min(jobs or available_cores(), len(tasks))
     if jobs <= 1:
-        yield from (_single_threaded(function, task) for task in tasks)
+        yield from map(work, tasks)
         return
-    pool = ProcessPoolExecutor(jobs, SpawnContext(), _start_worker)
-    try:
-        for future in [pool.submit(_single_threaded, function, task) for task in tasks]:
-            yield future.result()
-    except BaseException:
-        for worker in list((pool._processes or {}).values()):  # no public way before Python 3.14
-            worker.terminate()
-        pool.shutdown(cancel_futures=True)
-        raise
-    pool.shutdown()
+    finished: dict[int, Result] = {}
+    with closing(in_workers(work, tasks, jobs, rerun_script=True)) as answers:
+        for wanted in range(len(tasks)):
+            while wanted not in finished:
+                index, answer = next(answers)
+                if isinstance(answer, Exception):
+                    raise answer
+                finished[index] = answer
+            yield finished.pop(wanted)
 
 
 def _single_threaded(function: Callable[..., Result], task: tuple[Any, ...]) -> Result:
@@ -102,7 +146,13 @@ def _serve(function: Callable[[Any], Any], connection: Connection) -> None:
     _start_worker()
     with suppress(EOFError, ConnectionError):  # the parent has ended
         while True:
-            connection.send(function(connection.recv()))
+            item = connection.recv()
+            try:
+                answer = function(item)
+            except Exception as error:
+                error.add_note(traceback.format_exc())  # a traceback cannot be sent itself
+                answer = error
+            connection.send(answer)
 
 
 def _start_worker() -> None:

@@ -1,6 +1,7 @@
 """Fill the caches ahead of time, for a cluster, a container or a shared install."""
 
 import logging
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mrseg._runtime.folders import cache_folder, prepared_kernels
 from mrseg._runtime.output import check_writable
-from mrseg._runtime.processes import Worker
+from mrseg._runtime.processes import WorkerKilledError, in_workers
 from mrseg._runtime.progress import Progress, step_counter
 from mrseg.brain.phantom import sharpened, simulate
 from mrseg.brain.priors.atlas.maps import load_atlas
@@ -49,16 +50,13 @@ def prepare(progress: Progress | None = None) -> Path:
     prepared_kernels().mkdir(parents=True, exist_ok=True)
     advance = step_counter(progress, len(_STEPS))
     # This process may have loaded compiled code from elsewhere, and would not save it again.
-    worker = Worker(_take_step)
-    try:
-        for step in range(len(_STEPS)):
-            worker.connection.send(step)
-            worker.connection.recv()
+    with closing(in_workers(_take_step, range(len(_STEPS)), jobs=1)) as answers:
+        for _, failure in answers:
+            if isinstance(failure, WorkerKilledError):
+                raise InputError(f"{cache_folder()}: preparing it was cut short. Run it again.")
+            if failure:
+                raise failure
             advance()
-    except (EOFError, ConnectionError) as error:
-        raise InputError(f"{cache_folder()}: preparing it was cut short. Run it again.") from error
-    finally:
-        worker.stop()
     return cache_folder()
 
 
