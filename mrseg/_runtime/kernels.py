@@ -5,55 +5,13 @@ numba's `parallel=True`, that compiles quickly, and is safe in a caller's thread
 """
 
 import logging
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, event
-from numba.core.runtime import rtsys
-
-from mrseg._runtime.folders import prepared_kernels
-
-
-class _PreparedLocator(caching.UserProvidedCacheLocator):
-    """The folder that `mrseg prepare` has filled. Unlike numba's own, it may be read-only."""
-
-    def __init__(self, function: Callable[..., Any], source: str) -> None:
-        super().__init__(function, source)
-        self._cache_path = str(prepared_kernels() / Path(source).parent.name)
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source: str) -> "_PreparedLocator | None":
-        return cls(function, source) if os.access(prepared_kernels(), os.R_OK) else None
-
-
-class _PreparedFirst(caching.CompileResultCacheImpl):
-    _locator_classes = (_PreparedLocator, *caching.CompileResultCacheImpl._locator_classes)
-
-
-class _ForgivingCache(caching.FunctionCache):
-    """Compiles anew if a cached file is damaged, and carries on if none can be written."""
-
-    _impl_class = _PreparedFirst
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba's own method first imports its whole compiler, which takes a quarter of a second.
-        # Code that is already compiled needs only the runtime.
-        rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # saving reads the index too
-            super().save_overload(signature, compiled)
+from numba.core import event
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -64,8 +22,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     compiled = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError):  # neither can be written, so each run compiles
-        compiled._cache = _ForgivingCache(function)  # numba has no public way to choose a cache
+        _keep_between_runs(compiled)
     return compiled
+
+
+def _keep_between_runs(compiled: Any) -> None:
+    try:
+        from mrseg._runtime.kernel_cache import ForgivingCache
+
+        compiled._cache = ForgivingCache(compiled.py_func)
+    except (ImportError, AttributeError, TypeError):  # this numba's private parts are different
+        compiled.enable_caching()
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -45,3 +45,11 @@ def test_prepared_code_is_read_from_a_folder_that_cannot_be_written(tmp_path):
     # Permissions do not bind root, so numba's own test of a folder is made to fail.
     read_only = "import tempfile\ndef refuse(**_): raise OSError\ntempfile.TemporaryFile = refuse"
     assert result_and_hits(read_only) == "42 1\n"
+
+
+def test_numbas_own_cache_serves_if_its_private_parts_are_missing(tmp_path):
+    without = "from numba.core import caching\ndel caching.UserProvidedCacheLocator\n"
+    (tmp_path / "script.py").write_text(without + SCRIPT)
+    command = [sys.executable, tmp_path / "script.py"]
+    printed = [subprocess.run(command, capture_output=True, text=True).stdout for _ in range(2)]
+    assert printed == ["42 0\n", "42 1\n"]
