@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import traceback
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from mrseg.pipeline.request import Request
 from mrseg.study.sources.scan import REPORT_FILES, Scan
 from mrseg.version import __version__
 
+TRACEBACK = "traceback.txt"
 _SLICES_NAME_DIGITS = 16
 
 
@@ -92,8 +94,18 @@ def perform(task: Task) -> str:
         return f"{task.scan.image}: out of memory. Try fewer --jobs."
     except Exception as error:
         # Even an unforeseen error must fail only this scan.
-        return f"{task.scan.image}: {type(error).__name__}: {error}"
+        return f"{task.scan.image}: {type(error).__name__}: {error}{_keep_traceback(task)}"
+    task.file(TRACEBACK).unlink(missing_ok=True)
     return ""
+
+
+def _keep_traceback(task: Task) -> str:
+    """Write that of the error being handled. Returns the words that point to it."""
+    try:
+        write_whole({task.file(TRACEBACK): traceback.format_exc().encode(errors="replace")})
+    except InputError:
+        return ""
+    return f" (the traceback is in {task.file(TRACEBACK)})"
 
 
 def _segment_and_save(task: Task) -> None:
