@@ -1,32 +1,45 @@
-"""The structures of the brain, by FreeSurfer's names and numbers."""
+"""The tissues of the brain, and its structures by FreeSurfer's names and numbers."""
+
+from typing import NamedTuple
 
 from mrseg.labels import Label
 
+TISSUES = ("CSF", "GM", "WM")
+CSF, GM, WM = range(3)
+"""Arrays index the tissues from 0. Label images number them from 1."""
 LOBES = ("frontal", "parietal", "temporal", "occipital", "limbic", "insular")
 SIDES = ("Left", "Right")
 
-# The left number, the right number, and the colour.
-PAIRED = {
-    "Cerebral-White-Matter": (2, 41, "#ffe200"),
-    "Cerebral-Cortex": (3, 42, "#e0662f"),
-    "Lateral-Ventricle": (4, 43, "#38c8ff"),
-    "Cerebellum-White-Matter": (7, 46, "#dcf8a4"),
-    "Cerebellum-Cortex": (8, 47, "#e69422"),
-    "Thalamus": (10, 49, "#19c246"),
-    "Caudate": (11, 50, "#9b40ff"),
-    "Putamen": (12, 51, "#ff3fc0"),
-    "Pallidum": (13, 52, "#3f66ff"),
-    "Hippocampus": (17, 53, "#ff3030"),
-    "Amygdala": (18, 54, "#3fffdc"),
-    "Accumbens-area": (26, 58, "#ffb0a0"),
+
+class Structure(NamedTuple):
+    """One that lies on the midline has the same number on both sides."""
+
+    left: int
+    right: int
+    tissue: int
+    colour: str
+
+
+STRUCTURES = {
+    "Cerebral-White-Matter": Structure(2, 41, WM, "#ffe200"),
+    "Cerebral-Cortex": Structure(3, 42, GM, "#e0662f"),
+    "Lateral-Ventricle": Structure(4, 43, CSF, "#38c8ff"),
+    "Cerebellum-White-Matter": Structure(7, 46, WM, "#dcf8a4"),
+    "Cerebellum-Cortex": Structure(8, 47, GM, "#e69422"),
+    "Thalamus": Structure(10, 49, GM, "#19c246"),
+    "Caudate": Structure(11, 50, GM, "#9b40ff"),
+    "Putamen": Structure(12, 51, GM, "#ff3fc0"),
+    "Pallidum": Structure(13, 52, GM, "#3f66ff"),
+    "Hippocampus": Structure(17, 53, GM, "#ff3030"),
+    "Amygdala": Structure(18, 54, GM, "#3fffdc"),
+    "Accumbens-area": Structure(26, 58, GM, "#ffb0a0"),
+    "3rd-Ventricle": Structure(14, 14, CSF, "#38c8ff"),
+    "4th-Ventricle": Structure(15, 15, CSF, "#38c8ff"),
+    "Brain-Stem": Structure(16, 16, WM, "#008f8f"),
+    "CSF": Structure(24, 24, CSF, "#3b8fe0"),
+    "WM-hypointensities": Structure(77, 77, WM, "#7dff00"),
 }
-UNPAIRED = {
-    "3rd-Ventricle": (14, "#38c8ff"),
-    "4th-Ventricle": (15, "#38c8ff"),
-    "Brain-Stem": (16, "#008f8f"),
-    "CSF": (24, "#3b8fe0"),
-    "WM-hypointensities": (77, "#7dff00"),
-}
+PAIRED = tuple(name for name, structure in STRUCTURES.items() if structure.left != structure.right)
 DEEP = ("Thalamus", "Caudate", "Putamen", "Pallidum", "Hippocampus", "Amygdala", "Accumbens-area")
 
 SUMMARY = {
@@ -45,16 +58,19 @@ def is_minor_volume(column: str) -> bool:
     [False, False, True]
     """
     name = column.removeprefix("volume_").removesuffix("_ml")
-    is_structure = name.startswith(("Left-", "Right-", "Outer-")) or name in UNPAIRED.keys() - {
+    is_structure = name.startswith(("Left-", "Right-", "Outer-")) or name in STRUCTURES.keys() - {
         "CSF"
     }
     return is_structure and not name.endswith(("Hippocampus", "Lateral-Ventricle"))
 
 
 def _legend() -> tuple[Label, ...]:
-    rows = [(number, name, colour) for name, (number, colour) in UNPAIRED.items()]
-    for name, (left, right, colour) in PAIRED.items():
-        rows += [(left, f"Left-{name}", colour), (right, f"Right-{name}", colour)]
+    rows = []
+    for name, (left, right, _, colour) in STRUCTURES.items():
+        if name in PAIRED:
+            rows += [(left, f"Left-{name}", colour), (right, f"Right-{name}", colour)]
+        else:
+            rows.append((left, name, colour))
     return tuple(Label(number, name, name, colour) for number, name, colour in sorted(rows))
 
 
@@ -67,6 +83,4 @@ def numbers_of(name: str) -> tuple[int, int]:
     >>> numbers_of("Hippocampus"), numbers_of("Brain-Stem")
     ((17, 53), (16, 16))
     """
-    if name in PAIRED:
-        return PAIRED[name][:2]
-    return UNPAIRED[name][0], UNPAIRED[name][0]
+    return STRUCTURES[name].left, STRUCTURES[name].right

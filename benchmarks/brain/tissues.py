@@ -5,8 +5,8 @@ from common import TISSUE_COLUMNS, data, percents, publish
 
 import mrseg
 from mrseg.brain import phantom
-from mrseg.brain.scheme import TISSUES
 from mrseg.brain.space import icbm152
+from mrseg.structures import TISSUES
 
 WITHIN = {"score.within_reference": True}
 HEADS = [f"sub-{number}" for number in ("02", "04", "09", "13", "16", "19")]

@@ -4,8 +4,8 @@ import numpy as np
 from common import data, publish
 
 import mrseg
-from mrseg.brain.scheme import TISSUES
 from mrseg.optimize.registry import BUILT_IN
+from mrseg.structures import TISSUES
 
 SCANS = ("freesurfer/sub-0001_orig.mgz", "fast/T1w.nii.gz", "miccai2012/1001_T1w.nii.gz")
 RUNS = [

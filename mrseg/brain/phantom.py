@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from mrseg.brain.scheme import BRIGHTNESS, Contrast
+from mrseg.brain.scheme import Contrast
 from mrseg.brain.space import icbm152
 from mrseg.method import Simulation
+
+# CSF, GM and WM, as shares of the brightest.
+SIMULATED_BRIGHTNESS = {"t1": (0.28, 0.70, 1.0), "t2": (1.0, 0.52, 0.36), "pd": (1.0, 0.88, 0.70)}
 
 
 def sharpened(probabilities: np.ndarray) -> np.ndarray:
@@ -38,7 +41,11 @@ def simulate(
 ) -> np.ndarray:
     """A stripped scan with Rician `noise`, as a share of the brightest tissue, and a bias field."""
     mask = fractions.sum(axis=-1) > 0
-    clean = fractions @ np.array(BRIGHTNESS[contrast], np.float32) * smooth_field(mask, bias, rng)
+    clean = (
+        fractions
+        @ np.array(SIMULATED_BRIGHTNESS[contrast], np.float32)
+        * smooth_field(mask, bias, rng)
+    )
     real, imaginary = noise * rng.standard_normal((2, *mask.shape), np.float32)
     return 1000 * np.hypot(clean + real, imaginary) * mask
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from mrseg.brain.extraction.masking import Brain, find_brain
 from mrseg.brain.labelling import first_contrast as labelling
-from mrseg.brain.labelling.classes import LESIONS, TISSUE_OF_CLASS
+from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
-from mrseg.brain.measures.images import Tissues, describe_fit, extra_images
+from mrseg.brain.measures.images import describe_fit, extra_images
 from mrseg.brain.measures.quality import measure_quality
 from mrseg.brain.priors.calibration.convention import Convention
-from mrseg.brain.scheme import TISSUES
+from mrseg.brain.scheme import BY_ANATOMY, LESIONS
 from mrseg.brain.settings import BrainMethod
 from mrseg.errors import InputError
 from mrseg.labels import BRAIN_LABELS
 from mrseg.method import Job, Outcome
-from mrseg.structures import numbers_of
+from mrseg.structures import TISSUES, numbers_of
 
 if TYPE_CHECKING:
     from mrseg.brain.lesions.alignment import Aligned
@@ -79,7 +79,7 @@ def _with_structures(
                     brain, contrast, kind, tissues.class_fractions, method.bias
                 )
                 check_contrast(further[kind], kind, job.contrasts[kind].name)
-            shares = np.array(method.mixture.weights)[TISSUE_OF_CLASS]
+            shares = np.array(method.mixture.weights)[BY_ANATOMY.tissue_of_class]
             tissues = label_jointly(brain, tissues, further, atlas, shares, method.voxels.beta)
 
     with job.clock.stage("measure"):

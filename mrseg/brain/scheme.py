@@ -1,30 +1,52 @@
-"""The three tissues. Arrays index them from 0; label images number them from 1."""
+"""The tissues, and the classes that the HMRF tells apart. `mrseg.structures` names their parts.
 
+A class and a tissue are both small numbers, so each is looked up by its name.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal
 
-from mrseg.hmrf.settings import Classes, MixedPair
+import numpy as np
 
-TISSUES = ("CSF", "GM", "WM")
-CSF, GM, WM = range(3)
-
-MIXED_PAIRS = (MixedPair(CSF, GM), MixedPair(GM, WM), MixedPair(CSF, None))
+from mrseg.structures import CSF, DEEP, GM, STRUCTURES, WM
 
 Contrast = Literal["t1", "t2", "pd"]
 
-BRIGHTNESS: dict[Contrast, tuple[float, float, float]] = {
-    "t1": (0.28, 0.70, 1.0),
-    "t2": (1.0, 0.52, 0.36),
-    "pd": (1.0, 0.88, 0.70),
-}
-"""Each tissue's intensity in a simulation, as a share of the brightest's."""
+
+@dataclass(frozen=True)
+class Scheme:
+    """A set of classes, numbered from 0."""
+
+    classes: Mapping[str, int]
+    """The tissue that each counts to, by its name."""
+    typical: tuple[str, str, str]
+    """The classes that show best how bright CSF, GM and WM are."""
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    def index(self, name: str) -> int:
+        return list(self.classes).index(name)
+
+    @property
+    def tissue_of_class(self) -> np.ndarray:
+        return np.array(list(self.classes.values()), np.uint8)
+
+    @property
+    def typical_classes(self) -> list[int]:
+        return [self.index(name) for name in self.typical]
 
 
-def tissue_classes(
-    contrast: Contrast, shares: tuple[float, ...] = (1, 1, 1), partial_volume: bool = False
-) -> Classes:
-    return Classes(
-        shares=shares,
-        darkest_first=(CSF, GM, WM) if contrast == "t1" else (WM, GM, CSF),
-        uniform=(GM, WM),  # the intensity of CSF varies too much to show the bias field
-        mixed=MIXED_PAIRS if partial_volume else (),
-    )
+BY_INTENSITY = Scheme({"CSF": CSF, "GM": GM, "WM": WM}, typical=("CSF", "GM", "WM"))
+
+# Sulci are too thin to hold pure CSF, so the ventricles set its mean. Sides are named later.
+BY_ANATOMY = Scheme(
+    {"Ventricles": CSF, "Cortex": GM, "White-Matter": WM, "Outer-CSF": CSF}
+    | {name: STRUCTURES[name].tissue for name in (*DEEP, "Brain-Stem")}
+    | {"Lesions": WM},
+    typical=("Ventricles", "Cortex", "White-Matter"),
+)
+VENTRICLES, CORTEX, WHITE_MATTER, LESIONS = map(
+    BY_ANATOMY.index, ("Ventricles", "Cortex", "White-Matter", "Lesions")
+)

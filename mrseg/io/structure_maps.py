@@ -4,29 +4,28 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from mrseg.structures import DEEP, PAIRED, STRUCTURE_LABELS, numbers_of
+from mrseg.structures import CSF, GM, PAIRED, STRUCTURE_LABELS, STRUCTURES, WM, numbers_of
 
-_CSF, _GM, _WM = 1, 2, 3
 # What FreeSurfer labels beside our structures: the name, and the tissue that it counts to.
 _OTHERS = {
-    5: ("Left-Inf-Lat-Vent", _CSF),
-    44: ("Right-Inf-Lat-Vent", _CSF),
-    28: ("Left-VentralDC", _WM),
-    60: ("Right-VentralDC", _WM),
-    30: ("Left-vessel", _CSF),
-    62: ("Right-vessel", _CSF),
-    31: ("Left-choroid-plexus", _CSF),
-    63: ("Right-choroid-plexus", _CSF),
-    72: ("5th-Ventricle", _CSF),
-    80: ("non-WM-hypointensities", _GM),
-    85: ("Optic-Chiasm", _WM),
-    172: ("Vermis", _GM),
-    192: ("Corpus_Callosum", _WM),
-    251: ("CC_Posterior", _WM),
-    252: ("CC_Mid_Posterior", _WM),
-    253: ("CC_Central", _WM),
-    254: ("CC_Mid_Anterior", _WM),
-    255: ("CC_Anterior", _WM),
+    5: ("Left-Inf-Lat-Vent", CSF),
+    44: ("Right-Inf-Lat-Vent", CSF),
+    28: ("Left-VentralDC", WM),
+    60: ("Right-VentralDC", WM),
+    30: ("Left-vessel", CSF),
+    62: ("Right-vessel", CSF),
+    31: ("Left-choroid-plexus", CSF),
+    63: ("Right-choroid-plexus", CSF),
+    72: ("5th-Ventricle", CSF),
+    80: ("non-WM-hypointensities", GM),
+    85: ("Optic-Chiasm", WM),
+    172: ("Vermis", GM),
+    192: ("Corpus_Callosum", WM),
+    251: ("CC_Posterior", WM),
+    252: ("CC_Mid_Posterior", WM),
+    253: ("CC_Central", WM),
+    254: ("CC_Mid_Anterior", WM),
+    255: ("CC_Anterior", WM),
 }
 NAMES = {label.value: label.name for label in STRUCTURE_LABELS}
 NAMES |= {number: name for number, (name, _) in _OTHERS.items()}
@@ -71,13 +70,10 @@ def with_parts_merged(labels: np.ndarray, kept: Collection[int] = ()) -> np.ndar
 def as_tissues(labels: np.ndarray) -> np.ndarray:
     """1 CSF, 2 GM and 3 WM, as the brain pipeline counts them. Unknown labels become 0."""
     lookup = np.zeros(2**16, np.uint8)
-    for label in STRUCTURE_LABELS:
-        if label.name.endswith(("Ventricle", "CSF")):
-            lookup[label.value] = _CSF
-        else:
-            lookup[label.value] = _GM if label.name.endswith(("Cortex", *DEEP)) else _WM
+    for structure in STRUCTURES.values():
+        lookup[[structure.left, structure.right]] = structure.tissue + 1
     for number, (_, tissue) in _OTHERS.items():
-        lookup[number] = tissue
+        lookup[number] = tissue + 1
     return lookup[with_parts_merged(labels)]
 
 

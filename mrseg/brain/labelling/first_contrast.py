@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.classes import LESIONS, TISSUE_OF_CLASS, anatomical_classes
-from mrseg.brain.measures.images import Tissues
+from mrseg.brain.labelling.classes import anatomical_classes, tissue_classes
+from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.priors.calibration.convention import Convention
-from mrseg.brain.scheme import TISSUES, WM, tissue_classes
+from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY, LESIONS, Scheme
 from mrseg.brain.settings import BrainMethod
 from mrseg.hmrf.algorithm import fit_hmrf
 from mrseg.hmrf.lookup import site_fractions
@@ -18,7 +18,7 @@ from mrseg.method import Job
 
 def by_anatomy(job: Job, method: BrainMethod, brain: Brain, prior: np.ndarray) -> Tissues:
     classes = anatomical_classes(method.mixture.weights, method.mixture.partial_volume)
-    tissues = _label(job, method, brain, classes, TISSUE_OF_CLASS, prior, None)
+    tissues = _label(job, method, brain, classes, BY_ANATOMY, prior, None)
     return _with_given_lesions(tissues, brain, LESIONS)
 
 
@@ -28,9 +28,8 @@ def by_intensity(job: Job, method: BrainMethod, brain: Brain) -> Tissues:
     with job.clock.stage("prior"):
         costs = _label_costs(job, method, brain)
     classes = tissue_classes(mixture.contrast, mixture.weights, mixture.partial_volume)
-    tissue_of_class = np.arange(len(TISSUES), dtype=np.uint8)
-    tissues = _label(job, method, brain, classes, tissue_of_class, None, costs)
-    return _with_given_lesions(tissues, brain, WM)
+    tissues = _label(job, method, brain, classes, BY_INTENSITY, None, costs)
+    return _with_given_lesions(tissues, brain, BY_INTENSITY.index("WM"))
 
 
 def _label_costs(job: Job, method: BrainMethod, brain: Brain) -> np.ndarray | None:
@@ -50,7 +49,7 @@ def _label(
     method: BrainMethod,
     brain: Brain,
     classes: Classes,
-    tissue_of_class: np.ndarray,
+    scheme: Scheme,
     prior: np.ndarray | None,
     costs: np.ndarray | None,
 ) -> Tissues:
@@ -71,7 +70,7 @@ def _label(
         fit = fit_hmrf(image, mask, spacing, classes, method, job.optimizer, job.rng, prior, costs)
         field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
         fractions = site_fractions(fit.model, fit.corrected, fit.labels, prior)
-    return Tissues(fit, fractions, tissue_of_class, field)
+    return Tissues(scheme, fit, fractions, field)
 
 
 def _with_given_lesions(tissues: Tissues, brain: Brain, label: int) -> Tissues:

@@ -5,13 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from mrseg.brain.labelling.classes import CLASSES
 from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
 from mrseg.brain.priors.atlas.parcels import PARCELS
+from mrseg.brain.scheme import BY_ANATOMY, CORTEX
 from mrseg.hmrf.priors import group_sums
 from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, numbers_of
 
-_CORTEX = CLASSES.index("Cortex")
 _SPACES = ("CSF", "Lateral-Ventricle", "3rd-Ventricle", "4th-Ventricle")
 _WHITE_MATTER = ("Cerebral-White-Matter", "Cerebellum-White-Matter", "Brain-Stem")
 
@@ -23,7 +22,7 @@ def structure_labels(classes: np.ndarray, zones: np.ndarray) -> np.ndarray:
 
 def parcel_labels(classes: np.ndarray, zones: np.ndarray, parcels: np.ndarray) -> np.ndarray:
     """Each voxel's parcel from 1, and 0 outside the cerebral cortex."""
-    return (parcels + 1) * ((classes == _CORTEX) & _is_cerebral()[zones])
+    return (parcels + 1) * ((classes == CORTEX) & _is_cerebral()[zones])
 
 
 def structure_sizes(fractions: np.ndarray, zones: np.ndarray) -> dict[str, float]:
@@ -35,7 +34,7 @@ def structure_sizes(fractions: np.ndarray, zones: np.ndarray) -> dict[str, float
 
 def parcel_sizes(fractions: np.ndarray, zones: np.ndarray, parcels: np.ndarray) -> np.ndarray:
     """The cortex of each of `PARCELS`, in voxels."""
-    return np.bincount(parcels, fractions[:, _CORTEX] * _is_cerebral()[zones], len(PARCELS))
+    return np.bincount(parcels, fractions[:, CORTEX] * _is_cerebral()[zones], len(PARCELS))
 
 
 def lobe_sizes(of_parcels: np.ndarray) -> dict[str, float]:
@@ -59,7 +58,10 @@ def _structure(class_name: str, part: Part, space: Space) -> str:
 def _numbers() -> np.ndarray:
     """(zones, K)"""
     rows = [
-        [numbers_of(_structure(name, Part(part), Space(space)))[side] for name in CLASSES]
+        [
+            numbers_of(_structure(name, Part(part), Space(space)))[side]
+            for name in BY_ANATOMY.classes
+        ]
         for part, space, side in np.ndindex(ZONES)
     ]
     return np.array(rows, np.uint8)

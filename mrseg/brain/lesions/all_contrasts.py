@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.classes import LESIONS
+from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.lesions import detection as lesions
 from mrseg.brain.lesions.contrast_model import FurtherContrast
-from mrseg.brain.measures.images import Tissues
 from mrseg.brain.priors.warped_atlas import AtlasAtVoxels
-from mrseg.brain.scheme import GM, WM
+from mrseg.brain.scheme import CORTEX, LESIONS, WHITE_MATTER
 from mrseg.hmrf.icm import Lattice
 from mrseg.hmrf.lookup import site_costs, site_fractions
 from mrseg.hmrf.model import ClassModel, Gaussians
@@ -51,7 +50,7 @@ def label_jointly(
     for share in BETA_SHARES:
         labels = lattice.sweep(labels, costs, share * beta)
     if flair:
-        heights = (flair.corrected - flair.means[WM]) / flair.sigmas[WM]
+        heights = (flair.corrected - flair.means[WHITE_MATTER]) / flair.sigmas[WHITE_MATTER]
         in_core = lesions.cores(brain, atlas.prior, labels)
         found = lesions.confirmed(brain, (labels == LESIONS) & (heights > 0), heights, in_core)
         costs.own[:, LESIONS] = np.where(found, -np.inf, np.inf)
@@ -69,15 +68,15 @@ def _joint_model(
 ) -> ClassModel:
     means, sigmas = first.means.copy(), first.sigmas
     if has_flair:
-        gap = means[WM] - means[GM]
-        means[LESIONS] = means[GM] + FIRST_LESION_MEAN * gap
-        sigmas[LESIONS] = np.hypot(FIRST_LESION_SIGMA * gap, sigmas[WM])
+        gap = means[WHITE_MATTER] - means[CORTEX]
+        means[LESIONS] = means[CORTEX] + FIRST_LESION_MEAN * gap
+        sigmas[LESIONS] = np.hypot(FIRST_LESION_SIGMA * gap, sigmas[WHITE_MATTER])
     gaussians = tuple(_gaussians(kind, contrast) for kind, contrast in further.items())
     return replace(first, means=means, variances=sigmas**2, further=gaussians)
 
 
 def _gaussians(kind: str, contrast: FurtherContrast) -> Gaussians:
     means, sigmas = contrast.means.copy(), SIGMA_FACTOR * contrast.sigmas
-    sigmas[WM] = contrast.sigmas[WM]
-    means[LESIONS], sigmas[LESIONS] = means[WM] * np.array(LESION_GAUSSIANS[kind])
+    sigmas[WHITE_MATTER] = contrast.sigmas[WHITE_MATTER]
+    means[LESIONS], sigmas[LESIONS] = means[WHITE_MATTER] * np.array(LESION_GAUSSIANS[kind])
     return Gaussians(means, sigmas**2)

@@ -6,19 +6,18 @@ import numpy as np
 from scipy import ndimage
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.classes import CLASSES, LESIONS, TISSUE_OF_CLASS
 from mrseg.brain.lesions.alignment import TITLES, Aligned
 from mrseg.brain.measures.quality import MAD_TO_SIGMA
-from mrseg.brain.scheme import CSF, GM, WM
+from mrseg.brain.scheme import BY_ANATOMY, CORTEX, LESIONS, VENTRICLES, WHITE_MATTER
 from mrseg.errors import InputError
 from mrseg.hmrf.bias import BiasEstimator, Samples
 from mrseg.hmrf.settings import BiasSettings
 from mrseg.hmrf.sites import sample_voxels
+from mrseg.structures import TISSUES
 
 ROUNDS = 6
 OUTLYING_SIGMAS = 2.5
 FEW_SAMPLES = 20  # a class with this many is half its own, and half its tissue's
-PURE_FRACTION = 0.9
 WHITE_LEVEL = {"flair": 0.5, "t2": 0.3}  # this leaves room for lesions, and for CSF on T2
 LEAST_SIGMA = 0.02  # as a share of white matter's level
 GREY_OVER_WHITE_ON_T1 = 0.92  # at most
@@ -53,23 +52,23 @@ def fit_further(
         usable = (np.abs(residuals) < OUTLYING_SIGMAS * _sigmas(residuals, labels)[labels]) & (
             labels != LESIONS
         )
-        field = estimator.fit(known @ means, usable & np.isin(labels, (GM, WM)))
+        field = estimator.fit(known @ means, usable & np.isin(labels, (CORTEX, WHITE_MATTER)))
         values = samples.intensities / field.at(samples.positions)
-    means[LESIONS] = means[WM]
+    means[LESIONS] = means[WHITE_MATTER]
 
     corrected = aligned.values / field.in_mask(brain.mask)
     shown = np.nan_to_num(corrected)
     corrected += _missing_detail(brain, fractions @ means.astype(np.float32), aligned.blur_mm)
     sigmas = _sigmas(corrected[sampled] - known @ means, labels)
-    unit = float(means[WM] / WHITE_LEVEL[kind])
-    sigmas = np.maximum(sigmas, LEAST_SIGMA * means[WM])
+    unit = float(means[WHITE_MATTER] / WHITE_LEVEL[kind])
+    sigmas = np.maximum(sigmas, LEAST_SIGMA * means[WHITE_MATTER])
     return FurtherContrast(corrected / np.float32(unit), means / unit, sigmas / unit, shown)
 
 
 def check_contrast(further: FurtherContrast, kind: str, name: str) -> None:
-    csf, white = further.means[[CSF, WM]]
+    csf, white = further.means[[VENTRICLES, WHITE_MATTER]]
     # An old cortex is thin, and darkened by the CSF beside it. The amygdala is thick.
-    grey = further.means[[GM, CLASSES.index("Amygdala")]].max()
+    grey = further.means[[CORTEX, BY_ANATOMY.index("Amygdala")]].max()
     if csf > white:
         seems = "t2"
     elif grey > GREY_OVER_WHITE_ON_T1 * white:
@@ -85,10 +84,11 @@ def check_contrast(further: FurtherContrast, kind: str, name: str) -> None:
 
 def _class_means(values: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     """Least squares: each tissue's mean, and a restrained offset from it for each further class."""
-    tissues = np.eye(3)[TISSUE_OF_CLASS]
-    design = np.hstack([tissues, np.eye(len(CLASSES))[:, 3:]])
+    tissues = np.eye(len(TISSUES))[BY_ANATOMY.tissue_of_class]
+    offsets = np.delete(np.eye(len(BY_ANATOMY)), BY_ANATOMY.typical_classes, axis=1)
+    design = np.hstack([tissues, offsets])
     terms = fractions @ design
-    penalty = np.diag([1e-6] * 3 + [FEW_SAMPLES] * (len(CLASSES) - 3))
+    penalty = np.diag([1e-6] * len(TISSUES) + [FEW_SAMPLES] * offsets.shape[1])
     return design @ np.linalg.solve(terms.T @ terms + penalty, terms.T @ values)
 
 
@@ -96,7 +96,9 @@ def _sigmas(residuals: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Robust, and drawn to that of all classes where a class has few samples."""
     deviations = np.abs(residuals)
     overall = np.full(FEW_SAMPLES, np.median(deviations))
-    medians = [np.median(np.append(deviations[labels == k], overall)) for k in range(len(CLASSES))]
+    medians = [
+        np.median(np.append(deviations[labels == k], overall)) for k in range(len(BY_ANATOMY))
+    ]
     return MAD_TO_SIGMA * np.array(medians)
 
 

@@ -8,13 +8,12 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.classes import CLASSES, LESIONS
-from mrseg.brain.scheme import WM
+from mrseg.brain.scheme import BY_ANATOMY, LESIONS, VENTRICLES, WHITE_MATTER
 from mrseg.volume import bounding_box
 
 ODDS = 0.4  # against white matter
 # Lesions line the ventricles, where the atlas is least sure of the edges.
-BORDERING = [CLASSES.index(name) for name in ("Ventricles", "Caudate")]
+BORDERING = [VENTRICLES, BY_ANATOMY.index("Caudate")]
 BORDERING_SHARE = 0.3
 # The septum and the veins on the brain's surface are bright on every FLAIR.
 SURFACE_MM, UNLIKELY, NEVER = 3, 1e-3, 1e-7
@@ -29,7 +28,7 @@ _TOUCHING = np.ones((3, 3, 3), bool)
 def without_lesions(prior: np.ndarray) -> np.ndarray:
     """A `prior` `(n, K)` in which white matter has the lesions' share too."""
     prior = prior.copy()
-    prior[:, WM] += prior[:, LESIONS]
+    prior[:, WHITE_MATTER] += prior[:, LESIONS]
     prior[:, LESIONS] = NEVER
     return prior
 
@@ -37,7 +36,7 @@ def without_lesions(prior: np.ndarray) -> np.ndarray:
 def flair_prior(brain: Brain, prior: np.ndarray, in_septum: np.ndarray) -> np.ndarray:
     """A FLAIR tells lesions from cortex, so they may lie anywhere in the white matter."""
     prior = without_lesions(prior)
-    odds = ODDS * (prior[:, WM] + BORDERING_SHARE * prior[:, BORDERING].sum(axis=1))
+    odds = ODDS * (prior[:, WHITE_MATTER] + BORDERING_SHARE * prior[:, BORDERING].sum(axis=1))
     interior = ndimage.minimum_filter(brain.mask, _window(brain, SURFACE_MM), mode="constant")
     prior[:, LESIONS] += np.where(interior[brain.mask] & ~in_septum, odds, UNLIKELY * odds)
     return prior
@@ -45,7 +44,7 @@ def flair_prior(brain: Brain, prior: np.ndarray, in_septum: np.ndarray) -> np.nd
 
 def cores(brain: Brain, prior: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Where a lesion must reach: sure white matter, beyond the ventricles' bright lining."""
-    ventricles = brain.on_grid(classes == BORDERING[0])
+    ventricles = brain.on_grid(classes == VENTRICLES)
     reach = np.rint(LINING_MM / brain.intensity.spacing).astype(int)
     lining = ndimage.maximum_filter(ventricles, 2 * reach + 1)[brain.mask]
     return (prior[:, LESIONS] > LEAST_CORE_PRIOR) & ~lining

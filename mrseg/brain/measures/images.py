@@ -1,40 +1,16 @@
 """What a fit gives the user beside its labels: further images, and the sidecar's description."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.scheme import TISSUES, Contrast
-from mrseg.hmrf.algorithm import HmrfFit
+from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.scheme import Contrast
 from mrseg.hmrf.histogram import BINS, BRIGHTEST, LEVELS, to_bins
+from mrseg.structures import TISSUES
 
 SHOWN_BINS = 64
-
-
-@dataclass(frozen=True)
-class Tissues:
-    """A fit as CSF, GM and WM. Arrays have a row for each of the n voxels of the brain's mask."""
-
-    fit: HmrfFit
-    class_fractions: np.ndarray
-    """(n, K)"""
-    tissue_of_class: np.ndarray
-    """(K,). The first three classes are the three tissues' main ones."""
-    field: np.ndarray
-    """(n,): the bias field."""
-
-    @cached_property
-    def labels(self) -> np.ndarray:
-        """(n,): from 0."""
-        return self.tissue_of_class[self.fit.labels]
-
-    @cached_property
-    def fractions(self) -> np.ndarray:
-        """(n, 3)"""
-        return self.class_fractions @ np.eye(len(TISSUES), dtype=np.float32)[self.tissue_of_class]
 
 
 def extra_images(
@@ -67,12 +43,14 @@ def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
     counts = np.bincount(to_bins(tissues.fit.corrected), minlength=BINS)
     densities = (model.components.shares.T > 0) @ model.densities(LEVELS)
     expected = densities * BRIGHTEST / BINS * counts.sum()
-    means, sigmas = brain.zero + model.means * brain.unit, model.sigmas * brain.unit
+    typical = tissues.scheme.typical_classes
+    means = brain.zero + model.means[typical] * brain.unit
+    sigmas = model.sigmas[typical] * brain.unit
     groups = {name: np.equal(names, name) for name in names}
     return {
         "parameters": {
-            "means": dict(zip(TISSUES, means, strict=False)),
-            "sigmas": dict(zip(TISSUES, sigmas, strict=False)),
+            "means": dict(zip(TISSUES, means, strict=True)),
+            "sigmas": dict(zip(TISSUES, sigmas, strict=True)),
             "weights": {name: model.weights[group].sum() for name, group in groups.items()},
         },
         "histogram": {
@@ -87,7 +65,7 @@ def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
 
 def _component_names(tissues: Tissues) -> list[str]:
     """For each class and then each mixed pair, its tissues, as in "GM" and "CSF/GM"."""
-    names = [TISSUES[tissue] for tissue in tissues.tissue_of_class]
+    names = [TISSUES[tissue] for tissue in tissues.scheme.tissue_of_class]
     pairs = tissues.fit.model.mixed
     return names + [f"{names[a]}/{'skull' if b is None else names[b]}" for a, b in pairs]
 

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.measures.images import Tissues
-from mrseg.brain.scheme import CSF, GM, WM, Contrast
+from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.scheme import Contrast
 from mrseg.hmrf.sites import sample_voxels
+from mrseg.structures import CSF, GM, WM
 
 # These are wide enough for atrophy, and for IBSR's convention.
 PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.measures.images import Tissues
-from mrseg.brain.scheme import CSF, GM, TISSUES, WM
+from mrseg.brain.labelling.tissues import Tissues
 from mrseg.hmrf.sites import sample_voxels
+from mrseg.structures import CSF, GM, TISSUES, WM
 
 MAD_TO_SIGMA = 1.4826
 

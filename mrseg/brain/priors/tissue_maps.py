@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.scheme import GM, WM
 from mrseg.brain.space.template import load_template
+from mrseg.structures import GM, WM
 
 # An affine fit is not close, so the maps are blurred, and no tissue is ruled out.
 BLUR_VOXELS, PROBABILITY_FLOOR = 1, 0.1

@@ -4,10 +4,12 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.measures.images import Tissues, corrected_intensities
-from mrseg.brain.scheme import GM, Contrast
+from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.measures.images import corrected_intensities
+from mrseg.brain.scheme import Contrast
 from mrseg.registration.resample import blurred, sample
 from mrseg.registration.transform import Transform
+from mrseg.structures import GM
 from mrseg.volume import Volume
 
 SPACE = "MNI152NLin2009aSym"  # BIDS's name for the symmetric ICBM152 2009a

@@ -13,7 +13,7 @@ from mrseg.volume import Volume
 VOXEL_MM, MARGIN_MM = 2, 12
 ANTIALIASING_MM = 0.8
 # CSF, GM and WM in the contrasts that ICBM152 has no image of, as on routine clinical scans.
-BRIGHTNESS = {"t2": (1.0, 0.43, 0.3), "pd": (1.0, 0.88, 0.7), "flair": (0.2, 1.0, 0.82)}
+CLINICAL_BRIGHTNESS = {"t2": (1.0, 0.43, 0.3), "pd": (1.0, 0.88, 0.7), "flair": (0.2, 1.0, 0.82)}
 
 
 class Template(NamedTuple):
@@ -29,7 +29,7 @@ class Template(NamedTuple):
     def image(self, contrast: str) -> Volume:
         if contrast == "t1":
             return self.volume(self.t1)
-        return self.volume(self.tissues @ np.array(BRIGHTNESS[contrast], np.float32))
+        return self.volume(self.tissues @ np.array(CLINICAL_BRIGHTNESS[contrast], np.float32))
 
     def volume(self, data: np.ndarray) -> Volume:
         return Volume(data, self.affine)

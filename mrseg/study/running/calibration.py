@@ -14,13 +14,13 @@ from mrseg._runtime.progress import Progress, step_counter
 from mrseg._runtime.threads import in_threads, using_threads
 from mrseg.brain.priors.calibration.convention import Convention
 from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
-from mrseg.brain.scheme import TISSUES
 from mrseg.brain.settings import BrainMethod
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.run import fingerprint, prepare, run
+from mrseg.structures import TISSUES
 from mrseg.study.sources.reading import read_study
 from mrseg.study.sources.scan import Scan
 

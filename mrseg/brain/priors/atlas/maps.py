@@ -29,7 +29,7 @@ ZONES = (len(Part), len(Space), 2)
 class Atlas(NamedTuple):
     coarse_affine: np.ndarray
     priors: np.ndarray
-    """(*coarse grid, K): the probability of each of `classes.CLASSES`."""
+    """(*coarse grid, K): the probability of each of `scheme.BY_ANATOMY`."""
     fine_affine: np.ndarray
     zones: np.ndarray
     """On the fine grid."""

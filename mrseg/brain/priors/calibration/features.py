@@ -13,7 +13,8 @@ from scipy import ndimage
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.scheme import Contrast, tissue_classes
+from mrseg.brain.labelling.classes import tissue_classes
+from mrseg.brain.scheme import Contrast
 from mrseg.brain.space.template import Template, load_template
 from mrseg.hmrf.bias import BiasEstimator
 from mrseg.hmrf.kmeans import kmeans

@@ -10,10 +10,11 @@ from sklearn.neural_network import MLPClassifier
 from mrseg.brain.extraction.masking import find_brain
 from mrseg.brain.priors.calibration.convention import Convention
 from mrseg.brain.priors.calibration.features import features_of
-from mrseg.brain.scheme import TISSUES, Contrast
+from mrseg.brain.scheme import Contrast
 from mrseg.brain.settings import BrainMethod
 from mrseg.errors import InputError
 from mrseg.method import Job
+from mrseg.structures import TISSUES
 
 HIDDEN_UNITS = (128, 64, 32)
 EPOCHS, PARTS_PER_EPOCH, PARTS_AVERAGED = 7, 8, 20
