@@ -1,0 +1,160 @@
+"""The measures that mrseg knows by name, so that any release's sidecar or table can be read.
+
+A new measure need not be listed here: its description travels with its results.
+"""
+
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from functools import cache, partial
+
+from mrseg.measures import Measure
+from mrseg.structures import STRUCTURES, TISSUES
+
+_volume = partial(
+    Measure,
+    "volume",
+    value=None,
+    unit="ml",
+    head_size=True,
+    label="",
+    digits=".1f",
+    least_spread=0.035,
+)
+_lesions = partial(_volume, worse="high", least_spread=0.6, negligible=1.0)
+_score = partial(Measure, value=None, unit="fraction", kind="score", worse="low")
+_other = partial(Measure, value=None, unit="ratio", kind="other", least_spread=0.08)
+_snr = partial(
+    _other,
+    "snr",
+    label="SNR",
+    worse="low",
+    meaning="The tissue's mean intensity over its spread. Higher is cleaner.",
+)
+
+_MINOR = "Left-*", "Right-*", "Outer-CSF", *(name for name in STRUCTURES if name not in TISSUES)
+
+# The first whose region fits, as a shell's pattern, counts. Tables keep this order of quantities.
+KNOWN = (
+    _volume(
+        "intracranial",
+        head_size=False,
+        meaning="The head's size: all CSF, grey and white matter within the skull.",
+    ),
+    _volume(
+        "CSF",
+        least_spread=0.09,
+        meaning="Cerebrospinal fluid, in the ventricles and round the brain.",
+    ),
+    _volume(
+        "GM", meaning="Grey matter: the cortex of cerebrum and cerebellum, and the deep structures."
+    ),
+    _volume("WM", meaning="White matter, with the brain stem and any lesions."),
+    _volume(
+        "*Hippocampus",
+        least_spread=0.07,
+        meaning="The hippocampus, on the person's own left or right.",
+    ),
+    _volume(
+        "*Lateral-Ventricle",
+        least_spread=0.25,
+        meaning="The lateral ventricle with its temporal horn.",
+    ),
+    _volume(
+        "WM-hypointensities",
+        shown_in="files",
+        meaning="White matter that is dark on the T1: a low estimate of the lesions.",
+    ),
+    *(_volume(name, shown_in="files", meaning="The volume of this structure.") for name in _MINOR),
+    _lesions("lesions", meaning="All white-matter lesions."),
+    _lesions("periventricular-lesions", meaning="Lesions within 10 mm of the lateral ventricles."),
+    _lesions("deep-lesions", meaning="Lesions over 10 mm from the lateral ventricles."),
+    _volume("?*", meaning="The volume of this label."),
+    Measure("thickness", "*-Cortex", None, "mm", meaning="The mean thickness of the cortex."),
+    _other(
+        "lesion_count",
+        "",
+        unit="count",
+        digits=".4g",
+        worse="high",
+        least_spread=0.6,
+        negligible=1.0,
+        meaning="The number of separate lesions.",
+    ),
+    _score("accuracy", "", meaning="The share of voxels that have the reference's label."),
+    _score("dice", "?*", label="Dice", meaning="The overlap with the reference. 100 is perfect."),
+    _other(
+        "threshold",
+        "?*",
+        unit="intensity",
+        digits=".5g",
+        least_spread=0.02,
+        meaning="A threshold between two classes, in the image's own units.",
+    ),
+    _other(
+        "cjv",
+        "",
+        label="CJV",
+        worse="high",
+        meaning="The spread of grey and white matter, over their contrast. Noise and motion "
+        "raise it.",
+    ),
+    _snr("WM"),
+    _snr("?*", shown_in="summary"),
+    _other(
+        "fraction",
+        "?*",
+        unit="fraction",
+        shown_in="summary",
+        meaning="The tissue's share of the brain's mask.",
+    ),
+    _other(
+        "bias_field_ratio",
+        "",
+        worse="high",
+        meaning="The brightest part of the coil's shading over its darkest. 1 is even.",
+    ),
+    _other(
+        "atlas_correlation",
+        "",
+        worse="low",
+        least_spread=0.04,
+        meaning="How well the deformed atlas matches the scan. 1 is perfect.",
+    ),
+)
+INTRACRANIAL = "volume_intracranial_ml"
+
+
+def known(quantity: str, region: str, value: float | None, key: tuple[str, ...] = ()) -> Measure:
+    """A measure that is listed in `KNOWN`. `key` is its place in the sidecar."""
+    listed = _listed(quantity, region)
+    assert listed is not None, (quantity, region)
+    return replace(listed, value=value, key=key)
+
+
+def structure_volume(name: str, ml: float) -> Measure:
+    """The CSF outside the ventricles has the same name as the tissue, which keeps its column."""
+    return known("volume", "Outer-CSF" if name == "CSF" else name, ml, ("structures_ml", name))
+
+
+@cache
+def of_column(name: str) -> Measure | None:
+    """The known measure that has this column in `results.csv`, without a value.
+
+    >>> of_column("volume_GM_ml").heading, of_column("dice_WM").heading, of_column("age")
+    ('GM (ml)', 'Dice WM (%)', None)
+    """
+    for each in KNOWN:
+        region = name.removeprefix(each.quantity).removeprefix("_")
+        region = region.removesuffix(f"_{each.unit}")
+        if listed := _listed(each.quantity, region):
+            if listed.name == name:
+                return listed
+            if each.quantity == "volume" and name == f"volume_{region}":  # a lab's own, unitless
+                return replace(listed, unit="")
+    return None
+
+
+@cache
+def _listed(quantity: str, region: str) -> Measure | None:
+    fitting = (m for m in KNOWN if m.quantity == quantity and fnmatchcase(region, m.region))
+    return next((replace(measure, region=region) for measure in fitting), None)
