@@ -1,12 +1,6 @@
 """Which contrast a name, or the header of a file, says that a scan has."""
 
-import gzip
-import json
 import re
-import zlib
-from pathlib import Path
-
-from mrseg.io import formats
 
 # Each must stand apart from other letters and digits, but for the usual prefixes, as in 3DT1.
 _WORDS = {
@@ -19,7 +13,6 @@ _WORDS = {
 _FLAIR = re.compile(r"flair|dark ?fluid|\bda fl\b")
 # The image that a scan was registered to, as in FLAIR_to_T1 and T2_in_T1space.
 _TARGET = re.compile(r"\b(to|in|on|reg|space|2) ?t[12]w?\b|\bt[12]w? ?space\b")
-_NIFTI_DESCRIPTION_BYTES = slice(148, 228)
 
 
 def contrast_in_name(name: str) -> str | None:
@@ -51,16 +44,6 @@ def contrasts_in_description(description: str) -> set[str]:
     return found | {"flair"} if _FLAIR.search(text) else found
 
 
-def contrast_in_header(path: Path) -> str | None:
-    """By the DICOM headers, the JSON file that dcm2niix writes, or NIfTI's description."""
-
-    if formats.reader_of(path) == "dicom":
-        from mrseg.io.dicom.contrast import described_contrast
-
-        return described_contrast(path)
-    return contrast_in_name(_series_description(path) or _nifti_description(path))
-
-
 def _plain(name: str) -> str:
     return re.sub(r"[^a-z0-9*]+", " ", name.lower())
 
@@ -72,25 +55,3 @@ def _mentions(text: str) -> list[tuple[int, str]]:
         for contrast, words in _WORDS.items()
         for word in re.finditer(rf"(?<![a-z])([23]d|[se](?=t[12]w))?({words})(?![a-z0-9])", text)
     ]
-
-
-def _series_description(path: Path) -> str:
-    sidecar = formats.companion(path, ".json")
-    try:
-        fields = json.loads(sidecar.read_bytes()) if sidecar else {}
-        description = str(fields.get("SeriesDescription") or "")
-    except (OSError, ValueError, AttributeError):
-        return ""
-    # On a scanner, a "T1 FLAIR" is a T1.
-    return "t1" if re.search(r"(?<![a-z])t1(?!\d)", description.lower()) else description
-
-
-def _nifti_description(path: Path) -> str:
-    if not formats.extension(path).startswith(".nii"):
-        return ""
-    try:
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            header = file.read(_NIFTI_DESCRIPTION_BYTES.stop)
-    except (OSError, EOFError, zlib.error):  # it is reported when the scan is loaded
-        return ""
-    return header[_NIFTI_DESCRIPTION_BYTES].split(b"\0")[0].decode(errors="replace")

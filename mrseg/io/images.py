@@ -105,7 +105,6 @@ def _read(path: Path) -> Volume:
 
 def _read_by_format(path: Path) -> Volume:
     """Each reader is loaded at its first use, since ITK and Pillow are slow to import."""
-
     match formats.reader_of(path):
         case "nifti":
             return nifti.read(path)

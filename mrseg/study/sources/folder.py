@@ -8,7 +8,8 @@ from pathlib import Path
 
 from mrseg.errors import InputError, listed
 from mrseg.io import formats
-from mrseg.io.contrast_names import contrast_in_header, contrast_in_name
+from mrseg.io.contrast_names import contrast_in_name
+from mrseg.io.header_contrast import contrast_in_header
 from mrseg.study.sources import participants
 from mrseg.study.sources.further_images import role_of
 from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching
