@@ -17,7 +17,7 @@ from nibabel.affines import apply_affine
 
 import mrseg
 from mrseg.brain.labelling.structures import structure_labels
-from mrseg.brain.priors.atlas.maps import load_atlas
+from mrseg.brain.priors.library import Priors
 from mrseg.brain.space import icbm152
 
 logging.disable(logging.WARNING)  # the warnings of hundreds of runs would bury the tables
@@ -78,7 +78,7 @@ def peer(name: str, *paths: Path) -> Cost:
 def write_atlas(folder: Path) -> list[Path]:
     """The template, and our atlas's likeliest structure at each voxel, for ANTs to carry."""
     template, _ = icbm152.read()
-    atlas, inside = load_atlas(), template.data > 0
+    atlas, inside = Priors().atlas, template.data > 0
     points_mm = apply_affine(template.affine, np.argwhere(inside))
     classes, (zones, _) = atlas.priors_at(points_mm).argmax(axis=1), atlas.names_at(points_mm)
     labels = np.zeros(inside.shape, np.uint8)

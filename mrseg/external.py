@@ -36,7 +36,7 @@ class ExternalMethod(Method):
                 f"it has the labels {present[:12]}, where {meaning} are expected. "
                 "Map them with --set labels.map=OLD=NEW,..."
             )
-        return counted_outcome(job, labels.astype(np.uint8), legend, {})
+        return counted_outcome(job, labels.astype(np.uint8), legend, {}, "external")
 
 
 def _measure_structures(job: Job, labels: np.ndarray) -> Outcome:
@@ -47,4 +47,6 @@ def _measure_structures(job: Job, labels: np.ndarray) -> Outcome:
         if number in counts
     }
     details = {"structures_ml": structures_ml}
-    return counted_outcome(job, structure_maps.as_tissues(labels), BRAIN_LABELS, details)
+    return counted_outcome(
+        job, structure_maps.as_tissues(labels), BRAIN_LABELS, details, "external"
+    )

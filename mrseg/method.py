@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,9 @@ import numpy as np
 
 from mrseg.errors import InputError
 from mrseg.labels import Label, LabelMap
+from mrseg.measures import Measure
 from mrseg.optimize import Optimizer
+from mrseg.quantities import known
 from mrseg.volume import Volume
 
 CONTRASTS = ("flair", "t2")
@@ -62,11 +64,13 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
+    method: str
+    """What really produced it, which may not be what the settings asked for."""
     labels: np.ndarray
     legend: tuple[Label, ...]
-    volumes_ml: dict[str, float]
-    details: dict[str, Any]
-    """Entries for the top level of the sidecar."""
+    measures: Sequence[Measure]
+    details: Mapping[str, Any]
+    """The sidecar's other entries."""
     images: dict[str, np.ndarray] = field(default_factory=dict)
     """The extras that were asked for, by the end of their file's name."""
     template_images: dict[str, Volume] = field(default_factory=dict)
@@ -99,8 +103,8 @@ class ScoreSettings:
 class Method(ABC):
     """A way to segment. Each field holds the settings of a stage, as a pipeline file gives them.
 
-    Subclasses stand in their package's `settings.py`, and reach the code that does the work through
-    the lazy package. So a pipeline is checked without the cost of importing that code.
+    Subclasses stand in their package's `method.py`, and import the code that does the work only
+    when they run. So a pipeline is checked without the cost of importing that code.
     """
 
     exact: ClassVar[str] = "exact"
@@ -133,10 +137,17 @@ class Method(ABC):
 
 
 def counted_outcome(
-    job: Job, labels: np.ndarray, legend: tuple[Label, ...], details: dict[str, Any]
+    job: Job,
+    labels: np.ndarray,
+    legend: tuple[Label, ...],
+    details: dict[str, Any],
+    method: str = "intensity",
 ) -> Outcome:
     """An outcome whose volumes count whole voxels."""
     inside = labels if job.mask is None else labels[job.mask]
     counts = {label.abbreviation: np.count_nonzero(inside == label.value) for label in legend}
-    volumes = {name: int(count) * job.scan.voxel_ml for name, count in counts.items()}
-    return Outcome(labels, legend, volumes, details)
+    volumes = [
+        known("volume", name, int(count) * job.scan.voxel_ml, key=("volumes_ml", name))
+        for name, count in counts.items()
+    ]
+    return Outcome(method, labels, legend, volumes, details)

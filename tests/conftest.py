@@ -13,7 +13,8 @@ from support import save
 import mrseg
 from mrseg._runtime.threads import thread_count
 from mrseg.brain import phantom
-from mrseg.brain.space import icbm152, placement
+from mrseg.brain.space import icbm152
+from mrseg.brain.space import search as placement
 from mrseg.cli import run_command
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+MAD_TO_SIGMA = 1.4826  # a normal distribution's σ, over its median absolute deviation
 SAMPLED_VOXELS = 200_000  # A larger image is thinned to about this many.
 FEWEST_PAIRS = 200  # of neighbours, to judge by
 CLIP_PERCENTILES = (0.5, 99.5)  # Clipping keeps a few outliers from deciding the correlation.

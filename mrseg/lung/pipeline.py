@@ -12,7 +12,7 @@ from mrseg.lung.enhancement import TISSUE, enhance
 from mrseg.lung.field import cut_off, field_of_view
 from mrseg.lung.likeness import check_chest
 from mrseg.lung.lungs import find_lungs
-from mrseg.lung.settings import LungMethod, LungThresholdSettings
+from mrseg.lung.settings import LungSettings, LungThresholdSettings
 from mrseg.method import Job, Outcome, counted_outcome
 from mrseg.threshold.histogram import histogram
 from mrseg.threshold.minimum_error import minimum_error
@@ -23,7 +23,7 @@ PLAUSIBLE_ML = (800, 9000)
 FEWEST_PIXELS = 16  # along each side of a slice
 
 
-def segment_lungs(job: Job, method: LungMethod) -> Outcome:
+def segment_lungs(job: Job, method: LungSettings) -> Outcome:
     scan = job.scan
     spacing = scan.spacing * (PICTURE_WIDTH_MM / scan.data.shape[0] if scan.picture else 1)
     # The stages work in axial slices, or in the one coronal slice that they are given.
@@ -51,10 +51,9 @@ def segment_lungs(job: Job, method: LungMethod) -> Outcome:
                 raise InputError("no lung was found within the mask.")
 
     result = counted_outcome(job, labels, LUNG_LABELS, details)
-    total = sum(result.volumes_ml.values())
-    job.warnings.extend(
-        f"no {side} lung was found." for side, ml in result.volumes_ml.items() if not ml
-    )
+    volumes_ml = {volume.region: volume.value or 0 for volume in result.measures}
+    total = sum(volumes_ml.values())
+    job.warnings.extend(f"no {side} lung was found." for side, ml in volumes_ml.items() if not ml)
     job.warnings.extend(doubts)
     if cut:
         sides = " and the ".join(label.abbreviation for label in cut)

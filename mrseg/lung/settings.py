@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-import numpy as np
-
-from mrseg.method import Job, Method, Outcome, Simulation
 from mrseg.settings import Range
 from mrseg.threshold.settings import SearchSettings
 
@@ -22,17 +19,6 @@ class MorphologySettings:
 
 
 @dataclass(frozen=True)
-class LungMethod(Method):
+class LungSettings:
     threshold: LungThresholdSettings
     morphology: MorphologySettings
-
-    def run(self, job: Job) -> Outcome:
-        from mrseg.lung.pipeline import segment_lungs
-
-        return segment_lungs(job, self)
-
-    def simulate(self) -> Simulation:
-        from mrseg.lung.phantom import simulate_chest
-
-        ct, lungs = simulate_chest(np.random.default_rng(0))
-        return Simulation(ct, lungs, "chest_CT", "from ellipsoids and tubes with noise")

@@ -1,41 +1,74 @@
-"""A result's numbers as rows of name, value and unit. The names are the columns of results.csv."""
+"""Measures into a sidecar, and out of it again."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from mrseg.measures import Measure
+from mrseg.quantities import known, structure_volume
 
-class Measure(NamedTuple):
+
+class MeasureRow(NamedTuple):
+    """What `Segmentation.measures` gives of each."""
+
     name: str
     value: float | None
-    """None where it is undefined."""
     unit: str
-    """One of "ml", "fraction" (of 1), "ratio", "count" and "intensity" (the scan's own)."""
+
+
+def with_measures(details: Mapping[str, Any], measures: Sequence[Measure]) -> dict[str, Any]:
+    """A sidecar's entries, with each value in its place.
+
+    A measure that has no `key` is one that `measures_of` does not know. It is also kept whole.
+    """
+    entries = deepcopy(dict(details))
+    for measure in measures:
+        usual = f"{measure.quantity}_{measure.physical_unit}".rstrip("_"), measure.region
+        *above, last = measure.key or filter(None, usual)
+        section = entries
+        for key in above:
+            section = section.setdefault(key, {})
+        section[last] = measure.value
+    further = [asdict(measure) for measure in measures if not measure.key]
+    return entries | ({"further_measures": further} if further else {})
 
 
 def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
     """The measures in a sidecar of any release."""
-    # The CSF outside the ventricles has the same name as the tissue, which keeps its column.
-    structures = sidecar.get("structures_ml", {}).items()
-    volumes = {"Outer-CSF" if name == "CSF" else name: ml for name, ml in structures}
-    for name, ml in (sidecar["volumes_ml"] | volumes).items():
-        yield Measure(f"volume_{name}_ml", ml, "ml")
+    for region, ml in sidecar["volumes_ml"].items():
+        yield known("volume", region, ml)
+    for name, ml in sidecar.get("structures_ml", {}).items():
+        yield structure_volume(name, ml)
     if lesions := sidecar.get("lesions"):
-        yield Measure("volume_lesions_ml", lesions["volume_ml"], "ml")
+        yield known("volume", "lesions", lesions["volume_ml"])
         for part in ("periventricular", "deep"):
-            yield Measure(f"volume_{part}-lesions_ml", lesions.get(f"{part}_ml"), "ml")
-        yield Measure("lesion_count", lesions["count"], "count")
+            yield known("volume", f"{part}-lesions", lesions.get(f"{part}_ml"))
+        yield known("lesion_count", "", lesions["count"])
     for number, threshold in enumerate(sidecar.get("thresholds", []), 1):
-        yield Measure(f"threshold_{number}", threshold, "intensity")
+        yield known("threshold", str(number), threshold)
     if scores := sidecar["scores"]:
-        yield Measure("accuracy", scores["accuracy"], "fraction")
+        yield known("accuracy", "", scores["accuracy"])
         for label in scores["labels"].values():
-            yield Measure(f"dice_{label['name']}", label["dice"], "fraction")
+            yield known("dice", label["name"], label["dice"])
     if quality := sidecar.get("quality"):
-        for name in ("cjv", "bias_field_ratio"):
-            yield Measure(name, quality[name], "ratio")
-        if "atlas_correlation" in quality:
-            yield Measure("atlas_correlation", quality["atlas_correlation"], "ratio")
+        for name in ("cjv", "bias_field_ratio", "atlas_correlation"):
+            if name in quality:
+                yield known(name, "", quality[name])
         for tissue, snr in quality["snr"].items():
-            yield Measure(f"snr_{tissue}", snr, "ratio")
+            yield known("snr", tissue, snr)
         for tissue, share in quality["tissue_fractions"].items():
-            yield Measure(f"fraction_{tissue}", share, "fraction")
+            yield known("fraction", tissue, share)
+    for fields in sidecar.get("further_measures", []):
+        yield Measure.from_json(fields)
+
+
+def method_of(sidecar: Mapping[str, Any]) -> str:
+    """What produced its numbers. Releases before 0.3 did not say, but it follows from the rest."""
+    if "method" in sidecar:
+        return sidecar["method"]
+    if "labels" in sidecar["settings"]:
+        return "external"
+    if sidecar["model"]:
+        return "model"
+    return "atlas" if sidecar.get("structures_ml") else "intensity"

@@ -1,10 +1,10 @@
 """The methods that a pipeline file can be based on, by the name of the file with their defaults."""
 
-from mrseg.brain.settings import BrainMethod
+from mrseg.brain.method import BrainMethod
 from mrseg.external import ExternalMethod
-from mrseg.lung.settings import LungMethod
+from mrseg.lung.method import LungMethod
 from mrseg.method import Method
-from mrseg.threshold.settings import EntropyMethod, MultilevelMethod
+from mrseg.threshold.method import EntropyMethod, MultilevelMethod
 
 METHODS: dict[str, type[Method]] = {
     "brain": BrainMethod,

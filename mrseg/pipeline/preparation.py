@@ -12,8 +12,8 @@ from mrseg._runtime.output import check_writable
 from mrseg._runtime.processes import WorkerKilledError, in_workers
 from mrseg._runtime.progress import Progress, step_counter
 from mrseg.brain.phantom import sharpened, simulate
-from mrseg.brain.priors.atlas.maps import load_atlas
-from mrseg.brain.space.template import CLINICAL_BRIGHTNESS, load_template
+from mrseg.brain.priors.library import Priors
+from mrseg.brain.space.template import CLINICAL_BRIGHTNESS
 from mrseg.errors import InputError
 from mrseg.pipeline.result import encode_files
 from mrseg.pipeline.run import segment
@@ -68,8 +68,7 @@ def _take_step(step: int) -> None:
 @cache
 def _simulated() -> tuple[Volume, Volume]:
     """A T1 and a FLAIR of 2 mm."""
-
-    template, rng = load_template(), np.random.default_rng(0)
+    template, rng = Priors().template, np.random.default_rng(0)
     fractions = sharpened(template.tissues) * (template.distance < 0)[..., None]
     t1 = simulate(fractions, rng)
     flair = fractions @ CLINICAL_BRIGHTNESS["flair"] + rng.normal(0, 0.03, t1.shape)
@@ -78,7 +77,7 @@ def _simulated() -> tuple[Volume, Volume]:
 
 def _load_atlas() -> None:
 
-    load_atlas()
+    Priors().prepare_atlas()
 
 
 def _segment_with_atlas() -> None:

@@ -12,7 +12,7 @@ from mrseg._runtime.output import to_json, write_whole
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.labels import Label, LabelMap, label_table
-from mrseg.pipeline.measures import Measure, measures_of
+from mrseg.pipeline.measures import MeasureRow, measures_of, method_of
 from mrseg.pipeline.names import is_extra_of, output_name
 from mrseg.report.qc import qc_picture, structures_picture
 from mrseg.version import __version__
@@ -49,7 +49,7 @@ class Segmentation:
     scan : Volume
         The input.
     provenance : dict
-        The pipeline, its settings, the seed and the inputs' checksums.
+        The pipeline, its settings, the seed, the method and the inputs' checksums.
     label_maps : dict of str to LabelMap
         From the `brain` pipeline: "aseg" and "parcels". Each has `data` on the scan's grid, a
         `legend`, and `columns` such as `volume_ml` with a value for each label.
@@ -87,14 +87,19 @@ class Segmentation:
     implausible: bool = False
 
     @property
+    def method(self) -> str:
+        """What really produced the numbers: "atlas", "intensity", "model" or "external"."""
+        return method_of(self.sidecar())
+
+    @property
     def structures_ml(self) -> dict[str, float]:
         """The volume of each structure and lobe, by name. Empty if none were labelled."""
         return self.details.get("structures_ml", {})
 
     @property
-    def measures(self) -> list[Measure]:
+    def measures(self) -> list[MeasureRow]:
         """Volumes, scores and quality as rows of name, value and unit, named as in results.csv."""
-        return list(measures_of(self.sidecar()))
+        return [MeasureRow(m.name, m.value, m.unit) for m in measures_of(self.sidecar())]
 
     def sidecar(self) -> dict[str, Any]:
         """The content of `<stem>_dseg.json`.

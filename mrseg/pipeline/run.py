@@ -15,6 +15,7 @@ from mrseg.io.label_images import names_structures, parse_mapping
 from mrseg.io.masks import marked
 from mrseg.method import CONTRASTS, GivenLesions, Job, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
+from mrseg.pipeline.measures import with_measures
 from mrseg.pipeline.request import Request, make_request
 from mrseg.pipeline.result import Segmentation
 from mrseg.pipeline.scoring import as_tissues, coding_warnings, load_reference, score_outcome
@@ -142,18 +143,20 @@ def run(
     sources = {
         role: _describe(volume, (checksums or {}).get(role)) for role, volume in inputs.items()
     }
+    details = with_measures(outcome.details, outcome.measures)
+    volumes_ml = details.pop("volumes_ml")
     return Segmentation(
         labels=labels,
         legend=outcome.legend,
-        volumes_ml={} if scan.picture else outcome.volumes_ml,
+        volumes_ml={} if scan.picture else volumes_ml,
         scores=scores,
         whole_image_scores=whole_image_scores,
-        details=outcome.details,
+        details=details,
         images=dict(sorted(images.items())),
         warnings=assumed + [f"{scan.name}: {warning}" for warning in job.warnings],
         seconds=job.clock,
         scan=scan,
-        provenance=request.provenance() | {"inputs": sources},
+        provenance=request.provenance() | {"method": outcome.method, "inputs": sources},
         label_maps=label_maps,
         implausible=outcome.implausible,
         contrasts={kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()},

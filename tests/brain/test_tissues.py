@@ -7,6 +7,7 @@ from support import agreement, dice, save, voxels
 
 import mrseg
 from mrseg.brain import phantom
+from mrseg.brain.priors import library
 from mrseg.brain.space import template
 
 TISSUES = ("CSF", "GM", "WM")
@@ -101,12 +102,12 @@ def test_a_failed_registration_is_an_error(mrseg_cli, tmp_path):
 
 def test_the_atlas_is_cached_and_a_damaged_cache_is_made_again(monkeypatch, tmp_path):
     monkeypatch.setenv("MRSEG_CACHE", str(tmp_path))
-    load = template.load_template.__wrapped__
+    load = library._template.__wrapped__
     first = load()
     (stored,) = tmp_path.glob("*.npz")
     stored.write_bytes(stored.read_bytes()[:1000])
     load()
-    monkeypatch.delattr(template, "_prepare")
+    monkeypatch.setattr(template, "prepare_template", None)
     assert (load().distance == first.distance).all()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
-from mrseg.brain.extraction.surface import Surface, load_surface
+from mrseg.brain.extraction.surface import Surface
 from mrseg.brain.scheme import Contrast
 from mrseg.brain.space.template import VOXEL_MM, Template
 from mrseg.registration.resample import coarsened, sample
@@ -33,6 +33,7 @@ def intracranial_mask(
     scan: Volume,
     head: Volume,
     template: Template,
+    surface: Surface,
     to_scan: Affine,
     contrast: Contrast,
     noise: Volume | None,
@@ -41,7 +42,6 @@ def intracranial_mask(
 
     `noise` marks the voxels of `scan` that hold only noise, if those are bright.
     """
-    surface = load_surface()
 
     def profiles(offsets_mm: np.ndarray, image: Volume = head) -> np.ndarray:
         points_mm = apply_affine(template.affine, surface.along_normals(offsets_mm))
@@ -64,7 +64,7 @@ def intracranial_mask(
     inside_mm = apply_affine(template.affine, np.argwhere(outside_mm < VOXEL_MM))
     box = _box_round(to_scan.apply(inside_mm), scan)
     mask = to_scan.resample(template.volume(outside_mm), scan.cropped(box)) < 0
-    return uncrop(mask, box, scan.data.shape)
+    return uncrop(mask, box, scan.data.shape) & np.isfinite(scan.data)
 
 
 def _darkest_offsets(brightness: np.ndarray, costs: np.ndarray, surface: Surface) -> np.ndarray:

@@ -1,14 +1,12 @@
 """Points spread over the surface of the template's brain."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
-from mrseg._runtime.cache import cached_arrays
-from mrseg.brain.space.template import VOXEL_MM, load_template
+from mrseg.brain.space.template import VOXEL_MM, Template
 
 NEIGHBOURS = 60
 REACH_MM = 16  # so far from the surface, each voxel knows its nearest point
@@ -40,13 +38,8 @@ class Surface(NamedTuple):
         return sparse.csr_array((weights.ravel(), self.neighbours.ravel(), starts)) @ values
 
 
-@cache
-def load_surface() -> Surface:
-    return Surface(**cached_arrays("surface", lambda: _prepare()._asdict()))
-
-
-def _prepare() -> Surface:
-    distance = load_template().distance
+def prepare_surface(template: Template) -> Surface:
+    distance = template.distance
     voxels = np.argwhere(np.abs(distance) < VOXEL_MM / 2)
     voxels = voxels[(voxels % 2 == 0).sum(axis=1) >= 2][::2]
     slopes = np.gradient(ndimage.gaussian_filter(distance, 2))

@@ -4,62 +4,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.classes import anatomical_classes, tissue_classes
+from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.priors.calibration.convention import Convention
-from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY, LESIONS, Scheme
-from mrseg.brain.settings import BrainMethod
+from mrseg.brain.scheme import Scheme
 from mrseg.hmrf.algorithm import fit_hmrf
 from mrseg.hmrf.lookup import site_fractions
-from mrseg.hmrf.settings import Classes
+from mrseg.hmrf.settings import Classes, HmrfSettings
 from mrseg.method import Job
 
 
-def by_anatomy(job: Job, method: BrainMethod, brain: Brain, prior: np.ndarray) -> Tissues:
-    classes = anatomical_classes(method.mixture.weights, method.mixture.partial_volume)
-    tissues = _label(job, method, brain, classes, BY_ANATOMY, prior, None)
-    return _with_given_lesions(tissues, brain, LESIONS)
-
-
-def by_intensity(job: Job, method: BrainMethod, brain: Brain) -> Tissues:
-    # Without the atlas to hold the classes in place, a local field would absorb the anatomy.
-    method, mixture = replace(method, bias=replace(method.bias, local_mm=0)), method.mixture
-    with job.clock.stage("prior"):
-        costs = _label_costs(job, method, brain)
-    classes = tissue_classes(mixture.contrast, mixture.weights, mixture.partial_volume)
-    tissues = _label(job, method, brain, classes, BY_INTENSITY, None, costs)
-    return _with_given_lesions(tissues, brain, BY_INTENSITY.index("WM"))
-
-
-def _label_costs(job: Job, method: BrainMethod, brain: Brain) -> np.ndarray | None:
-    from mrseg.brain.priors.calibration.features import features_of
-    from mrseg.brain.priors.tissue_maps import tissue_costs
-
-    if isinstance(job.model, Convention):
-        features = features_of(brain, job.model.contrast)
-        return method.prior.model_weight * job.model.costs(features)
-    if brain.placement is None or method.prior.atlas == "never":
-        return None
-    return method.prior.atlas_weight * tissue_costs(brain)
-
-
-def _label(
+def label(
     job: Job,
-    method: BrainMethod,
+    settings: HmrfSettings,
     brain: Brain,
-    classes: Classes,
     scheme: Scheme,
-    prior: np.ndarray | None,
-    costs: np.ndarray | None,
+    classes: Classes,
+    prior: np.ndarray | None = None,
+    costs: np.ndarray | None = None,
 ) -> Tissues:
-    """Lesions that the user gave are left out, and have no rows but in the `field`."""
+    """Fit the HMRF. Lesions that the user gave stay out of it, and are put in afterwards.
+
+    Parameters
+    ----------
+    job : Job
+        It has the optimizer, the randomness and the clock.
+    settings : HmrfSettings
+        Those of each stage.
+    brain : Brain
+        The n voxels to label.
+    scheme, classes : Scheme, Classes
+        The K classes: their names, and what the HMRF is told of them.
+    prior, costs : array (n, K), optional
+        As for `fit_hmrf`.
+    """
     image, mask, spacing = brain.intensity.data, brain.mask, brain.intensity.spacing
     if brain.lesions is not None:
         mask = brain.on_grid(~brain.lesions)
         prior, costs = (None if rows is None else rows[~brain.lesions] for rows in (prior, costs))
     n4_field = None
-    if method.bias.method == "n4":
+    if settings.bias.method == "n4":
         with job.clock.stage("n4"):
             from mrseg.brain.labelling import n4
 
@@ -67,16 +50,19 @@ def _label(
             image = image / n4_field
 
     with job.clock.stage("hmrf"):
-        fit = fit_hmrf(image, mask, spacing, classes, method, job.optimizer, job.rng, prior, costs)
+        fit = fit_hmrf(
+            image, mask, spacing, classes, settings, job.optimizer, job.rng, prior, costs
+        )
         field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
         fractions = site_fractions(fit.model, fit.corrected, fit.labels, prior)
-    return Tissues(scheme, fit, fractions, field)
+    return _with_given_lesions(Tissues(scheme, fit, fractions, field), brain)
 
 
-def _with_given_lesions(tissues: Tissues, brain: Brain, label: int) -> Tissues:
+def _with_given_lesions(tissues: Tissues, brain: Brain) -> Tissues:
     if brain.lesions is None:
         return tissues
     lesions, fit = brain.lesions, tissues.fit
+    label = tissues.scheme.index("Lesions" if "Lesions" in tissues.scheme.classes else "WM")
 
     def widened(rows: np.ndarray, at_lesions: np.ndarray | int) -> np.ndarray:
         whole = np.empty((len(lesions), *rows.shape[1:]), rows.dtype)

@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,29 +16,48 @@ _SPACES = ("CSF", "Lateral-Ventricle", "3rd-Ventricle", "4th-Ventricle")
 _WHITE_MATTER = ("Cerebral-White-Matter", "Cerebellum-White-Matter", "Brain-Stem")
 
 
+class Structures(NamedTuple):
+    labels: np.ndarray
+    """(n,): FreeSurfer's numbers."""
+    parcels: np.ndarray
+    """(n,): from 1, and 0 outside the cerebral cortex."""
+    volumes_ml: dict[str, float]
+    """Of each structure and lobe."""
+    parcels_ml: np.ndarray
+
+
+def find_structures(
+    classes: np.ndarray,
+    fractions: np.ndarray,
+    zones: np.ndarray,
+    parcels: np.ndarray,
+    voxel_ml: float,
+) -> Structures:
+    """From each voxel's class, its `fractions` `(n, K)`, and its zone and parcel in the atlas."""
+    is_cerebral = np.array([part == Part.CEREBRUM for part, _, _ in np.ndindex(ZONES)])[zones]
+    parcel_sizes = np.bincount(parcels, fractions[:, CORTEX] * is_cerebral, len(PARCELS))
+    sizes = _structure_sizes(fractions, zones) | _lobe_sizes(parcel_sizes)
+    return Structures(
+        labels=structure_labels(classes, zones),
+        parcels=(parcels + 1) * ((classes == CORTEX) & is_cerebral),
+        volumes_ml={name: size * voxel_ml for name, size in sizes.items()},
+        parcels_ml=parcel_sizes * voxel_ml,
+    )
+
+
 def structure_labels(classes: np.ndarray, zones: np.ndarray) -> np.ndarray:
     """FreeSurfer's number for each voxel."""
     return _numbers()[zones, classes]
 
 
-def parcel_labels(classes: np.ndarray, zones: np.ndarray, parcels: np.ndarray) -> np.ndarray:
-    """Each voxel's parcel from 1, and 0 outside the cerebral cortex."""
-    return (parcels + 1) * ((classes == CORTEX) & _is_cerebral()[zones])
-
-
-def structure_sizes(fractions: np.ndarray, zones: np.ndarray) -> dict[str, float]:
+def _structure_sizes(fractions: np.ndarray, zones: np.ndarray) -> dict[str, float]:
     """In voxels, from each voxel's class `fractions` `(n, K)`."""
     numbers = _numbers()
     sizes = np.bincount(numbers.ravel(), group_sums(fractions, zones, len(numbers)).ravel())
     return {label.name: float(sizes[label.value]) for label in STRUCTURE_LABELS}
 
 
-def parcel_sizes(fractions: np.ndarray, zones: np.ndarray, parcels: np.ndarray) -> np.ndarray:
-    """The cortex of each of `PARCELS`, in voxels."""
-    return np.bincount(parcels, fractions[:, CORTEX] * _is_cerebral()[zones], len(PARCELS))
-
-
-def lobe_sizes(of_parcels: np.ndarray) -> dict[str, float]:
+def _lobe_sizes(of_parcels: np.ndarray) -> dict[str, float]:
     sizes = {(side, lobe): 0.0 for lobe, side in product(LOBES, SIDES)}
     for parcel, size in zip(PARCELS, of_parcels, strict=True):
         sizes[parcel.side, parcel.lobe] += float(size)
@@ -65,7 +85,3 @@ def _numbers() -> np.ndarray:
         for part, space, side in np.ndindex(ZONES)
     ]
     return np.array(rows, np.uint8)
-
-
-def _is_cerebral() -> np.ndarray:
-    return np.array([part == Part.CEREBRUM for part, _, _ in np.ndindex(ZONES)])

@@ -1,13 +1,13 @@
 """Bring a further contrast of the same head to the voxels of a brain, and check that it belongs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from mrseg.brain.extraction.background import background_value
-from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.extraction.brain import Brain
 from mrseg.errors import InputError
 from mrseg.hmrf.histogram import to_bins
 from mrseg.interpolation import interpolate
@@ -40,6 +40,10 @@ class Aligned(NamedTuple):
     @property
     def coverage(self) -> float:
         return float(np.isfinite(self.values).mean())
+
+    def as_dict(self) -> dict[str, Any]:
+        matrix = self.to_image.matrix
+        return {"to_image": matrix, "correlation": self.correlation, "coverage": self.coverage}
 
 
 def align(brain: Brain, image: Volume, kind: str) -> Aligned:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.lesions import detection as lesions
+from mrseg.brain.lesions import detection
 from mrseg.brain.lesions.contrast_model import FurtherContrast
-from mrseg.brain.priors.warped_atlas import AtlasAtVoxels
+from mrseg.brain.priors.warped_atlas import WarpedAtlas
 from mrseg.brain.scheme import CORTEX, LESIONS, WHITE_MATTER
 from mrseg.hmrf.icm import Lattice
 from mrseg.hmrf.lookup import site_costs, site_fractions
@@ -26,17 +26,17 @@ SIGMA_FACTOR = 1.5
 BETA_SHARES = (0.5, 1, 1, 1)  # a weak first sweep lets a lesion begin in the midst of white matter
 
 
-def label_jointly(
+def label_by_all(
     brain: Brain,
     first: Tissues,
     further: Mapping[str, FurtherContrast],
-    atlas: AtlasAtVoxels,
+    atlas: WarpedAtlas,
     shares: np.ndarray,
     beta: float,
 ) -> Tissues:
     """Where no further contrast is seen, the `first` result stays."""
     flair = further.get("flair") if brain.lesions is None else None
-    prior = lesions.flair_prior(brain, atlas.prior, atlas.in_septum) if flair else atlas.prior
+    prior = detection.flair_prior(brain, atlas.prior, atlas.in_septum) if flair else atlas.prior
     model = _joint_model(first.fit.model, further, bool(flair))
     intensities = [each.corrected for each in further.values()]
     if "flair" in further:  # however bright a lesion is, it is no outlier
@@ -51,8 +51,8 @@ def label_jointly(
         labels = lattice.sweep(labels, costs, share * beta)
     if flair:
         heights = (flair.corrected - flair.means[WHITE_MATTER]) / flair.sigmas[WHITE_MATTER]
-        in_core = lesions.cores(brain, atlas.prior, labels)
-        found = lesions.confirmed(brain, (labels == LESIONS) & (heights > 0), heights, in_core)
+        in_core = detection.cores(brain, atlas.prior, labels)
+        found = detection.confirmed(brain, (labels == LESIONS) & (heights > 0), heights, in_core)
         costs.own[:, LESIONS] = np.where(found, -np.inf, np.inf)
         labels = lattice.sweep(labels, costs, beta)
     del costs

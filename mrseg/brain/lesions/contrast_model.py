@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.lesions.alignment import TITLES, Aligned
-from mrseg.brain.measures.quality import MAD_TO_SIGMA
 from mrseg.brain.scheme import BY_ANATOMY, CORTEX, LESIONS, VENTRICLES, WHITE_MATTER
 from mrseg.errors import InputError
+from mrseg.evaluation.noise import MAD_TO_SIGMA
 from mrseg.hmrf.bias import BiasEstimator, Samples
 from mrseg.hmrf.settings import BiasSettings
 from mrseg.hmrf.sites import sample_voxels
@@ -25,6 +25,7 @@ SHARP_ENOUGH_VOXELS = 0.3
 
 
 class FurtherContrast(NamedTuple):
+    aligned: Aligned
     corrected: np.ndarray
     """(n,): without its bias field, and with white matter at `WHITE_LEVEL`. NaN where unseen."""
     means: np.ndarray
@@ -34,7 +35,7 @@ class FurtherContrast(NamedTuple):
     """(n,): without its bias field, in the image's own units. It is 0 where unseen."""
 
 
-def fit_further(
+def fit_contrast(
     brain: Brain, aligned: Aligned, kind: str, fractions: np.ndarray, bias: BiasSettings
 ) -> FurtherContrast:
     """`fractions` `(n, K)` are those of the classes at the brain's voxels."""
@@ -62,7 +63,9 @@ def fit_further(
     sigmas = _sigmas(corrected[sampled] - known @ means, labels)
     unit = float(means[WHITE_MATTER] / WHITE_LEVEL[kind])
     sigmas = np.maximum(sigmas, LEAST_SIGMA * means[WHITE_MATTER])
-    return FurtherContrast(corrected / np.float32(unit), means / unit, sigmas / unit, shown)
+    return FurtherContrast(
+        aligned, corrected / np.float32(unit), means / unit, sigmas / unit, shown
+    )
 
 
 def check_contrast(further: FurtherContrast, kind: str, name: str) -> None:

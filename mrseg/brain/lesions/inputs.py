@@ -1,11 +1,10 @@
 """What comes with a scan: further contrasts, and the user's own mask of lesions."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.lesions.alignment import TITLES, Aligned, align, carried_mask
 from mrseg.errors import InputError
 from mrseg.method import Job
@@ -43,11 +42,3 @@ def attach(job: Job, brain: Brain) -> tuple[Brain, dict[str, Aligned]]:
     for contrast in aligned.values():
         contrast.values[lesions] = np.nan
     return replace(brain, lesions=lesions), aligned
-
-
-def describe(aligned: Aligned) -> dict[str, Any]:
-    return {
-        "to_image": aligned.to_image.matrix,
-        "correlation": aligned.correlation,
-        "coverage": aligned.coverage,
-    }

@@ -1,23 +1,19 @@
-"""What a fit gives the user beside its labels: further images, and the sidecar's description."""
+"""The images of a fitted brain, beside its tissues' labels. Each goes by the end of its name."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.scheme import Contrast
-from mrseg.hmrf.histogram import BINS, BRIGHTEST, LEVELS, to_bins
-from mrseg.structures import TISSUES
-
-SHOWN_BINS = 64
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
+from mrseg.labels import LabelMap
+from mrseg.structures import GM, STRUCTURE_LABELS, TISSUES
+from mrseg.volume import Volume
 
 
-def extra_images(
-    extras: tuple[str, ...], brain: Brain, tissues: Tissues, contrast: Contrast
-) -> dict[str, np.ndarray]:
-    """The images that `extras` asks for, by the end of their file's name."""
-    values, fit = {}, tissues.fit
+def on_scan(fitted: FittedBrain, extras: Sequence[str]) -> dict[str, np.ndarray]:
+    """Those that `extras` asks for, and any lesions."""
+    values, tissues = {}, fitted.tissues
     if "probseg" in extras:
         for name, fractions in zip(TISSUES, tissues.fractions.T, strict=True):
             values[f"label-{name}_probseg"] = fractions
@@ -26,49 +22,39 @@ def extra_images(
     if "bias" in extras:
         values["desc-bias_fieldmap"] = tissues.field
     if "corrected" in extras:
-        values[f"desc-corrected_{contrast.upper()}w"] = corrected_intensities(brain, tissues)
-    if "regions" in extras and fit.regions is not None:
-        values["desc-regions_dseg"] = fit.regions + 1
-    return {name: brain.on_scan(in_mask) for name, in_mask in values.items()}
+        values[f"desc-corrected_{fitted.contrast.upper()}w"] = fitted.corrected
+    if "regions" in extras and tissues.fit.regions is not None:
+        values["desc-regions_dseg"] = tissues.fit.regions + 1
+    if fitted.lesions is not None:
+        values["label-lesion_mask"] = fitted.lesions.astype(np.uint8)
+    return {name: fitted.brain.on_scan(in_mask) for name, in_mask in values.items()}
 
 
-def corrected_intensities(brain: Brain, tissues: Tissues) -> np.ndarray:
-    """`(n,)`: without the bias field, in the scan's own units."""
-    return brain.zero + tissues.fit.corrected * brain.unit
-
-
-def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
-    """The Gaussians in the scan's own units, and the histogram that they were fitted to."""
-    model, names = tissues.fit.model, _component_names(tissues)
-    counts = np.bincount(to_bins(tissues.fit.corrected), minlength=BINS)
-    densities = (model.components.shares.T > 0) @ model.densities(LEVELS)
-    expected = densities * BRIGHTEST / BINS * counts.sum()
-    typical = tissues.scheme.typical_classes
-    means = brain.zero + model.means[typical] * brain.unit
-    sigmas = model.sigmas[typical] * brain.unit
-    groups = {name: np.equal(names, name) for name in names}
+def label_maps(fitted: FittedBrain) -> dict[str, LabelMap]:
+    """The structures and the parcels, by the name that `--save` has for each."""
+    if not (found := fitted.structures):
+        return {}
+    of_structures = {"volume_ml": [found.volumes_ml[label.name] for label in STRUCTURE_LABELS]}
+    lobes = [parcel.lobe for parcel in PARCELS]
     return {
-        "parameters": {
-            "means": dict(zip(TISSUES, means, strict=True)),
-            "sigmas": dict(zip(TISSUES, sigmas, strict=True)),
-            "weights": {name: model.weights[group].sum() for name, group in groups.items()},
-        },
-        "histogram": {
-            "range": [brain.zero, brain.zero + BRIGHTEST * brain.unit],
-            "counts": _in_fewer_bins(counts),
-            "fitted": {
-                name: _in_fewer_bins(expected[group].sum(axis=0)) for name, group in groups.items()
-            },
-        },
+        "aseg": LabelMap(fitted.brain.on_scan(found.labels), STRUCTURE_LABELS, of_structures),
+        "parcels": LabelMap(
+            fitted.brain.on_scan(found.parcels),
+            PARCEL_LABELS,
+            {"lobe": lobes, "volume_ml": list(found.parcels_ml)},
+        ),
     }
 
 
-def _component_names(tissues: Tissues) -> list[str]:
-    """For each class and then each mixed pair, its tissues, as in "GM" and "CSF/GM"."""
-    names = [TISSUES[tissue] for tissue in tissues.scheme.tissue_of_class]
-    pairs = tissues.fit.model.mixed
-    return names + [f"{names[a]}/{'skull' if b is None else names[b]}" for a, b in pairs]
+def in_template(fitted: FittedBrain) -> dict[str, Volume]:
+    """The grey matter and the corrected scan, in the template's space."""
+    from mrseg.brain.space.maps import template_images
 
-
-def _in_fewer_bins(counts: np.ndarray) -> np.ndarray:
-    return counts.reshape(SHOWN_BINS, -1).sum(axis=1).round().astype(int)
+    if fitted.atlas is None:
+        return {}
+    brain = fitted.brain
+    grey, scan = (
+        brain.intensity.with_data(brain.on_grid(values.astype(np.float32)))
+        for values in (fitted.tissues.fractions[:, GM], fitted.corrected)
+    )
+    return template_images(grey, scan, fitted.atlas.to_template, fitted.contrast)

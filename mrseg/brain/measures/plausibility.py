@@ -1,14 +1,17 @@
 """Whether a result can be believed. Each fault is told once, and a cause hides its effects."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.brain.extraction.masking import Brain
+from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.scheme import Contrast
 from mrseg.hmrf.sites import sample_voxels
-from mrseg.structures import CSF, GM, WM
+from mrseg.measures import Measure
+from mrseg.structures import CSF, GM, TISSUES, WM
 
 # These are wide enough for atrophy, and for IBSR's convention.
 PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}
@@ -22,42 +25,57 @@ DEEPER_THAN_GM = 0.97  # white matter's mean distance from the centre, as a shar
 LEAST_GREY = 0.2  # in any part of a brain
 
 
-class Finding(NamedTuple):
+class Fault(NamedTuple):
     text: str
     implausible: bool
     """Whether the volumes must not be used."""
 
 
-def findings(
-    brain: Brain, tissues: Tissues, quality: dict[str, Any], total_ml: float, contrast: Contrast
-) -> list[Finding]:
-    if cause := _wrong_kind_of_image(brain, tissues, quality, contrast):
-        return [Finding(cause, True)]
+class Quality(NamedTuple):
+    """The measures that a result is judged by."""
 
-    found = []
+    cjv: float
+    bias_field_ratio: float
+    atlas_correlation: float | None
+    shares: dict[str, float]
+
+
+def quality_of(measures: Sequence[Measure]) -> Quality:
+    values = {measure.name: measure.value for measure in measures if measure.value is not None}
+    shares = {tissue: values[f"fraction_{tissue}"] for tissue in TISSUES}
+    return Quality(
+        values["cjv"], values["bias_field_ratio"], values.get("atlas_correlation"), shares
+    )
+
+
+def faults(fitted: FittedBrain, quality: Quality) -> list[Fault]:
+    if cause := _wrong_kind_of_image(fitted.brain, fitted.tissues, quality, fitted.contrast):
+        return [Fault(cause, True)]
+
+    found, total_ml = [], sum(fitted.tissues_ml.values())
     if not PLAUSIBLE_ML[0] <= total_ml <= PLAUSIBLE_ML[1]:
         text = (
             f"the brain measures {total_ml:.0f} ml, which is implausible for a whole adult's. "
             "Check the mask and the voxel sizes."
         )
-        found.append(Finding(text, True))
+        found.append(Fault(text, True))
     causes, odd_shares = _poor_fits(quality), _odd_shares(quality)
     if odd_shares:
         cause = f"{causes.pop(0).text} As a result, " if causes else ""
         text = f"{cause}{odd_shares} of the brain, which is implausible. Look at the picture."
-        found.append(Finding(text, True))
+        found.append(Fault(text, True))
     return found + causes
 
 
-def lacks_a_brains_tissues(quality: dict[str, Any]) -> bool:
+def lacks_a_brains_tissues(quality: Quality) -> bool:
     """Whether what was called grey matter is only an edge's blur, or a part of one material."""
-    if quality["tissue_fractions"]["GM"] < LEAST_GREY:
+    if quality.shares["GM"] < LEAST_GREY:
         return True
-    return not quality["cjv"] <= HIGHEST_CJV and bool(_odd_shares(quality))
+    return not quality.cjv <= HIGHEST_CJV and bool(_odd_shares(quality))
 
 
 def _wrong_kind_of_image(
-    brain: Brain, tissues: Tissues, quality: dict[str, Any], contrast: Contrast
+    brain: Brain, tissues: Tissues, quality: Quality, contrast: Contrast
 ) -> str:
     samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     if (levels := len(np.unique(samples.intensities))) < FEWEST_LEVELS:
@@ -71,38 +89,38 @@ def _wrong_kind_of_image(
         )
     if (
         contrast == "t1"
-        and "atlas_correlation" in quality
-        and quality["cjv"] > HIGHEST_CJV_WITH_ATLAS
+        and quality.atlas_correlation is not None
+        and quality.cjv > HIGHEST_CJV_WITH_ATLAS
     ):
         return (
-            f"its grey and white matter can hardly be told apart (CJV {quality['cjv']:.2f}), so it "
+            f"its grey and white matter can hardly be told apart (CJV {quality.cjv:.2f}), so it "
             "is very noisy, or a FLAIR and not a T1. Give a FLAIR with --flair, beside its T1."
         )
     return ""
 
 
-def _poor_fits(quality: dict[str, Any]) -> list[Finding]:
+def _poor_fits(quality: Quality) -> list[Fault]:
     """The most basic first."""
-    found, fit = [], quality.get("atlas_correlation")
-    if quality["bias_field_ratio"] > STRONGEST_FIELD:
-        text = f"the bias field varies {quality['bias_field_ratio']:.1f}-fold. Some may remain."
-        found.append(Finding(text, False))
-    if not quality["cjv"] <= (HIGHEST_CJV if fit is None else HIGHEST_CJV_WITH_ATLAS):
-        text = f"grey and white matter can hardly be told apart (CJV {quality['cjv']:.2f})."
-        found.append(Finding(text, False))
+    found, fit = [], quality.atlas_correlation
+    if quality.bias_field_ratio > STRONGEST_FIELD:
+        text = f"the bias field varies {quality.bias_field_ratio:.1f}-fold. Some may remain."
+        found.append(Fault(text, False))
+    if not quality.cjv <= (HIGHEST_CJV if fit is None else HIGHEST_CJV_WITH_ATLAS):
+        text = f"grey and white matter can hardly be told apart (CJV {quality.cjv:.2f})."
+        found.append(Fault(text, False))
     if fit is not None and fit < POOR_ATLAS_CORRELATION:
         text = (
             f"the atlas fits it poorly (correlation {fit:.2f}), so the structures may be wrong. "
             "Look at the picture."
         )
-        found.append(Finding(text, fit < FAILED_ATLAS_CORRELATION))
+        found.append(Fault(text, fit < FAILED_ATLAS_CORRELATION))
     return found
 
 
-def _odd_shares(quality: dict[str, Any]) -> str:
+def _odd_shares(quality: Quality) -> str:
     return " and ".join(
         f"{tissue} is {share:.1%}"
-        for tissue, share in quality["tissue_fractions"].items()
+        for tissue, share in quality.shares.items()
         if not PLAUSIBLE_SHARES[tissue][0] <= share <= PLAUSIBLE_SHARES[tissue][1]
     )
 

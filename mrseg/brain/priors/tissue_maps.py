@@ -4,18 +4,18 @@ import numpy as np
 from scipy import ndimage
 
 from mrseg._runtime.threads import in_threads
-from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.space.template import load_template
+from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.space.template import Template
 from mrseg.structures import GM, WM
 
 # An affine fit is not close, so the maps are blurred, and no tissue is ruled out.
 BLUR_VOXELS, PROBABILITY_FLOOR = 1, 0.1
 
 
-def tissue_costs(brain: Brain) -> np.ndarray:
+def tissue_costs(brain: Brain, template: Template) -> np.ndarray:
     """Each tissue's cost at each voxel of the mask, `(n, 3)`."""
     assert brain.placement is not None
-    template, to_scan = load_template(), brain.placement.to_scan
+    to_scan = brain.placement.to_scan
 
     def costs_of(tissue: int) -> np.ndarray:
         probability = ndimage.gaussian_filter(template.tissues[..., tissue], BLUR_VOXELS)

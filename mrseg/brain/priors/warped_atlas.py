@@ -1,26 +1,22 @@
-"""The atlas at each voxel of a brain, and the structures that come of it."""
+"""The atlas at each voxel of a brain."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine
+from scipy import ndimage
 
 from mrseg._runtime.threads import in_threads
-from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling import structures
-from mrseg.brain.lesions import detection as lesions
-from mrseg.brain.priors.atlas.maps import ZONES, Atlas, Space, load_atlas
-from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
-from mrseg.brain.scheme import Contrast
-from mrseg.brain.settings import BrainMethod
-from mrseg.brain.space.placement import coarse_head, place_template
-from mrseg.brain.space.template import load_template
+from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.priors.atlas.maps import ZONES, Atlas, Space
+from mrseg.brain.scheme import LESIONS, WHITE_MATTER, Contrast
+from mrseg.brain.space.placement import NoPlacement, Placement
+from mrseg.brain.space.search import coarse_head, place_template
+from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import LEVELS, deform_template
-from mrseg.labels import LabelMap
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine, Deformation
-from mrseg.structures import STRUCTURE_LABELS
 
 # The share of the template's brain that the mask must hold, and of the mask that it must fill.
 LEAST_HELD, LEAST_FILLED = 0.8, 0.5
@@ -28,10 +24,12 @@ UNCERTAIN_EDGE_MM, SAMPLE_STEP = 3, 7
 MARGIN_MM = 24
 AFFINE_DECIMALS = 6
 CHUNK_VOXELS = 2**15  # their coordinates stay in the processor's cache
+FILL_RING_MM, FILL_PERCENTILE = 3, 75
+NEVER = 1e-7
 SEPTUM_MM = 4  # from the midline
 
 
-class AtlasAtVoxels(NamedTuple):
+class WarpedAtlas(NamedTuple):
     """A row for each of the n voxels of the brain's mask."""
 
     prior: np.ndarray
@@ -43,18 +41,18 @@ class AtlasAtVoxels(NamedTuple):
     to_template: Deformation
 
 
-def with_placement(brain: Brain, contrast: Contrast) -> Brain:
-    """Place the template in a brain that needed no extraction, or raise a `PlacementError`."""
+def place_in_brain(brain: Brain, template: Template, contrast: Contrast) -> Placement | NoPlacement:
+    """Place the template in a brain that needed no extraction."""
     origin = brain.intensity.affine[:3, 3]
-    head = coarse_head(_moved(lesions.filled(brain), -origin).surroundings(MARGIN_MM))
-    placement = place_template(head, load_template(), contrast)
-    return replace(brain, placement=placement._replace(to_scan=placement.to_scan.shifted(origin)))
+    head = coarse_head(_moved(_filled(brain), -origin).surroundings(MARGIN_MM))
+    placement = place_template(head, template, contrast)
+    if isinstance(placement, NoPlacement):
+        return placement
+    return placement._replace(to_scan=placement.to_scan.shifted(origin))
 
 
-def why_no_atlas(brain: Brain) -> str:
+def why_no_atlas(brain: Brain, template: Template, to_scan: Affine) -> str:
     """What keeps the placed atlas from being used on this brain, or "" if nothing does."""
-    assert brain.placement is not None
-    template, to_scan = load_template(), brain.placement.to_scan
     inside = template.volume(template.distance < -UNCERTAIN_EDGE_MM)
     points_mm = to_scan.apply(
         apply_affine(template.affine, np.argwhere(inside.data)[::SAMPLE_STEP])
@@ -68,23 +66,24 @@ def why_no_atlas(brain: Brain) -> str:
     return ""
 
 
-def atlas_at_voxels(brain: Brain, method: BrainMethod) -> AtlasAtVoxels:
+def atlas_at_voxels(
+    brain: Brain, template: Template, atlas: Atlas, contrast: Contrast, deforms: bool
+) -> WarpedAtlas:
+    """`brain` has a placement. Unless it `deforms`, the atlas goes by that alone."""
     assert brain.placement is not None
-    atlas, origin = load_atlas(), brain.intensity.affine[:3, 3]
+    origin = brain.intensity.affine[:3, 3]
     to_scan = Affine(brain.placement.to_scan.shifted(-origin).matrix.round(AFFINE_DECIMALS))
-    brain = _moved(lesions.filled(brain), -origin)
-    levels = LEVELS if method.prior.atlas == "deformed" else ()
-    warp = deform_template(
-        brain.surroundings(MARGIN_MM), to_scan, load_template(), method.mixture.contrast, levels
-    )
+    brain = _moved(_filled(brain), -origin)
+    levels = LEVELS if deforms else ()
+    warp = deform_template(brain.surroundings(MARGIN_MM), to_scan, template, contrast, levels)
     prior, zones, parcels, midline_mm = _look_up(atlas, warp.to_template, brain)
     if brain.lesions is not None:  # the user's are all there are
-        prior = lesions.without_lesions(prior)
+        prior = without_lesions(prior)
     among_ventricles = np.array([space != Space.OUTER for _, space, _ in np.ndindex(ZONES)])
     in_septum = among_ventricles[zones] & (midline_mm < SEPTUM_MM)
     in_scan = Affine(warp.to_template.source_affine).shifted(origin).matrix
     to_template = replace(warp.to_template, source_affine=in_scan)
-    return AtlasAtVoxels(prior, zones, parcels, in_septum, warp.correlation, to_template)
+    return WarpedAtlas(prior, zones, parcels, in_septum, warp.correlation, to_template)
 
 
 def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.ndarray, ...]:
@@ -103,27 +102,25 @@ def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.n
     return prior, *map(np.concatenate, zip(*chunks, strict=True))
 
 
+def without_lesions(prior: np.ndarray) -> np.ndarray:
+    """A `prior` `(n, K)` in which white matter has the lesions' share too."""
+    prior = prior.copy()
+    prior[:, WHITE_MATTER] += prior[:, LESIONS]
+    prior[:, LESIONS] = NEVER
+    return prior
+
+
+def _filled(brain: Brain) -> Brain:
+    """Given lesions take the white matter round them, so that they do not mislead the atlas."""
+    if brain.lesions is None:
+        return brain
+    holes, data = brain.on_grid(brain.lesions), brain.intensity.data.copy()
+    ring = ndimage.maximum_filter(holes, brain.window(FILL_RING_MM)) & brain.mask & ~holes
+    if ring.any():
+        data[holes] = np.percentile(data[ring], FILL_PERCENTILE)
+    return replace(brain, intensity=brain.intensity.with_data(data))
+
+
 def _moved(brain: Brain, shift_mm: np.ndarray) -> Brain:
     """Registration magnifies rounding errors. Done at the origin, it ignores any padding."""
     return replace(brain, intensity=Affine(np.eye(4)).shifted(shift_mm).move(brain.intensity))
-
-
-def find_structures(
-    brain: Brain, atlas: AtlasAtVoxels, classes: np.ndarray, fractions: np.ndarray
-) -> tuple[dict[str, LabelMap], dict[str, float]]:
-    """The label maps, and the volume of each structure and lobe in ml."""
-    voxel_ml, zones = brain.intensity.voxel_ml, atlas.zones
-    parcel_sizes = structures.parcel_sizes(fractions, zones, atlas.parcels)
-    sizes = structures.structure_sizes(fractions, zones) | structures.lobe_sizes(parcel_sizes)
-    volumes_ml = {name: size * voxel_ml for name, size in sizes.items()}
-    aseg = LabelMap(
-        brain.on_scan(structures.structure_labels(classes, zones)),
-        STRUCTURE_LABELS,
-        {"volume_ml": [volumes_ml[label.name] for label in STRUCTURE_LABELS]},
-    )
-    parcels = LabelMap(
-        brain.on_scan(structures.parcel_labels(classes, zones, atlas.parcels)),
-        PARCEL_LABELS,
-        {"lobe": [parcel.lobe for parcel in PARCELS], "volume_ml": list(parcel_sizes * voxel_ml)},
-    )
-    return {"aseg": aseg, "parcels": parcels}, volumes_ml

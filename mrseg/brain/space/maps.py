@@ -3,13 +3,9 @@
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
-from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.measures.images import corrected_intensities
 from mrseg.brain.scheme import Contrast
 from mrseg.registration.resample import blurred, sample
 from mrseg.registration.transform import Transform
-from mrseg.structures import GM
 from mrseg.volume import Volume
 
 SPACE = "MNI152NLin2009aSym"  # BIDS's name for the symmetric ICBM152 2009a
@@ -18,18 +14,14 @@ ANTIALIASING_MM = 0.5
 
 
 def template_images(
-    brain: Brain, tissues: Tissues, to_template: Transform, contrast: Contrast
+    grey: Volume, scan: Volume, to_template: Transform, contrast: Contrast
 ) -> dict[str, Volume]:
-    """By the ends of their names. Modulation keeps the amount of grey matter as it is warped."""
+    """By the ends of their names. Modulation keeps the amount of `grey` matter as it is warped."""
     affine = from_matvec(VOXEL_MM * np.eye(3), ORIGIN_MM)
     grid_mm = apply_affine(affine, np.moveaxis(np.indices(SHAPE), 0, -1))
     to_scan = to_template.inverse()
     points_mm, stretch = to_scan.apply(grid_mm), np.abs(to_scan.jacobian(grid_mm))
 
-    grey, scan = (
-        brain.intensity.with_data(brain.on_grid(values.astype(np.float32)))
-        for values in (tissues.fractions[:, GM], corrected_intensities(brain, tissues))
-    )
     modulated = (sample(blurred(grey, ANTIALIASING_MM), points_mm) * stretch).astype(np.float32)
     return {
         f"space-{SPACE}_label-GM_desc-modulated_probseg": Volume(modulated, affine),

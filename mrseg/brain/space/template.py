@@ -1,13 +1,11 @@
 """The ICBM152 brain, prepared for registration."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from nibabel.affines import from_matvec
 from scipy import ndimage
 
-from mrseg._runtime.cache import cached_arrays
 from mrseg.volume import Volume
 
 VOXEL_MM, MARGIN_MM = 2, 12
@@ -35,15 +33,10 @@ class Template(NamedTuple):
         return Volume(data, self.affine)
 
 
-@cache
-def load_template() -> Template:
-    return Template(**cached_arrays("icbm152", lambda: _prepare()._asdict()))
+def prepare_template() -> Template:
+    from mrseg.brain.space import icbm152
 
-
-def _prepare() -> Template:
-    from mrseg.brain.space.icbm152 import read
-
-    t1, tissues = read()
+    t1, tissues = icbm152.read()
     inside = coarse_map(t1.data > 0) > 0.5
     outward = ndimage.distance_transform_edt(~inside, VOXEL_MM)
     inward = ndimage.distance_transform_edt(inside, VOXEL_MM)

@@ -12,9 +12,12 @@ import pandas as pd
 from mrseg._runtime.output import check_writable_file, write_whole
 from mrseg._runtime.progress import Progress, step_counter
 from mrseg._runtime.threads import in_threads, using_threads
+from mrseg.brain.method import BrainMethod
 from mrseg.brain.priors.calibration.convention import Convention
+from mrseg.brain.priors.calibration.features import features_of
 from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
-from mrseg.brain.settings import BrainMethod
+from mrseg.brain.priors.library import Priors
+from mrseg.brain.stages import find_brain
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels
@@ -145,6 +148,7 @@ def _cross_validate(
     """The model of all `scans` and, with `folds`, their scores by models blind to their subject."""
     method, rng = request.pipeline.method, np.random.default_rng(request.seed)
     assert isinstance(method, BrainMethod)
+    always_placed, priors = replace(method, prior=replace(method.prior, atlas="always")), Priors()
     fold_of = _assign_folds(scans, folds, rng)
     examples: list[Examples] = []
     fingerprints: list[str] = []
@@ -166,9 +170,11 @@ def _cross_validate(
             truth = inputs["reference"]
             check_coding(truth.name, count_labels(truth.data), (1, 2, 3), "--reference-map")
             with about(scan.image):
-                drawn = draw_examples(
-                    job, method, truth.upright().data, EXAMPLES // len(scans), rng
-                )
+                brain = find_brain(job, always_placed, priors)
+                features = features_of(brain, priors.template, method.mixture.contrast)
+            drawn = draw_examples(
+                brain, features, truth.upright().data, EXAMPLES // len(scans), rng
+            )
             if len(drawn.tissues) < min(FEWEST_EXAMPLES, EXAMPLES // len(scans)):
                 raise InputError(
                     f"{truth.name}: it labels under {FEWEST_EXAMPLES} brain voxels as 1, 2 or 3."

@@ -1,14 +1,11 @@
 """The prepared atlas, and what it says of any point."""
 
 from enum import IntEnum
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine
 
-from mrseg._runtime.cache import cached_arrays
-from mrseg.brain.settings import ATLAS_CACHE
 from mrseg.interpolation import interpolate, nearest
 
 
@@ -44,11 +41,3 @@ class Atlas(NamedTuple):
         """The zone and the parcel of each of the points `(n, 3)`."""
         voxels = apply_affine(np.linalg.inv(self.fine_affine), points_mm)
         return nearest(self.zones, voxels), nearest(self.parcels, voxels)
-
-
-@cache
-def load_atlas() -> Atlas:
-    from mrseg.brain.priors.atlas.preparation import prepare
-
-    arrays = cached_arrays(ATLAS_CACHE, lambda: prepare()._asdict())
-    return Atlas(**arrays)

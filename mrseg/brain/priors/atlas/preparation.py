@@ -11,7 +11,7 @@ from mrseg.brain.priors.atlas import harvard_oxford, zones
 from mrseg.brain.priors.atlas.maps import ZONES, Atlas, Part, Space
 from mrseg.brain.priors.atlas.priors import class_priors
 from mrseg.brain.space import icbm152
-from mrseg.brain.space.template import VOXEL_MM, load_template
+from mrseg.brain.space.template import VOXEL_MM, Template
 from mrseg.brain.space.warp import deform_template
 from mrseg.interpolation import interpolate, nearest
 from mrseg.registration.transform import Affine
@@ -24,20 +24,20 @@ STEP_SIZE = 20  # each step after reading counts as this many of the atlas's vol
 LATER_STEPS = 5
 
 
-def prepare() -> Atlas:
+def prepare_atlas(template: Template) -> Atlas:
     total = harvard_oxford.VOLUME_COUNT + LATER_STEPS * STEP_SIZE
     with announced_steps("Preparing the atlas. Only a first run does this", total) as advance:
-        return _prepare(advance)
+        return _prepare(template, advance)
 
 
-def _prepare(advance: Callable[..., None]) -> Atlas:
+def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
     source = harvard_oxford.read(advance)
     t1, tissues = icbm152.read()
     box = _with_margin(bounding_box(t1.data > 0))
     t1, tissues = t1.cropped(box), tissues[box].copy()
     advance(STEP_SIZE)
 
-    voxels = _voxels_in_atlas(t1, source.affine)
+    voxels = _voxels_in_atlas(t1, template, source.affine)
     maps = {
         name: interpolate(percents[..., None], voxels).reshape(t1.data.shape) / 100
         for name, percents in source.percents.items()
@@ -66,11 +66,11 @@ def _prepare(advance: Callable[..., None]) -> Atlas:
     return Atlas(coarse_affine, priors, t1.affine, zone, region * len(SIDES) + side)
 
 
-def _voxels_in_atlas(grid: Volume, atlas_affine: np.ndarray) -> np.ndarray:
+def _voxels_in_atlas(grid: Volume, template: Template, atlas_affine: np.ndarray) -> np.ndarray:
     """Where each voxel of our template lies in the atlas. The two spaces differ by 1 or 2 mm."""
     older = harvard_oxford.read_template()
     older = older.with_data(older.data / np.percentile(older.data[older.data > 0], 99))
-    warp = deform_template(older, Affine(np.eye(4)), load_template(), "t1")
+    warp = deform_template(older, Affine(np.eye(4)), template, "t1")
     to_older = warp.to_template.inverse()
 
     def plane(index: int) -> np.ndarray:

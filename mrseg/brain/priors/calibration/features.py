@@ -12,10 +12,10 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from mrseg._runtime.threads import in_threads
-from mrseg.brain.extraction.masking import Brain
-from mrseg.brain.labelling.classes import tissue_classes
+from mrseg.brain.classes import tissue_classes
+from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.scheme import Contrast
-from mrseg.brain.space.template import Template, load_template
+from mrseg.brain.space.template import Template
 from mrseg.hmrf.bias import BiasEstimator
 from mrseg.hmrf.kmeans import kmeans
 from mrseg.hmrf.settings import BiasSettings
@@ -111,11 +111,11 @@ class Features:
         return blurred.ravel(), probe.pattern * lengths
 
 
-def features_of(brain: Brain, contrast: Contrast) -> Features:
+def features_of(brain: Brain, template: Template, contrast: Contrast) -> Features:
     assert brain.placement is not None
     samples, _ = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     bias = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, FEATURE_BIAS)
     field = first_field(bias, tissue_classes(contrast))
     corrected = brain.intensity.with_data(brain.intensity.data.copy())
     corrected.data[brain.mask] /= field.in_mask(brain.mask)
-    return Features(corrected, brain.mask, load_template(), brain.placement.to_scan)
+    return Features(corrected, brain.mask, template, brain.placement.to_scan)

@@ -1,19 +1,16 @@
 """Learn a labelling convention from labelled voxels."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.neural_network import MLPClassifier
 
-from mrseg.brain.extraction.masking import find_brain
+from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.calibration.convention import Convention
-from mrseg.brain.priors.calibration.features import features_of
+from mrseg.brain.priors.calibration.features import Features
 from mrseg.brain.scheme import Contrast
-from mrseg.brain.settings import BrainMethod
 from mrseg.errors import InputError
-from mrseg.method import Job
 from mrseg.structures import TISSUES
 
 HIDDEN_UNITS = (128, 64, 32)
@@ -29,11 +26,9 @@ class Examples(NamedTuple):
 
 
 def draw_examples(
-    job: Job, method: BrainMethod, reference: np.ndarray, count: int, rng: np.random.Generator
+    brain: Brain, features: Features, reference: np.ndarray, count: int, rng: np.random.Generator
 ) -> Examples:
     """Up to `count` brain voxels that the upright `reference` labels 1 to 3. Half are mirrored."""
-    brain = find_brain(job, replace(method, prior=replace(method.prior, atlas="always")))
-    features = features_of(brain, method.mixture.contrast)
     tissues = brain.in_mask(reference).astype(np.int32) - 1
     chosen = rng.permutation(np.flatnonzero((tissues >= 0) & (tissues < len(TISSUES))))[:count]
     half = len(chosen) // 2

@@ -1,0 +1,88 @@
+"""A scan cropped to its mask, with its intensities on one scale. Every later stage works on it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from nibabel.affines import from_matvec
+
+from mrseg.brain.extraction.background import normalised
+from mrseg.brain.space.placement import Placement
+from mrseg.errors import InputError
+from mrseg.volume import Box, Volume, bounding_box, uncrop
+
+FLATTEST_RADIUS_MM, BRAIN_STEM_MM2 = 150, 500
+
+MaskSource = Literal["given", "stripped", "extracted"]
+
+
+@dataclass(frozen=True)
+class Brain:
+    """A scan cropped to its mask, with a border of one voxel."""
+
+    intensity: Volume
+    mask: np.ndarray
+    zero: float
+    unit: float
+    """The scan's own intensities are `zero` + `unit` × ours."""
+    source: MaskSource
+    placement: Placement | None
+    box: Box
+    scan_shape: tuple[int, ...]
+    lesions: np.ndarray | None = None
+    """(n,): which voxels of the mask the user marked as lesions."""
+
+    def surroundings(self, margin_mm: float) -> Volume:
+        """The intensities with a margin of zeros, except where the field of view cut the brain."""
+        mask, spacing = self.mask[1:-1, 1:-1, 1:-1], self.intensity.spacing
+        widths = []
+        for axis, step_mm in enumerate(spacing):
+            # A round brain's last slice is a small cap. A larger one was cut.
+            cap_mm2 = 2 * np.pi * FLATTEST_RADIUS_MM * step_mm + BRAIN_STEM_MM2
+            areas_mm2 = [mask.take(end, axis).sum() * spacing.prod() / step_mm for end in (0, -1)]
+            margin = int(np.ceil(margin_mm / step_mm))
+            widths.append([margin if area < cap_mm2 else 0 for area in areas_mm2])
+        shift = from_matvec(np.eye(3), [1 - before for before, _ in widths])
+        data = np.pad(self.intensity.data[1:-1, 1:-1, 1:-1], widths)
+        return Volume(data, self.intensity.affine @ shift)
+
+    def window(self, reach_mm: float) -> list[int]:
+        """The size of a filter that reaches so far, and at least one voxel, along each axis."""
+        return [2 * max(round(reach_mm / step_mm), 1) + 1 for step_mm in self.intensity.spacing]
+
+    def in_mask(self, image: np.ndarray) -> np.ndarray:
+        """The values that an image on the scan's grid has at the voxels of the mask."""
+        return _bordered(image[self.box])[self.mask]
+
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """An image on the mask's grid with `values` at its voxels, and 0 elsewhere."""
+        image = np.zeros(self.mask.shape, values.dtype)
+        image[self.mask] = values
+        return image
+
+    def on_scan(self, values: np.ndarray) -> np.ndarray:
+        """The same as `on_grid`, on the scan's grid."""
+        return uncrop(self.on_grid(values)[1:-1, 1:-1, 1:-1], self.box, self.scan_shape)
+
+
+def cropped_to_mask(
+    scan: Volume,
+    found: np.ndarray,
+    background: float,
+    source: MaskSource,
+    placement: Placement | None,
+) -> Brain:
+    """`found` is the mask on the scan's grid, and `background` the value of no signal."""
+    if not found.any():
+        raise InputError("it has no voxel of brain to segment.")
+    box = bounding_box(found)
+    mask = _bordered(found[box])
+    intensity, zero, unit = normalised(_bordered(scan.data[box]), mask, background)
+    affine = scan.cropped(box).affine @ from_matvec(np.eye(3), [-1, -1, -1])
+    return Brain(
+        Volume(intensity, affine), mask, zero, unit, source, placement, box, scan.data.shape
+    )
+
+
+def _bordered(array: np.ndarray) -> np.ndarray:
+    return np.pad(np.ascontiguousarray(array), 1)

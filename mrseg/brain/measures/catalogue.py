@@ -1,0 +1,18 @@
+"""Every measure of a brain. A new one is a function of the fitted brain, and a line here."""
+
+from mrseg.brain.measures import lesion_load, quality, volumes
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.measures import Measure
+
+MEASURES = (
+    volumes.tissue_volumes,
+    volumes.structure_volumes,
+    lesion_load.lesion_load,
+    quality.noise_and_shading,
+    volumes.tissue_shares,
+    quality.atlas_fit,
+)
+
+
+def measure(fitted: FittedBrain) -> list[Measure]:
+    return [found for function in MEASURES for found in function(fitted)]

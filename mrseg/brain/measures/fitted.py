@@ -1,0 +1,68 @@
+"""A brain once it is labelled. Every measure and every image is a function of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.labelling.structures import Structures, find_structures
+from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.scheme import LESIONS, Contrast
+from mrseg.structures import TISSUES
+
+if TYPE_CHECKING:
+    from mrseg.brain.lesions.contrast_model import FurtherContrast
+    from mrseg.brain.priors.warped_atlas import WarpedAtlas
+
+
+class Route(NamedTuple):
+    """What really gave the labels."""
+
+    method: Literal["atlas", "intensity", "model"]
+    fell_back: bool = False
+    """Whether the settings asked for the atlas, in vain."""
+    wrong_contrast: str = ""
+    """What shows that the scan has another contrast than the declared one, if anything does."""
+
+
+@dataclass(frozen=True)
+class FittedBrain:
+    """Arrays have a row for each of the n voxels of the brain's mask."""
+
+    brain: Brain
+    route: Route
+    contrast: Contrast
+    tissues: Tissues
+    atlas: "WarpedAtlas | None"
+    further: Mapping[str, "FurtherContrast"]
+
+    @cached_property
+    def tissues_ml(self) -> dict[str, float]:
+        sizes = (float(tissue.sum(dtype=float)) for tissue in self.tissues.fractions.T)
+        return {
+            name: size * self.brain.intensity.voxel_ml
+            for name, size in zip(TISSUES, sizes, strict=True)
+        }
+
+    @cached_property
+    def structures(self) -> Structures | None:
+        if self.atlas is None:
+            return None
+        classes, fractions = self.tissues.fit.labels, self.tissues.class_fractions
+        voxel_ml = self.brain.intensity.voxel_ml
+        return find_structures(classes, fractions, self.atlas.zones, self.atlas.parcels, voxel_ml)
+
+    @cached_property
+    def lesions(self) -> np.ndarray | None:
+        """(n,): the user's own, or those that a FLAIR shows. None without either."""
+        if self.atlas and ("flair" in self.further or self.brain.lesions is not None):
+            return self.tissues.fit.labels == LESIONS
+        return self.brain.lesions
+
+    @property
+    def corrected(self) -> np.ndarray:
+        """(n,): the intensities without the bias field, in the scan's own units."""
+        return self.brain.zero + self.tissues.fit.corrected * self.brain.unit

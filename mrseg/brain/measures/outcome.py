@@ -1,0 +1,47 @@
+"""A fitted brain on its scan's grid, with all that is written of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from mrseg.brain.measures import images
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.measures.gaussians import describe_fit
+from mrseg.brain.measures.plausibility import Fault
+from mrseg.labels import BRAIN_LABELS
+from mrseg.measures import Measure
+from mrseg.method import Outcome
+
+
+def outcome_of(
+    fitted: FittedBrain, measures: Sequence[Measure], faults: Sequence[Fault], extras: Sequence[str]
+) -> Outcome:
+    """`extras` names the further images that were asked for."""
+    brain = fitted.brain
+    return Outcome(
+        method=fitted.route.method,
+        labels=brain.on_scan(fitted.tissues.labels + 1),
+        legend=BRAIN_LABELS,
+        measures=measures,
+        details=_details(fitted),
+        images=images.on_scan(fitted, extras),
+        template_images=images.in_template(fitted) if "mni" in extras else {},
+        label_maps=images.label_maps(fitted),
+        contrasts={kind: brain.on_scan(image.shown) for kind, image in fitted.further.items()},
+        implausible=any(fault.implausible for fault in faults),
+    )
+
+
+def _details(fitted: FittedBrain) -> dict[str, Any]:
+    """The sidecar's entries that are no measures. One that does not apply is left out."""
+    brain = fitted.brain
+    mask = {"source": brain.source, "volume_ml": sum(fitted.tissues_ml.values())}
+    source = "flair" if brain.lesions is None else "given"
+    entries = {
+        "mask": mask | ({"registration": brain.placement.as_dict()} if brain.placement else {}),
+        **describe_fit(brain, fitted.tissues),
+        "structures_ml": {} if fitted.route.fell_back else None,
+        "contrasts": {kind: each.aligned.as_dict() for kind, each in fitted.further.items()}
+        or None,
+        "lesions": None if fitted.lesions is None else {"source": source},
+    }
+    return {key: entry for key, entry in entries.items() if entry is not None}

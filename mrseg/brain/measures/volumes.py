@@ -1,0 +1,27 @@
+"""Volumes, summed from each voxel's fractions."""
+
+from collections.abc import Iterator
+
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.measures import Measure
+from mrseg.quantities import known, structure_volume
+
+
+def tissue_volumes(fitted: FittedBrain) -> Iterator[Measure]:
+    volumes_ml = fitted.tissues_ml
+    if fitted.brain.source == "extracted":
+        volumes_ml = volumes_ml | {"intracranial": sum(volumes_ml.values())}
+    for region, ml in volumes_ml.items():
+        yield known("volume", region, ml, key=("volumes_ml", region))
+
+
+def structure_volumes(fitted: FittedBrain) -> Iterator[Measure]:
+    if fitted.structures:
+        for name, ml in fitted.structures.volumes_ml.items():
+            yield structure_volume(name, ml)
+
+
+def tissue_shares(fitted: FittedBrain) -> Iterator[Measure]:
+    for tissue, ml in fitted.tissues_ml.items():
+        share = ml / sum(fitted.tissues_ml.values())
+        yield known("fraction", tissue, share, key=("quality", "tissue_fractions", tissue))

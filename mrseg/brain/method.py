@@ -1,0 +1,57 @@
+"""The brain pipelines, as `mrseg.pipeline` sees them.
+
+The code that does the work is imported when it is needed, so that checking a request is quick.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+from mrseg.brain.priors.library import Priors
+from mrseg.brain.settings import BrainSettings
+from mrseg.errors import InputError
+from mrseg.method import CONTRASTS, Job, Method, Outcome, Simulation, TrainedModel
+
+if TYPE_CHECKING:
+    from mrseg.brain.priors.calibration.convention import Convention
+
+
+@dataclass(frozen=True)
+class BrainMethod(Method, BrainSettings):
+    exact = "em"
+    extras = ("probseg", "mask", "bias", "corrected", "regions", "aseg", "parcels", "mni")
+
+    def run(self, job: Job) -> Outcome:
+        from mrseg.brain.pipeline import segment_brain
+
+        return segment_brain(job, self, Priors(cast("Convention | None", job.model)))
+
+    def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
+        if {"aseg", "parcels", "mni"} & set(extras) and (has_model or not self.labels_structures):
+            raise InputError(
+                "aseg, parcels and mni need the brain pipeline with its atlas, and no calibrated "
+                "model."
+            )
+        if "regions" in extras and not self.regions.iterations:
+            raise InputError("there are no regions to save while regions.iterations is 0.")
+
+    def check_companions(self, companions: Collection[str], has_model: bool) -> None:
+        if set(CONTRASTS) & set(companions) and (has_model or not self.labels_structures):
+            raise InputError(
+                "a FLAIR or T2 needs the brain pipeline with its atlas, and no calibrated model."
+            )
+
+    def warm_up(self) -> None:
+        if self.labels_structures:
+            Priors().prepare_atlas()
+
+    def load_model(self, path: Path) -> TrainedModel:
+        from mrseg.brain.priors.calibration.convention import load_convention
+
+        return load_convention(path)
+
+    def simulate(self) -> Simulation:
+        from mrseg.brain.phantom import simulate_template
+
+        return simulate_template()

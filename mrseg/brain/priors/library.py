@@ -1,0 +1,69 @@
+"""All that is known before a scan is seen. The pipeline hands each stage the part that it uses."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+from mrseg._runtime.cache import cache_file, cached_arrays
+
+if TYPE_CHECKING:
+    from mrseg.brain.extraction.surface import Surface
+    from mrseg.brain.priors.atlas.maps import Atlas
+    from mrseg.brain.priors.calibration.convention import Convention
+    from mrseg.brain.space.template import Template
+
+ATLAS_CACHE = "atlas-2"  # a change to the atlas's preparation needs a new number
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Each part is read at its first use, since `brain-ibsr` on a stripped scan needs none."""
+
+    model: "Convention | None" = None
+    """A lab's own."""
+
+    @property
+    def template(self) -> "Template":
+        """ICBM152 2009a (Fonov and others, 2011)."""
+        return _template()
+
+    @property
+    def surface(self) -> "Surface":
+        """Points on the template's outline."""
+        return _surface()
+
+    @property
+    def atlas(self) -> "Atlas":
+        """Harvard-Oxford (Desikan and others, 2006), in the template's space."""
+        return _atlas()
+
+    def prepare_atlas(self) -> None:
+        """Put it in the cache, if it is not there yet."""
+        if not cache_file(ATLAS_CACHE).exists():
+            _atlas()
+
+
+@cache
+def _template() -> "Template":
+    from mrseg.brain.space.template import Template, prepare_template
+
+    return Template(**cached_arrays("icbm152", lambda: prepare_template()._asdict()))
+
+
+@cache
+def _surface() -> "Surface":
+    from mrseg.brain.extraction.surface import Surface, prepare_surface
+
+    return Surface(**cached_arrays("surface", lambda: prepare_surface(_template())._asdict()))
+
+
+@cache
+def _atlas() -> "Atlas":
+    from mrseg.brain.priors.atlas.maps import Atlas
+
+    def prepared() -> "Atlas":
+        from mrseg.brain.priors.atlas.preparation import prepare_atlas
+
+        return prepare_atlas(_template())
+
+    return Atlas(**cached_arrays(ATLAS_CACHE, lambda: prepared()._asdict()))

@@ -1,0 +1,164 @@
+"""Each stage of `pipeline.py`: it picks its priors and settings, runs, and is timed.
+
+What only some scans need is imported where it is used, as importing is much of a quick run.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mrseg.brain.classes import anatomical_classes, tissue_classes
+from mrseg.brain.extraction.brain import Brain, cropped_to_mask
+from mrseg.brain.extraction.masking import first_look
+from mrseg.brain.labelling.first_contrast import label
+from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.measures import plausibility
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.measures.plausibility import Fault
+from mrseg.brain.priors.library import Priors
+from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY
+from mrseg.brain.settings import BrainSettings
+from mrseg.brain.space.placement import NoPlacement
+from mrseg.errors import InputError
+from mrseg.measures import Measure
+from mrseg.method import Job
+
+if TYPE_CHECKING:
+    from mrseg.brain.lesions.alignment import Aligned
+    from mrseg.brain.lesions.contrast_model import FurtherContrast
+    from mrseg.brain.priors.warped_atlas import WarpedAtlas
+
+
+def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
+    """The scan within the user's mask, its own outline, or its skull."""
+    contrast, placement = settings.mixture.contrast, None
+    if priors.model and priors.model.contrast != contrast:
+        raise InputError(f"the model needs --set mixture.contrast={priors.model.contrast}.")
+    with job.clock.stage("mask"):
+        look = first_look(job.scan, job.mask, settings.mask.method, contrast)
+        job.warnings.extend(look.warnings)
+
+    mask = look.mask
+    if look.source == "extracted" or settings.prior.atlas == "always" or priors.model:
+        from mrseg.brain.extraction.intracranial import intracranial_mask
+        from mrseg.brain.space.search import coarse_head, place_template
+
+        with job.clock.stage("registration"):
+            head = coarse_head(look.quietened)
+            found = place_template(head, priors.template, contrast)
+            if isinstance(found, NoPlacement):
+                raise InputError(found.reason)
+            placement = found
+            job.warnings.extend(placement.warnings())
+            if look.source == "extracted":
+                template, surface = priors.template, priors.surface
+                mask = intracranial_mask(
+                    job.scan, head, template, surface, placement.to_scan, contrast, look.noise
+                )
+
+    with job.clock.stage("mask"):
+        return cropped_to_mask(job.scan, mask, look.background, look.source, placement)
+
+
+def align_further_images(job: Job, brain: Brain) -> tuple[Brain, dict[str, "Aligned"]]:
+    """The brain with the user's own lesions, and each further contrast at its voxels."""
+    if not job.contrasts and not job.lesions:
+        return brain, {}
+    from mrseg.brain.lesions.inputs import attach
+
+    with job.clock.stage("alignment"):
+        return attach(job, brain)
+
+
+def warp_atlas(job: Job, settings: BrainSettings, priors: Priors, brain: Brain) -> "WarpedAtlas":
+    """Carry the atlas to each voxel of the brain."""
+    from mrseg.brain.priors.warped_atlas import atlas_at_voxels
+
+    with job.clock.stage("prior"):
+        deforms = settings.prior.atlas == "deformed"
+        return atlas_at_voxels(
+            brain, priors.template, priors.atlas, settings.mixture.contrast, deforms
+        )
+
+
+def label_by_anatomy(
+    job: Job, settings: BrainSettings, brain: Brain, atlas: "WarpedAtlas"
+) -> Tissues:
+    """The HMRF, with a class for each deep structure and the atlas as its prior."""
+    classes = anatomical_classes(settings.mixture.weights, settings.mixture.partial_volume)
+    return label(job, settings, brain, BY_ANATOMY, classes, prior=atlas.prior)
+
+
+def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain: Brain) -> Tissues:
+    """The HMRF with three tissues. A lab's model or the template's tissue maps may guide it."""
+    mixture, costs = settings.mixture, None
+    with job.clock.stage("prior"):
+        if model := priors.model:
+            from mrseg.brain.priors.calibration.features import features_of
+
+            # A model learns whole labels, so it goes with pure classes, in the shares that it saw.
+            mixture = replace(mixture, partial_volume=False, weights=model.shares)
+            features = features_of(brain, priors.template, model.contrast)
+            costs = settings.prior.model_weight * model.costs(features)
+        elif brain.placement and settings.prior.atlas != "never":
+            from mrseg.brain.priors.tissue_maps import tissue_costs
+
+            costs = settings.prior.atlas_weight * tissue_costs(brain, priors.template)
+    # Without the atlas to hold the classes in place, a local field would absorb the anatomy.
+    settings = replace(settings, mixture=mixture, bias=replace(settings.bias, local_mm=0))
+    classes = tissue_classes(mixture.contrast, mixture.weights, mixture.partial_volume)
+    return label(job, settings, brain, BY_INTENSITY, classes, costs=costs)
+
+
+def add_contrasts(
+    job: Job,
+    settings: BrainSettings,
+    brain: Brain,
+    tissues: Tissues,
+    atlas: "WarpedAtlas",
+    aligned: Mapping[str, "Aligned"],
+) -> tuple[Tissues, dict[str, "FurtherContrast"]]:
+    """Fit each further contrast to the tissues, and label again by all of them."""
+    if not aligned:
+        return tissues, {}
+    from mrseg.brain.lesions.all_contrasts import label_by_all
+    from mrseg.brain.lesions.contrast_model import check_contrast, fit_contrast
+
+    with job.clock.stage("contrasts"):
+        further = {}
+        for kind, image in aligned.items():
+            further[kind] = fit_contrast(brain, image, kind, tissues.class_fractions, settings.bias)
+            check_contrast(further[kind], kind, job.contrasts[kind].name)
+        shares = np.array(settings.mixture.weights)[BY_ANATOMY.tissue_of_class]
+        return label_by_all(brain, tissues, further, atlas, shares, settings.voxels.beta), further
+
+
+def judge(
+    settings: BrainSettings, priors: Priors, fitted: FittedBrain, measures: Sequence[Measure]
+) -> list[Fault]:
+    """What looks wrong with the result. What is no brain at all is refused."""
+    if wrong_contrast := fitted.route.wrong_contrast:  # whatever else looks wrong follows from that
+        text = f"{wrong_contrast} It fell back to tissues, whose names are probably wrong."
+        return [Fault(text, implausible=True)]
+    quality = plausibility.quality_of(measures)
+    if plausibility.lacks_a_brains_tissues(quality) and not _is_brain(settings, priors, fitted):
+        raise InputError(
+            "it does not look like a brain: it has no grey and white matter, and the template "
+            "matches it nowhere. To segment it anyway, use --set mask.method=stripped."
+        )
+    return plausibility.faults(fitted, quality)
+
+
+def _is_brain(settings: BrainSettings, priors: Priors, fitted: FittedBrain) -> bool:
+    """A mask, or a chosen way to it, is the user's word for that. Otherwise the template tells."""
+    from mrseg.brain.priors.warped_atlas import place_in_brain
+
+    brain = fitted.brain
+    if brain.source != "stripped" or settings.mask.method != "auto" or brain.placement:
+        return True
+    if settings.labels_structures:  # it has been tried already
+        return False
+    placement = place_in_brain(brain, priors.template, fitted.contrast)
+    return not isinstance(placement, NoPlacement) or placement.is_wrong_contrast
