@@ -51,19 +51,6 @@ SUMMARY = {
 """The short table of one scan: the structures that each row adds up."""
 
 
-def is_minor_volume(column: str) -> bool:
-    """Whether a column of results.csv is a structure that a study's overviews leave out.
-
-    >>> [is_minor_volume(f"volume_{name}_ml") for name in ("GM", "Left-Hippocampus", "Brain-Stem")]
-    [False, False, True]
-    """
-    name = column.removeprefix("volume_").removesuffix("_ml")
-    is_structure = name.startswith(("Left-", "Right-", "Outer-")) or name in STRUCTURES.keys() - {
-        "CSF"
-    }
-    return is_structure and not name.endswith(("Hippocampus", "Lateral-Ventricle"))
-
-
 def _legend() -> tuple[Label, ...]:
     rows = []
     for name, (left, right, _, colour) in STRUCTURES.items():

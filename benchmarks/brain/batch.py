@@ -42,7 +42,9 @@ def report_seconds(results: Path, count: int) -> tuple[float, float]:
         for index, sidecar in zip(range(count), cycle(sidecars))
     ]
     ages = {"age": {"values": [60 + index % 30 for index in range(count)], "levels": ()}}
-    html = report_page(Report(entries, measures([entries[0].row]), ages, sidecars[0], sidecars, ""))
+    html = report_page(
+        Report(entries, [*measures([entries[0].row]).values()], ages, sidecars[0], sidecars, "")
+    )
     (results / "large.html").write_bytes(html)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()

@@ -169,17 +169,15 @@ def _print_warnings(by_scan: dict[str, list[str]]) -> None:
 
 
 def _print_measures(rows: list["Row"]) -> None:
-    from mrseg.report.wording import heading, shown
-    from mrseg.structures import is_minor_volume
     from mrseg.study.table.results import summarize
 
     lines = []
     for summary in summarize(rows):
-        if is_minor_volume(summary.measure):
+        if summary.measure.shown_in == "files":
             continue
         figures = (summary.mean, summary.standard_deviation, summary.lowest, summary.highest)
-        cells = [shown(figure, summary.measure) for figure in figures]
-        lines.append([heading(summary.measure), str(summary.scans), *cells])
+        cells = [summary.measure.shown(figure) for figure in figures]
+        lines.append([summary.measure.heading, str(summary.scans), *cells])
     if lines:
         print()
         print_table(["measure", "scans", "mean", "SD", "lowest", "highest"], lines)

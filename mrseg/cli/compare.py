@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from mrseg.cli import options
 from mrseg.cli.printing import print_table, warn
+from mrseg.measures import Measure
 
 _HEADER = ["measure", "subjects", "A", "B", "B − A", "95% from", "to", "p", "p, Holm"]
 _FIGURES = ("mean_first", "mean_second", "mean_difference", "ci_low", "ci_high")
@@ -23,7 +24,6 @@ def command(
 ) -> None:
     """Compare result folders by subject, with paired statistics and plots."""
     from mrseg._runtime.output import to_json
-    from mrseg.structures import is_minor_volume
     from mrseg.study.analysis.comparison import compare_folders
 
     comparison = compare_folders(folders, output, include_implausible)
@@ -33,16 +33,14 @@ def command(
         return
     for (first, second), rows in groupby(comparison.rows, itemgetter("first", "second")):
         print(f"A: {first}\nB: {second}\n")
-        print_table(_HEADER, [_cells(row) for row in rows if not is_minor_volume(row["measure"])])
+        described = ((row, comparison.measures[row["measure"]]) for row in rows)
+        print_table(_HEADER, [_cells(row, m) for row, m in described if m.shown_in != "files"])
         print()
     print("Intervals are by Student's t, and p by Wilcoxon's signed-rank test, over subjects.")
     print("Written:", *comparison.files, sep="\n  ")
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
-    from mrseg.report.wording import heading, shown
-
-    measure = row["measure"]
-    figures = [shown(row[name], measure) for name in _FIGURES]
+def _cells(row: dict[str, Any], measure: Measure) -> list[str]:
+    figures = [measure.shown(row[name]) for name in _FIGURES]
     p_values = [f"{row['p']:.2g}", f"{row['p_holm']:.2g}"]
-    return [heading(measure), str(row["subjects"]), *figures, *p_values]
+    return [measure.heading, str(row["subjects"]), *figures, *p_values]

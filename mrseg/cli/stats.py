@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from mrseg.cli import options
 from mrseg.cli.printing import note, number, percent, print_table, warn
+from mrseg.measures import Measure
 
 _JSON_KEYS = ("measure", "term", "estimate", "low", "high", "p", "q", "n")
 _FIGURES = ("estimate", "low", "high", "estimate_percent")
@@ -63,21 +64,20 @@ def command(
         return
     print(*found.description, "", sep="\n")
     if repeatability:
-        _print_repeatability(found.rows)
+        _print_repeatability(found.rows, found.measures)
     else:
-        _print_effects(found.rows)
+        _print_effects(found.rows, found.measures)
     print("Written:", *found.files, sep="\n  ")
 
 
-def _print_effects(rows: list[dict[str, Any]]) -> None:
-    from mrseg.report import wording
-    from mrseg.report.effects import by_term, worth_showing
+def _print_effects(rows: list[dict[str, Any]], measures: dict[str, Measure]) -> None:
+    from mrseg.report.effects import by_term, significant, worth_showing
 
     for term, of_term in by_term(rows).items():
-        shown = worth_showing(of_term)
+        shown = worth_showing(of_term, measures)
         lines = [
-            [wording.heading(row["measure"])]
-            + [wording.significant(row[name]) for name in _FIGURES]
+            [measures[row["measure"]].heading]
+            + [significant(row[name]) for name in _FIGURES]
             + [f"{row['p']:.2g}", f"{row['q']:.2g}", str(row["n"])]
             for row in shown
         ]
@@ -87,11 +87,14 @@ def _print_effects(rows: list[dict[str, Any]]) -> None:
         print()
 
 
-def _print_repeatability(rows: list[dict[str, Any]]) -> None:
-    from mrseg.report.wording import heading
-
+def _print_repeatability(rows: list[dict[str, Any]], measures: dict[str, Measure]) -> None:
     lines = [
-        [heading(row["measure"]), number(row["icc"], 3), percent(row["cv"]), str(row["subjects"])]
+        [
+            measures[row["measure"]].heading,
+            number(row["icc"], 3),
+            percent(row["cv"]),
+            str(row["subjects"]),
+        ]
         for row in rows
     ]
     print_table(["measure", "ICC", "CV (%)", "people"], lines)

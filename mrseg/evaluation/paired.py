@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from mrseg.measures import Measure
+
 CONFIDENCE = 0.95
 
 
@@ -12,7 +14,7 @@ class Pairs(NamedTuple):
     """One measure of the same subjects, by two methods."""
 
     sides: tuple[str, str]
-    measure: str
+    measure: Measure
     subjects: list[str]
     first: np.ndarray
     second: np.ndarray

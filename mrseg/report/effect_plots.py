@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from mrseg.evaluation.design import Variable
 from mrseg.evaluation.formula import Term
+from mrseg.measures import Measure
 from mrseg.report.effects import SIGNIFICANT, Model
 from mrseg.report.plots import literal, panel_grid, png
-from mrseg.report.wording import heading
 
 _LINE_INCHES, _PANEL_INCHES, _FRAME_INCHES = 0.2, 3.2, (2.6, 1.3)
 _MOST_TERMS = 8
@@ -19,7 +19,9 @@ _JITTER = 0.3  # of the distance between two groups
 _GOLDEN = 0.618  # its multiples spread evenly
 
 
-def forest_plot(by_term: Mapping[str, Sequence[Mapping[str, Any]]]) -> bytes:
+def forest_plot(
+    by_term: Mapping[str, Sequence[Mapping[str, Any]]], described: Mapping[str, Measure]
+) -> bytes:
     """A panel for each term, with each measure's effect and interval in percent."""
     terms = list(by_term)[:_MOST_TERMS]
     measures = list(dict.fromkeys(row["measure"] for term in terms for row in by_term[term]))
@@ -35,7 +37,7 @@ def forest_plot(by_term: Mapping[str, Sequence[Mapping[str, Any]]]) -> bytes:
         axes.axvline(0, color="0.6", linewidth=1)
         axes.set(title=literal(term), xlabel="% of the mean")
         axes.grid(axis="y", alpha=0.25)
-    names = [literal(heading(measure).removesuffix(" (ml)")) for measure in measures]
+    names = [literal(described[measure].title) for measure in measures]
     panels[0].set_yticks(range(len(measures)), names, size=8)
     panels[0].set_ylim(len(measures) - 0.5, -0.5)
     figure.suptitle(f"Effects with 95% intervals. Red: q < {SIGNIFICANT}", size=10)
@@ -58,7 +60,7 @@ def adjusted_plot(models: Sequence[Model], term: Term) -> bytes:
             axes.legend(title=literal(others[0]), fontsize=8, title_fontsize=8)
         if x.levels:
             axes.set_xticks(range(len(x.levels)), [literal(level) for level in x.levels])
-        axes.set(title=literal(heading(model.measure)), xlabel=literal(along), ylabel="adjusted")
+        axes.set(title=literal(model.measure.heading), xlabel=literal(along), ylabel="adjusted")
     return png(figure)
 
 

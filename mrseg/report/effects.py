@@ -1,5 +1,6 @@
 """The fitted models of a study, and the words that describe them."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from mrseg.evaluation.design import Design, Variable
 from mrseg.evaluation.formula import Term
 from mrseg.evaluation.regression import Fit
-from mrseg.structures import is_minor_volume
+from mrseg.measures import Measure
+from mrseg.quantities import INTRACRANIAL
 
-INTRACRANIAL = "volume_intracranial_ml"
 SIGNIFICANT = 0.05
 _FEW_MEASURES = 12
 
@@ -17,7 +18,7 @@ _FEW_MEASURES = 12
 class Model(NamedTuple):
     """One measure's fit. Arrays have a row for each scan that has the measure."""
 
-    measure: str
+    measure: Measure
     values: np.ndarray
     people: np.ndarray
     variables: dict[str, Variable]
@@ -42,6 +43,11 @@ class Effects(NamedTuple):
     """A sentence on whether intracranial volume is a covariate."""
     left_out: list[tuple[str, str]]
     warnings: list[str]
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        """By the names that the rows have for them."""
+        return {model.measure.name: model.measure for model in self.models}
 
     def description(self) -> list[str]:
         model = max(self.models, key=lambda model: len(model.values))
@@ -72,8 +78,20 @@ def by_term(rows: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
     return {term: [row for row in rows if row["term"] == term] for term in terms or [INTRACRANIAL]}
 
 
-def worth_showing(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def worth_showing(
+    rows: list[dict[str, Any]], measures: Mapping[str, Measure]
+) -> list[dict[str, Any]]:
     """Of one term's rows: the main measures, and any other that is significant."""
     if len(rows) <= _FEW_MEASURES:
         return rows
-    return [r for r in rows if not is_minor_volume(r["measure"]) or r["q"] < SIGNIFICANT] or rows
+    main = {name for name, measure in measures.items() if measure.shown_in != "files"}
+    return [row for row in rows if row["measure"] in main or row["q"] < SIGNIFICANT] or rows
+
+
+def significant(value: float) -> str:
+    """Three digits, and never in powers of ten.
+
+    >>> significant(-0.0012345), significant(1234.5)
+    ('-0.00123', '1230')
+    """
+    return np.format_float_positional(value, 3, fractional=False, trim="-")

@@ -4,7 +4,7 @@ import re
 
 from mrseg.io.tables import format_table
 from mrseg.report import effect_plots
-from mrseg.report.effects import SIGNIFICANT, Effects, by_term, worth_showing
+from mrseg.report.effects import SIGNIFICANT, Effects, by_term, significant, worth_showing
 from mrseg.report.templates import data_address, render
 
 MOST_PANELS = 12
@@ -13,7 +13,7 @@ MOST_PANELS = 12
 def effects_files(effects: Effects) -> dict[str, bytes]:
     """By their names. The page comes last."""
     tables = by_term(effects.rows)
-    plots = {"forest.png": ("All measures", effect_plots.forest_plot(tables))}
+    plots = {"forest.png": ("All measures", effect_plots.forest_plot(tables, effects.measures))}
     for term in effects.terms:
         names = {
             name
@@ -21,9 +21,15 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
             for name, origin in zip(model.design.names, model.design.terms, strict=True)
             if origin == term
         }
-        rows = [row for name in names & tables.keys() for row in worth_showing(tables[name])]
+        rows = [
+            row
+            for name in names & tables.keys()
+            for row in worth_showing(tables[name], effects.measures)
+        ]
         ranked = dict.fromkeys(row["measure"] for row in sorted(rows, key=lambda row: row["p"]))
-        models = [model for model in effects.models if model.measure in list(ranked)[:MOST_PANELS]]
+        models = [
+            model for model in effects.models if model.measure.name in list(ranked)[:MOST_PANELS]
+        ]
         if models and effect_plots.can_plot(models[0], term):
             file = f"adjusted_{re.sub(r'[^a-z0-9]+', '-', '-by-'.join(term).lower())[:60]}"
             file += f"-{len(plots)}.png" if f"{file}.png" in plots else ".png"
@@ -34,6 +40,8 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
         "effects.html",
         effects=effects,
         tables=tables,
+        measures=effects.measures,
+        significant=significant,
         significant_q=SIGNIFICANT,
         plots=[(title, data_address(picture, "png")) for title, picture in plots.values()],
     )

@@ -44,8 +44,7 @@ class Methods(NamedTuple):
 
 def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     """What the paragraph depends on, beside the settings that a study's scans share."""
-    mask, has_structures = sidecar.get("mask", {}).get("source"), sidecar.get("structures_ml")
-    return mask, bool(has_structures), bool(sidecar["scores"])
+    return sidecar.get("mask", {}).get("source"), sidecar["method"], bool(sidecar["scores"])
 
 
 def methods_text(sidecars: Sequence[Sidecar]) -> Methods:

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from mrseg.measures import Measure
 from mrseg.report.methods import methods_text
-from mrseg.report.outliers import find_outliers, head_size
+from mrseg.report.outliers import find_outliers, head_size, is_judged_by_head_size
 from mrseg.report.templates import render
-from mrseg.report.wording import heading, meaning, shown
-from mrseg.structures import is_minor_volume
 
 STATES = ("failed", "implausible", "outlier", "warning", "ok")
-_NOT_IN_TABLE = ("fraction_", "snr_CSF", "snr_GM")
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Entry:
 @dataclass(frozen=True)
 class Report:
     entries: Sequence[Entry]
-    measures: Sequence[str]
+    measures: Sequence[Measure]
     variables: Mapping[str, Mapping[str, Any]]
     """The user's columns: each scan's `values`, which index `levels` if there are any."""
     provenance: Mapping[str, Any]
@@ -48,20 +46,20 @@ class Report:
 def report_page(report: Report) -> bytes:
     entries = report.entries
     columns = {
-        measure: np.array([entry.row.get(measure) for entry in entries], float)
+        measure: np.array([_value(entry, measure) for entry in entries], float)
         for measure in report.measures
-        if not is_minor_volume(measure) and not measure.startswith(_NOT_IN_TABLE)
+        if measure.shown_in == "report"
     }
-    columns = {name: values for name, values in columns.items() if np.isfinite(values).any()}
+    columns = {each: values for each, values in columns.items() if np.isfinite(values).any()}
     sides = find_outliers(columns)
     for_size = " for its head size" if head_size(columns) is not None else ""
     scans = []
     for index, entry in enumerate(entries):
-        outlying = {name: int(side[index]) for name, side in sides.items() if side[index]}
-        cells = [shown(values[index], name) for name, values in columns.items()]
+        outlying = {each: int(side[index]) for each, side in sides.items() if side[index]}
+        cells = [each.shown(values[index]) for each, values in columns.items()]
         scans.append(_scan(entry, outlying, for_size) | {"cells": cells})
     measures = [
-        {"name": name, "heading": heading(name), "meaning": meaning(name)} for name in columns
+        {"name": each.name, "heading": each.heading, "meaning": each.meaning} for each in columns
     ]
     variables = [{"name": name, **variable} for name, variable in report.variables.items()]
     study = {"id": report.study, "states": STATES, "measures": measures, "variables": variables}
@@ -77,12 +75,16 @@ def report_page(report: Report) -> bytes:
     )
 
 
-def _scan(entry: Entry, outlying: Mapping[str, int], for_size: str) -> dict[str, Any]:
+def _value(entry: Entry, measure: Measure) -> float | None:
+    return entry.row[measure.name].value if measure.name in entry.row else None
+
+
+def _scan(entry: Entry, outlying: Mapping[Measure, int], for_size: str) -> dict[str, Any]:
     row = entry.row
     remarks = [
-        f"{heading(name).removesuffix(' (ml)')} is {'high' if side > 0 else 'low'}"
-        f"{for_size if name.startswith('volume_') and 'lesion' not in name else ''}."
-        for name, side in outlying.items()
+        f"{measure.title} is {'high' if side > 0 else 'low'}"
+        f"{for_size if is_judged_by_head_size(measure) else ''}."
+        for measure, side in outlying.items()
     ]
     signs = row["error"], row.get("implausible"), outlying, row.get("warnings"), True
     return {
@@ -92,7 +94,7 @@ def _scan(entry: Entry, outlying: Mapping[str, int], for_size: str) -> dict[str,
         "key": entry.key,
         "state": next(state for state, sign in zip(STATES, signs, strict=True) if sign),
         "remark": row["error"] or " ".join([*remarks, row.get("warnings", "")]).strip(),
-        "outlying": outlying,
+        "outlying": {measure.name: side for measure, side in outlying.items()},
         "gallery": entry.gallery,
         "saved": entry.rating,
     }

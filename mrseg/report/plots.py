@@ -56,7 +56,7 @@ def by_subject_plot(pairs: Sequence[Pairs]) -> bytes:
         step = len(places) // _MAX_SUBJECT_TICKS + 1
         names = [literal(subject) for subject in pair.subjects[::step]]
         axes.set_xticks(places[::step], names, rotation=90, size=_SMALL_FONT_POINTS)
-        axes.set_title(literal(pair.measure))
+        axes.set_title(literal(pair.measure.name))
         axes.legend(fontsize=_SMALL_FONT_POINTS)
     return png(figure)
 
@@ -73,7 +73,7 @@ def bland_altman_plot(pairs: Sequence[Pairs]) -> bytes:
             axes.axhline(bias - limit, color="C3", linestyle="--", label=label)
             axes.axhline(bias + limit, color="C3", linestyle="--")
         difference = f"{literal(pair.sides[1])} − {literal(pair.sides[0])}"
-        axes.set(title=literal(pair.measure), xlabel="mean of the two", ylabel=difference)
+        axes.set(title=literal(pair.measure.name), xlabel="mean of the two", ylabel=difference)
         axes.legend(fontsize=_SMALL_FONT_POINTS)
     return png(figure)
 

@@ -5,13 +5,11 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader
 
-from mrseg.report import wording
 from mrseg.version import __version__
 
 
 def render(template: str, **values: object) -> bytes:
     environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
-    environment.filters |= {"heading": wording.heading, "significant": wording.significant}
     page = environment.get_template(template).render(version=__version__, **values)
     return page.encode(errors="replace")
 

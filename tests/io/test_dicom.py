@@ -377,8 +377,8 @@ def test_a_real_series_is_read_as_itk_reads_it(data):
 
 
 DEFERRING_SCRIPT = """
-import sys, mrseg.startup
-mrseg.startup.defer_pydicom()
+import sys, mrseg._runtime.startup
+mrseg._runtime.startup.defer_pydicom()
 for path in "scan.nii", "scan":
     print(mrseg.load(path).data.sum(), "pydicom" in sys.modules)
 """

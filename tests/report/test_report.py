@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from support import rows, save
 
+from mrseg.quantities import of_column
 from mrseg.report.page import Entry, Report, report_page
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
@@ -138,7 +140,14 @@ def simulated_rows(count):
     volumes = np.c_[shares, shares.sum(axis=1)] * heads[:, None]
     empty = dict.fromkeys(("session", "run", "error"), "")
     return names, [
-        {"subject": f"s{index}", **empty, **dict(zip(names, row, strict=True))}
+        {
+            "subject": f"s{index}",
+            **empty,
+            **{
+                name: replace(of_column(name), value=ml)
+                for name, ml in zip(names, row, strict=True)
+            },
+        }
         for index, row in enumerate(volumes)
     ]
 
@@ -150,7 +159,9 @@ def test_outliers_allow_for_head_size_and_a_large_table_is_paged(count, page, tm
     ages = {"age": {"values": list(range(count)), "levels": ()}}
     provenance = {"pipeline": "brain", "note": "", "settings": {}}
     path = tmp_path / "report.html"
-    path.write_bytes(report_page(Report(entries, names, ages, provenance, [], "study")))
+    path.write_bytes(
+        report_page(Report(entries, [*map(of_column, names)], ages, provenance, [], "study"))
+    )
     visit(page, path)
     assert column(page, 2).count("outlier") == 1 and len(column(page, 1)) == min(count, 100)
     assert page.inner_text("#remark") == "GM is low for its head size."

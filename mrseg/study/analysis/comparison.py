@@ -14,21 +14,20 @@ from mrseg._runtime.output import check_writable, write_whole
 from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.tables import format_table
-from mrseg.structures import is_minor_volume
+from mrseg.measures import Measure
 from mrseg.study.analysis.pairing import pair_scans
 from mrseg.study.table.results import Row, identity_of, measures, plausible, read_results, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_VOLUMES = ("volume_",)
-_SCORES = ("accuracy", "dice_")
-
 
 @dataclass(frozen=True)
 class Comparison:
     rows: list[Row]
     """The rows of `comparison.csv`."""
+    measures: dict[str, Measure]
+    """By the names that the rows have for them."""
     warnings: list[str]
     files: list[Path]
 
@@ -133,7 +132,7 @@ def compare_folders(
 
     rows = _statistics(pairs)
     files = [] if out is None else _write_files(rows, pairs, out)
-    return Comparison(rows, warnings, files)
+    return Comparison(rows, {pair.measure.name: pair.measure for pair in pairs}, warnings, files)
 
 
 def _pair_tables(
@@ -148,17 +147,17 @@ def _pair_tables(
         warnings.append(
             f"the pipelines {' and '.join(pipelines)} may label by different conventions."
         )
-    kinds: tuple[str, ...] = _VOLUMES + _SCORES
+    kinds = {"anatomy", "score"}
     if len(_distinct(rows, "score_scope")) > 1:
-        kinds = _VOLUMES
+        kinds = {"anatomy"}
         warnings.append(
             f"{first_name} and {second_name} were scored in different scopes, so only volumes are "
             "compared. Run both with --within-reference, or neither."
         )
 
     pairs = []
-    for measure in measures(rows):
-        if measure.startswith(kinds) and (means := _subject_means(shared, measure)):
+    for name, measure in measures(rows).items():
+        if measure.kind in kinds and (means := _subject_means(shared, name)):
             first_means, second_means = np.array(list(means.values())).T
             pairs.append(Pairs(sides, measure, list(means), first_means, second_means))
     return pairs, warnings
@@ -187,7 +186,7 @@ def _statistics(pairs: list[Pairs]) -> list[Row]:
             {
                 "first": pair.sides[0],
                 "second": pair.sides[1],
-                "measure": pair.measure,
+                "measure": pair.measure.name,
                 "subjects": len(pair.subjects),
                 "mean_first": float(pair.first.mean()),
                 "mean_second": float(pair.second.mean()),
@@ -204,12 +203,12 @@ def _statistics(pairs: list[Pairs]) -> list[Row]:
 def _write_files(rows: list[Row], pairs: list[Pairs], out: Path) -> list[Path]:
     from mrseg.report.plots import bland_altman_plot, by_subject_plot
 
-    pairs = [pair for pair in pairs if not is_minor_volume(pair.measure)] or pairs
+    pairs = [pair for pair in pairs if pair.measure.shown_in != "files"] or pairs
     files = {
         out / "comparison.csv": format_table(rows, list(rows[0])),
         out / "by_subject.png": by_subject_plot(pairs),
     }
-    volumes = [pair for pair in pairs if pair.measure.startswith(_VOLUMES)]
+    volumes = [pair for pair in pairs if pair.measure.kind == "anatomy"]
     if volumes:
         files[out / "bland_altman.png"] = bland_altman_plot(volumes)
     write_whole(files)

@@ -9,7 +9,9 @@ from mrseg.errors import InputError, listed
 from mrseg.evaluation.design import Variable, check_not_collinear, make_design
 from mrseg.evaluation.formula import Term, parse_formula
 from mrseg.evaluation.regression import false_discovery_rates, fit_linear
-from mrseg.report.effects import INTRACRANIAL, Effects, Model
+from mrseg.measures import Measure
+from mrseg.quantities import INTRACRANIAL
+from mrseg.report.effects import Effects, Model
 from mrseg.study.analysis.sample import Sample
 from mrseg.study.sources.columns import is_missing
 from mrseg.study.table import results
@@ -22,30 +24,32 @@ _EXACT_FIT = 1e-12  # residuals this small, as a share of the values, are roundi
 
 
 def find_effects(
-    sample: Sample, formula: str, measures: Sequence[str], intracranial: bool
+    sample: Sample, formula: str, measures: Sequence[Measure], intracranial: bool
 ) -> Effects:
-    """`intracranial` adjusts each volume for the head's size, if that was measured."""
-    present = dict.fromkeys(column for row in sample.rows for column in row)
-    columns = [name for name in present if not results.is_ours(name)]
+    """`intracranial` adjusts what grows with the head for its size, if that was measured."""
+    columns = results.own_columns(sample.rows)
+    if "manifest_method" in columns:  # as formulas from before 0.3 call it
+        rows = [row | {"method": row.get("manifest_method", "")} for row in sample.rows]
+        sample, columns = replace(sample, rows=rows), [*columns, "method"]
     terms = parse_formula(formula, [*columns, "session", "run", *results.measures(sample.rows)])
     named = list(dict.fromkeys(column for term in terms for column in term))
-    measures = [measure for measure in measures if measure not in named]
+    measures = [measure for measure in measures if measure.name not in named]
     if not measures:
         raise InputError("every chosen measure is in the formula, so none is left to explain.")
 
     is_measured = np.isfinite(values_of(sample.rows, INTRACRANIAL)).any()
-    adjusts = intracranial and is_measured and any(map(_depends_on_head_size, measures))
+    adjusts = intracranial and is_measured and any(measure.head_size for measure in measures)
     sample, variables = _complete_cases(sample, [*named, INTRACRANIAL] if adjusts else named)
     models = []
     faults: dict[str, list[str]] = {}
     for measure in measures:
         own = list(terms)
-        if adjusts and _depends_on_head_size(measure) and (INTRACRANIAL,) not in terms:
+        if adjusts and measure.head_size and (INTRACRANIAL,) not in terms:
             own.append((INTRACRANIAL,))
         try:
             models.append(_fit(sample, measure, own, variables))
         except InputError as error:
-            faults.setdefault(str(error), []).append(measure)
+            faults.setdefault(str(error), []).append(measure.name)
     if not models:
         raise InputError(" ".join([next(iter(faults)), *map(_sentence, sample.on_left_out())]))
 
@@ -58,10 +62,6 @@ def find_effects(
     else:
         head_size = "Nothing is adjusted for head size: intracranial volume was not measured."
     return Effects(formula, terms, models, _rows(models), head_size, sample.left_out, warnings)
-
-
-def _depends_on_head_size(measure: str) -> bool:
-    return measure.startswith("volume_") and measure != INTRACRANIAL
 
 
 def _complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[str, Variable]]:
@@ -84,7 +84,7 @@ def _complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[st
 def _why_missing(row: Row, column: str) -> str:
     if column == INTRACRANIAL:
         return "intracranial volume was not measured (--no-intracranial keeps them)"
-    cell = str(row.get(column) or "")
+    cell = "" if isinstance(row.get(column), Measure) else str(row.get(column) or "")
     return f"{column} is missing" if is_missing(cell) else f"{column} is '{cell}'"
 
 
@@ -101,9 +101,9 @@ def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
 
 
 def _fit(
-    sample: Sample, measure: str, terms: list[Term], variables: Mapping[str, Variable]
+    sample: Sample, measure: Measure, terms: list[Term], variables: Mapping[str, Variable]
 ) -> Model:
-    values = values_of(sample.rows, measure)
+    values = values_of(sample.rows, measure.name)
     known = np.isfinite(values)
     values, people = values[known], sample.people[known]
     count = len(set(people))
@@ -132,9 +132,9 @@ def _on_gaps(sample: Sample, models: list[Model]) -> list[str]:
     """Name the scans that lack only some measures."""
     measures: dict[str, list[str]] = {}
     for model in models:
-        lacking = np.flatnonzero(~np.isfinite(values_of(sample.rows, model.measure)))
+        lacking = np.flatnonzero(~np.isfinite(values_of(sample.rows, model.measure.name)))
         if names := listed(results.identity_of(sample.rows[index]) for index in lacking):
-            measures.setdefault(names, []).append(model.measure)
+            measures.setdefault(names, []).append(model.measure.name)
     return [
         f"left out of {listed(lacked, 3)}, as there is no value: {names}."
         for names, lacked in measures.items()
@@ -149,7 +149,7 @@ def _rows(models: list[Model]) -> list[Row]:
         figures = zip(model.design.names, fit.estimates, fit.reach, fit.p, strict=True)
         for term, estimate, reach, p in list(figures)[1:]:
             ends = {"estimate": estimate, "low": estimate - reach, "high": estimate + reach}
-            row = {"measure": model.measure, "term": term, **ends, "p": p, "q": None}
+            row = {"measure": model.measure.name, "term": term, **ends, "p": p, "q": None}
             row |= {"n": len(model.values), "subjects": len(set(model.people))}
             row |= {f"{name}_percent": 100 * value / mean for name, value in ends.items()}
             by_term.setdefault(term, []).append(row)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mrseg.errors import InputError, listed, unknown
+from mrseg.measures import Measure
 from mrseg.study.table import ratings, results
 from mrseg.study.table.results import Row, identity_of
 
@@ -59,24 +60,24 @@ def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> 
     return Sample(rows, [], warnings).without(reasons)
 
 
-def chosen_measures(rows: Sequence[Row], patterns: Sequence[str]) -> list[str]:
-    """Those that fit a shell's pattern, with or without `volume_` and `_ml`. Else all volumes."""
+def chosen_measures(rows: Sequence[Row], patterns: Sequence[str]) -> list[Measure]:
+    """Those whose column or region fits a shell's pattern. Without any, those of anatomy."""
     measures = results.measures(rows)
     if not patterns:
-        if volumes := [measure for measure in measures if measure.startswith("volume_")]:
-            return volumes
+        if anatomy := [measure for measure in measures.values() if measure.kind == "anatomy"]:
+            return anatomy
         raise InputError("it has no volumes. Choose other columns with --measures.")
     chosen = set()
     for pattern in patterns:
-        fitting = {measure for measure in measures if _fits(measure, pattern)}
+        fitting = {name for name, measure in measures.items() if _fits(measure, pattern)}
         if not fitting:
             raise unknown("measure", pattern, measures)
         chosen |= fitting
-    return [measure for measure in measures if measure in chosen]
+    return [measure for name, measure in measures.items() if name in chosen]
 
 
-def _fits(measure: str, pattern: str) -> bool:
-    names = measure, measure.removeprefix("volume_").removesuffix("_ml")
+def _fits(measure: Measure, pattern: str) -> bool:
+    names = [measure.name, measure.region] if measure.kind == "anatomy" else [measure.name]
     return any(fnmatchcase(name.lower(), pattern.strip().lower()) for name in names)
 
 

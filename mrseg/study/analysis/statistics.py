@@ -12,6 +12,7 @@ from mrseg.errors import InputError, about, listed, log_warnings
 from mrseg.evaluation.repeatability import FEWEST_PEOPLE
 from mrseg.evaluation.repeatability import repeatability as repeatability_of
 from mrseg.io.tables import format_table
+from mrseg.measures import Measure
 from mrseg.study.analysis.sample import Sample, chosen_measures, read_sample
 from mrseg.study.table.results import Row, values_of
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 class Statistics(NamedTuple):
     rows: list[Row]
+    measures: dict[str, Measure]
+    """By the names that the rows have for them."""
     description: list[str]
     """Sentences on what was fitted."""
     warnings: list[str]
@@ -51,7 +54,8 @@ def stats(
     formula : str, optional
         Names of columns, joined by `+`, by `:` for an interaction, or by `*` for both.
     measures : str or iterable of str, optional
-        Patterns such as "*Hippocampus*". The default is every volume.
+        Patterns such as "*Hippocampus*". The default is every volume, and any other measure
+        of anatomy.
     ratings : str or path, optional
         A `ratings.csv` from the report. Scans that are rated "reject" are left out.
     repeatability : bool
@@ -68,7 +72,7 @@ def stats(
     pandas.DataFrame
         With a formula, a row for each `measure` and `term`:
 
-        - `estimate`, `low`, `high`: the effect and its 95% interval, in ml for a volume. It is
+        - `estimate`, `low`, `high`: the effect and its 95% interval, in the measure's unit. It is
           per unit of a number, or a group's difference from the first group.
         - `estimate_percent`, `low_percent`, `high_percent`: the same, over the measure's mean.
         - `p`, `q`: the t-test, and the false discovery rate over that term's measures.
@@ -142,7 +146,9 @@ def run_statistics(
             from mrseg.study.analysis.effects import find_effects
 
             effects = find_effects(sample, formula, chosen, intracranial)
-            found = Statistics(effects.rows, effects.description(), effects.warnings, [])
+            found = Statistics(
+                effects.rows, effects.measures, effects.description(), effects.warnings, []
+            )
             files = {}
             if out is not None:
                 from mrseg.report.effects_page import effects_files
@@ -155,7 +161,7 @@ def run_statistics(
     return found._replace(files=list(contents))
 
 
-def _repeatability(sample: Sample, measures: Sequence[str]) -> Statistics:
+def _repeatability(sample: Sample, measures: Sequence[Measure]) -> Statistics:
     _, person, scans = np.unique(sample.people, return_inverse=True, return_counts=True)
     if np.count_nonzero(scans > 1) < FEWEST_PEOPLE:
         raise InputError(
@@ -165,12 +171,12 @@ def _repeatability(sample: Sample, measures: Sequence[str]) -> Statistics:
     sample = sample.without("" if scans[one] > 1 else "there is only one scan" for one in person)
     rows, undefined, people = [], [], sample.people
     for measure in measures:
-        values = values_of(sample.rows, measure)
+        values = values_of(sample.rows, measure.name)
         known = np.isfinite(values)
         if found := repeatability_of(values[known], people[known]):
-            rows.append({"measure": measure, **found._asdict()})
+            rows.append({"measure": measure.name, **found._asdict()})
         else:
-            undefined.append(measure)
+            undefined.append(measure.name)
     said = f"constant, or measured too seldom: {listed(undefined)}."
     if not rows:
         raise InputError(f"all measures are {said}")
@@ -180,4 +186,6 @@ def _repeatability(sample: Sample, measures: Sequence[str]) -> Statistics:
         "CV is the standard deviation within a person, over the mean.",
     ]
     warnings = [*sample.warnings, *sample.on_left_out(), *([said] if undefined else [])]
-    return Statistics(rows, description, warnings, [])
+    return Statistics(
+        rows, {measure.name: measure for measure in measures}, description, warnings, []
+    )

@@ -15,7 +15,7 @@ from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
 from mrseg.study.running.task import Task
 from mrseg.study.sources.scan import Scan
-from mrseg.study.table import edits, ratings, results
+from mrseg.study.table import descriptions, edits, ratings, results
 from mrseg.study.table.variables import read_variable
 
 REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
@@ -80,13 +80,19 @@ def summarize_batch(
     rows = [dict(entry.row) for entry in entries]
     table = results.encode(rows)
     write_whole(typed.copy)
-    write_whole({out / results.TABLE: table, out / edits.RECORD: typed.record(table, rows)})
+    measures = list(results.measures(rows).values())
+    write_whole(
+        {
+            out / descriptions.FILE: descriptions.encode(measures),
+            out / results.TABLE: table,
+            out / edits.RECORD: typed.record(table, rows),
+        }
+    )
 
     entries, said = _with_ratings(entries, rows, out / ratings.TABLE)
     provenance = request.provenance()
     study = hashlib.sha256(bytes(out.resolve())).hexdigest()[:_KEY_DIGITS]
-    measures, variables = results.measures(rows), _variables(rows)
-    report = Report(entries, measures, variables, provenance, list(kinds.values()), study)
+    report = Report(entries, measures, _variables(rows), provenance, list(kinds.values()), study)
     pages = {out / REPORT: report_page(report)}
     if one_file:
         pages[out / ONE_FILE_REPORT] = report_page(_with_pictures(report, tasks))
@@ -103,11 +109,10 @@ def _merged(listed: dict[str, str], typed: dict[str, str]) -> dict[str, str]:
 
 def _variables(rows: list[results.Row]) -> dict[str, dict[str, Any]]:
     variables, (rows, _) = {}, results.with_decimal_points(rows)
-    for column in results.columns(rows):
-        if not results.is_ours(column):
-            (values, levels), _ = read_variable(rows, column)
-            cells = [None if np.isnan(value) else value for value in values.tolist()]
-            variables[column] = {"values": cells, "levels": levels}
+    for column in results.own_columns(rows):
+        (values, levels), _ = read_variable(rows, column)
+        cells = [None if np.isnan(value) else value for value in values.tolist()]
+        variables[column] = {"values": cells, "levels": levels}
     return variables
 
 

@@ -17,7 +17,16 @@ DESCRIPTION = "dataset_description.json"
 VARIANTS = ("acq", "ce", "rec", "echo", "space")
 """The entities that tell the scans of one session apart. They become columns of the results."""
 # BIDS defines no names for these files, so its validator is told to ignore them.
-_IGNORED = ("*.csv", "*.html", "*.txt", REPORT_FILES, "stats", "*_qc.png", "*_fieldmap.nii.gz")
+_IGNORED = (
+    "*.csv",
+    "*.html",
+    "*.txt",
+    "mrseg-columns.json",
+    REPORT_FILES,
+    "stats",
+    "*_qc.png",
+    "*_fieldmap.nii.gz",
+)
 
 
 def is_bids(folder: Path) -> bool:

@@ -57,7 +57,9 @@ def find_edits(folder: Path) -> Edits:
 
 
 def _is_typed(column: str, record: dict[str, Any]) -> bool:
-    return column not in record["columns"] if record else not results.is_ours(column)
+    if record:
+        return column not in record["columns"]
+    return column == "method" or not results.is_ours(column)  # 0.1 had no record, and no method
 
 
 def _read_record(path: Path) -> dict[str, Any]:

@@ -13,10 +13,13 @@ from mrseg.study.table import results
 
 def results_frame(rows: Sequence[results.Row]) -> pd.DataFrame:
     """The columns of `results.csv`. A missing number is NaN, and missing text is ""."""
-    columns = {}
+    columns, measures = {}, results.measures(rows)
     for name in results.columns(rows):
-        if results.is_measure(name) or name == "seconds":
+        if name in measures:
             columns[name] = results.values_of(rows, name)
+            continue
+        if name == "seconds":
+            columns[name] = pd.Series([row.get(name) for row in rows], dtype=float)
             continue
         if name == "implausible":
             columns[name] = pd.Series([bool(row.get(name)) for row in rows])

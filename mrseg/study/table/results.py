@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,34 +10,27 @@ import numpy as np
 
 from mrseg.errors import InputError
 from mrseg.io.tables import TableRow, format_table, names_no_record, read_table
-from mrseg.pipeline.measures import measures_of
+from mrseg.measures import Measure
+from mrseg.pipeline.measures import measures_of, method_of
+from mrseg.quantities import KNOWN, of_column
 from mrseg.study.sources.columns import is_missing, use_decimal_points
 from mrseg.study.sources.scan import Identity, Scan, identify
+from mrseg.study.table import descriptions
 
 Row = dict[str, Any]
+"""By column. A measure's cell is the whole `Measure`."""
 
 TABLE = "results.csv"
 _FIRST = ("subject", "session", "run", "status", "error", "pipeline")
-_LAST = ("score_scope", "seconds", "implausible", "warnings", "image", "output")
+_LAST = ("method", "score_scope", "seconds", "implausible", "warnings", "image", "output")
 FIXED_COLUMNS = _FIRST + _LAST
-_MEASURES = (
-    "volume_",
-    "lesion_count",
-    "accuracy",
-    "dice_",
-    "threshold_",
-    "cjv",
-    "snr_",
-    "fraction_",
-    "bias_field_",
-    "atlas_correlation",
-)
+_METHODS = ("", "network", "atlas", "intensity", "model", "external")
 
 
 class Summary(NamedTuple):
     """One measure, over the scans that have it."""
 
-    measure: str
+    measure: Measure
     scans: int
     mean: float
     standard_deviation: float | None
@@ -49,14 +43,15 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
     row |= {"status": "failed" if error else "ok", "error": error, "image": str(scan.image)}
     if sidecar:
         row |= {"pipeline": sidecar["pipeline"], "output": scan.output.as_posix()}
-        row |= {measure.name: measure.value for measure in measures_of(sidecar)}
+        row |= {measure.name: measure for measure in measures_of(sidecar)}
+        row["method"] = method_of(sidecar)
         if sidecar["scores"]:
             row["score_scope"] = sidecar["scores"]["scope"]
         row["implausible"] = bool(sidecar.get("implausible"))
         row["seconds"] = round(sum(sidecar["seconds"].values()), 3)
         row["warnings"] = " ".join(warnings_of(scan, sidecar))
     for name, text in scan.columns.items():
-        row[f"manifest_{name}" if is_ours(name) else name] = text
+        row[f"manifest_{name}" if is_ours(name) or name in row else name] = text
     return row
 
 
@@ -73,37 +68,41 @@ def plausible(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if str(row.get("implausible")).lower() != "true"]
 
 
-def is_measure(column: str) -> bool:
-    return column.startswith(_MEASURES)
-
-
 def is_ours(column: str) -> bool:
-    """Whether mrseg fills it, and not the user."""
-    return column.lower() in FIXED_COLUMNS or is_measure(column)
+    """Whether mrseg keeps this name for itself."""
+    return column.lower() in FIXED_COLUMNS or of_column(column) is not None
+
+
+def own_columns(rows: Sequence[Row]) -> list[str]:
+    """Those that the user filled, and not mrseg."""
+    measured = measures(rows)
+    return [name for name in columns(rows) if not is_ours(name) and name not in measured]
 
 
 def with_decimal_points(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
     """The rows with no decimal comma in the user's columns, and notices."""
-    own = [{name: cell for name, cell in row.items() if not is_ours(name)} for row in rows]
+    names = own_columns(rows)
+    own = [{name: row[name] for name in names if name in row} for row in rows]
     notices = use_decimal_points(own)
     return [row | cells for row, cells in zip(rows, own, strict=True)], notices
 
 
-def measures(rows: Sequence[Row]) -> list[str]:
-    """The columns that hold measurements, a kind at a time."""
-    present = dict.fromkeys(column for row in rows for column in row)
-    return [column for kind in _MEASURES for column in present if column.startswith(kind)]
+def measures(rows: Sequence[Row]) -> dict[str, Measure]:
+    """One of the measures in each column that holds any, a quantity at a time."""
+    found = {name: cell for row in rows for name, cell in row.items() if isinstance(cell, Measure)}
+    order = list(dict.fromkeys(measure.quantity for measure in (*KNOWN, *found.values())))
+    return dict(sorted(found.items(), key=lambda item: order.index(item[1].quantity)))
 
 
 def values_of(rows: Sequence[Row], column: str) -> np.ndarray:
     """NaN where a row has none."""
-    return np.array([row.get(column) for row in rows], float)
+    return np.array([row[column].value if column in row else None for row in rows], float)
 
 
 def summarize(rows: Sequence[Row]) -> list[Summary]:
     summaries = []
-    for measure in measures(rows):
-        values = values_of(rows, measure)
+    for name, measure in measures(rows).items():
+        values = values_of(rows, name)
         values = values[np.isfinite(values)]
         if len(values) == 0:
             continue
@@ -122,7 +121,11 @@ def columns(rows: Sequence[Row]) -> list[str]:
 
 
 def encode(rows: Sequence[Row]) -> bytes:
-    return format_table(rows, columns(rows))
+    plain = (
+        {name: cell.value if isinstance(cell, Measure) else cell for name, cell in row.items()}
+        for row in rows
+    )
+    return format_table(plain, columns(rows))
 
 
 def read_results(folder: Path) -> list[Row]:
@@ -130,23 +133,38 @@ def read_results(folder: Path) -> list[Row]:
     if not folder.exists():
         raise InputError(f"{folder}: no such folder of results.")
     table = folder / TABLE if folder.is_dir() else folder
-    rows: list[Row] = []
-    if table.exists():
-        for cells in read_table(table, ["subject", "status"], FIXED_COLUMNS):
-            # A row of totals or of units, added in a spreadsheet.
-            if cells["status"] not in ("ok", "failed") and names_no_record(cells["subject"]):
-                continue
-            numbers = {name: _number(cells, name, table) for name in filter(is_measure, cells)}
-            rows.append({**cells, **numbers})
-    else:
-        for path in sorted(folder.rglob("*_dseg.json")):
-            scan = Scan(path.name.removesuffix("_dseg.json"), path)
-            try:
-                rows.append(row_of(scan, json.loads(path.read_bytes())))
-            except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-                raise InputError(f"{path}: it is damaged, or no sidecar of mrseg's.") from error
+    rows = _read_table(table) if table.exists() else _read_sidecars(folder)
     if not rows:
         raise InputError(f"{folder}: it holds no results of mrseg. Run `mrseg batch` first.")
+    return rows
+
+
+def _read_table(table: Path) -> list[Row]:
+    described, rows = descriptions.read_beside(table), []
+    for cells in read_table(table, ["subject", "status"], FIXED_COLUMNS):
+        # A row of totals or of units, added in a spreadsheet.
+        if cells["status"] not in ("ok", "failed") and names_no_record(cells["subject"]):
+            continue
+        row: Row = dict(cells)
+        for name in cells:
+            if measure := of_column(name) or described.get(name):
+                row[name] = replace(measure, value=_number(cells, name, table))
+        rows.append(row)
+    # Before 0.3, a column of this name could only be the user's.
+    if any(row.get("method", "").partition("+")[0].lower() not in _METHODS for row in rows):
+        for row in rows:
+            row.setdefault("manifest_method", row.pop("method", ""))
+    return rows
+
+
+def _read_sidecars(folder: Path) -> list[Row]:
+    rows = []
+    for path in sorted(folder.rglob("*_dseg.json")):
+        scan = Scan(path.name.removesuffix("_dseg.json"), path)
+        try:
+            rows.append(row_of(scan, json.loads(path.read_bytes())))
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+            raise InputError(f"{path}: it is damaged, or no sidecar of mrseg's.") from error
     return rows
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from mrseg.errors import listed
 from mrseg.evaluation.design import Variable
+from mrseg.measures import Measure
 from mrseg.study.sources.columns import is_missing, is_number
-from mrseg.study.table.results import Row, is_measure, values_of
+from mrseg.study.table.results import Row, values_of
 
 _SAME_AS = {
     **dict.fromkeys(("m", "man", "men", "males"), "male"),
@@ -30,7 +31,7 @@ def read_variable(rows: Sequence[Row], column: str) -> tuple[Variable, list[str]
     >>> read_variable([{"sex": cell} for cell in ("M", "f", "male", "")], "sex")[0]
     Variable(values=array([ 1.,  0.,  1., nan]), levels=('f', 'M'))
     """
-    if is_measure(column):
+    if any(isinstance(row.get(column), Measure) for row in rows):
         return Variable(values_of(rows, column)), []
     cells = [str(row.get(column, "")).strip() for row in rows]
     filled = [cell for cell in cells if not is_missing(cell) and cell.lower() not in _NO_GROUP]
