@@ -1,4 +1,4 @@
-"""Each committed pipeline beside release 0.1.0: its share of the same labels, and its time."""
+"""Each committed pipeline beside release 0.2.0: its share of the same labels, and its time."""
 
 import io
 import subprocess
@@ -11,16 +11,15 @@ from common import HERE, data, measure, publish
 
 import mrseg
 
-RELEASE, PAIRS = "5e2deda", 4
-# Today's pipeline, the one of 0.1.0 that it must match, and the scan.
+RELEASE, PAIRS = "f42e79c", 4
 CASES = [
-    ("brain-ibsr", "brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
-    ("brain-quick", "brain", "fast/T1w.nii.gz"),
-    ("brain-quick", "brain", "freesurfer/sub-0001_orig.mgz"),
-    ("brain", "brain", "freesurfer/sub-0001_orig.mgz"),
-    ("lung", "lung", "lung/LUNG1-001_ct.nii.gz"),
-    ("lena", "lena", "pictures/lena.png"),
-    ("multilevel", "multilevel", "pictures/avion.png"),
+    ("brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
+    ("brain-quick", "fast/T1w.nii.gz"),
+    ("brain-quick", "freesurfer/sub-0001_orig.mgz"),
+    ("brain", "freesurfer/sub-0001_orig.mgz"),
+    ("lung", "lung/LUNG1-001_ct.nii.gz"),
+    ("lena", "pictures/lena.png"),
+    ("multilevel", "pictures/avion.png"),
 ]
 
 
@@ -49,14 +48,14 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         # Both run from the same disk, since reading modules is much of their time.
         released, current = (command_of(c, Path(scratch, c)) for c in (RELEASE, "HEAD"))
-        for index, (pipeline, old_pipeline, scan) in enumerate(CASES):
+        for index, (pipeline, scan) in enumerate(CASES):
             old, new = Path(scratch, f"old-{index}"), Path(scratch, f"new-{index}")
             extras = ["--save=aseg"] if pipeline == "brain" else []
             ratio = side_by_side(
-                [*released, "segment", data(scan), "--pipeline", old_pipeline, "-o", old],
+                [*released, "segment", data(scan), "--pipeline", pipeline, "-o", old, *extras],
                 [*current, "segment", data(scan), "--pipeline", pipeline, "-o", new, *extras],
             )
             theirs, ours = labels_in(old).data, labels_in(new).data
             same = (ours == theirs)[(ours > 0) | (theirs > 0)].mean()
             rows.append([f"`{pipeline}`", scan.split("/")[0], 100 * same, ratio])
-    publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.1.0's"], rows)
+    publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.2.0's"], rows)
