@@ -47,8 +47,18 @@ class Affine(Transform):
     @property
     def degrees(self) -> float:
         """The angle of the nearest rotation."""
+        return float(np.degrees(np.arccos(np.clip((np.trace(self.rotation) - 1) / 2, -1, 1))))
+
+    @property
+    def rotation(self) -> np.ndarray:
+        """(3, 3): the nearest one."""
         left, _, right = np.linalg.svd(self.matrix[:3, :3])
-        return float(np.degrees(np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))))
+        return left @ right
+
+    def similarity(self, centre_mm: np.ndarray) -> "Affine":
+        """The nearest rotation with one scale, which takes `centre_mm` to the same place."""
+        linear = self.rotation * np.cbrt(self.scales.prod())
+        return Affine(from_matvec(linear, self.apply(centre_mm) - linear @ centre_mm))
 
     def apply(self, points_mm: np.ndarray) -> np.ndarray:
         return apply_affine(self.matrix, points_mm)
