@@ -1,0 +1,1 @@
+"""Simulated scans, the networks, and their fitting. Nothing else imports PyTorch."""

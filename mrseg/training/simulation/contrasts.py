@@ -1,0 +1,114 @@
+"""How bright each material is. White matter is 1, and the rest are tied to it as in real scans."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrseg.training.simulation.materials import Material as M
+
+KINDS = {"t1": 0.52, "t2": 0.15, "flair": 0.17, "pd": 0.05, "arbitrary": 0.11}
+"""And how often each is drawn."""
+GADOLINIUM_SHARE = 0.15  # of the T1s
+
+_RANGES = {
+    #           t1            t2           flair        pd
+    "grey":   ((0.50, 0.88), (1.15, 1.6), (1.05, 1.45), (1.1, 1.35)),
+    "fluid":  ((0.05, 0.50), (2.0, 4.5),  (0.03, 0.5),  (0.95, 1.5)),
+    "lesion": ((0.40, 0.85), (1.5, 2.6),  (1.3, 2.2),   (1.2, 1.6)),
+    "fat":    ((0.50, 3.30), (0.4, 3.5),  (0.2, 3.0),   (0.6, 2.2)),
+    "muscle": ((0.30, 0.90), (0.25, 0.9), (0.25, 0.9),  (0.5, 1.0)),
+    "mucosa": ((0.20, 1.00), (0.5, 3.0),  (0.3, 1.6),   (0.6, 1.4)),
+    "bone":   ((0.00, 0.20), (0.0, 0.25), (0.0, 0.2),   (0.0, 0.2)),
+    "dura":   ((0.10, 0.75), (0.1, 0.9),  (0.1, 1.1),   (0.2, 1.0)),
+    "vein":   ((0.15, 0.90), (0.0, 1.3),  (0.0, 0.8),   (0.0, 1.2)),
+    "artery": ((0.10, 1.80), (0.0, 0.4),  (0.0, 0.4),   (0.0, 0.5)),
+}  # fmt: skip
+
+# On the scale that has cortex at 0 and white matter at 1.
+_GREY_TO_WHITE = {
+    M.CEREBELLAR_CORTEX: (-0.1, 0.35),
+    M.THALAMUS: (0.35, 0.85),
+    M.CAUDATE: (0.05, 0.5),
+    M.PUTAMEN: (0.25, 0.7),
+    M.PALLIDUM: (0.65, 1.15),
+    M.HIPPOCAMPUS: (-0.1, 0.25),
+    M.AMYGDALA: (-0.1, 0.25),
+    M.ACCUMBENS: (0.05, 0.4),
+    M.BRAIN_STEM: (0.6, 1.05),
+}
+
+
+class Contrast(NamedTuple):
+    """Each array has a value for each material."""
+
+    means: np.ndarray
+    grain: np.ndarray
+    """The σ of its fine texture."""
+    patches: np.ndarray
+    """What is added to it in patches, such as fat among muscles."""
+
+
+def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
+    """`kind` is one of `KINDS`."""
+    level, uniform = _levels(kind, rng), rng.uniform
+    grey, fluid, fat, muscle, bone = (level[n] for n in ("grey", "fluid", "fat", "muscle", "bone"))
+
+    def between(one: float, other: float, least: float = 0, most: float = 1) -> float:
+        return one + uniform(least, most) * (other - one)
+
+    # Vessels and membranes run through the CSF outside the ventricles.
+    outer_csf, marrow = between(fluid, grey, 0, 0.25), between(bone, fat, 0.05, 0.8)
+    means = {
+        M.AIR: 0,
+        M.SKIN: between(muscle, fat, -0.1, 0.6),
+        M.OUTER_FAT: between(muscle, fat, 0.6),
+        M.MIDDLE_FAT: between(muscle, fat, 0.2),
+        M.INNER_FAT: between(muscle, fat, 0, 0.6),
+        M.ORBITAL_FAT: between(muscle, fat, 0.7),
+        M.MUCOSA: level["mucosa"],
+        M.BONE: bone,
+        M.DIPLOE: between(bone, marrow),
+        M.MARROW: marrow,
+        M.ARTERY: level["artery"],
+        M.SPINAL_CORD: between(grey, 1),
+        M.DURA: level["dura"],
+        M.FALX: between(outer_csf, level["dura"]),
+        M.CHOROID_PLEXUS: between(fluid, level["choroid"], 0.3),
+        M.WHITE_MATTER: 1,
+        M.LESION: level["lesion"],
+        **dict.fromkeys((M.SOFT_TISSUE, M.MUSCLE), muscle),
+        **dict.fromkeys((M.VENOUS_SINUS, M.VEIN), level["vein"]),
+        **dict.fromkeys((M.EYE, M.SPINAL_FLUID, M.MIDLINE_VENTRICLE, M.LATERAL_VENTRICLE), fluid),
+        **dict.fromkeys((M.CSF, M.CSF_ON_CORTEX), outer_csf),
+        **dict.fromkeys((M.CORTEX, M.OUTER_CORTEX), grey),
+        **{material: between(grey, 1, *ends) for material, ends in _GREY_TO_WHITE.items()},
+    }
+    table = np.maximum([means[material] for material in M], 0)
+
+    grain = table * uniform(0.03, 0.25)
+    grain[M.CSF :] = table[M.CSF :] * uniform(0, 0.05)
+    grain[[M.CSF, M.CSF_ON_CORTEX]] = abs(grey - fluid) * uniform(0, 0.18)
+    patches = np.zeros(len(M))
+    patches[[M.SOFT_TISSUE, M.INNER_FAT]] = uniform(0.2, 1) * (
+        fat - table[[M.SOFT_TISSUE, M.INNER_FAT]]
+    )
+    patches[M.DIPLOE] = uniform(0, 1) * (marrow - table[M.DIPLOE])
+    patches[[M.MUCOSA, M.MARROW]] = -uniform(0, 0.8, 2) * table[[M.MUCOSA, M.MARROW]]
+    patches[M.DURA] = uniform(0, 1) * (bone - table[M.DURA])
+    return Contrast(table, grain, patches)
+
+
+def _levels(kind: str, rng: np.random.Generator) -> dict[str, float]:
+    if kind == "arbitrary":
+        level = {name: rng.uniform(0.1, 2.5) for name in _RANGES}
+        return level | {"bone": rng.uniform(0, 0.4), "choroid": level["grey"]}
+    column = list(KINDS).index(kind)
+    level = {name: rng.uniform(*ranges[column]) for name, ranges in _RANGES.items()}
+    level["choroid"] = level["grey"]
+    if kind == "t1":
+        level["fluid"] *= level["grey"] / 0.8
+        if rng.random() < GADOLINIUM_SHARE:
+            enhancing = "vein", "artery", "mucosa", "choroid"
+            level |= {name: rng.uniform(1.1, 2.8) for name in enhancing}
+            level["dura"] = rng.uniform(0.6, 1.7)
+    return level

@@ -1,0 +1,127 @@
+"""Give an anatomy another person's shape: their skull, their atrophy and their ventricles."""
+
+from typing import NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from mrseg._runtime.kernels import helper, kernel
+from mrseg._runtime.threads import in_slabs
+from mrseg.interpolation import interpolate
+from mrseg.training.simulation.anatomy import Anatomy
+from mrseg.training.simulation.fields import smooth_noise
+from mrseg.training.simulation.materials import FIRST_INSIDE, Material
+from mrseg.volume import Volume
+
+# Each voxel is sampled at the corners of a tetrahedron, which gives partial volumes.
+CORNERS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) * 0.29
+SKULL_AND_SCALP_MM = 14
+SINKING_DEPTH_MM = 45  # an atrophied surface takes the brain along as far down as this
+_FIRST_INSIDE, _CSF = int(FIRST_INSIDE), int(Material.CSF)
+
+
+class Shape(NamedTuple):
+    """Where each voxel of a grid lies in an anatomy."""
+
+    points: np.ndarray
+    """(*grid, 6): for the skull and what is outside it, and then for what is inside."""
+    corners: np.ndarray
+    """(4, 3): from there to the voxel's samples."""
+    outside_skull_mm: np.ndarray
+    from_ventricles_mm: np.ndarray
+
+
+def draw_shape(anatomy: Anatomy, grid: Volume, rng: np.random.Generator) -> Shape:
+    """The affine of `grid` leads into the anatomy. Fields are worked out on every second voxel."""
+    coarse = Volume(
+        np.empty(np.array(grid.data.shape) // 2 + 1), grid.affine @ np.diag([2, 2, 2, 1])
+    )
+
+    def noise(size_mm: float) -> np.ndarray:
+        return smooth_noise(coarse, size_mm, rng).ravel()
+
+    points = apply_affine(coarse.affine, np.indices(coarse.data.shape).reshape(3, -1).T)
+    for size_mm, most_mm in ((60, 3), (20, 1)):
+        points += rng.uniform(0, most_mm) * np.column_stack([noise(size_mm) for _ in range(3)])
+    outside, outward, beyond, away = np.split(anatomy.distances_at(points), [1, 4, 5], axis=1)
+
+    thinning = np.exp(rng.uniform(-0.4, 0.55) + 0.15 * noise(50))[:, None]
+    skull = points + outward * np.clip(outside, 0, SKULL_AND_SCALP_MM) * (thinning - 1)
+
+    # Atrophy moves the surface inwards, more in some lobes. A young brain fills its skull.
+    sinking_mm = rng.uniform(0, 7) if rng.random() < 0.5 else rng.uniform(-2.5, 0.5)
+    sinking = sinking_mm * np.maximum(1 + rng.uniform(0, 0.6) * noise(70), 0)[:, None]
+    brain = points + outward * sinking * np.clip(1 + outside / SINKING_DEPTH_MM, 0, 1)
+
+    # The ventricles grow into the brain, which is squeezed evenly between them and the skull.
+    if rng.random() < 0.3:
+        growth = rng.uniform(-2, 14) * np.maximum(1 + 0.25 * noise(60), 0)[:, None]
+        span = np.maximum(beyond, 0) + np.maximum(-outside, 0) + 1
+        growth = np.minimum(growth, 0.55 * span)
+        brain -= away * np.minimum(
+            growth * np.maximum(-outside, 0) / (span - growth), beyond + 2
+        ).clip(-3)
+
+    fields = np.hstack([skull, brain, outside, beyond]).reshape(*coarse.data.shape, -1)
+    fine = interpolate(fields, np.indices(grid.data.shape, np.float32).reshape(3, -1).T / 2)
+    fine = fine.reshape(*grid.data.shape, -1)
+    corners = (CORNERS @ grid.affine[:3, :3].T).astype(np.float32)
+    return Shape(fine[..., :6], corners, fine[..., 6], fine[..., 7])
+
+
+def paint(anatomy: Anatomy, shape: Shape, table: np.ndarray) -> np.ndarray:
+    """Each voxel's mean of the columns of a `table` `(materials, m)`, as `(m, *grid)`."""
+    painted = np.zeros((table.shape[1], *shape.points.shape[:3]), np.float32)
+    shares = np.ascontiguousarray(table / len(shape.corners), np.float32)
+    in_slabs(
+        _paint, len(shape.points), anatomy.materials, shape.points, shape.corners, shares, painted
+    )
+    return painted
+
+
+@kernel
+def _paint(
+    start: int,
+    stop: int,
+    materials: np.ndarray,
+    points: np.ndarray,
+    corners: np.ndarray,
+    table: np.ndarray,
+    painted: np.ndarray,
+) -> None:
+    found = np.empty(len(corners), np.uint8)
+    for i in range(start, stop):
+        for j in range(points.shape[1]):
+            for k in range(points.shape[2]):
+                for corner in range(len(corners)):
+                    material = _material_at(materials, points, i, j, k, 0, corners, corner)
+                    if material >= _FIRST_INSIDE:  # fluid fills what the brain has left
+                        material = _material_at(materials, points, i, j, k, 3, corners, corner)
+                        material = max(material, _CSF)
+                    found[corner] = material
+                for column in range(table.shape[1]):
+                    total = np.float32(0)
+                    for material in found:
+                        total += table[material, column]
+                    painted[column, i, j, k] = total
+
+
+@helper
+def _material_at(
+    materials: np.ndarray,
+    points: np.ndarray,
+    i: int,
+    j: int,
+    k: int,
+    first: int,
+    corners: np.ndarray,
+    corner: int,
+) -> int:
+    x = min(max(int(points[i, j, k, first] + corners[corner, 0] + 0.5), 0), materials.shape[0] - 1)
+    y = min(
+        max(int(points[i, j, k, first + 1] + corners[corner, 1] + 0.5), 0), materials.shape[1] - 1
+    )
+    z = min(
+        max(int(points[i, j, k, first + 2] + corners[corner, 2] + 0.5), 0), materials.shape[2] - 1
+    )
+    return int(materials[x, y, z])
