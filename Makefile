@@ -52,7 +52,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # A stamp for each set of packages: .run, or the name of an extra.
-$(VENV)/.run $(VENV)/.dev $(VENV)/.benchmark: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.run $(VENV)/.dev $(VENV)/.benchmark $(VENV)/.train: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing mrseg into $(VENV). This takes a minute or two, once." >&2
 	@$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(if $(filter run,$*),,[$*])"
 	@touch $@ $(VENV)/.run

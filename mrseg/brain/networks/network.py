@@ -1,0 +1,25 @@
+"""A network that ships with mrseg, run by onnxruntime."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+FOLDER = Path(__file__).parent
+
+
+class Network:
+    """It works on one thread, so its sums have one order. Several threads may call it at once."""
+
+    def __init__(self, path: Path) -> None:
+        graph, options = path.read_bytes(), onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.enable_cpu_mem_arena = False  # an arena would keep its memory through the HMRF
+        options.log_severity_level = 3
+        self.sha256 = hashlib.sha256(graph).hexdigest()
+        self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+
+    def __call__(self, image: np.ndarray) -> list[np.ndarray]:
+        """Each of its outputs for one float32 `image` `(channels, *grid)`."""
+        return [output[0] for output in self._session.run(None, {"image": image[None]})]
