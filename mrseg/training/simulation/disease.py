@@ -13,7 +13,7 @@ def lesions(from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generat
 
 
 def cavity(inside: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:
-    """Each voxel's share of a ragged ball, as a stroke or surgery leaves, round a voxel `inside`."""
+    """Each voxel's share of a ragged ball, as a stroke leaves, round a voxel `inside`."""
     centre = np.unravel_index(rng.choice(np.flatnonzero(inside)), inside.shape)
     offsets = [along(axis * rng.uniform(0.7, 1.4), grid) for axis in np.eye(3)]
     distance_mm = np.sqrt(sum((offset - offset[centre]) ** 2 for offset in offsets))

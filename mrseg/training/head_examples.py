@@ -1,0 +1,93 @@
+"""The examples that the head network learns from."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy.spatial.transform import Rotation
+
+from mrseg.brain.extraction.network_input import (
+    CENTRE_MM,
+    GRID_AFFINE,
+    PARTS,
+    PLACE_STEP,
+    PLACE_UNIT_MM,
+    SHAPE,
+    network_input,
+)
+from mrseg.registration.transform import Affine
+from mrseg.training.simulation import scanner
+from mrseg.training.simulation.anatomy import Anatomy
+from mrseg.training.simulation.fields import along, smooth_noise
+from mrseg.training.simulation.scan import simulate_scan
+from mrseg.volume import Volume
+
+ASKEW_SHARE = 0.35  # as on a first look. On a second look the head lies nearly as the template does
+NO_HEAD_SHARE = 0.02
+UNSEEN_WEIGHT = 0.1
+
+
+class Example(NamedTuple):
+    image: np.ndarray
+    shares: np.ndarray
+    """(parts, *grid). They add up to the voxel's share of the inside."""
+    weights: np.ndarray
+    """How much each voxel counts."""
+    places: np.ndarray
+    """(3, *blocks)"""
+    place_weights: np.ndarray
+
+
+def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Example:
+    if rng.random() < NO_HEAD_SHARE:
+        return _no_head(rng)
+    anatomy = anatomies[int(rng.integers(len(anatomies)))]
+    mirror = np.diag([rng.choice([-1, 1]), 1, 1, 1])
+    from_template = Affine(anatomy.from_template @ mirror)
+    frame = Affine(anatomy.from_template).similarity(CENTRE_MM).matrix @ mirror
+    scan = simulate_scan(anatomy, Volume(np.empty(SHAPE), frame @ _pose(rng) @ GRID_AFFINE), rng)
+
+    inside = sum(scan.truth)
+    shares = np.stack([getattr(scan.truth, part) for part in PARTS])
+    # What is cut off can only be guessed, and a guess should not pull the visible edge inwards.
+    weights = np.where(scan.seen | (inside == 0), np.float32(1), np.float32(UNSEEN_WEIGHT))
+    places_mm = apply_affine(from_template.inverse().matrix, _block_means(scan.points))
+    places = np.moveaxis((places_mm - CENTRE_MM) / PLACE_UNIT_MM, -1, 0).astype(np.float32)
+    return Example(
+        network_input(scan.image), shares, weights, places, _block_means(inside * scan.seen)
+    )
+
+
+def _pose(rng: np.random.Generator) -> np.ndarray:
+    if rng.random() < ASKEW_SHARE:
+        degrees, shift_mm = rng.uniform(-1, 1, 3) * (45, 20, 20), rng.normal(0, (7, 13, 16))
+        size = np.exp(rng.uniform(-0.13, 0.2))
+    else:
+        degrees, shift_mm = rng.normal(0, 4, 3), rng.normal(0, 3, 3)
+        size = np.exp(rng.normal(0, 0.03))
+    turn = Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
+    linear = np.diag(size * np.exp(rng.normal(0, 0.035, 3))) @ turn
+    return from_matvec(linear, CENTRE_MM + shift_mm - linear @ CENTRE_MM)
+
+
+def _no_head(rng: np.random.Generator) -> Example:
+    """Blobs or a phantom, all of which is outside."""
+    grid = Volume(np.empty(SHAPE), GRID_AFFINE)
+    pattern = smooth_noise(grid, rng.uniform(4, 50), rng)
+    image = np.maximum(1 + rng.uniform(0, 0.6) * pattern, 0) * (pattern > rng.uniform(-3, 0.5))
+    if rng.random() < 0.7:
+        image *= sum(along(axis / rng.uniform(50, 120), grid) ** 2 for axis in np.eye(3)) < 1
+    scan = scanner.blurred(scanner.noisy(grid.with_data(image), rng), rng)
+    shares = np.zeros((len(PARTS), *SHAPE), np.float32)
+    weights = np.ones(SHAPE, np.float32)
+    nowhere = _block_means(np.zeros(SHAPE, np.float32))
+    return Example(network_input(scan.data), shares, weights, np.stack([nowhere] * 3), nowhere)
+
+
+def _block_means(values: np.ndarray) -> np.ndarray:
+    """From the two voxels that lie across each block's middle."""
+    before, after = (
+        slice(first, None, PLACE_STEP) for first in (PLACE_STEP // 2 - 1, PLACE_STEP // 2)
+    )
+    return (values[before, before, before] + values[after, after, after]) / 2
