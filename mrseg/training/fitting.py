@@ -1,0 +1,86 @@
+"""Fit a network to simulated examples. An interrupted run ends as it would have."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mrseg._runtime.output import write_whole
+from mrseg.errors import InputError
+from mrseg.training.muon import Muon
+
+KERNEL_RATE, OTHER_RATE = 0.02, 0.004
+WARM_SHARE, COOLING_SHARE = 0.02, 0.7  # of the steps, at either end
+STEPS_BETWEEN_CHECKPOINTS = 50
+
+
+def fit(
+    network: nn.Module,
+    loss_at: Callable[[np.random.Generator], Tensor],
+    steps: int,
+    seed: int,
+    checkpoint: Path,
+    report: Callable[[list[float]], None],
+) -> list[float]:
+    """Change the network's weights, and return each step's loss.
+
+    Parameters
+    ----------
+    network : torch.nn.Module
+        With its first weights.
+    loss_at : callable
+        Draws examples with the generator that it is given, and returns the network's loss.
+    steps, seed : int
+        Each step's generator comes from the seed and its own number.
+    checkpoint : pathlib.Path
+        The run goes on from this file if it exists, and keeps it up to date.
+    report : callable
+        Called after each step with the losses so far.
+    """
+    optimizers = _optimizers(network)
+    parts = network, *optimizers
+    losses = _resume(checkpoint, parts, steps, seed) if checkpoint.exists() else []
+    for step in range(len(losses), steps):
+        share = min((step + 1) / (WARM_SHARE * steps), 1, (steps - step) / (COOLING_SHARE * steps))
+        loss = loss_at(np.random.default_rng([seed, step]))
+        network.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1)
+        for optimizer in optimizers:
+            optimizer.param_groups[0]["lr"] = share * optimizer.defaults["lr"]
+            optimizer.step()
+        losses.append(loss.item())
+        if len(losses) % STEPS_BETWEEN_CHECKPOINTS == 0 or len(losses) == steps:
+            file, states = io.BytesIO(), [part.state_dict() for part in parts]
+            torch.save({"run": [steps, seed], "losses": losses, "states": states}, file)
+            write_whole({checkpoint: file.getvalue()})
+        report(losses)
+    return losses
+
+
+def _optimizers(network: nn.Module) -> list[torch.optim.Optimizer]:
+    kernels: list[Tensor] = []
+    others: list[Tensor] = []
+    for weights in network.parameters():
+        (kernels if weights.shape[2:].numel() > 1 else others).append(weights)
+    return [Muon(kernels, KERNEL_RATE), torch.optim.Adam(others, OTHER_RATE, (0.9, 0.99))]
+
+
+def _resume(
+    checkpoint: Path, parts: tuple[nn.Module | torch.optim.Optimizer, ...], steps: int, seed: int
+) -> list[float]:
+    try:
+        stored = torch.load(checkpoint, weights_only=True)
+        is_same_run = stored["run"] == [steps, seed]
+        for part, state in zip(parts, stored["states"], strict=True):
+            part.load_state_dict(state)
+    except Exception as error:  # a damaged archive can raise anything
+        raise InputError(
+            f"{checkpoint}: it is damaged, or another network's. Delete it."
+        ) from error
+    if not is_same_run:
+        raise InputError(f"{checkpoint}: it is from a run with other steps or seed. Delete it.")
+    return stored["losses"]
