@@ -5,16 +5,17 @@ OUT ?= results
 BIN := $(VENV)/bin
 
 # Variables reach the shell through the environment, so that any character in a path is safe.
-export DATASET IMAGE SUBJECT DATA PIPELINE OUT
+export LABELMAPS DATASET IMAGE SUBJECT DATA PIPELINE OUT
 option = $(if $($(1)),$(2) "$$$(1)")
 from_home = $(patsubst ~/%,$(HOME)/%,$(1))
 override IMAGE := $(call from_home,$(IMAGE))
 override DATASET := $(call from_home,$(DATASET))
 override DATA := $(call from_home,$(DATA))
+override LABELMAPS := $(call from_home,$(LABELMAPS))
 override OUT := $(call from_home,$(OUT))
 SHARED = -o "$$OUT" $(call option,DATA,--data) $(call option,PIPELINE,--pipeline) $(ARGS)
 
-.PHONY: segment batch test benchmark check-install lint lock
+.PHONY: segment batch test benchmark networks check-install lint lock
 
 ## Segment IMAGE=, SUBJECT= or, with neither, a sample. Also: PIPELINE= DATA= OUT= ARGS=
 segment: $(VENV)/.run
@@ -32,6 +33,12 @@ test: $(VENV)/.dev
 ## mrseg's speed beside ANTs, or BENCH= any script in benchmarks/*/. ARGS=--publish updates the docs.
 benchmark: $(VENV)/.dev $(VENV)/.benchmark
 	PYTHONPATH=benchmarks $(BIN)/python benchmarks/*/$(or $(BENCH),speed).py $(ARGS)
+
+## Train the shipped networks anew from LABELMAPS=. Run again, it resumes. ARGS=--help has more.
+## With these settings, glibc keeps freed memory for the next step, which saves a fifth of the time.
+networks: $(VENV)/.train
+	@MALLOC_MMAP_THRESHOLD_=2000000000 MALLOC_TRIM_THRESHOLD_=4000000000 \
+		$(BIN)/python -m mrseg.cli.networks "$${LABELMAPS:?give the folder of label maps}" $(ARGS)
 
 ## Install a wheel and a git URL outside the checkout, and run every pipeline from there.
 check-install: $(VENV)/.dev

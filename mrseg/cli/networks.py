@@ -1,0 +1,57 @@
+"""`make networks`, which is for those who change the networks, and so no command of `mrseg`."""
+
+import sys
+import time
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from mrseg.cli.printing import note
+from mrseg.errors import InputError
+
+STEPS = 3000
+STEPS_BETWEEN_LINES = 25
+
+
+def command(
+    label_maps: Annotated[Path, Argument(help="A folder of whole-head label maps at 1 mm.")],
+    output: Annotated[Path | None, Option(help="The default replaces the shipped ones.")] = None,
+    work: Annotated[Path, Option(help="For checkpoints.")] = Path("results/training"),
+    steps: Annotated[int, Option(min=1)] = STEPS,
+    seed: Annotated[int, Option(min=0)] = 0,
+    threads: Annotated[int, Option(min=1)] = 1,
+) -> None:
+    """Train the networks on simulated scans. Run again, it goes on where it was interrupted."""
+    from mrseg.brain.networks.network import FOLDER
+    from mrseg.training.label_maps import label_maps_in
+
+    paths = label_maps_in(label_maps)
+    try:
+        from mrseg.training.head import train_head
+    except ModuleNotFoundError as error:
+        raise InputError("training needs the train extra: pip install '.[train]'.") from error
+
+    times: list[tuple[int, float]] = []
+
+    def show_step(losses: list[float]) -> None:
+        done, now = len(losses), time.monotonic()
+        times.append((done, now))
+        if done > times[0][0] and (done % STEPS_BETWEEN_LINES == 0 or done == steps):
+            minutes = (now - times[0][1]) / (done - times[0][0]) * (steps - done) / 60
+            loss = fmean(losses[-STEPS_BETWEEN_LINES:])
+            note(f"Step {done} of {steps}: loss {loss:.4f}, {minutes:.0f} minutes to go.")
+
+    out = output or FOLDER
+    train_head(paths, out, work, steps, seed, threads, lambda p: note(f"Reading {p}."), show_step)
+    print(f"Written: {out / 'head.onnx'}")
+
+
+if __name__ == "__main__":
+    try:
+        typer.run(command)
+    except InputError as error:
+        note(f"error: {error}")
+        sys.exit(2)
