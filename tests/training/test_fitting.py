@@ -1,0 +1,92 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import mrseg
+from mrseg.brain.extraction.network_input import SHAPE, to_blocks
+from mrseg.brain.networks.network import Network
+from mrseg.cli import networks
+
+torch = pytest.importorskip("torch", reason="needs the train extra")
+
+
+class Interrupted(Exception):
+    pass
+
+
+def fit_a_blur(checkpoint, steps=120, interrupted_at=None):
+    from mrseg.training.fitting import fit
+
+    torch.manual_seed(0)
+    network, reported = torch.nn.Conv3d(1, 2, 3), []
+
+    def loss_at(rng):
+        image = torch.from_numpy(rng.standard_normal((1, 1, 6, 6, 6), np.float32))
+        return (network(image) - torch.nn.functional.avg_pool3d(image, 3, 1)).square().mean()
+
+    def report(losses):
+        reported.append(len(losses))
+        if len(losses) == interrupted_at:
+            raise Interrupted
+
+    return fit(network, loss_at, steps, 0, checkpoint, report), network.weight, reported
+
+
+def test_an_interrupted_run_ends_as_it_would_have(tmp_path):
+    losses, weights, _ = fit_a_blur(tmp_path / "whole.pt")
+    assert weights.detach().numpy() == pytest.approx(1 / 27, abs=0.005)
+    with pytest.raises(Interrupted):
+        fit_a_blur(tmp_path / "cut.pt", interrupted_at=70)
+    resumed_losses, resumed, reported = fit_a_blur(tmp_path / "cut.pt")
+    assert reported[0] == 51 and resumed_losses == losses and torch.equal(resumed, weights)
+
+
+def test_a_checkpoint_of_another_run_or_a_damaged_one_is_refused(tmp_path):
+    checkpoint = tmp_path / "run.pt"
+    fit_a_blur(checkpoint, steps=3)
+    with pytest.raises(mrseg.InputError, match=r"run\.pt.*other steps"):
+        fit_a_blur(checkpoint, steps=4)
+    checkpoint.write_bytes(checkpoint.read_bytes()[:200])
+    with pytest.raises(mrseg.InputError, match=r"run\.pt.*damaged"):
+        fit_a_blur(checkpoint, steps=3)
+
+
+def test_muon_keeps_the_singular_vectors_and_levels_the_values():
+    from mrseg.training.muon import orthogonalized
+
+    matrix = np.random.default_rng(0).standard_normal((6, 40)) * np.geomspace(1, 20, 6)[:, None]
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    values = left.T @ orthogonalized(torch.from_numpy(matrix)).numpy() @ right.T
+    assert values == pytest.approx(np.diag(np.diag(values)), abs=1e-9)
+    assert np.diag(values) == pytest.approx(1, abs=0.35)
+
+
+def test_a_few_steps_lower_the_loss_and_give_a_network_that_runs(
+    label_map, training_folder, tmp_path, capfd
+):
+    from mrseg.training.head_network import HeadNetwork
+
+    (tmp_path / "maps").mkdir()
+    (tmp_path / "maps" / label_map.name).symlink_to(label_map)
+    networks.command(tmp_path / "maps", tmp_path, training_folder, steps=8)
+    assert "Step 8 of 8" in capfd.readouterr().err
+    stored = torch.load(training_folder / "head.pt")
+    assert np.mean(stored["losses"][-3:]) < 0.75 * stored["losses"][0]
+    record = json.loads((tmp_path / "head.json").read_bytes())
+    assert record["steps"] == 8 and list(record["label_maps"]) == [label_map.name]
+
+    network, image = HeadNetwork(), np.random.default_rng(0).random((1, *SHAPE), np.float32)
+    network.load_state_dict(stored["states"][0])
+    by_torch = network(torch.from_numpy(to_blocks(image))[None])
+    by_onnx = Network(tmp_path / "head.onnx")(to_blocks(image))
+    for ours, theirs in zip(by_onnx, by_torch, strict=True):
+        assert ours.std() > 0.01 and np.allclose(ours, theirs[0].detach(), atol=0.005)
+
+
+def test_a_folder_without_label_maps_gets_one_message(tmp_path):
+    command = [sys.executable, "-m", "mrseg.cli.networks", tmp_path]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (2, f"error: {tmp_path}: it holds no label map.\n")

@@ -1,0 +1,135 @@
+"""The simulator, against the label map that it starts from."""
+
+import numpy as np
+import pytest
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
+
+import mrseg
+from mrseg.brain.extraction.network_input import (
+    CENTRE_MM,
+    GRID_AFFINE,
+    PARTS,
+    PLACE_STEP,
+    PLACE_UNIT_MM,
+    from_blocks,
+    to_blocks,
+)
+from mrseg.brain.priors.library import Priors
+from mrseg.registration.transform import Affine
+from mrseg.training import head_examples
+from mrseg.training.label_maps import anatomy_of
+from mrseg.training.simulation import contrasts, scanner
+from mrseg.training.simulation.anatomy import prepare_anatomy
+from mrseg.training.simulation.materials import Material
+from mrseg.training.simulation.scan import CHANCES, simulate_scan
+
+VOXEL_MM = 4
+NOTHING = dict.fromkeys(CHANCES, 0)
+
+
+@pytest.fixture(scope="module")
+def anatomy(label_map, training_folder):
+    return anatomy_of(label_map, training_folder)
+
+
+@pytest.fixture(scope="module")
+def simulate(anatomy):
+    shape = np.array(anatomy.materials.shape) // VOXEL_MM
+    grid = mrseg.Volume(np.empty(shape), from_matvec(VOXEL_MM * np.eye(3)))
+
+    def simulate(seed, *faults):
+        chances = NOTHING | dict.fromkeys(faults, 1)
+        return simulate_scan(anatomy, grid, np.random.default_rng(seed), chances)
+
+    return simulate
+
+
+def ml(shares):
+    return shares.sum() * VOXEL_MM**3 / 1000
+
+
+def test_a_seed_gives_one_scan(simulate):
+    first, again, other = (simulate(seed, *CHANCES).image for seed in (0, 0, 1))
+    assert (first == again).all() and (first != other).any()
+
+
+def test_brains_differ_far_more_than_the_skulls_that_hold_them(simulate, label_map):
+    labels = mrseg.load(label_map).data
+    within_bone_ml = ((labels > 0) & (labels < 500)).sum() / 1000
+    truths = [simulate(seed).truth for seed in range(30)]
+    assert all(sum(truth).max() < 1.001 for truth in truths)
+    skulls = np.array([ml(sum(truth)) for truth in truths])
+    assert skulls == pytest.approx(within_bone_ml, rel=0.13)
+    brains = np.array([ml(truth.grey + truth.white) for truth in truths]) / skulls
+    assert brains.min() < 0.6 and brains.max() > 0.78
+    ventricles = [ml(truth.ventricles) for truth in truths]
+    assert max(ventricles) > 150 > 2 * min(ventricles)
+
+
+@pytest.mark.parametrize(
+    ("kind", "darkest_first"),
+    [
+        ("t1", ("LATERAL_VENTRICLE", "CORTEX", "THALAMUS", "WHITE_MATTER")),
+        ("t2", ("WHITE_MATTER", "THALAMUS", "CORTEX", "LATERAL_VENTRICLE")),
+        ("flair", ("LATERAL_VENTRICLE", "WHITE_MATTER", "THALAMUS", "CORTEX")),
+    ],
+)
+def test_a_contrast_orders_the_tissues_as_a_scanner_does(kind, darkest_first):
+    for seed in range(50):
+        means = contrasts.draw_contrast(kind, np.random.default_rng(seed)).means
+        assert (np.diff([means[Material[name]] for name in darkest_first]) > 0).all()
+
+
+def test_stripping_takes_the_head_and_leaves_the_brain(simulate):
+    for seed in range(4):
+        whole, loose, tight = (
+            simulate(seed, *faults) for faults in ((), ("stripped", "loosely"), ("stripped",))
+        )
+        assert whole.seen.all() and tight.seen.sum() < loose.seen.sum() < 0.5 * whole.seen.sum()
+        assert tight.seen[tight.truth.white > 0.9].all()
+        assert not tight.image[~ndimage.maximum_filter(tight.seen, 5)].any()
+
+
+def test_a_cavity_turns_brain_to_fluid_within_the_same_skull(simulate):
+    healthy, stroke = simulate(3).truth, simulate(3, "cavity").truth
+    assert ml(stroke.csf) > ml(healthy.csf) + 1
+    assert np.allclose(sum(stroke), sum(healthy), atol=1e-5)
+
+
+def test_thick_slices_blur_one_axis_and_keep_the_mean():
+    rng = np.random.default_rng(0)
+    scan = mrseg.Volume(1 + rng.random((40, 40, 40), np.float32), np.eye(4))
+    thick = scanner.in_thick_slices(scan, rng).data
+    across, *within = sorted(np.diff(thick, axis=axis).std() for axis in range(3))
+    assert across < 0.5 * min(within) and thick.mean() == pytest.approx(1.5, 0.01)
+
+
+def test_an_examples_places_are_those_of_the_template(anatomy, monkeypatch):
+    """The cavity, carried by the places alone, lies on the template's brain. Half are mirrored."""
+    monkeypatch.setattr(head_examples, "NO_HEAD_SHARE", 0)
+    monkeypatch.setattr(head_examples, "ASKEW_SHARE", 1)
+    template = Priors().template
+    for seed in range(4):
+        example = head_examples.draw_example([anatomy], np.random.default_rng(seed))
+        known = example.place_weights > 0.5
+        points = apply_affine(GRID_AFFINE, PLACE_STEP * np.argwhere(known) + 3.5)
+        places = CENTRE_MM + PLACE_UNIT_MM * example.places[:, known].T
+        rows = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), places)[0].T
+        assert np.linalg.det(rows[:, :3]) > 0 and len(example.shares) == len(PARTS)
+        cavity = mrseg.Volume(example.shares.sum(axis=0), GRID_AFFINE)
+        moved = Affine(np.vstack([rows, [0, 0, 0, 1]])).resample(cavity, template.image("t1"))
+        assert (moved[template.distance < -4] > 0.5).mean() > 0.93
+
+
+def test_blocks_hold_cubes_of_neighbours():
+    maps = np.arange(2 * 4 * 6 * 8).reshape(2, 4, 6, 8)
+    assert (to_blocks(maps)[8:, 1, 2, 3] == maps[1, 2:, 4:, 6:].ravel()).all()
+    assert (from_blocks(to_blocks(maps)) == maps).all()
+
+
+@pytest.mark.parametrize(("voxel_mm", "cause"), [(2, "voxels of 1 mm"), (1, "labels no bone")])
+def test_what_is_no_label_map_of_a_whole_head_is_refused(brain, voxel_mm, cause):
+    labels = mrseg.Volume(brain.truth, from_matvec(voxel_mm * np.eye(3)))
+    with pytest.raises(mrseg.InputError, match=cause):
+        prepare_anatomy(labels, Priors().template)
