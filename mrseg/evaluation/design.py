@@ -70,6 +70,18 @@ def check_not_collinear(design: Design) -> None:
             )
 
 
+def person_means(values: np.ndarray, people: np.ndarray) -> np.ndarray:
+    """For each scan, the mean over all the scans of its person.
+
+    >>> person_means(np.array([1.0, 5, 3]), np.array(list("aba"))).tolist()
+    [2.0, 5.0, 2.0]
+    """
+    _, person, scans = np.unique(people, return_inverse=True, return_counts=True)
+    sums = np.zeros((len(scans), *values.shape[1:]))
+    np.add.at(sums, person, values)
+    return (sums.T / scans).T[person]
+
+
 def _coded(name: str, variable: Variable, skip_first: bool) -> list[tuple[str, np.ndarray]]:
     if not variable.levels:
         return [(name, variable.values)]

@@ -12,14 +12,12 @@ from mrseg.evaluation.regression import false_discovery_rates, fit_linear
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
 from mrseg.report.effects import Effects, Model
+from mrseg.study.analysis.predictors import complete_cases
 from mrseg.study.analysis.sample import Sample
-from mrseg.study.sources.columns import is_missing
 from mrseg.study.table import results
 from mrseg.study.table.results import Row, values_of
-from mrseg.study.table.variables import read_variable
 
 SPARE_PEOPLE = 2  # beyond one for each coefficient
-_CODES = range(3, 7)  # so many distinct whole numbers may stand for groups
 _EXACT_FIT = 1e-12  # residuals this small, as a share of the values, are rounding
 
 
@@ -39,7 +37,7 @@ def find_effects(
 
     is_measured = np.isfinite(values_of(sample.rows, INTRACRANIAL)).any()
     adjusts = intracranial and is_measured and any(measure.head_size for measure in measures)
-    sample, variables = _complete_cases(sample, [*named, INTRACRANIAL] if adjusts else named)
+    sample, variables = complete_cases(sample, [*named, INTRACRANIAL] if adjusts else named)
     models = []
     faults: dict[str, list[str]] = {}
     for measure in measures:
@@ -51,53 +49,18 @@ def find_effects(
         except InputError as error:
             faults.setdefault(str(error), []).append(measure.name)
     if not models:
-        raise InputError(" ".join([next(iter(faults)), *map(_sentence, sample.on_left_out())]))
+        raise sample.error(next(iter(faults)))
 
     warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models)]
     warnings += [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
     if adjusts or INTRACRANIAL in named:
-        head_size = "Volumes are adjusted for intracranial volume."
+        mean = ", as each person's mean" if len(set(sample.people)) < len(sample.rows) else ""
+        head_size = f"Volumes are adjusted for intracranial volume{mean}."
     elif is_measured:
         head_size = "Nothing is adjusted for intracranial volume."
     else:
         head_size = "Nothing is adjusted for head size: intracranial volume was not measured."
     return Effects(formula, terms, models, _rows(models), head_size, sample.left_out, warnings)
-
-
-def _complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[str, Variable]]:
-    """The scans that have all `columns`, and those as variables."""
-    variables, notices, reasons = {}, [], [""] * len(sample.rows)
-    for column in columns:
-        variables[column], said = read_variable(sample.rows, column)
-        notices += said
-        for index in np.flatnonzero(np.isnan(variables[column].values)):
-            reasons[index] = reasons[index] or _why_missing(sample.rows[index], column)
-    sample = sample.without(reasons)
-    if not sample.rows:
-        raise InputError(" ".join(["no scan is left.", *map(_sentence, sample.on_left_out())]))
-    variables = {name: each.at(np.equal(reasons, "")) for name, each in variables.items()}
-    for name, variable in variables.items():
-        notices += _on_coding(name, variable, sample.people)
-    return replace(sample, warnings=sample.warnings + notices), variables
-
-
-def _why_missing(row: Row, column: str) -> str:
-    if column == INTRACRANIAL:
-        return "intracranial volume was not measured (--no-intracranial keeps them)"
-    cell = "" if isinstance(row.get(column), Measure) else str(row.get(column) or "")
-    return f"{column} is missing" if is_missing(cell) else f"{column} is '{cell}'"
-
-
-def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
-    distinct = np.unique(variable.values)
-    if variable.levels:
-        sizes = [len(set(people[variable.values == index])) for index in distinct]
-        alone = [level for level, size in zip(variable.levels, sizes, strict=True) if size == 1]
-        return [f"in {name}, only one person has {listed(alone)}."] if alone else []
-    is_personal = len(set(zip(people, variable.values, strict=True))) == len(set(people))
-    if is_personal and len(distinct) in _CODES and (np.diff(distinct) == 1).all():
-        return [f"{name} is read as a number. If it stands for groups, write them as A, B, C."]
-    return []
 
 
 def _fit(
@@ -159,7 +122,3 @@ def _rows(models: list[Model]) -> list[Row]:
             row["q"] = q
     terms = sorted(by_term, key=lambda term: term == INTRACRANIAL)
     return [row for term in terms for row in by_term[term]]
-
-
-def _sentence(clause: str) -> str:
-    return clause[0].upper() + clause[1:]

@@ -41,6 +41,11 @@ class Sample:
             names[reason].append(name)
         return [f"left out, as {why}: {listed(who, _MOST_NAMED)}." for why, who in names.items()]
 
+    def error(self, cause: str) -> InputError:
+        """It says who is left out, which is often the reason behind the cause."""
+        sentences = [clause[0].upper() + clause[1:] for clause in self.on_left_out()]
+        return InputError(" ".join([cause, *sentences]))
+
 
 def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> Sample:
     """The scans that were segmented, and that neither mrseg nor a person has rejected."""

@@ -1,0 +1,57 @@
+"""The columns that a model rests on, for the scans that have all of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mrseg.errors import listed
+from mrseg.evaluation.design import Variable, person_means
+from mrseg.measures import Measure
+from mrseg.quantities import INTRACRANIAL
+from mrseg.study.analysis.sample import Sample
+from mrseg.study.sources.columns import is_missing
+from mrseg.study.table.results import Row
+from mrseg.study.table.variables import read_variable
+
+_CODES = range(3, 7)  # so many distinct whole numbers may stand for groups
+
+
+def complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[str, Variable]]:
+    """The scans that have all `columns`, and those as variables."""
+    variables, notices, reasons = {}, [], [""] * len(sample.rows)
+    for column in columns:
+        variables[column], said = read_variable(sample.rows, column)
+        notices += said
+        for index in np.flatnonzero(np.isnan(variables[column].values)):
+            reasons[index] = reasons[index] or _why_missing(sample.rows[index], column)
+    sample = sample.without(reasons)
+    if not sample.rows:
+        raise sample.error("no scan is left.")
+    variables = {name: each.at(np.equal(reasons, "")) for name, each in variables.items()}
+    if INTRACRANIAL in variables:
+        # The head does not change between scans, but its measurement does. That noise would
+        # flatten the slope, and leave part of the head's size to pass for an effect of sex.
+        means = person_means(variables[INTRACRANIAL].values, sample.people)
+        variables[INTRACRANIAL] = Variable(means)
+    for name, variable in variables.items():
+        notices += _on_coding(name, variable, sample.people)
+    return replace(sample, warnings=sample.warnings + notices), variables
+
+
+def _why_missing(row: Row, column: str) -> str:
+    if column == INTRACRANIAL:
+        return "intracranial volume was not measured (--no-intracranial keeps them)"
+    cell = "" if isinstance(row.get(column), Measure) else str(row.get(column) or "")
+    return f"{column} is missing" if is_missing(cell) else f"{column} is '{cell}'"
+
+
+def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
+    distinct = np.unique(variable.values)
+    if variable.levels:
+        sizes = [len(set(people[variable.values == index])) for index in distinct]
+        alone = [level for level, size in zip(variable.levels, sizes, strict=True) if size == 1]
+        return [f"in {name}, only one person has {listed(alone)}."] if alone else []
+    is_personal = len(set(zip(people, variable.values, strict=True))) == len(set(people))
+    if is_personal and len(distinct) in _CODES and (np.diff(distinct) == 1).all():
+        return [f"{name} is read as a number. If it stands for groups, write them as A, B, C."]
+    return []
