@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrseg.errors import listed
 from mrseg.evaluation.design import Design, Variable
 from mrseg.evaluation.formula import Term
 from mrseg.evaluation.regression import Fit
+from mrseg.evaluation.slopes import Slopes
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
 
@@ -23,7 +25,15 @@ class Model(NamedTuple):
     people: np.ndarray
     variables: dict[str, Variable]
     design: Design
+    slopes: Slopes
     fit: Fit
+
+    @property
+    def kind(self) -> str:
+        if len(set(self.people)) == len(self.people):
+            return "ordinary least squares"
+        slopes = "".join(f" and a slope on {name}" for name in self.slopes.names)
+        return f"a mixed model with an intercept{slopes} for each person"
 
     def adjusted(self, columns: Term) -> tuple[np.ndarray, np.ndarray]:
         """The values and the fit, with every term that has another column held at its mean."""
@@ -52,11 +62,12 @@ class Effects(NamedTuple):
     def description(self) -> list[str]:
         model = max(self.models, key=lambda model: len(model.values))
         scans, people = len(model.values), len(set(model.people))
-        if scans > people:
-            kind = f"{scans} scans of {people} people: a mixed model with an intercept for each"
-        else:
-            kind = f"{people} people: ordinary least squares"
-        sentences = [f"{kind}, on {self.formula.strip()}.", self.head_size]
+        size = f"{scans} scans of {people} people" if scans > people else f"{people} people"
+        sentences = [f"{size}: {model.kind}, on {self.formula.strip()}."]
+        for kind in dict.fromkeys(other.kind for other in self.models if other.kind != model.kind):
+            names = listed(other.measure.name for other in self.models if other.kind == kind)
+            sentences.append(f"With fewer scans, it is {kind} for {names}.")
+        sentences.append(self.head_size)
         for name in dict.fromkeys(name for term in self.terms for name in term):
             if levels := model.variables[name].levels:
                 sentences.append(f"For {name}, each group is compared with {levels[0]}.")

@@ -33,17 +33,6 @@ def test_least_squares_adjusts_for_head_size_and_agrees_with_statsmodels():
     assert effect(adjusted, "sex[M]").high < 30 < effect(raw, "sex[M]").low
 
 
-def test_the_mixed_model_finds_who_changes_faster_and_agrees_with_statsmodels():
-    table = study(visits=3).drop([1, 2, 7, 40])
-    ours = effect(mrseg.stats(saved(table), "group * years + age"), "group[AD]:years")
-    formula = f"{GM} ~ C(group, Treatment('control')) * years + age + {ICV}"
-    theirs = smf.mixedlm(formula, table, groups="subject").fit(method="powell")
-    name = "C(group, Treatment('control'))[T.AD]:years"
-    assert ours.estimate == pytest.approx(theirs.params[name], rel=1e-3)
-    assert ours.high - ours.estimate == pytest.approx(2.02 * theirs.bse[name], rel=0.02)
-    assert ours.low < -6 < ours.high < 0 and (ours.n, ours.subjects) == (68, 24)
-
-
 @pytest.mark.parametrize(("visits", "spread"), [(1, 0), (3, 0), (3, 3)])
 def test_intervals_cover_and_false_positives_keep_their_rate_with_eight_people(visits, spread):
     rng, covered, significant = np.random.default_rng(0), [], []

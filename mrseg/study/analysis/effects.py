@@ -9,6 +9,7 @@ from mrseg.errors import InputError, listed
 from mrseg.evaluation.design import Variable, check_not_collinear, make_design
 from mrseg.evaluation.formula import Term, parse_formula
 from mrseg.evaluation.regression import false_discovery_rates, fit_linear
+from mrseg.evaluation.slopes import choose_slopes
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
 from mrseg.report.effects import Effects, Model
@@ -52,6 +53,11 @@ def find_effects(
         raise sample.error(next(iter(faults)))
 
     warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models)]
+    if lacking := dict.fromkeys(name for model in models for name in model.slopes.lacking):
+        warnings.append(
+            f"the data are too few for each person's own slope on {listed(lacking)}. If people "
+            "differ in that slope, its p is too small."
+        )
     warnings += [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
     if adjusts or INTRACRANIAL in named:
         mean = ", as each person's mean" if len(set(sample.people)) < len(sample.rows) else ""
@@ -80,7 +86,9 @@ def _fit(
     residuals = values - design.matrix @ np.linalg.lstsq(design.matrix, values)[0]
     if np.abs(residuals).max() < _EXACT_FIT * np.abs(values).max():
         raise InputError("the measure follows exactly from the formula's columns.")
-    return Model(measure, values, people, used, design, fit_linear(values, design.matrix, people))
+    slopes = choose_slopes(terms, used, people)
+    fit = fit_linear(values, design.matrix, people, slopes.matrix)
+    return Model(measure, values, people, used, design, slopes, fit)
 
 
 def _check_enough(people: int, coefficients: int) -> None:
@@ -115,6 +123,7 @@ def _rows(models: list[Model]) -> list[Row]:
             row = {"measure": model.measure.name, "term": term, **ends, "p": p, "q": None}
             row |= {"n": len(model.values), "subjects": len(set(model.people))}
             row |= {f"{name}_percent": 100 * value / mean for name, value in ends.items()}
+            row["model"] = model.kind
             by_term.setdefault(term, []).append(row)
     for rows in by_term.values():
         rates = false_discovery_rates(np.array([row["p"] for row in rows]))

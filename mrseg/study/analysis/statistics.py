@@ -44,8 +44,8 @@ def stats(
     """Test how each volume depends on a study's own columns, or measure how well it repeats.
 
     Each measure gets a linear model: ordinary least squares or, where people have several scans,
-    a mixed model with an intercept for each. The `mrseg` logger names who was left out, and why.
-    The table's `attrs["description"]` says what was fitted.
+    a mixed model with an intercept and, if the data allow, slopes for each. The `mrseg` logger
+    names who was left out, and why. The table's `attrs["description"]` says what was fitted.
 
     Parameters
     ----------
@@ -77,6 +77,7 @@ def stats(
         - `estimate_percent`, `low_percent`, `high_percent`: the same, over the measure's mean.
         - `p`, `q`: the t-test, and the false discovery rate over that term's measures.
         - `n`, `subjects`: the numbers of scans and of people.
+        - `model`: the kind of model that was fitted.
 
         With `repeatability`, a row for each `measure`: `icc`, the intraclass correlation; `cv`,
         the standard deviation within a person as a fraction of the mean; and `subjects`.
