@@ -14,7 +14,7 @@ from mrseg.brain.measures import catalogue
 from mrseg.measures import Measure
 from mrseg.study.running import batch
 from mrseg.study.running.task import perform
-from mrseg.study.table.results import read_results
+from mrseg.study.table.reading import read_results
 
 
 def brain_width(fitted):
@@ -95,4 +95,4 @@ def test_each_result_says_which_method_really_gave_it(mrseg_cli, brain, clean_re
 @pytest.mark.parametrize(("stored", "method"), [(STORED, "intensity"), (STORED_02, "atlas")])
 def test_the_method_of_an_earlier_sidecar_follows_from_its_content(tmp_path, stored, method):
     shutil.copytree(stored / "results", tmp_path / "r", ignore=shutil.ignore_patterns("*.csv"))
-    assert {row["method"] for row in read_results(tmp_path / "r")} == {method}
+    assert {row["method"] for row in read_results(tmp_path / "r")[0]} == {method}

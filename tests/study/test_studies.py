@@ -16,7 +16,7 @@ from mrseg.pipeline import run
 from mrseg.pipeline.request import make_request
 from mrseg.study.running import task
 from mrseg.study.sources.reading import read_study
-from mrseg.study.table.results import read_results
+from mrseg.study.table.reading import read_results
 
 THRESHOLDS = "--pipeline=multilevel"
 
@@ -144,7 +144,7 @@ def test_errors_in_a_manifest_give_the_line(tmp_path, text, message):
 def test_a_table_of_results_may_have_totals_but_no_text_for_a_number(tmp_path):
     text = "subject,status,volume_GM_ml\n,,ml\na,ok,600\nb,ok,{}\nTotal,,=SUM(C3:C4)\n"
     (tmp_path / "results.csv").write_text(text.format(500))
-    assert [row["volume_GM_ml"].value for row in read_results(tmp_path)] == [600, 500]
+    assert [row["volume_GM_ml"].value for row in read_results(tmp_path)[0]] == [600, 500]
     (tmp_path / "results.csv").write_text(text.format("?"))
     with pytest.raises(mrseg.InputError, match=r"line 4 has '\?' for volume_GM_ml"):
         read_results(tmp_path)

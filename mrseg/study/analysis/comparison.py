@@ -16,7 +16,8 @@ from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.study.analysis.pairing import pair_scans
-from mrseg.study.table.results import Row, identity_of, measures, plausible, read_results, values_of
+from mrseg.study.table.reading import read_results
+from mrseg.study.table.results import Row, identity_of, measures, plausible, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +115,8 @@ def compare_folders(
 
     tables, pairs, warnings = {}, [], []
     for folder in folders:
-        read = read_results(folder)
+        read, notices = read_results(folder)
+        warnings += [f"{folder}: {notice}" for notice in notices]
         kept = read if include_implausible else plausible(read)
         if len(kept) < len(read):
             warnings.append(f"{folder}: {len(read) - len(kept)} implausible results are left out.")

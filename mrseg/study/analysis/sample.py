@@ -11,6 +11,7 @@ import numpy as np
 from mrseg.errors import InputError, listed, unknown
 from mrseg.measures import Measure
 from mrseg.study.table import ratings, results
+from mrseg.study.table.reading import read_results
 from mrseg.study.table.results import Row, identity_of
 
 _MOST_NAMED = 40
@@ -49,8 +50,9 @@ class Sample:
 
 def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> Sample:
     """The scans that were segmented, and that neither mrseg nor a person has rejected."""
-    rows = results.read_results(source)
-    rows, warnings = results.with_decimal_points(rows)
+    rows, warnings = read_results(source)
+    rows, said = results.with_decimal_points(rows)
+    warnings += said
 
     verdicts = [ratings.Rating()] * len(rows)
     if rated:
@@ -87,11 +89,11 @@ def _fits(measure: Measure, pattern: str) -> bool:
 
 
 def _reason(row: Row, verdict: str, include_implausible: bool) -> str:
-    if row["status"].lower() != "ok":
+    if row["status"] != "ok":
         return "the segmentation failed" if row["status"] == "failed" else "the status is not ok"
     if verdict == "reject":
         return "the rating is reject"
-    if not results.plausible([row]) and verdict != "accept" and not include_implausible:
+    if row["implausible"] and verdict != "accept" and not include_implausible:
         return "the result is implausible"
     return ""
 

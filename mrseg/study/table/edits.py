@@ -50,16 +50,19 @@ def find_edits(folder: Path) -> Edits:
     except InputError:
         return Edits(cells, copy)
 
+    typed = _typed_columns(list(rows[0]) if rows else [], record)
     for row in rows:
         key = row.get("output") or row.get("image") or str(results.identity_of(row))
-        cells[key] = {name: text for name, text in row.items() if _is_typed(name, record)}
+        cells[key] = {name: text for name, text in row.items() if name in typed}
     return Edits(cells, copy)
 
 
-def _is_typed(column: str, record: dict[str, Any]) -> bool:
-    if record:
-        return column not in record["columns"]
-    return column == "method" or not results.is_ours(column)  # 0.1 had no record, and no method
+def _typed_columns(header: list[str], record: dict[str, Any]) -> set[str]:
+    if not record:  # 0.1 had no record, and no method
+        return {name for name in header if name == "method" or not results.is_ours(name)}
+    # A column that is gone as it was spelt has only been put in another letter case.
+    recased = {name.lower() for name in record["columns"] if name not in header}
+    return {name for name in header if name.lower() not in recased} - set(record["columns"])
 
 
 def _read_record(path: Path) -> dict[str, Any]:

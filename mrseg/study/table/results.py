@@ -1,21 +1,16 @@
 """`results.csv`: a row for each scan, made from its sidecar."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrseg.errors import InputError
-from mrseg.io.tables import TableRow, format_table, names_no_record, read_table
+from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.pipeline.measures import measures_of, method_of
 from mrseg.quantities import KNOWN, of_column
-from mrseg.study.sources.columns import is_missing, use_decimal_points
+from mrseg.study.sources.columns import use_decimal_points
 from mrseg.study.sources.scan import Identity, Scan, identify
-from mrseg.study.table import descriptions
 
 Row = dict[str, Any]
 """By column. A measure's cell is the whole `Measure`."""
@@ -24,7 +19,6 @@ TABLE = "results.csv"
 _FIRST = ("subject", "session", "run", "status", "error", "pipeline")
 _LAST = ("method", "score_scope", "seconds", "implausible", "warnings", "image", "output")
 FIXED_COLUMNS = _FIRST + _LAST
-_METHODS = ("", "network", "atlas", "intensity", "model", "external")
 
 
 class Summary(NamedTuple):
@@ -64,8 +58,7 @@ def identity_of(row: Row) -> Identity:
 
 
 def plausible(rows: Sequence[Row]) -> list[Row]:
-    """The rows that are not marked implausible. A spreadsheet may have changed the mark's case."""
-    return [row for row in rows if str(row.get("implausible")).lower() != "true"]
+    return [row for row in rows if not row.get("implausible")]
 
 
 def is_ours(column: str) -> bool:
@@ -126,54 +119,3 @@ def encode(rows: Sequence[Row]) -> bytes:
         for row in rows
     )
     return format_table(plain, columns(rows))
-
-
-def read_results(folder: Path) -> list[Row]:
-    """A batch's table or, for scans that were segmented one by one, rows made of their sidecars."""
-    if not folder.exists():
-        raise InputError(f"{folder}: no such folder of results.")
-    table = folder / TABLE if folder.is_dir() else folder
-    rows = _read_table(table) if table.exists() else _read_sidecars(folder)
-    if not rows:
-        raise InputError(f"{folder}: it holds no results of mrseg. Run `mrseg batch` first.")
-    return rows
-
-
-def _read_table(table: Path) -> list[Row]:
-    described, rows = descriptions.read_beside(table), []
-    for cells in read_table(table, ["subject", "status"], FIXED_COLUMNS):
-        # A row of totals or of units, added in a spreadsheet.
-        if cells["status"] not in ("ok", "failed") and names_no_record(cells["subject"]):
-            continue
-        row: Row = dict(cells)
-        for name in cells:
-            if measure := of_column(name) or described.get(name):
-                row[name] = replace(measure, value=_number(cells, name, table))
-        rows.append(row)
-    # Before 0.3, a column of this name could only be the user's.
-    if any(row.get("method", "").partition("+")[0].lower() not in _METHODS for row in rows):
-        for row in rows:
-            row.setdefault("manifest_method", row.pop("method", ""))
-    return rows
-
-
-def _read_sidecars(folder: Path) -> list[Row]:
-    rows = []
-    for path in sorted(folder.rglob("*_dseg.json")):
-        scan = Scan(path.name.removesuffix("_dseg.json"), path)
-        try:
-            rows.append(row_of(scan, json.loads(path.read_bytes())))
-        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-            raise InputError(f"{path}: it is damaged, or no sidecar of mrseg's.") from error
-    return rows
-
-
-def _number(cells: TableRow, column: str, table: Path) -> float | None:
-    cell = cells[column]
-    try:
-        # mrseg writes no thousands separator, so a comma is a spreadsheet's decimal comma.
-        return None if is_missing(cell) else float(cell.replace(",", "."))
-    except ValueError:
-        raise InputError(
-            f"{table}: line {cells.line} has '{cell}' for {column}, where a number should stand."
-        ) from None

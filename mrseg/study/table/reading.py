@@ -1,0 +1,80 @@
+"""A batch's results, read back from a table that a spreadsheet may have changed."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mrseg.errors import InputError, about
+from mrseg.io.tables import TableRow, names_no_record, read_table
+from mrseg.study.sources.columns import is_missing
+from mrseg.study.sources.scan import Scan
+from mrseg.study.table import descriptions
+from mrseg.study.table.headers import measures_in
+from mrseg.study.table.numbers import read_numbers
+from mrseg.study.table.results import FIXED_COLUMNS, TABLE, Row, row_of
+
+_METHODS = ("", "network", "atlas", "intensity", "model", "external")
+# With the words that spreadsheets write in other languages. Some databases write -1 for true.
+_TRUE = "true t yes y x 1 -1 wahr vrai verdadero verdadeiro vero waar sant sand prawda"
+_FALSE = "false f no n 0 falsch faux falso onwaar falskt falsk usann fałsz"
+_TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+
+
+def read_results(folder: Path) -> tuple[list[Row], list[str]]:
+    """A batch's table or, for scans that were segmented one by one, rows made of their sidecars.
+
+    The notices name the cells that are not taken as they stand.
+    """
+    if not folder.exists():
+        raise InputError(f"{folder}: no such folder of results.")
+    table = folder / TABLE if folder.is_dir() else folder
+    rows, notices = _read_table(table) if table.exists() else (_read_sidecars(folder), [])
+    if not rows:
+        raise InputError(f"{folder}: it holds no results of mrseg. Run `mrseg batch` first.")
+    return rows, notices
+
+
+def _read_table(table: Path) -> tuple[list[Row], list[str]]:
+    lines = [
+        line
+        for line in read_table(table, ["subject", "status"], FIXED_COLUMNS)
+        # A row of totals or of units may have been added in a spreadsheet.
+        if line["status"].lower() in ("ok", "failed") or not names_no_record(line["subject"])
+    ]
+    measures = measures_in(list(lines[0]) if lines else [], descriptions.read_beside(table))
+    with about(table):
+        numbers, notices = read_numbers(lines, measures)
+        marks = [_is_implausible(line) for line in lines]
+    rows = []
+    for index, line in enumerate(lines):
+        row: Row = {column: cell for column, cell in line.items() if column not in measures}
+        for column, measure in measures.items():
+            value = float(numbers[column][index])
+            row[measure.name] = replace(measure, value=None if np.isnan(value) else value)
+        rows.append(row | {"status": line["status"].lower(), "implausible": marks[index]})
+    # Before 0.3, a column of this name could only be the user's.
+    if any(row.get("method", "").partition("+")[0].lower() not in _METHODS for row in rows):
+        for row in rows:
+            row.setdefault("manifest_method", row.pop("method", ""))
+    return rows, notices
+
+
+def _is_implausible(line: TableRow) -> bool:
+    cell = line.get("implausible", "")
+    word = cell.lower().replace(",", ".").partition(".0")[0]
+    if word not in _TRUTHS and not is_missing(cell):
+        raise InputError(f"line {line.line} has '{cell}' for implausible. Write True or False.")
+    return _TRUTHS.get(word, False)
+
+
+def _read_sidecars(folder: Path) -> list[Row]:
+    rows = []
+    for path in sorted(folder.rglob("*_dseg.json")):
+        scan = Scan(path.name.removesuffix("_dseg.json"), path)
+        try:
+            rows.append(row_of(scan, json.loads(path.read_bytes())))
+        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+            raise InputError(f"{path}: it is damaged, or no sidecar of mrseg's.") from error
+    return rows
