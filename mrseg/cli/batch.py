@@ -137,9 +137,14 @@ class _ProgressDisplay(ExitStack):
 
 
 def _print_result(result: "BatchResult", include_implausible: bool) -> None:
+    from mrseg.study.analysis.sample import Sample
     from mrseg.study.table.results import plausible
 
-    _print_measures(result.rows if include_implausible else plausible(result.rows))
+    counted = result.rows if include_implausible else plausible(result.rows)
+    sample = Sample(counted, [], []).of_one_method()
+    _print_measures(sample.rows)
+    for clause in sample.on_left_out():
+        print(f"Of these figures, some scans are {clause}")
     if names := [row["subject"] for row in result.rows if row.get("implausible")]:
         left_out = "" if include_implausible else ", and left out of these figures"
         print(f"{len(names)} IMPLAUSIBLE{left_out}: {listed(names)}.")

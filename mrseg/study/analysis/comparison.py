@@ -16,6 +16,7 @@ from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.study.analysis.pairing import pair_scans
+from mrseg.study.analysis.sample import Sample, reason_to_leave_out
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.results import Row, identity_of, measures, plausible, values_of
 
@@ -43,7 +44,8 @@ def compare(
 
     Scans are paired by subject, session, run and the rest of a BIDS name. Each subject's pairs
     are averaged, so that a subject counts once.
-    Scans that only one folder has are named in the `mrseg` logger.
+    Of each folder, only the scans of its commonest `method` count. The others, and those that
+    only one folder has, are named in the `mrseg` logger.
 
     Parameters
     ----------
@@ -115,16 +117,9 @@ def compare_folders(
 
     tables, pairs, warnings = {}, [], []
     for folder in folders:
-        read, notices = read_results(folder)
-        warnings += [f"{folder}: {notice}" for notice in notices]
-        kept = read if include_implausible else plausible(read)
-        if len(kept) < len(read):
-            warnings.append(f"{folder}: {len(read) - len(kept)} implausible results are left out.")
-        if not kept:
-            raise InputError(
-                f"{folder}: all its results are implausible. Use --include-implausible."
-            )
-        tables[str(folder)] = [row for row in kept if row["status"] == "ok"]
+        sample = _usable_scans(folder, include_implausible)
+        warnings += [f"{folder}: {text}" for text in (*sample.warnings, *sample.on_left_out())]
+        tables[str(folder)] = sample.rows
     for sides in combinations(tables, 2):
         new_pairs, new_warnings = _pair_tables(sides, tables[sides[0]], tables[sides[1]])
         pairs.extend(new_pairs)
@@ -135,6 +130,15 @@ def compare_folders(
     rows = _statistics(pairs)
     files = [] if out is None else _write_files(rows, pairs, out)
     return Comparison(rows, {pair.measure.name: pair.measure for pair in pairs}, warnings, files)
+
+
+def _usable_scans(folder: Path, include_implausible: bool) -> Sample:
+    rows, notices = read_results(folder)
+    if not include_implausible and not plausible(rows):
+        raise InputError(f"{folder}: all its results are implausible. Use --include-implausible.")
+    finished = [row for row in rows if row["status"] == "ok"]
+    reasons = (reason_to_leave_out(row, "", include_implausible) for row in finished)
+    return Sample(finished, [], notices).without(reasons).of_one_method()
 
 
 def _pair_tables(
@@ -149,6 +153,8 @@ def _pair_tables(
         warnings.append(
             f"the pipelines {' and '.join(pipelines)} may label by different conventions."
         )
+    elif len(methods := sorted(_distinct(rows, "method") - {"external"})) > 1:
+        warnings.append(f"the methods {' and '.join(methods)} may label by different conventions.")
     kinds = {"anatomy", "score"}
     if len(_distinct(rows, "score_scope")) > 1:
         kinds = {"anatomy"}

@@ -11,6 +11,7 @@ import numpy as np
 from mrseg.errors import InputError, listed, unknown
 from mrseg.measures import Measure
 from mrseg.study.table import ratings, results
+from mrseg.study.table.methods import reasons_by_method
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.results import Row, identity_of
 
@@ -34,6 +35,15 @@ class Sample:
         gone = [(str(identity_of(row)), reason) for row, reason in judged if reason]
         kept = [row for row, reason in judged if not reason]
         return replace(self, rows=kept, left_out=self.left_out + gone)
+
+    def of_one_method(self, measures: Iterable[Measure] = ()) -> "Sample":
+        """Keep the method that most scans have, of those with any of the `measures`."""
+        kept = self.without(reasons_by_method(self.rows, [measure.name for measure in measures]))
+        pipelines = sorted({row["pipeline"] for row in kept.rows if row.get("pipeline")})
+        if len(pipelines) < 2:
+            return kept
+        mixed = f"the pipelines {listed(pipelines)} are pooled, though their volumes may differ."
+        return replace(kept, warnings=[*kept.warnings, mixed])
 
     def on_left_out(self) -> list[str]:
         """A sentence for each reason."""
@@ -61,7 +71,7 @@ def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> 
     elif (unused := (source if source.is_dir() else source.parent) / ratings.TABLE).is_file():
         warnings.append(f"{unused} is not used. To use it, give it with --ratings.")
     reasons = (
-        _reason(row, rating.verdict, include_implausible)
+        reason_to_leave_out(row, rating.verdict, include_implausible)
         for row, rating in zip(rows, verdicts, strict=True)
     )
     return Sample(rows, [], warnings).without(reasons)
@@ -88,7 +98,7 @@ def _fits(measure: Measure, pattern: str) -> bool:
     return any(fnmatchcase(name.lower(), pattern.strip().lower()) for name in names)
 
 
-def _reason(row: Row, verdict: str, include_implausible: bool) -> str:
+def reason_to_leave_out(row: Row, verdict: str, include_implausible: bool) -> str:
     if row["status"] != "ok":
         return "the segmentation failed" if row["status"] == "failed" else "the status is not ok"
     if verdict == "reject":
@@ -106,7 +116,8 @@ def _on_verdicts(
         names = [
             identity_of(row)
             for row, rating in zip(rows, verdicts, strict=True)
-            if rating.verdict == verdict and not _reason(row, verdict, include_implausible)
+            if rating.verdict == verdict
+            and not reason_to_leave_out(row, verdict, include_implausible)
         ]
         if names:
             notices.append(f"{words}, and kept: {listed(names)}.")

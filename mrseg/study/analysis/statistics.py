@@ -140,6 +140,7 @@ def run_statistics(
         if not sample.rows:
             raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
         chosen = chosen_measures(sample.rows, [p for text in measures for p in text.split(",")])
+        sample = sample.of_one_method(chosen)
         if formula is None:
             found = _repeatability(sample, chosen)
             files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}

@@ -12,10 +12,10 @@ from mrseg.study.sources.columns import is_missing
 from mrseg.study.sources.scan import Scan
 from mrseg.study.table import descriptions
 from mrseg.study.table.headers import measures_in
+from mrseg.study.table.methods import with_methods
 from mrseg.study.table.numbers import read_numbers
 from mrseg.study.table.results import FIXED_COLUMNS, TABLE, Row, row_of
 
-_METHODS = ("", "network", "atlas", "intensity", "model", "external")
 # With the words that spreadsheets write in other languages. Some databases write -1 for true.
 _TRUE = "true t yes y x 1 -1 wahr vrai verdadero verdadeiro vero waar sant sand prawda"
 _FALSE = "false f no n 0 falsch faux falso onwaar falskt falsk usann fałsz"
@@ -54,11 +54,7 @@ def _read_table(table: Path) -> tuple[list[Row], list[str]]:
             value = float(numbers[column][index])
             row[measure.name] = replace(measure, value=None if np.isnan(value) else value)
         rows.append(row | {"status": line["status"].lower(), "implausible": marks[index]})
-    # Before 0.3, a column of this name could only be the user's.
-    if any(row.get("method", "").partition("+")[0].lower() not in _METHODS for row in rows):
-        for row in rows:
-            row.setdefault("manifest_method", row.pop("method", ""))
-    return rows, notices
+    return with_methods(rows, table.parent), notices
 
 
 def _is_implausible(line: TableRow) -> bool:

@@ -1,0 +1,74 @@
+"""Which method gave each row of a table. Volumes of two methods must never be pooled."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mrseg.pipeline.measures import method_of
+from mrseg.study.table.headers import STRUCTURE_VOLUMES
+from mrseg.study.table.results import Row, measures, values_of
+
+# What a row from before 0.3 shows of its method: whether it has structures, or fell back.
+_WITH_STRUCTURES, _FALLEN_BACK = "atlas", "intensity"
+_FALLBACK_WARNING = "It fell back to tissues"
+
+
+def with_methods(rows: Sequence[Row], folder: Path) -> list[Row]:
+    """Each finished scan gets its `method`, also in a table from before that column."""
+    if _is_users_method(rows):
+        rows = [row | {"manifest_method": row["method"], "method": ""} for row in rows]
+    structures = [values_of(rows, name) for name in STRUCTURE_VOLUMES & measures(rows).keys()]
+
+    def method(index: int, row: Row) -> str:
+        if row.get("method") or row["status"] != "ok":
+            return row.get("method", "").lower()
+        if _FALLBACK_WARNING in row.get("warnings", ""):
+            return _FALLEN_BACK
+        # A gap in a sole column may be a value that someone has deleted.
+        if len(structures) > 1 and row.get("pipeline") != "external":
+            has_any = any(np.isfinite(values[index]) for values in structures)
+            return _WITH_STRUCTURES if has_any else _FALLEN_BACK
+        return _method_in_sidecar(folder / f"{row.get('output')}_dseg.json")
+
+    return [row | {"method": method(index, row)} for index, row in enumerate(rows)]
+
+
+def reasons_by_method(rows: Sequence[Row], columns: Collection[str] = ()) -> list[str]:
+    """Why each row is left out, or "" for those of the method that most of the scans have.
+
+    Only scans with a value in one of `columns` count. In a tie, more measures win.
+    """
+    scans: Counter[str] = Counter()
+    measured = defaultdict(set)
+    for row in rows:
+        filled = {name for name, measure in measures([row]).items() if measure.value is not None}
+        scans[row.get("method", "")] += not columns or not filled.isdisjoint(columns)
+        measured[row.get("method", "")] |= filled
+    chosen = max(filter(None, scans), key=lambda m: (scans[m], len(measured[m])), default="")
+    return [
+        f"the method is {row['method']}, and not {chosen}"
+        if row.get("method") not in (None, "", chosen)
+        else ""
+        for row in rows
+    ]
+
+
+def _is_users_method(rows: Sequence[Row]) -> bool:
+    """Before 0.3 a column of this name was the user's, and so it stood after all of ours."""
+    header = list(rows[0]) if rows else []
+    if "method" not in header or "manifest_method" in header:
+        return False
+    if "output" in header[header.index("method") :]:
+        return False
+    named = {row["method"].lower().partition("+")[0] for row in rows}
+    return named.isdisjoint({_WITH_STRUCTURES, _FALLEN_BACK})
+
+
+def _method_in_sidecar(path: Path) -> str:
+    try:
+        return method_of(json.loads(path.read_bytes()))
+    except (OSError, ValueError, LookupError, TypeError):  # a table may be copied alone
+        return ""
