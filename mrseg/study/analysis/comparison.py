@@ -17,8 +17,10 @@ from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.study.analysis.pairing import pair_scans
 from mrseg.study.analysis.sample import Sample, reason_to_leave_out
+from mrseg.study.sources.scan import PARTICIPANT_ID
+from mrseg.study.table.people import on_people, person_of_row
 from mrseg.study.table.reading import read_results
-from mrseg.study.table.results import Row, identity_of, measures, plausible, values_of
+from mrseg.study.table.results import Row, measures, plausible, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,7 +140,7 @@ def _usable_scans(folder: Path, include_implausible: bool) -> Sample:
         raise InputError(f"{folder}: all its results are implausible. Use --include-implausible.")
     finished = [row for row in rows if row["status"] == "ok"]
     reasons = (reason_to_leave_out(row, "", include_implausible) for row in finished)
-    return Sample(finished, [], notices).without(reasons).of_one_method()
+    return Sample(finished, [], notices + on_people(finished)).without(reasons).of_one_method()
 
 
 def _pair_tables(
@@ -177,7 +179,9 @@ def _subject_means(shared: list[tuple[Row, Row]], measure: str) -> dict[str, np.
     for pair in shared:
         both = values_of(pair, measure)
         if np.isfinite(both).all():
-            by_subject[identity_of(pair[0]).person].append(both)
+            # A table from before 0.3 does not name the people of a plain folder.
+            named = max(pair, key=lambda row: PARTICIPANT_ID in row)
+            by_subject[person_of_row(named)].append(both)
     return {subject: np.mean(values, axis=0) for subject, values in by_subject.items()}
 
 

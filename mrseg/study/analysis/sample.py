@@ -12,6 +12,7 @@ from mrseg.errors import InputError, listed, unknown
 from mrseg.measures import Measure
 from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import reasons_by_method
+from mrseg.study.table.people import on_people, person_of_row
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.results import Row, identity_of
 
@@ -27,7 +28,7 @@ class Sample:
 
     @property
     def people(self) -> np.ndarray:
-        return np.array([identity_of(row).person for row in self.rows])
+        return np.array([person_of_row(row) for row in self.rows])
 
     def without(self, reasons: Iterable[str]) -> "Sample":
         """Leave out each row that has a reason."""
@@ -62,7 +63,7 @@ def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> 
     """The scans that were segmented, and that neither mrseg nor a person has rejected."""
     rows, warnings = read_results(source)
     rows, said = results.with_decimal_points(rows)
-    warnings += said
+    warnings += said + on_people(rows)
 
     verdicts = [ratings.Rating()] * len(rows)
     if rated:

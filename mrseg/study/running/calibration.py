@@ -197,10 +197,10 @@ def _cross_validate(
 
 def _assign_folds(scans: list[Scan], folds: int | None, rng: np.random.Generator) -> list[int]:
     """All scans of a subject share a fold."""
-    subjects = sorted({scan.identity.person for scan in scans})
+    subjects = sorted({scan.person for scan in scans})
     if folds is not None and not 2 <= folds <= len(subjects):
         raise InputError(
             f"--folds must be from 2 to the number of labelled subjects, which is {len(subjects)}."
         )
     order = rng.permutation(len(subjects))
-    return [order[subjects.index(scan.identity.person)] % (folds or 1) for scan in scans]
+    return [order[subjects.index(scan.person)] % (folds or 1) for scan in scans]

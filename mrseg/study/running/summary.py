@@ -14,7 +14,7 @@ from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
 from mrseg.study.running.task import Task
-from mrseg.study.sources.scan import Scan
+from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
 from mrseg.study.table import descriptions, edits, ratings, results
 from mrseg.study.table.variables import read_variable
 
@@ -110,6 +110,8 @@ def _merged(listed: dict[str, str], typed: dict[str, str]) -> dict[str, str]:
 def _variables(rows: list[results.Row]) -> dict[str, dict[str, Any]]:
     variables, (rows, _) = {}, results.with_decimal_points(rows)
     for column in results.own_columns(rows):
+        if column == PARTICIPANT_ID:
+            continue
         (values, levels), _ = read_variable(rows, column)
         cells = [None if np.isnan(value) else value for value in values.tolist()]
         variables[column] = {"values": cells, "levels": levels}

@@ -9,7 +9,7 @@ from pathlib import Path
 from mrseg.errors import InputError, listed
 from mrseg.io.tables import TableRow, names_no_record, read_table
 from mrseg.study.sources.columns import use_decimal_points
-from mrseg.study.sources.scan import Scan, Study
+from mrseg.study.sources.scan import PARTICIPANT_ID, Scan, Study, without_visit
 
 TABLE = "participants.tsv"
 
@@ -18,8 +18,12 @@ Columns = dict[str, str]
 
 def with_participants(study: Study, table: Path, root: Path) -> Study:
     """`root` is the folder that the scans lie in."""
-    rows, notices = _read_by_label(table, "participant_id", "sub-")
+    rows, notices = _read_by_label(table, PARTICIPANT_ID, "sub-")
     labels = _match_people(study.scans, rows, root)
+    # Where a subject is only a file's name, the label is what ties a person's scans together.
+    pairs = zip(study.scans, labels, strict=True)
+    if any(label and _plain(label) != _plain(scan.identity.person) for scan, label in pairs):
+        rows = {label: {PARTICIPANT_ID: label} | columns for label, columns in rows.items()}
     scans = [
         replace(scan, columns=rows.get(label, {}) | scan.columns)
         for scan, label in zip(study.scans, labels, strict=True)
@@ -93,9 +97,9 @@ def _names_of(scan: Scan, root: Path) -> Iterator[str]:
     yield scan.identity.person
     if scan.identity.variant is None:
         for part in scan.image.relative_to(root).parts:
-            name = part.removeprefix("sub-")
-            ends = [separator.start() for separator in re.finditer(r"[_. ]|$", name)]
-            yield from (name[:end] for end in reversed(ends))
+            for name in (part.removeprefix("sub-"), without_visit(part)):
+                ends = [separator.start() for separator in re.finditer(r"[_. ]|$", name)]
+                yield from (name[:end] for end in reversed(ends))
 
 
 def _plain(label: str) -> str:

@@ -31,8 +31,8 @@ def of_participants(study: Study, labels: Iterable[str]) -> list[Scan]:
     return [scan for scan in study.scans if not chosen or chosen.intersection(_labels_of(scan))]
 
 
-def _labels_of(scan: Scan) -> tuple[str, str]:
-    return scan.identity.person, scan.subject.removeprefix("sub-")
+def _labels_of(scan: Scan) -> tuple[str, str, str]:
+    return scan.person, scan.identity.person, scan.subject.removeprefix("sub-")
 
 
 def own_pipeline(source: str) -> str | None:

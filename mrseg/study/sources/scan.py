@@ -2,17 +2,25 @@
 
 import hashlib
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from mrseg.errors import InputError, listed
+from mrseg.study.sources.columns import is_missing
 
 REPORT_FILES = "report_files"
 """The folder of the report's pictures. It lies beside the scans' folders, so none may share it."""
+PARTICIPANT_ID = "participant_id"
 
 _MAX_NAME_CHARACTERS = 60
 _CHECKSUM_DIGITS = 8
+_VISIT = r"(visit|ses|session|timepoint)[-_ ]?\d+|tp\d|ses-[a-z0-9]+|baseline|follow-?up\d*"
+# A first folder, a later word, or v2 after a number. V01 alone may be a volunteer.
+_VISIT_IN_NAME = re.compile(
+    rf"^({_VISIT})/|([-_./ ]({_VISIT})|(?<=\d)[-_/]v\d)(?=$|[-_./ ])", re.IGNORECASE
+)
 
 
 class Identity(NamedTuple):
@@ -48,6 +56,10 @@ class Scan:
     @property
     def identity(self) -> Identity:
         return identify(self.subject, self.session, self.run, self.output.as_posix())
+
+    @property
+    def person(self) -> str:
+        return person_of(self.identity, self.columns)
 
     @property
     def inputs(self) -> dict[str, Path]:
@@ -99,6 +111,20 @@ def identify(subject: str, session: str = "", run: str = "", output: str = "") -
         else:
             rest.append(part)
     return Identity(person, given["ses"], given["run"], "_".join(rest))
+
+
+def person_of(identity: Identity, columns: Mapping[str, str]) -> str:
+    """Whose scan it is. In a plain folder, a subject is named after a file and not a person."""
+    named = columns.get(PARTICIPANT_ID, "")
+    return without_visit(identity.person if is_missing(named) else named)
+
+
+def without_visit(name: str) -> str:
+    """
+    >>> [without_visit(name) for name in ("s01_visit2_t1", "sub-01/ses-a/t1.nii", "tp2/s3.nii")]
+    ['s01_t1', '01/t1.nii', 's3.nii']
+    """
+    return _VISIT_IN_NAME.sub("", name).removeprefix("sub-")
 
 
 def matching(images: list[Path], pattern: str | None, source: object) -> list[Path]:

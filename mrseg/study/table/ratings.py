@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mrseg.errors import InputError, listed
 from mrseg.io.tables import read_table
+from mrseg.study.table.people import person_of_row
 from mrseg.study.table.results import Row, identity_of
 
 TABLE = "ratings.csv"
@@ -26,7 +27,8 @@ def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[s
     by_output = {row["output"]: index for index, row in enumerate(rows) if row.get("output")}
     by_person = defaultdict(list)
     for index, row in enumerate(rows):
-        by_person[identity_of(row).person].append(index)
+        for name in {identity_of(row).person, person_of_row(row)}:
+            by_person[name].append(index)
 
     ratings, strangers = [Rating()] * len(rows), []
     optional = ["session", "run", "output", "comment"]
@@ -40,7 +42,7 @@ def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[s
             meant = [
                 index
                 for index in by_person[wanted.person]
-                if all(map(_fits, wanted, identity_of(rows[index])))
+                if all(map(_fits, wanted[1:], identity_of(rows[index])[1:]))
             ]
         if not meant and rating.verdict:
             strangers.append(line["subject"])

@@ -9,7 +9,7 @@ import numpy as np
 from mrseg.errors import InputError, about
 from mrseg.io.tables import TableRow, names_no_record, read_table
 from mrseg.study.sources.columns import is_missing
-from mrseg.study.sources.scan import Scan
+from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
 from mrseg.study.table import descriptions
 from mrseg.study.table.headers import measures_in
 from mrseg.study.table.methods import with_methods
@@ -39,7 +39,7 @@ def read_results(folder: Path) -> tuple[list[Row], list[str]]:
 def _read_table(table: Path) -> tuple[list[Row], list[str]]:
     lines = [
         line
-        for line in read_table(table, ["subject", "status"], FIXED_COLUMNS)
+        for line in read_table(table, ["subject", "status"], [*FIXED_COLUMNS, PARTICIPANT_ID])
         # A row of totals or of units may have been added in a spreadsheet.
         if line["status"].lower() in ("ok", "failed") or not names_no_record(line["subject"])
     ]
