@@ -66,14 +66,14 @@ def command(
     if repeatability:
         _print_repeatability(found.rows, found.measures)
     else:
-        _print_effects(found.rows, found.measures)
+        _print_effects(found.tables, found.measures)
     print("Written:", *found.files, sep="\n  ")
 
 
-def _print_effects(rows: list[dict[str, Any]], measures: dict[str, Measure]) -> None:
-    from mrseg.report.effects import by_term, significant, worth_showing
+def _print_effects(tables: dict[str, list[dict[str, Any]]], measures: dict[str, Measure]) -> None:
+    from mrseg.report.effects import significant, worth_showing
 
-    for term, of_term in by_term(rows).items():
+    for term, of_term in tables.items():
         shown = worth_showing(of_term, measures)
         lines = [
             [measures[row["measure"]].heading]

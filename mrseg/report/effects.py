@@ -21,6 +21,8 @@ class Model(NamedTuple):
     """One measure's fit. Arrays have a row for each scan that has the measure."""
 
     measure: Measure
+    scans: np.ndarray
+    """Their places among the study's."""
     values: np.ndarray
     people: np.ndarray
     variables: dict[str, Variable]
@@ -51,6 +53,8 @@ class Effects(NamedTuple):
     """A line of the table for each measure and each column of its design."""
     head_size: str
     """A sentence on whether intracranial volume is a covariate."""
+    scans: list[str]
+    """The names of those that are used."""
     left_out: list[tuple[str, str]]
     warnings: list[str]
 
@@ -58,6 +62,15 @@ class Effects(NamedTuple):
     def measures(self) -> dict[str, Measure]:
         """By the names that the rows have for them."""
         return {model.measure.name: model.measure for model in self.models}
+
+    @property
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """The rows of each term, but for the head's size, unless that is all there is."""
+        terms = dict.fromkeys(row["term"] for row in self.rows if row["term"] != INTRACRANIAL)
+        return {
+            term: [row for row in self.rows if row["term"] == term]
+            for term in terms or [INTRACRANIAL]
+        }
 
     def description(self) -> list[str]:
         model = max(self.models, key=lambda model: len(model.values))
@@ -81,12 +94,6 @@ class Effects(NamedTuple):
         if len(self.models) > 1:
             sentences.append(f"q is the false discovery rate over {len(self.models)} measures.")
         return sentences
-
-
-def by_term(rows: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
-    """The rows of each term, but for the head's size, unless that is all there is."""
-    terms = dict.fromkeys(row["term"] for row in rows if row["term"] != INTRACRANIAL)
-    return {term: [row for row in rows if row["term"] == term] for term in terms or [INTRACRANIAL]}
 
 
 def worth_showing(

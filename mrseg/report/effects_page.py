@@ -4,7 +4,7 @@ import re
 
 from mrseg.io.tables import format_table
 from mrseg.report import effect_plots
-from mrseg.report.effects import SIGNIFICANT, Effects, by_term, significant, worth_showing
+from mrseg.report.effects import SIGNIFICANT, Effects, significant, worth_showing
 from mrseg.report.templates import data_address, render
 
 MOST_PANELS = 12
@@ -12,7 +12,7 @@ MOST_PANELS = 12
 
 def effects_files(effects: Effects) -> dict[str, bytes]:
     """By their names. The page comes last."""
-    tables = by_term(effects.rows)
+    tables = effects.tables
     plots = {"forest.png": ("All measures", effect_plots.forest_plot(tables, effects.measures))}
     for term in effects.terms:
         names = {

@@ -18,6 +18,7 @@ from mrseg.measures import Measure
 from mrseg.study.analysis.pairing import pair_scans
 from mrseg.study.analysis.sample import Sample, reason_to_leave_out
 from mrseg.study.sources.scan import PARTICIPANT_ID
+from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.people import on_people, person_of_row
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.results import Row, measures, plausible, values_of
@@ -170,7 +171,12 @@ def _pair_tables(
         if measure.kind in kinds and (means := _subject_means(shared, name)):
             first_means, second_means = np.array(list(means.values())).T
             pairs.append(Pairs(sides, measure, list(means), first_means, second_means))
-    return pairs, warnings
+    firsts, seconds = zip(*shared, strict=True)
+    differences = {
+        f"difference in {name}": values_of(seconds, name) - values_of(firsts, name)
+        for name in (pair.measure.name for pair in pairs)
+    }
+    return pairs, warnings + on_far_values(firsts, differences)
 
 
 def _subject_means(shared: list[tuple[Row, Row]], measure: str) -> dict[str, np.ndarray]:

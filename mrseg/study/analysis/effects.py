@@ -1,25 +1,22 @@
 """Fit one formula to each of a study's measures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mrseg.errors import InputError, listed
-from mrseg.evaluation.design import Variable, check_not_collinear, make_design
-from mrseg.evaluation.formula import Term, parse_formula
-from mrseg.evaluation.regression import false_discovery_rates, fit_linear
-from mrseg.evaluation.slopes import choose_slopes
+from mrseg.evaluation.formula import parse_formula
+from mrseg.evaluation.regression import false_discovery_rates
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
 from mrseg.report.effects import Effects, Model
+from mrseg.study.analysis.models import fit_model
 from mrseg.study.analysis.predictors import complete_cases
 from mrseg.study.analysis.sample import Sample
 from mrseg.study.table import results
+from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row, values_of
-
-SPARE_PEOPLE = 2  # beyond one for each coefficient
-_EXACT_FIT = 1e-12  # residuals this small, as a share of the values, are rounding
 
 
 def find_effects(
@@ -39,20 +36,24 @@ def find_effects(
     is_measured = np.isfinite(values_of(sample.rows, INTRACRANIAL)).any()
     adjusts = intracranial and is_measured and any(measure.head_size for measure in measures)
     sample, variables = complete_cases(sample, [*named, INTRACRANIAL] if adjusts else named)
-    models = []
+    models, people = [], sample.people
+    outcomes = {measure.name: values_of(sample.rows, measure.name) for measure in measures}
     faults: dict[str, list[str]] = {}
     for measure in measures:
         own = list(terms)
         if adjusts and measure.head_size and (INTRACRANIAL,) not in terms:
             own.append((INTRACRANIAL,))
         try:
-            models.append(_fit(sample, measure, own, variables))
+            models.append(fit_model(measure, outcomes[measure.name], people, own, variables))
         except InputError as error:
             faults.setdefault(str(error), []).append(measure.name)
     if not models:
         raise sample.error(next(iter(faults)))
 
     warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models)]
+    warnings += on_far_values(
+        sample.rows, {k: v for k, v in outcomes.items() if k not in variables}
+    )
     if lacking := dict.fromkeys(name for model in models for name in model.slopes.lacking):
         warnings.append(
             f"the data are too few for each person's own slope on {listed(lacking)}. If people "
@@ -66,37 +67,10 @@ def find_effects(
         head_size = "Nothing is adjusted for intracranial volume."
     else:
         head_size = "Nothing is adjusted for head size: intracranial volume was not measured."
-    return Effects(formula, terms, models, _rows(models), head_size, sample.left_out, warnings)
-
-
-def _fit(
-    sample: Sample, measure: Measure, terms: list[Term], variables: Mapping[str, Variable]
-) -> Model:
-    values = values_of(sample.rows, measure.name)
-    known = np.isfinite(values)
-    values, people = values[known], sample.people[known]
-    count = len(set(people))
-    _check_enough(count, len(terms) + 1)
-    used = {name: variables[name].at(known) for term in terms for name in term}
-    design = make_design(terms, used)
-    _check_enough(count, len(design.names))
-    check_not_collinear(design)
-    if np.ptp(values) == 0:
-        raise InputError("the measure is the same in every scan.")
-    residuals = values - design.matrix @ np.linalg.lstsq(design.matrix, values)[0]
-    if np.abs(residuals).max() < _EXACT_FIT * np.abs(values).max():
-        raise InputError("the measure follows exactly from the formula's columns.")
-    slopes = choose_slopes(terms, used, people)
-    fit = fit_linear(values, design.matrix, people, slopes.matrix)
-    return Model(measure, values, people, used, design, slopes, fit)
-
-
-def _check_enough(people: int, coefficients: int) -> None:
-    if people < coefficients + SPARE_PEOPLE:
-        raise InputError(
-            f"there are too few people: {people}, where a model with {coefficients} coefficients "
-            f"needs at least {coefficients + SPARE_PEOPLE}."
-        )
+    scans = [str(results.identity_of(row)) for row in sample.rows]
+    return Effects(
+        formula, terms, models, _rows(models), head_size, scans, sample.left_out, warnings
+    )
 
 
 def _on_gaps(sample: Sample, models: list[Model]) -> list[str]:

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrseg.errors import listed
+from mrseg.errors import InputError, listed
 from mrseg.evaluation.design import Variable, person_means
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
 from mrseg.study.analysis.sample import Sample
-from mrseg.study.sources.columns import is_missing
+from mrseg.study.sources.columns import has_doubtful_comma, is_missing, is_number
+from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row
 from mrseg.study.table.variables import read_variable
 
@@ -22,12 +23,15 @@ def complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[str
     for column in columns:
         variables[column], said = read_variable(sample.rows, column)
         notices += said
+        _check_not_numbers(column, variables[column])
         for index in np.flatnonzero(np.isnan(variables[column].values)):
             reasons[index] = reasons[index] or _why_missing(sample.rows[index], column)
     sample = sample.without(reasons)
     if not sample.rows:
         raise sample.error("no scan is left.")
     variables = {name: each.at(np.equal(reasons, "")) for name, each in variables.items()}
+    numbers = {name: each.values for name, each in variables.items() if not each.levels}
+    notices += on_far_values(sample.rows, numbers)
     if INTRACRANIAL in variables:
         # The head does not change between scans, but its measurement does. That noise would
         # flatten the slope, and leave part of the head's size to pass for an effect of sex.
@@ -38,10 +42,22 @@ def complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[str
     return replace(sample, warnings=sample.warnings + notices), variables
 
 
+def _check_not_numbers(column: str, variable: Variable) -> None:
+    """Numbers such as 1,402 have stayed text, and must not each pass for a group."""
+    doubtful = [level for level in variable.levels if has_doubtful_comma(level)]
+    if len(doubtful) > len(variable.levels) / 2:
+        raise InputError(
+            f"{column} has '{doubtful[0]}', where the comma may mark decimals or thousands. Write "
+            "it with a decimal point, or with no mark."
+        )
+
+
 def _why_missing(row: Row, column: str) -> str:
     if column == INTRACRANIAL:
         return "intracranial volume was not measured (--no-intracranial keeps them)"
     cell = "" if isinstance(row.get(column), Measure) else str(row.get(column) or "")
+    if is_number(cell):
+        return f"{column} is {cell}, which is read as a code for no value"
     return f"{column} is missing" if is_missing(cell) else f"{column} is '{cell}'"
 
 

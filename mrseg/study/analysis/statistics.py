@@ -14,6 +14,7 @@ from mrseg.evaluation.repeatability import repeatability as repeatability_of
 from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.study.analysis.sample import Sample, chosen_measures, read_sample
+from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row, values_of
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 class Statistics(NamedTuple):
     rows: list[Row]
+    tables: dict[str, list[Row]]
+    """The rows of each term that is worth printing."""
     measures: dict[str, Measure]
     """By the names that the rows have for them."""
     description: list[str]
@@ -145,11 +148,18 @@ def run_statistics(
             found = _repeatability(sample, chosen)
             files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
         else:
+            from mrseg.study.analysis.cautions import cautions
             from mrseg.study.analysis.effects import find_effects
 
             effects = find_effects(sample, formula, chosen, intracranial)
+            effects.warnings.extend(cautions(effects))
             found = Statistics(
-                effects.rows, effects.measures, effects.description(), effects.warnings, []
+                effects.rows,
+                effects.tables,
+                effects.measures,
+                effects.description(),
+                effects.warnings,
+                [],
             )
             files = {}
             if out is not None:
@@ -172,13 +182,13 @@ def _repeatability(sample: Sample, measures: Sequence[Measure]) -> Statistics:
         )
     sample = sample.without("" if scans[one] > 1 else "there is only one scan" for one in person)
     rows, undefined, people = [], [], sample.people
-    for measure in measures:
-        values = values_of(sample.rows, measure.name)
+    columns = {measure.name: values_of(sample.rows, measure.name) for measure in measures}
+    for name, values in columns.items():
         known = np.isfinite(values)
         if found := repeatability_of(values[known], people[known]):
-            rows.append({"measure": measure.name, **found._asdict()})
+            rows.append({"measure": name, **found._asdict()})
         else:
-            undefined.append(measure.name)
+            undefined.append(name)
     said = f"constant, or measured too seldom: {listed(undefined)}."
     if not rows:
         raise InputError(f"all measures are {said}")
@@ -188,6 +198,7 @@ def _repeatability(sample: Sample, measures: Sequence[Measure]) -> Statistics:
         "CV is the standard deviation within a person, over the mean.",
     ]
     warnings = [*sample.warnings, *sample.on_left_out(), *([said] if undefined else [])]
+    warnings += on_far_values(sample.rows, columns)
     return Statistics(
-        rows, {measure.name: measure for measure in measures}, description, warnings, []
+        rows, {}, {measure.name: measure for measure in measures}, description, warnings, []
     )

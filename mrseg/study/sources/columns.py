@@ -17,6 +17,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def has_doubtful_comma(cell: str) -> bool:
+    """Whether it may mark decimals or thousands."""
+    return bool(_THOUSANDS.fullmatch(cell))
+
+
 def holds_numbers(cells: Iterable[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     return bool(filled) and all(map(is_number, filled))
@@ -35,7 +40,7 @@ def use_decimal_points(rows: Sequence[dict[str, str]]) -> list[str]:
         with_comma = [cell for cell in cells if "," in cell]
         if not with_comma or not holds_numbers(cell.replace(",", ".") for cell in cells):
             continue
-        if all(map(_THOUSANDS.fullmatch, with_comma)):
+        if all(map(has_doubtful_comma, with_comma)):
             notices.append(
                 f"in {column}, '{with_comma[0]}' stays text, since its comma may mark decimals or "
                 "thousands. Write it with a decimal point, or with no mark."

@@ -14,6 +14,7 @@ from mrseg.study.table import descriptions
 from mrseg.study.table.headers import measures_in
 from mrseg.study.table.methods import with_methods
 from mrseg.study.table.numbers import read_numbers
+from mrseg.study.table.odd_values import without_codes
 from mrseg.study.table.results import FIXED_COLUMNS, TABLE, Row, row_of
 
 # With the words that spreadsheets write in other languages. Some databases write -1 for true.
@@ -54,7 +55,8 @@ def _read_table(table: Path) -> tuple[list[Row], list[str]]:
             value = float(numbers[column][index])
             row[measure.name] = replace(measure, value=None if np.isnan(value) else value)
         rows.append(row | {"status": line["status"].lower(), "implausible": marks[index]})
-    return with_methods(rows, table.parent), notices
+    rows, said = without_codes(rows)
+    return with_methods(rows, table.parent), notices + said
 
 
 def _is_implausible(line: TableRow) -> bool:

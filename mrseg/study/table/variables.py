@@ -11,6 +11,7 @@ from mrseg.errors import listed
 from mrseg.evaluation.design import Variable
 from mrseg.measures import Measure
 from mrseg.study.sources.columns import is_missing, is_number
+from mrseg.study.table.odd_values import are_codes
 from mrseg.study.table.results import Row, values_of
 
 _SAME_AS = {
@@ -28,6 +29,8 @@ _NO_GROUP = {"?", ".", "unknown", "missing"}
 def read_variable(rows: Sequence[Row], column: str) -> tuple[Variable, list[str]]:
     """A column is numbers if most of its cells are, and the rest are then missing. Also notices.
 
+    A code such as -999 is missing too.
+
     >>> read_variable([{"sex": cell} for cell in ("M", "f", "male", "")], "sex")[0]
     Variable(values=array([ 1.,  0.,  1., nan]), levels=('f', 'M'))
     """
@@ -37,10 +40,15 @@ def read_variable(rows: Sequence[Row], column: str) -> tuple[Variable, list[str]
     filled = [cell for cell in cells if not is_missing(cell) and cell.lower() not in _NO_GROUP]
     is_code = any(re.fullmatch(r"0[0-9]+", cell) for cell in filled)
     if sum(map(is_number, filled)) > len(filled) / 2 and not is_code:
-        return Variable(np.array([cell if is_number(cell) else "nan" for cell in cells], float)), []
+        numbers = np.array([cell if is_number(cell) else "nan" for cell in cells], float)
+        return Variable(np.where(are_codes(numbers), np.nan, numbers)), []
 
     # A dash is a group beside a plus, and otherwise stands for no value.
     filled = [cell for cell in filled if cell != "-" or "+" in filled]
+    # Among words, 999 is no group. Among numbered groups, only -999 is none.
+    has_numbers = any(cell.isdigit() and cell.strip("9") for cell in filled)
+    no_group = "-9+" if has_numbers else "-9+|99+"
+    filled = [cell for cell in filled if not re.fullmatch(no_group, cell)]
     meaning = str if set(filled) <= _genotypes(filled[:1]) else _meaning
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for cell in filled:

@@ -1,0 +1,76 @@
+"""Numbers that cannot be taken at face value: codes for "missing", and slips of the keyboard."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrseg.errors import listed
+from mrseg.study.table.results import Row, identity_of, measures, values_of
+
+_CODE = re.compile(r"-1|-?9+|-?9{2,}[78]|-?(7{2,}|8{2,})")
+_NEGATIVE_NINES = re.compile(r"-9+")
+_FAR = 2  # times the range of the ordinary values, from the nearest of those
+_FEWEST_VALUES = 8  # with fewer, the range of the ordinary ones is too much a matter of chance
+
+
+def are_codes(values: np.ndarray) -> np.ndarray:
+    """Which are codes such as 999 or -99. A number that fits in with the others is none.
+
+    >>> are_codes(np.array([61, 75, 99, 80, 999, -9])).tolist()
+    [False, False, False, False, True, True]
+    """
+    texts = [f"{value:.12g}" for value in values]
+    looks_so = np.array([bool(_CODE.fullmatch(text)) for text in texts], bool)
+    others = values[~looks_so & np.isfinite(values)]
+    if len(np.unique(others)) < 2:
+        return np.zeros(len(values), bool)
+    is_negative = np.array([bool(_NEGATIVE_NINES.fullmatch(text)) for text in texts])
+    is_odd = _lie_far_from(values, others.min(), others.max()) | (is_negative & (others.min() >= 0))
+    return looks_so & is_odd
+
+
+def without_codes(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
+    """The rows with no value where a measure of anatomy is negative or a code, and notices."""
+    kept, notices = [dict(row) for row in rows], []
+    for name, measure in measures(rows).items():
+        if measure.kind != "anatomy":
+            continue
+        values = values_of(rows, name)
+        is_void = are_codes(values) | ((values < 0) & (measure.quantity == "volume"))
+        for index in np.flatnonzero(is_void):
+            kept[index][name] = replace(measure, value=None)
+        if is_void.any():
+            notices.append(f"in {name}, this is read as no value: {_named(rows, values, is_void)}.")
+    return kept, notices
+
+
+def on_far_values(rows: Sequence[Row], columns: Mapping[str, np.ndarray]) -> list[str]:
+    """Name the scans that have a value far from all others in any of `columns`."""
+    far = defaultdict(list)
+    for column, values in columns.items():
+        for index in np.flatnonzero(_are_far_out(values)):
+            far[str(identity_of(rows[index]))].append(f"{column} {values[index]:.4g}")
+    examples = [f"{scan} ({listed(values, 2)})" for scan, values in far.items()]
+    return [f"far from the other scans, and kept: {listed(examples)}."] if far else []
+
+
+def _named(rows: Sequence[Row], values: np.ndarray, chosen: np.ndarray) -> str:
+    """The `chosen` values, each with its scan."""
+    return listed(f"{values[at]:g} for {identity_of(rows[at])}" for at in np.flatnonzero(chosen))
+
+
+def _are_far_out(values: np.ndarray) -> np.ndarray:
+    """Which lie far from the middle 80% of the distinct values."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < _FEWEST_VALUES:
+        return np.zeros(len(values), bool)
+    trimmed = max(len(distinct) // 10, 1)
+    return _lie_far_from(values, distinct[trimmed], distinct[-1 - trimmed])
+
+
+def _lie_far_from(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    margin = _FAR * (high - low)
+    return (values < low - margin) | (values > high + margin)
