@@ -35,6 +35,10 @@ def command(
     intracranial: Annotated[
         bool, Option(help="Whether to adjust volumes for intracranial volume.")
     ] = True,
+    site: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Adjust for the sites in this column, even if numbered."),
+    ] = None,
     include_implausible: options.IncludeImplausible = False,
     output: Annotated[
         Path | None,
@@ -53,6 +57,7 @@ def command(
         ratings=ratings,
         repeatability=repeatability,
         intracranial=intracranial,
+        site=site,
         include_implausible=include_implausible,
         out=output or (results.parent if results.is_file() else results) / "stats",
     )

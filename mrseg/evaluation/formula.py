@@ -45,6 +45,11 @@ def _column(name: str, formula: str, columns: Collection[str]) -> str:
             f"the formula '{formula}' lacks a column's name. It is names joined by + * and :, "
             "such as 'age + sex'."
         )
+    return find_column(name, columns)
+
+
+def find_column(name: str, columns: Collection[str]) -> str:
+    """In any letter case, if that leaves only one."""
     alike = [column for column in columns if column.casefold() == name.casefold()]
     if name in columns or len(alike) == 1:
         return name if name in columns else alike[0]

@@ -51,8 +51,8 @@ class Effects(NamedTuple):
     models: list[Model]
     rows: list[dict[str, Any]]
     """A line of the table for each measure and each column of its design."""
-    head_size: str
-    """A sentence on whether intracranial volume is a covariate."""
+    adjustments: list[str]
+    """Sentences on what is done beside the formula, as for the head's size."""
     scans: list[str]
     """The names of those that are used."""
     left_out: list[tuple[str, str]]
@@ -65,12 +65,19 @@ class Effects(NamedTuple):
 
     @property
     def tables(self) -> dict[str, list[dict[str, Any]]]:
-        """The rows of each term, but for the head's size, unless that is all there is."""
-        terms = dict.fromkeys(row["term"] for row in self.rows if row["term"] != INTRACRANIAL)
-        return {
-            term: [row for row in self.rows if row["term"] == term]
-            for term in terms or [INTRACRANIAL]
-        }
+        """The rows of each of the formula's terms. The head's size counts only if it is alone."""
+        asked = [term for term in self.terms if term != (INTRACRANIAL,)] or self.terms
+        names = dict.fromkeys(name for term in asked for name in self.names_of(term))
+        return {name: [row for row in self.rows if row["term"] == name] for name in names}
+
+    def names_of(self, term: Term) -> list[str]:
+        """What the rows call a term: "sex[M]" for sex."""
+        return [
+            name
+            for model in self.models
+            for name, origin in zip(model.design.names, model.design.terms, strict=True)
+            if origin == term
+        ]
 
     def description(self) -> list[str]:
         model = max(self.models, key=lambda model: len(model.values))
@@ -80,7 +87,7 @@ class Effects(NamedTuple):
         for kind in dict.fromkeys(other.kind for other in self.models if other.kind != model.kind):
             names = listed(other.measure.name for other in self.models if other.kind == kind)
             sentences.append(f"With fewer scans, it is {kind} for {names}.")
-        sentences.append(self.head_size)
+        sentences += self.adjustments
         for name in dict.fromkeys(name for term in self.terms for name in term):
             if levels := model.variables[name].levels:
                 sentences.append(f"For {name}, each group is compared with {levels[0]}.")

@@ -15,15 +15,9 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
     tables = effects.tables
     plots = {"forest.png": ("All measures", effect_plots.forest_plot(tables, effects.measures))}
     for term in effects.terms:
-        names = {
-            name
-            for model in effects.models
-            for name, origin in zip(model.design.names, model.design.terms, strict=True)
-            if origin == term
-        }
         rows = [
             row
-            for name in names & tables.keys()
+            for name in tables.keys() & effects.names_of(term)
             for row in worth_showing(tables[name], effects.measures)
         ]
         ranked = dict.fromkeys(row["measure"] for row in sorted(rows, key=lambda row: row["p"]))

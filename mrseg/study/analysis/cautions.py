@@ -17,13 +17,25 @@ _MOST_EXAMPLES = 3
 
 
 def cautions(effects: Effects) -> list[str]:
-    return [*_on_deciding_scans(effects), *_on_within_and_between(effects.models)]
+    return [
+        *_on_lacking_slopes(effects.models),
+        *_on_deciding_scans(effects),
+        *_on_within_and_between(effects.models),
+    ]
+
+
+def _on_lacking_slopes(models: Sequence[Model]) -> list[str]:
+    return [
+        f"the data are too few for each person's own slope on {name}. If people differ in that "
+        "slope, its p is too small."
+        for name in dict.fromkeys(name for model in models for name in model.slopes.lacking)
+    ]
 
 
 def _on_deciding_scans(effects: Effects) -> list[str]:
-    decided = defaultdict(list)
+    decided, shown = defaultdict(list), effects.tables
     for model in effects.models:
-        columns = [at for at, name in enumerate(model.design.names) if name in effects.tables]
+        columns = [at for at, name in enumerate(model.design.names) if name in shown]
         for who, example in _deciders(model, columns, effects.scans):
             decided[who].append(example)
     return [

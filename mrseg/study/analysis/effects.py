@@ -1,12 +1,13 @@
 """Fit one formula to each of a study's measures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mrseg.errors import InputError, listed
-from mrseg.evaluation.formula import parse_formula
+from mrseg.evaluation.design import Variable
+from mrseg.evaluation.formula import Term, find_column, parse_formula
 from mrseg.evaluation.regression import false_discovery_rates
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
@@ -20,57 +21,79 @@ from mrseg.study.table.results import Row, values_of
 
 
 def find_effects(
-    sample: Sample, formula: str, measures: Sequence[Measure], intracranial: bool
+    sample: Sample,
+    formula: str,
+    measures: Sequence[Measure],
+    intracranial: bool,
+    site: str | None = None,
 ) -> Effects:
-    """`intracranial` adjusts what grows with the head for its size, if that was measured."""
+    """`intracranial` adjusts what grows with the head for its size, if that was measured.
+
+    Each value of the column `site` gets a mean of its own.
+    """
     columns = results.own_columns(sample.rows)
     if "manifest_method" in columns:  # as formulas from before 0.3 call it
         rows = [row | {"method": row.get("manifest_method", "")} for row in sample.rows]
         sample, columns = replace(sample, rows=rows), [*columns, "method"]
     terms = parse_formula(formula, [*columns, "session", "run", *results.measures(sample.rows)])
+    site = None if site is None else find_column(site.strip(), columns)
     named = list(dict.fromkeys(column for term in terms for column in term))
     measures = [measure for measure in measures if measure.name not in named]
     if not measures:
         raise InputError("every chosen measure is in the formula, so none is left to explain.")
 
-    is_measured = np.isfinite(values_of(sample.rows, INTRACRANIAL)).any()
+    is_measured = bool(np.isfinite(values_of(sample.rows, INTRACRANIAL)).any())
     adjusts = intracranial and is_measured and any(measure.head_size for measure in measures)
-    sample, variables = complete_cases(sample, [*named, INTRACRANIAL] if adjusts else named)
+    covariates = ([site] if site else []) + ([INTRACRANIAL] if adjusts else [])
+    sample, variables = complete_cases(sample, list(dict.fromkeys(named + covariates)), site)
+    adjustments = [_on_head_size(sample, INTRACRANIAL in variables, is_measured)]
+    if site:
+        sites = len(variables[site].levels)
+        if sites > 1:
+            adjustments.append(f"Each of the {sites} sites in {site} has a mean of its own.")
+        else:
+            adjustments.append(f"All scans have the same {site}, so nothing is adjusted for it.")
+            covariates.remove(site)
+
+    outcomes = {measure: values_of(sample.rows, measure.name) for measure in measures}
+    models, not_fitted = _fit_each(sample, outcomes, terms, covariates, variables)
+    unchecked = {each.name: v for each, v in outcomes.items() if each.name not in variables}
+    warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models), *not_fitted]
+    warnings += on_far_values(sample.rows, unchecked)
+    scans = [str(results.identity_of(row)) for row in sample.rows]
+    return Effects(
+        formula, terms, models, _rows(models), adjustments, scans, sample.left_out, warnings
+    )
+
+
+def _fit_each(
+    sample: Sample,
+    outcomes: Mapping[Measure, np.ndarray],
+    terms: list[Term],
+    covariates: list[str],
+    variables: Mapping[str, Variable],
+) -> tuple[list[Model], list[str]]:
+    """The models, and warnings that name the measures that have none."""
     models, people = [], sample.people
-    outcomes = {measure.name: values_of(sample.rows, measure.name) for measure in measures}
     faults: dict[str, list[str]] = {}
-    for measure in measures:
-        own = list(terms)
-        if adjusts and measure.head_size and (INTRACRANIAL,) not in terms:
-            own.append((INTRACRANIAL,))
+    for measure, values in outcomes.items():
+        own = [name for name in covariates if measure.head_size or name != INTRACRANIAL]
         try:
-            models.append(fit_model(measure, outcomes[measure.name], people, own, variables))
+            models.append(fit_model(measure, values, people, terms, own, variables))
         except InputError as error:
             faults.setdefault(str(error), []).append(measure.name)
     if not models:
         raise sample.error(next(iter(faults)))
+    return models, [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
 
-    warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models)]
-    warnings += on_far_values(
-        sample.rows, {k: v for k, v in outcomes.items() if k not in variables}
-    )
-    if lacking := dict.fromkeys(name for model in models for name in model.slopes.lacking):
-        warnings.append(
-            f"the data are too few for each person's own slope on {listed(lacking)}. If people "
-            "differ in that slope, its p is too small."
-        )
-    warnings += [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
-    if adjusts or INTRACRANIAL in named:
+
+def _on_head_size(sample: Sample, is_adjusted: bool, is_measured: bool) -> str:
+    if is_adjusted:
         mean = ", as each person's mean" if len(set(sample.people)) < len(sample.rows) else ""
-        head_size = f"Volumes are adjusted for intracranial volume{mean}."
-    elif is_measured:
-        head_size = "Nothing is adjusted for intracranial volume."
-    else:
-        head_size = "Nothing is adjusted for head size: intracranial volume was not measured."
-    scans = [str(results.identity_of(row)) for row in sample.rows]
-    return Effects(
-        formula, terms, models, _rows(models), head_size, scans, sample.left_out, warnings
-    )
+        return f"Volumes are adjusted for intracranial volume{mean}."
+    if is_measured:
+        return "Nothing is adjusted for intracranial volume."
+    return "Nothing is adjusted for head size: intracranial volume was not measured."
 
 
 def _on_gaps(sample: Sample, models: list[Model]) -> list[str]:

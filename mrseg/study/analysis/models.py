@@ -21,9 +21,15 @@ def fit_model(
     values: np.ndarray,
     people: np.ndarray,
     terms: Sequence[Term],
+    covariates: Sequence[str],
     variables: Mapping[str, Variable],
 ) -> Model:
-    """Arrays have a row for each scan of the study. Those whose value is NaN are left out."""
+    """Arrays have a row for each scan of the study. Those whose value is NaN are left out.
+
+    The `covariates` are columns that are adjusted for, beside the formula's `terms`.
+    """
+    in_formula = [name for term in terms for name in term]
+    terms = list(dict.fromkeys([*terms, *((name,) for name in covariates)]))
     known = np.isfinite(values)
     values, people = values[known], people[known]
     count = len(set(people))
@@ -37,7 +43,7 @@ def fit_model(
     residuals = values - design.matrix @ np.linalg.lstsq(design.matrix, values)[0]
     if np.abs(residuals).max() < _EXACT_FIT * np.abs(values).max():
         raise InputError("the measure follows exactly from the formula's columns.")
-    slopes = choose_slopes(terms, used, people)
+    slopes = choose_slopes(terms, {name: used[name] for name in in_formula}, people)
     fit = fit_linear(values, design.matrix, people, slopes.matrix)
     return Model(measure, np.flatnonzero(known), values, people, used, design, slopes, fit)
 

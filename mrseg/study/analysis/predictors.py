@@ -17,11 +17,13 @@ from mrseg.study.table.variables import read_variable
 _CODES = range(3, 7)  # so many distinct whole numbers may stand for groups
 
 
-def complete_cases(sample: Sample, columns: list[str]) -> tuple[Sample, dict[str, Variable]]:
-    """The scans that have all `columns`, and those as variables."""
+def complete_cases(
+    sample: Sample, columns: list[str], site: str | None
+) -> tuple[Sample, dict[str, Variable]]:
+    """The scans that have all `columns`, and those as variables. The `site` is always groups."""
     variables, notices, reasons = {}, [], [""] * len(sample.rows)
     for column in columns:
-        variables[column], said = read_variable(sample.rows, column)
+        variables[column], said = read_variable(sample.rows, column, as_groups=column == site)
         notices += said
         _check_not_numbers(column, variables[column])
         for index in np.flatnonzero(np.isnan(variables[column].values)):
@@ -69,5 +71,8 @@ def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
         return [f"in {name}, only one person has {listed(alone)}."] if alone else []
     is_personal = len(set(zip(people, variable.values, strict=True))) == len(set(people))
     if is_personal and len(distinct) in _CODES and (np.diff(distinct) == 1).all():
-        return [f"{name} is read as a number. If it stands for groups, write them as A, B, C."]
+        return [
+            f"{name} is read as a number. If it stands for groups, write them as A, B, C. For "
+            "sites, give --site."
+        ]
     return []

@@ -41,6 +41,7 @@ def stats(
     ratings: str | os.PathLike[str] | None = None,
     repeatability: bool = False,
     intracranial: bool = True,
+    site: str | None = None,
     include_implausible: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> "pd.DataFrame":
@@ -65,6 +66,8 @@ def stats(
         In place of a formula: measure how well each person's scans agree.
     intracranial : bool
         Whether to adjust volumes for intracranial volume, if it was measured.
+    site : str, optional
+        A column that names each scan's site, in words or numbers. Each site gets its own mean.
     include_implausible : bool
         Whether to count the scans whose results are marked implausible.
     out : str or path, optional
@@ -113,6 +116,7 @@ def stats(
         ratings=None if ratings is None else Path(ratings),
         repeatability=repeatability,
         intracranial=intracranial,
+        site=site,
         include_implausible=include_implausible,
         out=None if out is None else Path(out),
     )
@@ -130,12 +134,14 @@ def run_statistics(
     ratings: Path | None,
     repeatability: bool,
     intracranial: bool,
+    site: str | None,
     include_implausible: bool,
     out: Path | None,
 ) -> Statistics:
-
     if (formula is not None) == repeatability:
         raise InputError("give either a --formula, such as 'age + sex', or --repeatability.")
+    if repeatability and site is not None:
+        raise InputError("--site goes with a --formula, and not with --repeatability.")
     if out is not None:
         check_writable(out)
     sample = read_sample(source, ratings, include_implausible)
@@ -151,7 +157,7 @@ def run_statistics(
             from mrseg.study.analysis.cautions import cautions
             from mrseg.study.analysis.effects import find_effects
 
-            effects = find_effects(sample, formula, chosen, intracranial)
+            effects = find_effects(sample, formula, chosen, intracranial, site)
             effects.warnings.extend(cautions(effects))
             found = Statistics(
                 effects.rows,

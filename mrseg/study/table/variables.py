@@ -26,10 +26,12 @@ _REFERENCE_GROUPS = {"control", "ctrl", "ctl", "healthy", "hc", "cn", "placebo",
 _NO_GROUP = {"?", ".", "unknown", "missing"}
 
 
-def read_variable(rows: Sequence[Row], column: str) -> tuple[Variable, list[str]]:
+def read_variable(
+    rows: Sequence[Row], column: str, as_groups: bool = False
+) -> tuple[Variable, list[str]]:
     """A column is numbers if most of its cells are, and the rest are then missing. Also notices.
 
-    A code such as -999 is missing too.
+    A code such as -999 is missing too. `as_groups` takes numbers for the names of groups.
 
     >>> read_variable([{"sex": cell} for cell in ("M", "f", "male", "")], "sex")[0]
     Variable(values=array([ 1.,  0.,  1., nan]), levels=('f', 'M'))
@@ -39,7 +41,7 @@ def read_variable(rows: Sequence[Row], column: str) -> tuple[Variable, list[str]
     cells = [str(row.get(column, "")).strip() for row in rows]
     filled = [cell for cell in cells if not is_missing(cell) and cell.lower() not in _NO_GROUP]
     is_code = any(re.fullmatch(r"0[0-9]+", cell) for cell in filled)
-    if sum(map(is_number, filled)) > len(filled) / 2 and not is_code:
+    if sum(map(is_number, filled)) > len(filled) / 2 and not (is_code or as_groups):
         numbers = np.array([cell if is_number(cell) else "nan" for cell in cells], float)
         return Variable(np.where(are_codes(numbers), np.nan, numbers)), []
 
@@ -83,5 +85,7 @@ def _genotypes(cells: list[str]) -> set[str]:
 
 
 def _meaning(cell: str) -> str:
+    if whole := re.fullmatch(r"0*([0-9]+)(\.0+)?", cell):  # a spreadsheet makes 1 or 1.0 of 01
+        return whole[1]
     folded = " ".join(normalize("NFKC", cell).casefold().split()).removesuffix(".")
     return _SAME_AS.get(folded, folded)

@@ -1,0 +1,50 @@
+"""Studies with several sites or scanners."""
+
+
+import pytest
+import statsmodels.formula.api as smf
+from simulated_studies import GM, ICV, effect, saved, study
+
+import mrseg
+
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
+
+
+def at_three_sites():
+    """Site 2 has most of the patients, and measures more. Site 99 is no code for "missing"."""
+    table = study().assign(centre=[2] * 9 + [1, 1, 99] + [2] * 2 + [1, 99] * 5)
+    return table.assign(**{GM: table[GM] + 60 * (table.centre == 2)})
+
+
+def test_numbered_sites_are_groups_as_in_statsmodels(mrseg_cli):
+    table = at_three_sites()
+    theirs = smf.ols(f"{GM} ~ group + age + C(centre) + {ICV}", table).fit()
+    table["centre"] = table.centre.astype(str)
+    table.loc[[0, 1], "centre"] = "02", "2.0"
+    ours = effect(mrseg.stats(saved(table), "group + age", site="Centre"), "group[AD]")
+    expected = -theirs.params["group[T.control]"], theirs.pvalues["group[T.control]"]
+    assert (ours.estimate, ours.p) == pytest.approx(expected)
+    assert ours.p > 0.05 > effect(mrseg.stats("r", "group + age"), "group[AD]").p
+    printed = mrseg_cli("stats", "r", "--formula=age", "--site=centre", "--measures=GM").out
+    assert "3 sites in centre" in printed and "centre[" not in printed
+
+
+def test_a_site_in_the_formula_is_groups_too_and_a_single_site_changes_nothing():
+    found = mrseg.stats(saved(at_three_sites()), "centre * age", site="centre")
+    assert {"centre[2]", "centre[99]:age"} < set(found.term)
+    assert mrseg.stats(saved(study().assign(site=7)), "age", site="site").equals(
+        mrseg.stats("r", "age")
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--formula=age --site=cente", "Did you mean 'centre'"),
+        ("--formula=group --site=clinic", "clinic[2] is collinear with group[AD]"),
+        ("--repeatability --site=centre", "goes with a --formula"),
+    ],
+)
+def test_a_site_that_cannot_be_used_is_refused(mrseg_cli, options, cause):
+    table = at_three_sites().assign(clinic=[1] * 12 + [2] * 12)
+    assert mrseg_cli("stats", saved(table), *options.split()).refused(cause)
