@@ -1,13 +1,15 @@
 """`mrseg stats`"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from mrseg.cli import options
 from mrseg.cli.printing import note, number, percent, print_table, warn
-from mrseg.measures import Measure
+
+if TYPE_CHECKING:
+    from mrseg.study.analysis.statistics import Statistics
 
 _JSON_KEYS = ("measure", "term", "estimate", "low", "high", "p", "q", "n")
 _FIGURES = ("estimate", "low", "high", "estimate_percent")
@@ -39,6 +41,10 @@ def command(
         str | None,
         Option(metavar="COLUMN", help="Adjust for the sites in this column, even if numbered."),
     ] = None,
+    log: Annotated[
+        list[str] | None,
+        Option(metavar="GLOB", help="Fit these as logarithms, with effects in percent."),
+    ] = None,
     include_implausible: options.IncludeImplausible = False,
     output: Annotated[
         Path | None,
@@ -58,30 +64,31 @@ def command(
         repeatability=repeatability,
         intracranial=intracranial,
         site=site,
+        log=log or (),
         include_implausible=include_implausible,
         out=output or (results.parent if results.is_file() else results) / "stats",
     )
     warn(found.warnings)
     if as_json:
         note(" ".join(found.description))
-        keys = found.rows[0] if repeatability else _JSON_KEYS
+        keys = found.rows[0] if repeatability else _JSON_KEYS + (("unit",) if log else ())
         print(to_json([{k: row[k] for k in keys} for row in found.rows]), end="")
         return
     print(*found.description, "", sep="\n")
     if repeatability:
-        _print_repeatability(found.rows, found.measures)
+        _print_repeatability(found)
     else:
-        _print_effects(found.tables, found.measures)
+        _print_effects(found)
     print("Written:", *found.files, sep="\n  ")
 
 
-def _print_effects(tables: dict[str, list[dict[str, Any]]], measures: dict[str, Measure]) -> None:
+def _print_effects(found: "Statistics") -> None:
     from mrseg.report.effects import significant, worth_showing
 
-    for term, of_term in tables.items():
-        shown = worth_showing(of_term, measures)
+    for term, of_term in found.tables.items():
+        shown = worth_showing(of_term, found.measures)
         lines = [
-            [measures[row["measure"]].heading]
+            [found.headings[row["measure"]]]
             + [significant(row[name]) for name in _FIGURES]
             + [f"{row['p']:.2g}", f"{row['q']:.2g}", str(row["n"])]
             for row in shown
@@ -92,15 +99,15 @@ def _print_effects(tables: dict[str, list[dict[str, Any]]], measures: dict[str, 
         print()
 
 
-def _print_repeatability(rows: list[dict[str, Any]], measures: dict[str, Measure]) -> None:
+def _print_repeatability(found: "Statistics") -> None:
     lines = [
         [
-            measures[row["measure"]].heading,
+            found.headings[row["measure"]],
             number(row["icc"], 3),
             percent(row["cv"]),
             str(row["subjects"]),
         ]
-        for row in rows
+        for row in found.rows
     ]
     print_table(["measure", "ICC", "CV (%)", "people"], lines)
     print()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from mrseg.evaluation.design import Variable
 from mrseg.evaluation.formula import Term
@@ -51,6 +52,9 @@ def adjusted_plot(models: Sequence[Model], term: Term) -> bytes:
         # A number goes along the axis, and a group gives the colour.
         along, *others = sorted(term, key=lambda name: bool(model.variables[name].levels))
         x, (values, fitted) = model.variables[along], model.adjusted(term)
+        if model.is_log:
+            values, fitted = np.exp(values), np.exp(fitted)
+            _use_log_scale(axes)
         groups = model.variables[others[0]] if others else Variable(np.zeros(len(values)), ("",))
         for index, level in enumerate(groups.levels):
             rows = groups.values == index
@@ -67,6 +71,13 @@ def adjusted_plot(models: Sequence[Model], term: Term) -> bytes:
 def can_plot(model: Model, term: Term) -> bool:
     numbers = sum(not model.variables[name].levels for name in term)
     return len(term) <= 2 and numbers <= 1
+
+
+def _use_log_scale(axes: Axes) -> None:
+    """With plain numbers at its ticks, in place of powers of ten."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.4)))
 
 
 def _draw(

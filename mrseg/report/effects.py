@@ -15,6 +15,7 @@ from mrseg.quantities import INTRACRANIAL
 
 SIGNIFICANT = 0.05
 _FEW_MEASURES = 12
+_LARGEST_EXPONENT = 20  # it keeps a hopeless interval a number that can be printed
 
 
 class Model(NamedTuple):
@@ -29,6 +30,13 @@ class Model(NamedTuple):
     design: Design
     slopes: Slopes
     fit: Fit
+    is_log: bool = False
+    """Whether `values` are the measure's natural logarithms."""
+
+    @property
+    def heading(self) -> str:
+        """With the unit of its effects."""
+        return f"{self.measure.title} (%, by log)" if self.is_log else self.measure.heading
 
     @property
     def kind(self) -> str:
@@ -36,6 +44,11 @@ class Model(NamedTuple):
             return "ordinary least squares"
         slopes = "".join(f" and a slope on {name}" for name in self.slopes.names)
         return f"a mixed model with an intercept{slopes} for each person"
+
+    def in_percent(self, effect: float) -> float:
+        if self.is_log:
+            return 100 * np.expm1(min(effect, _LARGEST_EXPONENT))
+        return 100 * effect / self.values.mean()
 
     def adjusted(self, columns: Term) -> tuple[np.ndarray, np.ndarray]:
         """The values and the fit, with every term that has another column held at its mean."""
@@ -64,6 +77,10 @@ class Effects(NamedTuple):
         return {model.measure.name: model.measure for model in self.models}
 
     @property
+    def headings(self) -> dict[str, str]:
+        return {model.measure.name: model.heading for model in self.models}
+
+    @property
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """The rows of each of the formula's terms. The head's size counts only if it is alone."""
         asked = [term for term in self.terms if term != (INTRACRANIAL,)] or self.terms
@@ -87,6 +104,11 @@ class Effects(NamedTuple):
         for kind in dict.fromkeys(other.kind for other in self.models if other.kind != model.kind):
             names = listed(other.measure.name for other in self.models if other.kind == kind)
             sentences.append(f"With fewer scans, it is {kind} for {names}.")
+        if logged := [each.measure.title for each in self.models if each.is_log]:
+            sentences.append(
+                f"Logarithms are fitted for {listed(logged)}. Those effects are in percent of the "
+                "geometric mean, and compound from unit to unit."
+            )
         sentences += self.adjustments
         for name in dict.fromkeys(name for term in self.terms for name in term):
             if levels := model.variables[name].levels:

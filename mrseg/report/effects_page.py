@@ -34,7 +34,7 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
         "effects.html",
         effects=effects,
         tables=tables,
-        measures=effects.measures,
+        headings=effects.headings,
         significant=significant,
         significant_q=SIGNIFICANT,
         plots=[(title, data_address(picture, "png")) for title, picture in plots.values()],

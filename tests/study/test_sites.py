@@ -1,6 +1,5 @@
 """Studies with several sites or scanners."""
 
-
 import pytest
 import statsmodels.formula.api as smf
 from simulated_studies import GM, ICV, effect, saved, study
@@ -42,7 +41,7 @@ def test_a_site_in_the_formula_is_groups_too_and_a_single_site_changes_nothing()
     [
         ("--formula=age --site=cente", "Did you mean 'centre'"),
         ("--formula=group --site=clinic", "clinic[2] is collinear with group[AD]"),
-        ("--repeatability --site=centre", "goes with a --formula"),
+        ("--repeatability --site=centre", "go with a --formula"),
     ],
 )
 def test_a_site_that_cannot_be_used_is_refused(mrseg_cli, options, cause):

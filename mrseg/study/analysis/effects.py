@@ -1,6 +1,6 @@
 """Fit one formula to each of a study's measures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,10 +26,12 @@ def find_effects(
     measures: Sequence[Measure],
     intracranial: bool,
     site: str | None = None,
+    logged: Collection[str] = (),
 ) -> Effects:
     """`intracranial` adjusts what grows with the head for its size, if that was measured.
 
-    Each value of the column `site` gets a mean of its own.
+    Each value of the column `site` gets a mean of its own. The measures that are named in `logged`
+    are fitted as logarithms.
     """
     columns = results.own_columns(sample.rows)
     if "manifest_method" in columns:  # as formulas from before 0.3 call it
@@ -56,8 +58,12 @@ def find_effects(
             covariates.remove(site)
 
     outcomes = {measure: values_of(sample.rows, measure.name) for measure in measures}
+    for measure in (measure for measure in measures if measure.name in logged):
+        outcomes[measure], said = _logarithms(measure, outcomes[measure])
+        adjustments += said
     models, not_fitted = _fit_each(sample, outcomes, terms, covariates, variables)
-    unchecked = {each.name: v for each, v in outcomes.items() if each.name not in variables}
+    models = [model._replace(is_log=model.measure.name in logged) for model in models]
+    unchecked = {m.name: v for m, v in outcomes.items() if m.name not in (*variables, *logged)}
     warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models), *not_fitted]
     warnings += on_far_values(sample.rows, unchecked)
     scans = [str(results.identity_of(row)) for row in sample.rows]
@@ -87,6 +93,17 @@ def _fit_each(
     return models, [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
 
 
+def _logarithms(measure: Measure, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """To leave out the zeros, which have none, would leave out the people without lesions."""
+    if (values < 0).any():
+        raise InputError(f"{measure.name} has negative values, so --log cannot be used for it.")
+    if not (values == 0).any():
+        return np.log(values), []
+    offset = min(values[values > 0], default=1) / 2
+    added = f"{measure.title} has zeros, so {offset:.3g}, half its least other value, is added."
+    return np.log(values + offset), [added]
+
+
 def _on_head_size(sample: Sample, is_adjusted: bool, is_measured: bool) -> str:
     if is_adjusted:
         mean = ", as each person's mean" if len(set(sample.people)) < len(sample.rows) else ""
@@ -113,14 +130,16 @@ def _rows(models: list[Model]) -> list[Row]:
     """The lines of the table. Each term's q allows for all the measures that it was tested on."""
     by_term: dict[str, list[Row]] = {}
     for model in models:
-        fit, mean = model.fit, model.values.mean()
+        fit = model.fit
         figures = zip(model.design.names, fit.estimates, fit.reach, fit.p, strict=True)
         for term, estimate, reach, p in list(figures)[1:]:
             ends = {"estimate": estimate, "low": estimate - reach, "high": estimate + reach}
-            row = {"measure": model.measure.name, "term": term, **ends, "p": p, "q": None}
+            percents = {name: model.in_percent(value) for name, value in ends.items()}
+            row: Row = {"measure": model.measure.name, "term": term}
+            row |= (percents if model.is_log else ends) | {"p": p, "q": None}
             row |= {"n": len(model.values), "subjects": len(set(model.people))}
-            row |= {f"{name}_percent": 100 * value / mean for name, value in ends.items()}
-            row["model"] = model.kind
+            row |= {f"{name}_percent": value for name, value in percents.items()}
+            row |= {"unit": "%" if model.is_log else model.measure.unit, "model": model.kind}
             by_term.setdefault(term, []).append(row)
     for rows in by_term.values():
         rates = false_discovery_rates(np.array([row["p"] for row in rows]))

@@ -86,7 +86,7 @@ def chosen_measures(rows: Sequence[Row], patterns: Sequence[str]) -> list[Measur
             return anatomy
         raise InputError("it has no volumes. Choose other columns with --measures.")
     chosen = set()
-    for pattern in patterns:
+    for pattern in ",".join(patterns).split(","):
         fitting = {name for name, measure in measures.items() if _fits(measure, pattern)}
         if not fitting:
             raise unknown("measure", pattern, measures)

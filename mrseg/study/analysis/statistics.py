@@ -27,6 +27,8 @@ class Statistics(NamedTuple):
     """The rows of each term that is worth printing."""
     measures: dict[str, Measure]
     """By the names that the rows have for them."""
+    headings: dict[str, str]
+    """Of the measures, each with the unit of its figures."""
     description: list[str]
     """Sentences on what was fitted."""
     warnings: list[str]
@@ -42,6 +44,7 @@ def stats(
     repeatability: bool = False,
     intracranial: bool = True,
     site: str | None = None,
+    log: str | Iterable[str] = (),
     include_implausible: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> "pd.DataFrame":
@@ -68,6 +71,9 @@ def stats(
         Whether to adjust volumes for intracranial volume, if it was measured.
     site : str, optional
         A column that names each scan's site, in words or numbers. Each site gets its own mean.
+    log : str or iterable of str, optional
+        Patterns such as "*lesions*", for skewed measures. Their logarithms are fitted, and their
+        effects are in percent.
     include_implausible : bool
         Whether to count the scans whose results are marked implausible.
     out : str or path, optional
@@ -83,6 +89,7 @@ def stats(
         - `estimate_percent`, `low_percent`, `high_percent`: the same, over the measure's mean.
         - `p`, `q`: the t-test, and the false discovery rate over that term's measures.
         - `n`, `subjects`: the numbers of scans and of people.
+        - `unit`: that of `estimate`, `low` and `high`. With `log`, it is "%".
         - `model`: the kind of model that was fitted.
 
         With `repeatability`, a row for each `measure`: `icc`, the intraclass correlation; `cv`,
@@ -112,11 +119,12 @@ def stats(
     found = run_statistics(
         Path(results),
         formula,
-        measures=[measures] if isinstance(measures, str) else list(measures),
+        measures=_as_list(measures),
         ratings=None if ratings is None else Path(ratings),
         repeatability=repeatability,
         intracranial=intracranial,
         site=site,
+        log=_as_list(log),
         include_implausible=include_implausible,
         out=None if out is None else Path(out),
     )
@@ -135,20 +143,21 @@ def run_statistics(
     repeatability: bool,
     intracranial: bool,
     site: str | None,
+    log: Sequence[str],
     include_implausible: bool,
     out: Path | None,
 ) -> Statistics:
     if (formula is not None) == repeatability:
         raise InputError("give either a --formula, such as 'age + sex', or --repeatability.")
-    if repeatability and site is not None:
-        raise InputError("--site goes with a --formula, and not with --repeatability.")
+    if repeatability and (site is not None or log):
+        raise InputError("--site and --log go with a --formula, and not with --repeatability.")
     if out is not None:
         check_writable(out)
     sample = read_sample(source, ratings, include_implausible)
     with about(source):
         if not sample.rows:
             raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
-        chosen = chosen_measures(sample.rows, [p for text in measures for p in text.split(",")])
+        chosen = chosen_measures(sample.rows, measures)
         sample = sample.of_one_method(chosen)
         if formula is None:
             found = _repeatability(sample, chosen)
@@ -157,12 +166,14 @@ def run_statistics(
             from mrseg.study.analysis.cautions import cautions
             from mrseg.study.analysis.effects import find_effects
 
-            effects = find_effects(sample, formula, chosen, intracranial, site)
+            logged = _logged(sample, chosen, log)
+            effects = find_effects(sample, formula, chosen, intracranial, site, logged)
             effects.warnings.extend(cautions(effects))
             found = Statistics(
                 effects.rows,
                 effects.tables,
                 effects.measures,
+                effects.headings,
                 effects.description(),
                 effects.warnings,
                 [],
@@ -177,6 +188,22 @@ def run_statistics(
     contents = {out / name: content for name, content in files.items()}
     write_whole(contents, filter(None, [source, ratings]))
     return found._replace(files=list(contents))
+
+
+def _as_list(patterns: str | Iterable[str] | None) -> list[str]:
+    return [patterns] if isinstance(patterns, str) else list(patterns or ())
+
+
+def _logged(sample: Sample, chosen: Sequence[Measure], patterns: Sequence[str]) -> set[str]:
+    logged = set()
+    for pattern in patterns:
+        fitting = {measure.name for measure in chosen_measures(sample.rows, [pattern])}
+        if fitting.isdisjoint(measure.name for measure in chosen):
+            raise InputError(
+                f"--log '{pattern}' fits no measure that is tested. Add it to --measures."
+            )
+        logged |= fitting
+    return logged
 
 
 def _repeatability(sample: Sample, measures: Sequence[Measure]) -> Statistics:
@@ -205,6 +232,6 @@ def _repeatability(sample: Sample, measures: Sequence[Measure]) -> Statistics:
     ]
     warnings = [*sample.warnings, *sample.on_left_out(), *([said] if undefined else [])]
     warnings += on_far_values(sample.rows, columns)
-    return Statistics(
-        rows, {}, {measure.name: measure for measure in measures}, description, warnings, []
-    )
+    by_name = {measure.name: measure for measure in measures}
+    headings = {name: measure.heading for name, measure in by_name.items()}
+    return Statistics(rows, {}, by_name, headings, description, warnings, [])
