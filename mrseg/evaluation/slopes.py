@@ -34,7 +34,8 @@ def choose_slopes(
     def priority(name: str) -> tuple[bool, bool]:
         return name not in interacting, not has_common_start(variables[name].values, person)
 
-    names, lacking = [], []
+    names: list[str] = []
+    lacking = []
     random = np.ones((len(person), 1))
     for name in sorted(variables, key=priority):
         changing = people_who_change(variables[name].values, person)

@@ -42,7 +42,7 @@ def reasons_by_method(rows: Sequence[Row], columns: Collection[str] = ()) -> lis
     Only scans with a value in one of `columns` count. In a tie, more measures win.
     """
     scans: Counter[str] = Counter()
-    measured = defaultdict(set)
+    measured: dict[str, set[str]] = defaultdict(set)
     for row in rows:
         filled = {name for name, measure in measures([row]).items() if measure.value is not None}
         scans[row.get("method", "")] += not columns or not filled.isdisjoint(columns)
