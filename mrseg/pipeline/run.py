@@ -13,6 +13,7 @@ from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import names_structures, parse_mapping
 from mrseg.io.masks import marked
+from mrseg.io.scanner import scanner_of
 from mrseg.method import CONTRASTS, GivenLesions, Job, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.measures import with_measures
@@ -145,6 +146,7 @@ def run(
     }
     details = with_measures(outcome.details, outcome.measures)
     volumes_ml = details.pop("volumes_ml")
+    made_from = {"method": outcome.method, "inputs": sources, "scanner": scanner_of(scan)}
     return Segmentation(
         labels=labels,
         legend=outcome.legend,
@@ -156,7 +158,7 @@ def run(
         warnings=assumed + [f"{scan.name}: {warning}" for warning in job.warnings],
         seconds=job.clock,
         scan=scan,
-        provenance=request.provenance() | {"method": outcome.method, "inputs": sources},
+        provenance=request.provenance() | made_from,
         label_maps=label_maps,
         implausible=outcome.implausible,
         contrasts={kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()},

@@ -110,7 +110,8 @@ def _merged(listed: dict[str, str], typed: dict[str, str]) -> dict[str, str]:
 def _variables(rows: list[results.Row]) -> dict[str, dict[str, Any]]:
     variables, (rows, _) = {}, results.with_decimal_points(rows)
     for column in results.own_columns(rows):
-        if column == PARTICIPANT_ID:
+        is_constant = len({row.get(column) for row in rows} - {None}) < 2
+        if column == PARTICIPANT_ID or (column in results.SCANNER_COLUMNS and is_constant):
             continue
         (values, levels), _ = read_variable(rows, column)
         cells = [None if np.isnan(value) else value for value in values.tolist()]

@@ -14,6 +14,7 @@ from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
 from mrseg.io.formats import checksum
 from mrseg.io.label_tables import table_beside
+from mrseg.io.scanner import scanner_in_sidecars
 from mrseg.pipeline.names import output_name
 from mrseg.pipeline.request import Request
 from mrseg.study.sources.scan import REPORT_FILES, Scan
@@ -54,6 +55,8 @@ class Task:
             "inputs": checksums,
             "tables": [checksum(table) for table in label_tables if table],
         }
+        if scanner := scanner_in_sidecars(self.scan.image):
+            recipe["scanner"] = scanner
         return hashlib.sha256(json.dumps(recipe, sort_keys=True, default=str).encode()).hexdigest()
 
     def sidecar(self) -> dict[str, Any]:

@@ -15,8 +15,9 @@ from mrseg.study.table.headers import measures_in
 from mrseg.study.table.methods import with_methods
 from mrseg.study.table.numbers import read_numbers
 from mrseg.study.table.odd_values import without_codes
-from mrseg.study.table.results import FIXED_COLUMNS, TABLE, Row, row_of
+from mrseg.study.table.results import FIXED_COLUMNS, SCANNER_COLUMNS, TABLE, Row, row_of
 
+_ANY_CASE = (*FIXED_COLUMNS, *SCANNER_COLUMNS, PARTICIPANT_ID)
 # With the words that spreadsheets write in other languages. Some databases write -1 for true.
 _TRUE = "true t yes y x 1 -1 wahr vrai verdadero verdadeiro vero waar sant sand prawda"
 _FALSE = "false f no n 0 falsch faux falso onwaar falskt falsk usann fałsz"
@@ -40,7 +41,7 @@ def read_results(folder: Path) -> tuple[list[Row], list[str]]:
 def _read_table(table: Path) -> tuple[list[Row], list[str]]:
     lines = [
         line
-        for line in read_table(table, ["subject", "status"], [*FIXED_COLUMNS, PARTICIPANT_ID])
+        for line in read_table(table, ["subject", "status"], _ANY_CASE)
         # A row of totals or of units may have been added in a spreadsheet.
         if line["status"].lower() in ("ok", "failed") or not names_no_record(line["subject"])
     ]

@@ -9,7 +9,7 @@ from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.pipeline.measures import measures_of, method_of
 from mrseg.quantities import KNOWN, of_column
-from mrseg.study.sources.columns import use_decimal_points
+from mrseg.study.sources.columns import is_missing, use_decimal_points
 from mrseg.study.sources.scan import Identity, Scan, identify
 
 Row = dict[str, Any]
@@ -19,6 +19,9 @@ TABLE = "results.csv"
 _FIRST = ("subject", "session", "run", "status", "error", "pipeline")
 _LAST = ("method", "score_scope", "seconds", "implausible", "warnings", "image", "output")
 FIXED_COLUMNS = _FIRST + _LAST
+VOXEL_SIZE = "voxel_size_mm"
+SCANNER_COLUMNS = ("field_strength_t", "scanner_model", VOXEL_SIZE)
+"""They are treated as the user's own, whose values win where a manifest has them too."""
 
 
 class Summary(NamedTuple):
@@ -46,7 +49,16 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         row["warnings"] = " ".join(warnings_of(scan, sidecar))
     for name, text in scan.columns.items():
         row[f"manifest_{name}" if is_ours(name) or name in row else name] = text
+    for name, text in _scanner_cells((sidecar or {}).get("scanner", {})).items():
+        if text and is_missing(row.get(name, "")):
+            row[name] = text
     return row
+
+
+def _scanner_cells(scanner: Mapping[str, Any]) -> dict[str, str]:
+    tesla = f"{scanner['field_strength_t']:g}" if "field_strength_t" in scanner else ""
+    size = "x".join(f"{side:.3g}" for side in scanner.get("voxel_size_mm", ()))
+    return dict(zip(SCANNER_COLUMNS, (tesla, scanner.get("model", ""), size), strict=True))
 
 
 def warnings_of(scan: Scan, sidecar: Mapping[str, Any]) -> list[str]:

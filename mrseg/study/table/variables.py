@@ -48,7 +48,7 @@ def read_variable(
     # A dash is a group beside a plus, and otherwise stands for no value.
     filled = [cell for cell in filled if cell != "-" or "+" in filled]
     # Among words, 999 is no group. Among numbered groups, only -999 is none.
-    has_numbers = any(cell.isdigit() and cell.strip("9") for cell in filled)
+    has_numbers = any(is_number(cell) and not re.fullmatch("-?99+", cell) for cell in filled)
     no_group = "-9+" if has_numbers else "-9+|99+"
     filled = [cell for cell in filled if not re.fullmatch(no_group, cell)]
     meaning = str if set(filled) <= _genotypes(filled[:1]) else _meaning
