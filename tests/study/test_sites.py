@@ -47,3 +47,36 @@ def test_a_site_in_the_formula_is_groups_too_and_a_single_site_changes_nothing()
 def test_a_site_that_cannot_be_used_is_refused(mrseg_cli, options, cause):
     table = at_three_sites().assign(clinic=[1] * 12 + [2] * 12)
     assert mrseg_cli("stats", saved(table), *options.split()).refused(cause)
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second"),
+    [
+        ("field_strength_t", "1.5", "3"),
+        ("scanner_model", "Aera", "Prisma"),
+        ("voxel_size_mm", "1x1x1", "1x1x1.2"),
+    ],
+)
+def test_a_scanner_that_differs_between_the_groups_is_named(column, first, second, caplog):
+    table = study().assign(**{column: [first] * 10 + [second] * 14}, site=[1] * 10 + [2] * 14)
+    mrseg.stats(saved(table), "group + sex + age")
+    counts = f"AD: 10 with {first}, 2 with {second}; control: 12 with {second}"
+    assert f"{column} differs with group ({counts})" in caplog.text
+    assert "with sex" not in caplog.text and "with age" not in caplog.text
+    caplog.clear()
+    mrseg.stats("r", "group", site="site")
+    mrseg.stats("r", "group", site=column)
+    mrseg.stats("r", f"group + {column}")
+    assert "differs" not in caplog.text
+
+
+def test_like_voxels_and_unknown_scanners_are_no_difference(caplog):
+    sizes, models = ["1.2x1x1"] * 12 + ["0.977x0.977x1.2"] * 12, ["Aera"] * 12 + [""] * 12
+    mrseg.stats(saved(study().assign(voxel_size_mm=sizes, scanner_model=models)), "group")
+    assert "differs" not in caplog.text
+
+
+def test_a_new_scanner_during_a_study_is_named(caplog):
+    table = study(visits=3)
+    mrseg.stats(saved(table.assign(field_strength_t=1.5 + 1.5 * (table.years == 2))), "years")
+    assert "differs with years" in caplog.text and "between one person's scans" in caplog.text

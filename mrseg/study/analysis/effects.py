@@ -15,6 +15,7 @@ from mrseg.report.effects import Effects, Model
 from mrseg.study.analysis.models import fit_model
 from mrseg.study.analysis.predictors import complete_cases
 from mrseg.study.analysis.sample import Sample
+from mrseg.study.analysis.scanners import on_scanners
 from mrseg.study.table import results
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row, values_of
@@ -66,6 +67,7 @@ def find_effects(
     unchecked = {m.name: v for m, v in outcomes.items() if m.name not in (*variables, *logged)}
     warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models), *not_fitted]
     warnings += on_far_values(sample.rows, unchecked)
+    warnings += on_scanners(sample, variables, [n for n in named if n != INTRACRANIAL], site)
     scans = [str(results.identity_of(row)) for row in sample.rows]
     return Effects(
         formula, terms, models, _rows(models), adjustments, scans, sample.left_out, warnings

@@ -1,0 +1,92 @@
+"""Warn where the scanner differs between the groups that a formula compares."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from scipy.stats import chi2_contingency
+
+from mrseg.errors import listed
+from mrseg.evaluation.design import Variable
+from mrseg.report.effects import SIGNIFICANT
+from mrseg.study.analysis.sample import Sample
+from mrseg.study.table.results import SCANNER_COLUMNS, VOXEL_SIZE, Row
+from mrseg.study.table.variables import read_variable
+
+_UNEVEN = 0.25  # the difference between two groups in the share that one scanner took
+
+
+def on_scanners(
+    sample: Sample, variables: Mapping[str, Variable], compared: Sequence[str], site: str | None
+) -> Iterator[str]:
+    """`compared` names the formula's columns among the model's `variables`."""
+    people = sample.people
+    adjusted = [variables[name] for name in variables if name in (site, *SCANNER_COLUMNS)]
+    for column in SCANNER_COLUMNS:
+        scanner = _read_scanner(sample.rows, column)
+        if len(scanner.levels) < 2 or any(_follows_from(scanner, each.values) for each in adjusted):
+            continue
+        for name in compared:
+            if name != site and (counts := _uneven_counts(scanner, variables[name], people)):
+                yield (
+                    f"{column} differs with {name} ({counts}), and may pass for its effect. "
+                    "Adjust for it with --site, or in the formula."
+                )
+        if not _follows_from(scanner, people):
+            yield f"{column} changes between one person's scans, and may pass for a change in them."
+
+
+def _read_scanner(rows: Sequence[Row], column: str) -> Variable:
+    cells = [row.get(column, "") for row in rows]
+    if column == VOXEL_SIZE:
+        cells = [_rough_size(cell) for cell in cells]
+    return read_variable([{column: cell} for cell in cells], column, as_groups=True)[0]
+
+
+def _rough_size(cell: str) -> str:
+    """
+    >>> _rough_size("1.2x0.977x0.977"), _rough_size("1 mm")
+    ('1x1x1.2', '1 mm')
+    """
+    try:
+        return "x".join(f"{round(side, 1):g}" for side in sorted(map(float, cell.split("x"))))
+    except ValueError:
+        return cell
+
+
+def _follows_from(scanner: Variable, groups: np.ndarray) -> bool:
+    """Whether each of the `groups` has only one value of it."""
+    known = np.isfinite(scanner.values)
+    pairs = set(zip(groups[known], scanner.values[known], strict=True))
+    return len(pairs) == len(set(groups[known]))
+
+
+def _uneven_counts(scanner: Variable, variable: Variable, people: np.ndarray) -> str:
+    """Each group's people by scanner, or "" if the groups are alike in that."""
+    known = np.isfinite(scanner.values)
+    is_grouped = bool(variable.levels) or len(np.unique(variable.values)) == 2
+    groups = _groups(variable)[known]
+    kinds = np.array(scanner.levels)[scanner.values[known].astype(int)]
+    seen = set(zip(groups, kinds, people[known], strict=True))
+    counts = Counter((group, kind) for group, kind, _ in seen)
+    rows, columns = sorted(set(groups)), sorted(set(kinds))
+    if min(len(rows), len(columns)) < 2:
+        return ""
+    table = np.array([[counts[group, kind] for kind in columns] for group in rows])
+    is_uneven = np.ptp(table / table.sum(axis=1, keepdims=True), axis=0).max() >= _UNEVEN
+    if not (is_grouped and is_uneven) and chi2_contingency(table).pvalue >= SIGNIFICANT:
+        return ""
+    parts = []
+    for group in rows:
+        present = [f"{counts[group, kind]} with {kind}" for kind in columns if counts[group, kind]]
+        parts.append(f"{group}: {listed(present, 4)}")
+    return "; ".join(parts)
+
+
+def _groups(variable: Variable) -> np.ndarray:
+    """Each scan's group. Numbers are parted into a lower and an upper half."""
+    if variable.levels:
+        return np.array(variable.levels)[variable.values.astype(int)]
+    distinct = np.unique(variable.values)
+    limit = distinct[(len(distinct) - 1) // 2]
+    return np.where(variable.values <= limit, f"up to {limit:g}", f"over {limit:g}")
