@@ -14,6 +14,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import optimize
 
+from mrseg.evaluation.influence import jackknife_errors
+
 # Of the spread between people to the noise. A floor under the noise keeps it below the last of
 # these where a person's values are all the same, as with copies of one scan.
 _RATIOS = np.geomspace(1, 1e4, 9)
@@ -23,7 +25,7 @@ _RIDGE = 1e-9  # lets the information be inverted where two variances cannot be 
 
 def fit_mixed(
     values: np.ndarray, design: np.ndarray, person: np.ndarray, slopes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Fit by restricted maximum likelihood (REML).
 
     Parameters
@@ -38,7 +40,7 @@ def fit_mixed(
 
     Returns
     -------
-    estimates, errors, degrees_of_freedom : ndarray of shape (p,)
+    estimates, errors, degrees_of_freedom, jackknife_errors : ndarray of shape (p,)
     """
     random = _by_person(np.column_stack([np.ones(len(values)), slopes / slopes.std(0)]), person)
     # An orthonormal design, and values without their fit, keep the search well conditioned.
@@ -52,10 +54,13 @@ def fit_mixed(
     white_values = white[..., -1].ravel()
     basis, triangle = np.linalg.qr(white[..., :-1].reshape(len(white_values), -1))
     to_estimates, projection = np.linalg.inv(triangle), basis.T @ white_values
-    squares = np.sum((white_values - basis @ projection) ** 2) + _NOISE_FLOOR * size**2
+    unexplained = white_values - basis @ projection
+    squares = unexplained @ unexplained + _NOISE_FLOOR * size**2
     noise = squares / (len(values) - design.shape[1])
     variances, freedom = _kenward_roger(basis, to_estimates, _derivatives(random, whitening))
-    return to_estimates @ projection, np.sqrt(noise * variances), freedom
+    stacked = (*random.shape[:2], -1)
+    robust = jackknife_errors(basis.reshape(stacked), to_estimates, unexplained.reshape(stacked))
+    return to_estimates @ projection, np.sqrt(noise * variances), freedom, robust
 
 
 def _by_person(table: np.ndarray, person: np.ndarray) -> np.ndarray:

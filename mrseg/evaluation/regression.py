@@ -7,6 +7,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.multitest import fdrcorrection
 
+from mrseg.evaluation.influence import jackknife_errors
 from mrseg.evaluation.mixed import fit_mixed
 from mrseg.evaluation.paired import CONFIDENCE
 
@@ -17,6 +18,8 @@ class Fit(NamedTuple):
     estimates: np.ndarray
     errors: np.ndarray
     degrees_of_freedom: np.ndarray
+    jackknife_errors: np.ndarray
+    """A check on `errors` that does not assume that all people vary alike."""
 
     @property
     def reach(self) -> np.ndarray:
@@ -41,7 +44,9 @@ def fit_linear(
         slopes = np.empty((len(values), 0)) if slopes is None else slopes
         return Fit(*fit_mixed(values, design, person, slopes))
     fitted = OLS(values, design).fit()
-    return Fit(fitted.params, fitted.bse, np.full(design.shape[1], fitted.df_resid))
+    basis, triangle = np.linalg.qr(design)
+    robust = jackknife_errors(basis[:, None], np.linalg.inv(triangle), fitted.resid[:, None, None])
+    return Fit(fitted.params, fitted.bse, np.full(design.shape[1], fitted.df_resid), robust)
 
 
 def false_discovery_rates(p_values: np.ndarray) -> np.ndarray:
