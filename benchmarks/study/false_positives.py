@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from common import publish
 
-from mrseg.study.analysis.cautions import doubted_by_spread
 from mrseg.study.analysis.effects import find_effects
 from mrseg.study.analysis.sample import chosen_measures, read_sample
 
@@ -53,6 +52,8 @@ SCENARIOS = [
     Scenario("3 visits as groups", *VISITS, visits=3),
     Scenario("Few and varied patients, one scan", *GROUPS, patients=0.3, patients_spread=2),
     Scenario("Few and varied patients, rates", *RATES, visits=3, patients=0.3, patients_spread=2),
+    Scenario("Few patients who vary like the rest", *GROUPS, patients=0.3),
+    Scenario("Few patients, three times as varied", *GROUPS, patients=0.3, patients_spread=3),
 ]
 
 
@@ -93,15 +94,13 @@ def simulate(scenario: Scenario, people: int, rng: np.random.Generator) -> pd.Da
 
 
 def verdicts(scenario: Scenario, table: Path) -> np.ndarray:
-    """For each volume: whether p < 0.05, and whether that is so with no warning of its spread."""
+    """For each volume: whether p < 0.05."""
     sample = read_sample(table, None, include_implausible=False)
     measures = chosen_measures(sample.rows, ["[0-9]*"])
     site = "site" if scenario.has_sites else None
     logged = [measure.name for measure in measures if scenario.is_skewed]
     effects = find_effects(sample, scenario.formula, measures, True, site, logged)
-    found = np.array([row["p"] < 0.05 for row in effects.tables[scenario.term]])
-    doubted = np.array([scenario.term in doubted_by_spread(model) for model in effects.models])
-    return np.array([found, found & ~doubted])
+    return np.array([row["p"] < 0.05 for row in effects.tables[scenario.term]])
 
 
 def percent(shares: np.ndarray) -> str:
@@ -119,13 +118,11 @@ def main() -> None:
                 for _ in range(count):
                     simulate(scenario, people, rng).to_csv(table, index=False)
                     studies.append(verdicts(scenario, table))
-                found, unwarned = np.moveaxis(studies, 1, 0)
-                null, affected = np.split(found, [NULL_VOLUMES], axis=1)
-                shares = null, unwarned[:, :NULL_VOLUMES], affected
-                figures = [percent(each.mean(axis=1)) for each in shares]
+                null, affected = np.split(np.array(studies), [NULL_VOLUMES], axis=1)
+                figures = [percent(each.mean(axis=1)) for each in (null, affected)]
                 rows.append([scenario.name, people, null.size, *figures])
-    header = ["Study", "People", "Tests", "False positives (%)", "Without a warning (%)"]
-    publish("false-positives", [*header, "True effect found (%)"], rows)
+    header = ["Study", "People", "Null tests", "False positives, %", "True effects found, %"]
+    publish("false-positives", header, rows)
 
 
 if __name__ == "__main__":

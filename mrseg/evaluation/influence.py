@@ -21,20 +21,6 @@ def suspects(values: np.ndarray, design: np.ndarray, people: np.ndarray) -> list
     return [np.array([row]) for row in within] + [np.flatnonzero(person == one) for one in between]
 
 
-def jackknife_errors(
-    basis: np.ndarray, to_estimates: np.ndarray, residuals: np.ndarray
-) -> np.ndarray:
-    """Standard errors from how far the estimates move as each person is left out (HC3).
-
-    They do not assume that all people vary alike. The design is `basis` (people, scans, p), which
-    is orthonormal, times the inverse of `to_estimates`. `residuals` are (people, scans, 1).
-    """
-    room = np.eye(basis.shape[1]) - basis @ basis.mT
-    # The ridge is for a person who is fitted exactly, as the only one at a site is.
-    left_out = np.linalg.solve(room + 1e-9 * np.eye(basis.shape[1]), residuals)
-    return np.linalg.norm(to_estimates @ basis.mT @ left_out, axis=0)[:, 0]
-
-
 def _most_influential(table: np.ndarray, used_leverage: np.ndarray) -> list[int]:
     """The rows with the largest residual and the largest pull, if those are large.
 

@@ -14,7 +14,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import optimize
 
-from mrseg.evaluation.influence import jackknife_errors
+from mrseg.evaluation.robust import robust_errors
 
 # Of the spread between people to the noise. A floor under the noise keeps it below the last of
 # these where a person's values are all the same, as with copies of one scan.
@@ -25,7 +25,7 @@ _RIDGE = 1e-9  # lets the information be inverted where two variances cannot be 
 
 def fit_mixed(
     values: np.ndarray, design: np.ndarray, person: np.ndarray, slopes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """Fit by restricted maximum likelihood (REML).
 
     Parameters
@@ -40,7 +40,9 @@ def fit_mixed(
 
     Returns
     -------
-    estimates, errors, degrees_of_freedom, jackknife_errors : ndarray of shape (p,)
+    estimates, errors, degrees_of_freedom : ndarray of shape (p,)
+    robust : tuple of ndarray
+        The errors and degrees of freedom of `robust_errors`.
     """
     random = _by_person(np.column_stack([np.ones(len(values)), slopes / slopes.std(0)]), person)
     # An orthonormal design, and values without their fit, keep the search well conditioned.
@@ -59,7 +61,7 @@ def fit_mixed(
     noise = squares / (len(values) - design.shape[1])
     variances, freedom = _kenward_roger(basis, to_estimates, _derivatives(random, whitening))
     stacked = (*random.shape[:2], -1)
-    robust = jackknife_errors(basis.reshape(stacked), to_estimates, unexplained.reshape(stacked))
+    robust = robust_errors(basis.reshape(stacked), to_estimates, unexplained.reshape(stacked))
     return to_estimates @ projection, np.sqrt(noise * variances), freedom, robust
 
 

@@ -7,9 +7,11 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.multitest import fdrcorrection
 
-from mrseg.evaluation.influence import jackknife_errors
 from mrseg.evaluation.mixed import fit_mixed
 from mrseg.evaluation.paired import CONFIDENCE
+from mrseg.evaluation.robust import robust_errors
+
+_TOO_NARROW = 1.08  # intervals that are too narrow by this factor give 7% of false positives
 
 
 class Fit(NamedTuple):
@@ -18,13 +20,13 @@ class Fit(NamedTuple):
     estimates: np.ndarray
     errors: np.ndarray
     degrees_of_freedom: np.ndarray
-    jackknife_errors: np.ndarray
-    """A check on `errors` that does not assume that all people vary alike."""
+    is_robust: np.ndarray
+    """Whether the error allows for groups that differ in their spread."""
 
     @property
     def reach(self) -> np.ndarray:
         """Half the width of the 95% intervals."""
-        return stats.t.ppf((1 + CONFIDENCE) / 2, self.degrees_of_freedom) * self.errors
+        return _reach(self.errors, self.degrees_of_freedom)
 
     @property
     def p(self) -> np.ndarray:
@@ -32,21 +34,35 @@ class Fit(NamedTuple):
 
 
 def fit_linear(
-    values: np.ndarray, design: np.ndarray, people: np.ndarray, slopes: np.ndarray | None = None
+    values: np.ndarray,
+    design: np.ndarray,
+    people: np.ndarray,
+    slopes: np.ndarray | None = None,
+    uneven: np.ndarray | bool = False,
 ) -> Fit:
     """`values` `(n,)` on a `design` `(n, p)` of full rank. `people` `(n,)` names each row's.
 
     Where people have several scans, each gets an intercept, and a slope on each column of
-    `slopes` `(n, k)`.
+    `slopes` `(n, k)`. The columns that `uneven` `(p,)` marks get robust errors, if those widen
+    their intervals by enough to matter.
     """
     _, person, scans = np.unique(people, return_inverse=True, return_counts=True)
     if scans.max() > 1:
         slopes = np.empty((len(values), 0)) if slopes is None else slopes
-        return Fit(*fit_mixed(values, design, person, slopes))
-    fitted = OLS(values, design).fit()
-    basis, triangle = np.linalg.qr(design)
-    robust = jackknife_errors(basis[:, None], np.linalg.inv(triangle), fitted.resid[:, None, None])
-    return Fit(fitted.params, fitted.bse, np.full(design.shape[1], fitted.df_resid), robust)
+        estimates, errors, freedom, robust = fit_mixed(values, design, person, slopes)
+    else:
+        fitted = OLS(values, design).fit()
+        estimates, errors = fitted.params, fitted.bse
+        freedom = np.full(len(errors), fitted.df_resid)
+        basis, triangle = np.linalg.qr(design)
+        robust = robust_errors(basis[:, None], np.linalg.inv(triangle), fitted.resid[:, None, None])
+    is_robust = uneven & (_reach(*robust) > _TOO_NARROW * _reach(errors, freedom))
+    errors, freedom = np.where(is_robust, robust, (errors, freedom))
+    return Fit(estimates, errors, freedom, is_robust)
+
+
+def _reach(errors: np.ndarray, degrees_of_freedom: np.ndarray) -> np.ndarray:
+    return stats.t.ppf((1 + CONFIDENCE) / 2, degrees_of_freedom) * errors
 
 
 def false_discovery_rates(p_values: np.ndarray) -> np.ndarray:

@@ -109,6 +109,13 @@ class Effects(NamedTuple):
                 f"Logarithms are fitted for {listed(logged)}. Those effects are in percent of the "
                 "geometric mean, and compound from unit to unit."
             )
+        for term, rows in self.tables.items():
+            if robust := [row["measure"] for row in rows if row["errors"] == "robust"]:
+                titles = listed((self.measures[name].title for name in robust), 3)
+                sentences.append(
+                    f"For {term} on {titles}, the errors are robust (CR2), as the groups may "
+                    "differ in their spread."
+                )
         sentences += self.adjustments
         for name in dict.fromkeys(name for term in self.terms for name in term):
             if levels := model.variables[name].levels:

@@ -7,7 +7,6 @@ import statsmodels.formula.api as smf
 from simulated_studies import GM, ICV, effect, saved, study
 
 import mrseg
-from mrseg.evaluation.regression import fit_linear
 from mrseg.study.table.variables import read_variable
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -93,21 +92,3 @@ def test_a_noisy_column_that_acts_only_between_people_is_named(caplog):
     table["head"] = table.pop(ICV) * np.random.default_rng(1).normal(1, 0.01, len(table))
     mrseg.stats(saved(table), "sex + head + age", measures="GM")
     assert "for GM, head has one effect within people and another between" in caplog.text
-
-
-@pytest.mark.parametrize("visits", [1, 3])
-def test_an_effect_that_rests_on_a_small_and_varied_group_is_doubted(visits, caplog):
-    table = study(visits=visits)
-    person = table.index // visits
-    table["group"] = np.where(person < 4, "AD", "control")
-    table[GM] += np.array([-130, 20, -90, 0] + [0] * 20)[person]
-    found = mrseg.stats(saved(table), "group + age", measures="GM")
-    assert effect(found, "group[AD]").p < 0.05 and "too small for group[AD] on GM" in caplog.text
-
-
-@pytest.mark.parametrize("visits", [1, 3])
-def test_the_jackknife_is_statsmodels_hc3_of_each_persons_means(visits):
-    table = study(visits=visits)
-    fit = fit_linear(table[GM].to_numpy(), np.vander(table.age, 2), table.subject.to_numpy())
-    theirs = smf.ols(f"{GM} ~ age", table.groupby("subject")[[GM, "age"]].mean()).fit()
-    assert fit.jackknife_errors == pytest.approx(theirs.HC3_se.to_numpy()[::-1])

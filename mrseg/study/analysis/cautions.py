@@ -4,18 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import stats
 
 from mrseg.errors import InputError, listed
 from mrseg.evaluation.design import Design, check_not_collinear, person_means
 from mrseg.evaluation.influence import suspects
 from mrseg.evaluation.regression import Fit, fit_linear
+from mrseg.evaluation.robust import compares_uneven_groups
 from mrseg.evaluation.slopes import has_common_start, people_who_change
 from mrseg.report.effects import SIGNIFICANT, Effects, Model
 
 _DECISIVE_FACTOR = 10  # by which p must change, as any scan can tip a p that is near the limit
-_UNEQUAL_GROUPS = 1.25  # the ratio of their sizes. With equal ones, unequal spreads do no harm
-_WIDER_ERROR = 1.15  # the jackknife's error over the model's
 _MOST_EXAMPLES = 3
 
 
@@ -23,7 +21,6 @@ def cautions(effects: Effects) -> list[str]:
     return [
         *_on_lacking_slopes(effects.models),
         *_on_deciding_scans(effects),
-        *_on_unequal_spread(effects),
         *_on_within_and_between(effects.models),
     ]
 
@@ -68,34 +65,6 @@ def _is_decisive(lower_p: float, higher_p: float) -> bool:
     return lower_p < SIGNIFICANT <= higher_p and higher_p > _DECISIVE_FACTOR * lower_p
 
 
-def _on_unequal_spread(effects: Effects) -> list[str]:
-    doubted, shown = defaultdict(list), effects.tables
-    for model in effects.models:
-        for name in filter(shown.__contains__, doubted_by_spread(model)):
-            doubted[name].append(model.measure.title)
-    return [
-        f"p is probably too small for {name} on {listed(titles, _MOST_EXAMPLES)}: a small group "
-        "varies more than the rest, and p is over 0.05 if that is allowed for. For skewed "
-        "volumes, --log may help."
-        for name, titles in doubted.items()
-    ]
-
-
-def doubted_by_spread(model: Model) -> Iterator[str]:
-    """The design's columns that are significant only if a small group varies like a large one."""
-    fit = model.fit
-    is_wider = fit.jackknife_errors > _WIDER_ERROR * fit.errors
-    for column in np.flatnonzero((fit.p < SIGNIFICANT) & is_wider):
-        for name in model.design.terms[column]:
-            values, levels = model.variables[name]
-            sizes = [len(set(model.people[values == group])) for group in np.unique(values)]
-            if (levels or len(sizes) == 2) and max(sizes) > _UNEQUAL_GROUPS * min(sizes):
-                limit = stats.t.isf(SIGNIFICANT / 2, max(min(sizes) - 1, 1))
-                if abs(fit.estimates[column]) < limit * fit.jackknife_errors[column]:
-                    yield model.design.names[column]
-                    break
-
-
 def _on_within_and_between(models: Sequence[Model]) -> list[str]:
     """Mundlak's test: a person's mean should add nothing to the column itself."""
     differing = defaultdict(list)
@@ -106,7 +75,8 @@ def _on_within_and_between(models: Sequence[Model]) -> list[str]:
                 continue
             matrix, names, terms = model.design
             wider = np.column_stack([matrix, person_means(values, person)])
-            fit = _refit(model, Design(wider, [*names, name], terms), np.arange(len(values)))
+            design = Design(wider, [*names, name], [*terms, (name,)])
+            fit = _refit(model, design, np.arange(len(values)))
             if fit is not None and fit.p[-1] < SIGNIFICANT / len(models):
                 differing[name].append(model.measure.title)
     return [
@@ -123,5 +93,7 @@ def _refit(model: Model, design: Design, rows: np.ndarray) -> Fit | None:
         check_not_collinear(design)
     except InputError:
         return None
+    # By the whole study's groups, so that both fits are tested in the same way.
+    uneven = compares_uneven_groups(design, model.variables, model.people)
     slopes = model.slopes.matrix[rows]
-    return fit_linear(model.values[rows], design.matrix, model.people[rows], slopes)
+    return fit_linear(model.values[rows], design.matrix, model.people[rows], slopes, uneven)

@@ -133,8 +133,10 @@ def _rows(models: list[Model]) -> list[Row]:
     by_term: dict[str, list[Row]] = {}
     for model in models:
         fit = model.fit
-        figures = zip(model.design.names, fit.estimates, fit.reach, fit.p, strict=True)
-        for term, estimate, reach, p in list(figures)[1:]:
+        figures = zip(
+            model.design.names, fit.estimates, fit.reach, fit.p, fit.is_robust, strict=True
+        )
+        for term, estimate, reach, p, is_robust in list(figures)[1:]:
             ends = {"estimate": estimate, "low": estimate - reach, "high": estimate + reach}
             percents = {name: model.in_percent(value) for name, value in ends.items()}
             row: Row = {"measure": model.measure.name, "term": term}
@@ -142,6 +144,7 @@ def _rows(models: list[Model]) -> list[Row]:
             row |= {"n": len(model.values), "subjects": len(set(model.people))}
             row |= {f"{name}_percent": value for name, value in percents.items()}
             row |= {"unit": "%" if model.is_log else model.measure.unit, "model": model.kind}
+            row["errors"] = "robust" if is_robust else "pooled"
             by_term.setdefault(term, []).append(row)
     for rows in by_term.values():
         rates = false_discovery_rates(np.array([row["p"] for row in rows]))

@@ -8,6 +8,7 @@ from mrseg.errors import InputError
 from mrseg.evaluation.design import Variable, check_not_collinear, make_design
 from mrseg.evaluation.formula import Term
 from mrseg.evaluation.regression import fit_linear
+from mrseg.evaluation.robust import compares_uneven_groups
 from mrseg.evaluation.slopes import choose_slopes
 from mrseg.measures import Measure
 from mrseg.report.effects import Model
@@ -43,8 +44,10 @@ def fit_model(
     residuals = values - design.matrix @ np.linalg.lstsq(design.matrix, values)[0]
     if np.abs(residuals).max() < _EXACT_FIT * np.abs(values).max():
         raise InputError("the measure follows exactly from the formula's columns.")
-    slopes = choose_slopes(terms, {name: used[name] for name in in_formula}, people)
-    fit = fit_linear(values, design.matrix, people, slopes.matrix)
+    tested = {name: used[name] for name in in_formula}
+    slopes = choose_slopes(terms, tested, people)
+    uneven = compares_uneven_groups(design, tested, people)
+    fit = fit_linear(values, design.matrix, people, slopes.matrix, uneven)
     return Model(measure, np.flatnonzero(known), values, people, used, design, slopes, fit)
 
 

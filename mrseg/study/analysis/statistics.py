@@ -91,6 +91,7 @@ def stats(
         - `n`, `subjects`: the numbers of scans and of people.
         - `unit`: that of `estimate`, `low` and `high`. With `log`, it is "%".
         - `model`: the kind of model that was fitted.
+        - `errors`: "pooled", or "robust" where groups may differ in their spread.
 
         With `repeatability`, a row for each `measure`: `icc`, the intraclass correlation; `cv`,
         the standard deviation within a person as a fraction of the mean; and `subjects`.
