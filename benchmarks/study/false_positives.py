@@ -35,11 +35,12 @@ class Scenario(NamedTuple):
     """How many times as much as the controls they vary."""
     has_sites: bool = False
     is_skewed: bool = False
+    fewest_people: int = 10
 
 
 GROUPS = "group + age", "group[patient]", 40
 RATES = "group * years", "group[patient]:years", 6
-VISITS = "group * session", "group[patient]:session[v2]", 12
+VISITS = "group * session"
 SCENARIOS = [
     Scenario("One scan", *GROUPS),
     Scenario("Three numbered sites, with `--site`", *GROUPS, has_sites=True),
@@ -49,7 +50,8 @@ SCENARIOS = [
     Scenario("Rates, 2 visits at unequal intervals", *RATES, visits=2, has_unequal_intervals=True),
     Scenario("Rates, 4 visits, a quarter missed", *RATES, visits=4, missed=0.25),
     Scenario("Rates that all people share, 3 visits", *RATES, visits=3, rate_sd=0),
-    Scenario("3 visits as groups", *VISITS, visits=3),
+    Scenario("3 visits as groups", VISITS, "group[patient]:session[v2]", 12, visits=3),
+    Scenario("8 visits as groups", VISITS, "group[patient]:session[v7]", 42, 8, fewest_people=19),
     Scenario("Few and varied patients, one scan", *GROUPS, patients=0.3, patients_spread=2),
     Scenario("Few and varied patients, rates", *RATES, visits=3, patients=0.3, patients_spread=2),
     Scenario("Few patients who vary like the rest", *GROUPS, patients=0.3),
@@ -79,6 +81,7 @@ def simulate(scenario: Scenario, people: int, rng: np.random.Generator) -> pd.Da
         "sex[M]": is_man,
         "group[patient]:years": is_patient * table.years,
         "group[patient]:session[v2]": is_patient * (visit == 2),
+        "group[patient]:session[v7]": is_patient * (visit == 7),
     }[scenario.term]
     spread = np.where(is_patient, scenario.patients_spread, 1)
     for index in range(NULL_VOLUMES + AFFECTED_VOLUMES):
@@ -114,6 +117,8 @@ def main() -> None:
         table = Path(folder, "results.csv")
         for number, scenario in enumerate(SCENARIOS):
             for people, count in STUDIES.items():
+                if people < scenario.fewest_people:
+                    continue
                 rng, studies = np.random.default_rng([number, people]), []
                 for _ in range(count):
                     simulate(scenario, people, rng).to_csv(table, index=False)

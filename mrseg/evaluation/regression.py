@@ -21,7 +21,7 @@ class Fit(NamedTuple):
     errors: np.ndarray
     degrees_of_freedom: np.ndarray
     is_robust: np.ndarray
-    """Whether the error allows for groups that differ in their spread."""
+    """Whether the error is one that holds where the model's spreads are wrong."""
 
     @property
     def reach(self) -> np.ndarray:
@@ -38,12 +38,12 @@ def fit_linear(
     design: np.ndarray,
     people: np.ndarray,
     slopes: np.ndarray | None = None,
-    uneven: np.ndarray | bool = False,
+    checked: np.ndarray | bool = False,
 ) -> Fit:
     """`values` `(n,)` on a `design` `(n, p)` of full rank. `people` `(n,)` names each row's.
 
     Where people have several scans, each gets an intercept, and a slope on each column of
-    `slopes` `(n, k)`. The columns that `uneven` `(p,)` marks get robust errors, if those widen
+    `slopes` `(n, k)`. The columns that `checked` `(p,)` marks get robust errors, if those widen
     their intervals by enough to matter.
     """
     _, person, scans = np.unique(people, return_inverse=True, return_counts=True)
@@ -56,7 +56,7 @@ def fit_linear(
         freedom = np.full(len(errors), fitted.df_resid)
         basis, triangle = np.linalg.qr(design)
         robust = robust_errors(basis[:, None], np.linalg.inv(triangle), fitted.resid[:, None, None])
-    is_robust = uneven & (_reach(*robust) > _TOO_NARROW * _reach(errors, freedom))
+    is_robust = checked & (_reach(*robust) > _TOO_NARROW * _reach(errors, freedom))
     errors, freedom = np.where(is_robust, robust, (errors, freedom))
     return Fit(estimates, errors, freedom, is_robust)
 

@@ -8,26 +8,25 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mrseg.evaluation.design import Design, Variable
+from mrseg.evaluation.design import Variable
 
 _UNEQUAL_GROUPS = 1.25  # the ratio of their sizes
+_MOST_GROUPS = 1.5  # of a person, on average: some change their diagnosis, but all their visit
 _FITTED_EXACTLY = 1e-9  # as the only person at a site is, who then tells nothing of the spread
 
 
-def compares_uneven_groups(
-    design: Design, variables: Mapping[str, Variable], people: np.ndarray
-) -> np.ndarray:
-    """For each column: whether a pooled spread may mislead, by one of `variables` in its term.
+def uneven_groups(variables: Mapping[str, Variable], people: np.ndarray) -> set[str]:
+    """Those that part people into groups for which a pooled spread may mislead.
 
     It does no harm with two groups of about one size.
     """
     uneven = set()
     for name, (values, levels) in variables.items():
         sizes = [len(set(people[values == group])) for group in np.unique(values)]
-        parts_people = (levels or len(sizes) == 2) and sum(sizes) == len(set(people))
-        if parts_people and (len(sizes) > 2 or max(sizes) > _UNEQUAL_GROUPS * min(sizes)):
+        is_groups = (levels or len(sizes) == 2) and sum(sizes) < _MOST_GROUPS * len(set(people))
+        if is_groups and (len(sizes) > 2 or max(sizes) > _UNEQUAL_GROUPS * min(sizes)):
             uneven.add(name)
-    return np.array([not uneven.isdisjoint(term) for term in design.terms])
+    return uneven
 
 
 def robust_errors(

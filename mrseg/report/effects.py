@@ -29,6 +29,8 @@ class Model(NamedTuple):
     variables: dict[str, Variable]
     design: Design
     slopes: Slopes
+    checked: np.ndarray
+    """Which columns of the design get robust errors where those are wider."""
     fit: Fit
     is_log: bool = False
     """Whether `values` are the measure's natural logarithms."""
@@ -109,13 +111,16 @@ class Effects(NamedTuple):
                 f"Logarithms are fitted for {listed(logged)}. Those effects are in percent of the "
                 "geometric mean, and compound from unit to unit."
             )
-        for term, rows in self.tables.items():
-            if robust := [row["measure"] for row in rows if row["errors"] == "robust"]:
-                titles = listed((self.measures[name].title for name in robust), 3)
-                sentences.append(
-                    f"For {term} on {titles}, the errors are robust (CR2), as the groups may "
-                    "differ in their spread."
-                )
+        if robust := [
+            f"{term} on {self.measures[row['measure']].title}"
+            for term, rows in self.tables.items()
+            for row in rows
+            if row["errors"] == "robust"
+        ]:
+            sentences.append(
+                "As people may differ in their spread, the errors are robust (CR2) for "
+                f"{listed(robust, 3)}."
+            )
         sentences += self.adjustments
         for name in dict.fromkeys(name for term in self.terms for name in term):
             if levels := model.variables[name].levels:

@@ -30,7 +30,7 @@ def test_two_groups_get_welchs_error(visits):
     freedom = (1 / 4 + 1 / 20) ** 2 / (1 / 4**2 / 3 + 1 / 20**2 / 19)
     assert found.p[0] == pytest.approx(2 * stats.t.sf(abs(welch.statistic), freedom))
     assert found.p[0] > 0.05 > stats.ttest_ind(means["AD"], means["control"]).pvalue
-    assert "For group[AD] on GM, the errors are robust" in found.attrs["description"]
+    assert "errors are robust (CR2) for group[AD] on GM." in found.attrs["description"]
 
 
 def test_only_the_uneven_groups_get_robust_errors_which_are_statsmodels_hc2():
@@ -41,7 +41,7 @@ def test_only_the_uneven_groups_get_robust_errors_which_are_statsmodels_hc2():
     assert list(found.errors) == ["robust", "pooled", "pooled", "pooled"]
     assert effect(found, "sex[M]").p == pytest.approx(theirs.pvalues["sex[T.M]"])
     exog, people = theirs.model.exog, table.subject.to_numpy()
-    fit = fit_linear(theirs.model.endog, exog, people, uneven=True)
+    fit = fit_linear(theirs.model.endog, exog, people, checked=True)
     assert fit.errors[2] == pytest.approx(theirs.HC2_se["group"])
     assert fit.p[2] == pytest.approx(effect(found, "group").p)
 

@@ -93,3 +93,13 @@ def test_copies_of_each_scan_add_no_evidence():
     once = fit_linear(values, design, person)
     twice = fit_linear(*(np.repeat(each, 2, axis=0) for each in (values, design, person)))
     assert twice.p == pytest.approx(once.p, rel=1e-3)
+
+
+def test_with_too_many_visits_for_slopes_each_is_still_tested_by_its_own_change():
+    table = with_own_rates(study(visits=8))
+    found = mrseg.stats(saved(table), "group * session", measures="GM")
+    wide = table.pivot(index=["group", "subject"], columns="session", values=GM)
+    change = wide.v7 - wide.v0
+    expected = stats.ttest_ind(change["AD"], change["control"]).confidence_interval()
+    ours = effect(found, "group[AD]:session[v7]")
+    assert (ours.low, ours.high) == pytest.approx(expected, rel=1e-3)

@@ -9,7 +9,6 @@ from mrseg.errors import InputError, listed
 from mrseg.evaluation.design import Design, check_not_collinear, person_means
 from mrseg.evaluation.influence import suspects
 from mrseg.evaluation.regression import Fit, fit_linear
-from mrseg.evaluation.robust import compares_uneven_groups
 from mrseg.evaluation.slopes import has_common_start, people_who_change
 from mrseg.report.effects import SIGNIFICANT, Effects, Model
 
@@ -27,8 +26,8 @@ def cautions(effects: Effects) -> list[str]:
 
 def _on_lacking_slopes(models: Sequence[Model]) -> list[str]:
     return [
-        f"the data are too few for each person's own slope on {name}. If people differ in that "
-        "slope, its p is too small."
+        f"the data are too few for each person's own slope on {name}. Its errors are robust "
+        "where those are wider, but from few people they are rough."
         for name in dict.fromkeys(name for model in models for name in model.slopes.lacking)
     ]
 
@@ -93,7 +92,6 @@ def _refit(model: Model, design: Design, rows: np.ndarray) -> Fit | None:
         check_not_collinear(design)
     except InputError:
         return None
-    # By the whole study's groups, so that both fits are tested in the same way.
-    uneven = compares_uneven_groups(design, model.variables, model.people)
+    checked = np.pad(model.checked, (0, len(design.names) - len(model.checked)))
     slopes = model.slopes.matrix[rows]
-    return fit_linear(model.values[rows], design.matrix, model.people[rows], slopes, uneven)
+    return fit_linear(model.values[rows], design.matrix, model.people[rows], slopes, checked)

@@ -8,7 +8,7 @@ from mrseg.errors import InputError
 from mrseg.evaluation.design import Variable, check_not_collinear, make_design
 from mrseg.evaluation.formula import Term
 from mrseg.evaluation.regression import fit_linear
-from mrseg.evaluation.robust import compares_uneven_groups
+from mrseg.evaluation.robust import uneven_groups
 from mrseg.evaluation.slopes import choose_slopes
 from mrseg.measures import Measure
 from mrseg.report.effects import Model
@@ -46,9 +46,10 @@ def fit_model(
         raise InputError("the measure follows exactly from the formula's columns.")
     tested = {name: used[name] for name in in_formula}
     slopes = choose_slopes(terms, tested, people)
-    uneven = compares_uneven_groups(design, tested, people)
-    fit = fit_linear(values, design.matrix, people, slopes.matrix, uneven)
-    return Model(measure, np.flatnonzero(known), values, people, used, design, slopes, fit)
+    doubted = uneven_groups(tested, people) | set(slopes.lacking)
+    checked = np.array([not doubted.isdisjoint(term) for term in design.terms])
+    fit = fit_linear(values, design.matrix, people, slopes.matrix, checked)
+    return Model(measure, np.flatnonzero(known), values, people, used, design, slopes, checked, fit)
 
 
 def _check_enough(people: int, coefficients: int) -> None:
