@@ -33,6 +33,18 @@ def test_stats_and_compare_keep_the_commonest_method(usual, other, caplog):
     assert "mixed: left out, as the method" in caplog.text and "the methods " in caplog.text
 
 
+def test_a_trimmed_table_never_pools_methods_in_silence(caplog):
+    table = study().assign(method=["future+longitudinal"] * 2 + ["future"] * 22)
+    assert set(mrseg.stats(saved(table.assign(seconds=5)), "age").n) == {22}
+    assert set(mrseg.stats(saved(table), "age").n) == {24}
+    assert "the column method is taken for your own" in caplog.text
+
+
+def test_a_scan_of_unknown_method_is_named(caplog):
+    mrseg.stats(saved(study().assign(method=[""] + ["future"] * 23, output="")), "age")
+    assert "the method is not known, and taken to be future: s0/v0." in caplog.text
+
+
 def test_a_structure_is_tested_even_if_most_scans_fell_back():
     table = study().assign(method=["atlas"] * 10 + ["intensity"] * 14)
     table[HIPPOCAMPUS] = (table[GM] / 170).where(table.method == "atlas")

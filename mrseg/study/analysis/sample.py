@@ -40,11 +40,16 @@ class Sample:
     def of_one_method(self, measures: Iterable[Measure] = ()) -> "Sample":
         """Keep the method that most scans have, of those with any of the `measures`."""
         kept = self.without(reasons_by_method(self.rows, [measure.name for measure in measures]))
+        warnings = list(kept.warnings)
+        method = next((row["method"] for row in kept.rows if row.get("method")), "")
+        if method and (names := listed(identity_of(r) for r in kept.rows if not r.get("method"))):
+            warnings.append(f"the method is not known, and taken to be {method}: {names}.")
         pipelines = sorted({row["pipeline"] for row in kept.rows if row.get("pipeline")})
-        if len(pipelines) < 2:
-            return kept
-        mixed = f"the pipelines {listed(pipelines)} are pooled, though their volumes may differ."
-        return replace(kept, warnings=[*kept.warnings, mixed])
+        if len(pipelines) > 1:
+            warnings.append(
+                f"the pipelines {listed(pipelines)} are pooled, though their volumes may differ."
+            )
+        return replace(kept, warnings=warnings)
 
     def on_left_out(self) -> list[str]:
         """A sentence for each reason."""

@@ -16,9 +16,15 @@ _WITH_STRUCTURES, _FALLEN_BACK = "atlas", "intensity"
 _FALLBACK_WARNING = "It fell back to tissues"
 
 
-def with_methods(rows: Sequence[Row], folder: Path) -> list[Row]:
+def with_methods(rows: Sequence[Row], folder: Path) -> tuple[list[Row], list[str]]:
     """Each finished scan gets its `method`, also in a table from before that column."""
+    notices = []
     if _is_users_method(rows):
+        if "output" not in rows[0] and len({row["method"] for row in rows} - {""}) > 1:
+            notices.append(
+                "the column method is taken for your own, so its scans are pooled. If it is "
+                "mrseg's, keep the column output after it."
+            )
         rows = [row | {"manifest_method": row["method"], "method": ""} for row in rows]
     structures = [values_of(rows, name) for name in STRUCTURE_VOLUMES & measures(rows).keys()]
 
@@ -33,7 +39,7 @@ def with_methods(rows: Sequence[Row], folder: Path) -> list[Row]:
             return _WITH_STRUCTURES if has_any else _FALLEN_BACK
         return _method_in_sidecar(folder / f"{row.get('output')}_dseg.json")
 
-    return [row | {"method": method(index, row)} for index, row in enumerate(rows)]
+    return [row | {"method": method(index, row)} for index, row in enumerate(rows)], notices
 
 
 def reasons_by_method(rows: Sequence[Row], columns: Collection[str] = ()) -> list[str]:
@@ -61,7 +67,7 @@ def _is_users_method(rows: Sequence[Row]) -> bool:
     header = list(rows[0]) if rows else []
     if "method" not in header or "manifest_method" in header:
         return False
-    if "output" in header[header.index("method") :]:
+    if {"seconds", "warnings", "image", "output"} & set(header[header.index("method") :]):
         return False
     named = {row["method"].lower().partition("+")[0] for row in rows}
     return named.isdisjoint({_WITH_STRUCTURES, _FALLEN_BACK})

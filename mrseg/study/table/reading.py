@@ -57,7 +57,8 @@ def _read_table(table: Path) -> tuple[list[Row], list[str]]:
             row[measure.name] = replace(measure, value=None if np.isnan(value) else value)
         rows.append(row | {"status": line["status"].lower(), "implausible": marks[index]})
     rows, said = without_codes(rows)
-    return with_methods(rows, table.parent), notices + said
+    rows, on_methods = with_methods(rows, table.parent)
+    return rows, notices + said + on_methods
 
 
 def _is_implausible(line: TableRow) -> bool:
