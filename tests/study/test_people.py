@@ -68,3 +68,11 @@ def test_other_names_stay_apart_and_are_doubted_if_they_look_like_visits(name, i
     table["subject"] = list(map(name.format, table.index // 3, table.years))
     assert set(mrseg.stats(saved(table), "age").subjects) == {24}
     assert ("but look like one" in caplog.text) == is_doubted
+
+
+@pytest.mark.parametrize("names", [("s{}a", "s{}b"), ("s{}", "S{}"), ("{}", "00{}")])
+def test_a_letter_or_another_spelling_for_each_visit_is_doubted(names, caplog):
+    table = study(people=8, visits=2)
+    table["subject"] = [names[at % 2].format(at // 2 + 1) for at in table.index]
+    mrseg.stats(saved(table), "age")
+    assert "but look like one" in caplog.text

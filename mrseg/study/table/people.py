@@ -39,7 +39,8 @@ def _alike_subjects(rows: Sequence[Row]) -> list[str]:
     by_start: dict[str, dict[str, Row]] = defaultdict(dict)
     for row in rows:
         person = person_of_row(row)
-        by_start[re.split(r"(?<=\d)[-_./ ]|[_/ ]", person)[0]][person] = row
+        start = re.split(r"(?<=\d)([-_./ ]|[a-z]$)|[_/ ]", person.casefold())[0]
+        by_start[start.lstrip("0")][person] = row
     families = [family for family in by_start.values() if len(family) > 1]
     # A few large families are sites or groups.
     if len(families) < max([_FEWEST_FOR_A_PATTERN, *map(len, families)]):
