@@ -80,3 +80,13 @@ def test_a_new_scanner_during_a_study_is_named(caplog):
     table = study(visits=3)
     mrseg.stats(saved(table.assign(field_strength_t=1.5 + 1.5 * (table.years == 2))), "years")
     assert "differs with years" in caplog.text and "between one person's scans" in caplog.text
+
+
+def test_compare_names_pairs_from_different_scanners(caplog, tmp_path):
+    table = study().assign(field_strength_t=1.5, voxel_size_mm="1x1x1", scanner_model="Aera")
+    (tmp_path / saved(table)).rename("first")
+    table = table.assign(voxel_size_mm="0.977x0.977x1", scanner_model="")
+    table.loc[:1, "field_strength_t"] = 3
+    mrseg.compare("first", saved(table))
+    assert "field_strength_t differs between first and r for s0/v0, s1/v0," in caplog.text
+    assert caplog.text.count("differs") == 1

@@ -17,6 +17,7 @@ from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.study.analysis.pairing import pair_scans
 from mrseg.study.analysis.sample import Sample, reason_to_leave_out
+from mrseg.study.analysis.scanners import on_paired_scanners
 from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.people import on_people, person_of_row
@@ -150,6 +151,7 @@ def _pair_tables(
     """The paired values of each measure that two tables can be compared on, and any warnings."""
     first_name, second_name = sides
     shared, warnings = pair_scans(sides, first, second)
+    warnings += on_paired_scanners(sides, shared)
     rows = [row for pair in shared for row in pair]
     pipelines = sorted(_distinct(rows, "pipeline") - {"external"})
     if len(pipelines) > 1:

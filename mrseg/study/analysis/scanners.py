@@ -1,4 +1,4 @@
-"""Warn where the scanner differs between the groups that a formula compares."""
+"""Warn where the scanner differs between the groups or the folders that are compared."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,9 +8,9 @@ from scipy.stats import chi2_contingency
 
 from mrseg.errors import listed
 from mrseg.evaluation.design import Variable
-from mrseg.report.effects import SIGNIFICANT
+from mrseg.evaluation.paired import CONFIDENCE
 from mrseg.study.analysis.sample import Sample
-from mrseg.study.table.results import SCANNER_COLUMNS, VOXEL_SIZE, Row
+from mrseg.study.table.results import SCANNER_COLUMNS, VOXEL_SIZE, Row, identity_of
 from mrseg.study.table.variables import read_variable
 
 _UNEVEN = 0.25  # the difference between two groups in the share that one scanner took
@@ -34,6 +34,18 @@ def on_scanners(
                 )
         if not _follows_from(scanner, people):
             yield f"{column} changes between one person's scans, and may pass for a change in them."
+
+
+def on_paired_scanners(sides: tuple[str, str], pairs: Sequence[tuple[Row, Row]]) -> Iterator[str]:
+    """Each of the `pairs` has a scan from each of the two `sides`."""
+    for column in SCANNER_COLUMNS:
+        scanners = _read_scanner([row for pair in pairs for row in pair], column).values
+        differing = np.flatnonzero(np.abs(scanners[::2] - scanners[1::2]) > 0)  # NaN is unknown
+        if names := listed(identity_of(pairs[index][0]) for index in differing):
+            yield (
+                f"{column} differs between {' and '.join(sides)} for {names}, and is part of "
+                "their difference."
+            )
 
 
 def _read_scanner(rows: Sequence[Row], column: str) -> Variable:
@@ -74,7 +86,7 @@ def _uneven_counts(scanner: Variable, variable: Variable, people: np.ndarray) ->
         return ""
     table = np.array([[counts[group, kind] for kind in columns] for group in rows])
     is_uneven = np.ptp(table / table.sum(axis=1, keepdims=True), axis=0).max() >= _UNEVEN
-    if not (is_grouped and is_uneven) and chi2_contingency(table).pvalue >= SIGNIFICANT:
+    if not (is_grouped and is_uneven) and chi2_contingency(table).pvalue >= 1 - CONFIDENCE:
         return ""
     parts = []
     for group in rows:
