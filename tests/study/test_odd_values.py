@@ -92,3 +92,27 @@ def test_a_noisy_column_that_acts_only_between_people_is_named(caplog):
     table["head"] = table.pop(ICV) * np.random.default_rng(1).normal(1, 0.01, len(table))
     mrseg.stats(saved(table), "sex + head + age", measures="GM")
     assert "for GM, head has one effect within people and another between" in caplog.text
+
+
+@pytest.mark.parametrize(("column", "value"), [("sex", "M"), ("age", 75)])
+def test_a_slip_at_one_visit_is_named(column, value, caplog):
+    table = study(visits=3)
+    table.loc[0, column] = value
+    mrseg.stats(saved(table), "age + sex + years")
+    assert f"{column} changes between the scans of only s0." in caplog.text
+    assert "years changes" not in caplog.text
+
+
+@pytest.mark.parametrize(("column", "factor"), [("age", 12), ("age", 1 / 12), (GM, 1000)])
+def test_a_site_that_uses_another_unit_is_named(column, factor, caplog):
+    table = study()
+    table.loc[:7, column] *= factor
+    mrseg.stats(saved(table), "age")
+    assert f"far from the other scans, and kept: s0/v0 ({column} " in caplog.text
+
+
+def test_the_first_of_two_visits_is_not_far_out(caplog):
+    table = study(visits=2)
+    table["years"] *= np.random.default_rng(0).uniform(0.9, 1.1, len(table))
+    mrseg.stats(saved(table), "group * years")
+    assert "far from" not in caplog.text

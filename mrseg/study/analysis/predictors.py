@@ -1,5 +1,6 @@
 """The columns that a model rests on, for the scans that have all of them."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from mrseg.study.table.results import Row
 from mrseg.study.table.variables import read_variable
 
 _CODES = range(3, 7)  # so many distinct whole numbers may stand for groups
+_RARE = 0.2  # as a share of the people who have several scans
 
 
 def complete_cases(
@@ -41,6 +43,7 @@ def complete_cases(
         variables[INTRACRANIAL] = Variable(means)
     for name, variable in variables.items():
         notices += _on_coding(name, variable, sample.people)
+        notices += _on_rare_changes(name, variable.values, sample.people)
     return replace(sample, warnings=sample.warnings + notices), variables
 
 
@@ -76,3 +79,16 @@ def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
             "sites, give --site."
         ]
     return []
+
+
+def _on_rare_changes(name: str, values: np.ndarray, people: np.ndarray) -> list[str]:
+    """A change within a person weighs far more than a difference between two, so a slip decides."""
+    returning = sum(scans > 1 for scans in Counter(people).values())
+    kinds = Counter(person for person, _ in dict.fromkeys(zip(people, values, strict=True)))
+    changing = [person for person, count in kinds.items() if count > 1]
+    if not 0 < len(changing) <= _RARE * returning:
+        return []
+    return [
+        f"{name} changes between the scans of only {listed(changing)}. That weighs heavily on its "
+        "effect, so check that it is no slip."
+    ]

@@ -13,6 +13,8 @@ from mrseg.study.table.results import Row, identity_of, measures, values_of
 _CODE = re.compile(r"-1|-?9+|-?9{2,}[78]|-?(7{2,}|8{2,})")
 _NEGATIVE_NINES = re.compile(r"-9+")
 _FAR = 2  # times the range of the ordinary values, from the nearest of those
+_OTHER_UNIT = 4  # the ratio across a gap. That between young and old adults is less
+_COMMON = 0.4  # a value that this share of the scans has is meant, as is 0 years at a first visit
 _FEWEST_VALUES = 8  # with fewer, the range of the ordinary ones is too much a matter of chance
 
 
@@ -63,12 +65,23 @@ def _named(rows: Sequence[Row], values: np.ndarray, chosen: np.ndarray) -> str:
 
 
 def _are_far_out(values: np.ndarray) -> np.ndarray:
-    """Which lie far from the middle 80% of the distinct values."""
-    distinct = np.unique(values[np.isfinite(values)])
+    """Which lie far from the middle 80% of the distinct values, or beyond a wide gap."""
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     if len(distinct) < _FEWEST_VALUES:
         return np.zeros(len(values), bool)
     trimmed = max(len(distinct) // 10, 1)
-    return _lie_far_from(values, distinct[trimmed], distinct[-1 - trimmed])
+    is_far = _lie_far_from(values, distinct[trimmed], distinct[-1 - trimmed])
+    is_far |= _are_beyond_a_gap(values, distinct)
+    return is_far & np.isin(values, distinct[counts < _COMMON * counts.sum()])
+
+
+def _are_beyond_a_gap(values: np.ndarray, distinct: np.ndarray) -> np.ndarray:
+    """The lesser of two clusters that lie as far apart as units do, such as years and months."""
+    lower, upper = np.split(distinct, [np.diff(distinct).argmax() + 1])
+    is_apart = lower[0] > 0 and upper[0] > _OTHER_UNIT * lower[-1]
+    # Skewed volumes have such gaps too, but spread as widely on either side.
+    is_tight = lower[-1] < _OTHER_UNIT * lower[0] and upper[-1] < _OTHER_UNIT * upper[0]
+    return np.isin(values, min(lower, upper, key=len)) & (is_apart and is_tight)
 
 
 def _lie_far_from(values: np.ndarray, low: float, high: float) -> np.ndarray:
