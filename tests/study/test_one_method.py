@@ -36,6 +36,7 @@ def test_stats_and_compare_keep_the_commonest_method(usual, other, caplog):
 def test_a_trimmed_table_never_pools_methods_in_silence(caplog):
     table = study().assign(method=["future+longitudinal"] * 2 + ["future"] * 22)
     assert set(mrseg.stats(saved(table.assign(seconds=5)), "age").n) == {22}
+    assert set(mrseg.stats(saved(table.assign(voxel_size_mm="1x1x1")), "age").n) == {22}
     assert set(mrseg.stats(saved(table), "age").n) == {24}
     assert "the column method is taken for your own" in caplog.text
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mrseg.pipeline.measures import method_of
 from mrseg.study.table.headers import STRUCTURE_VOLUMES
-from mrseg.study.table.results import Row, measures, values_of
+from mrseg.study.table.results import VOXEL_SIZE, Row, measures, values_of
 
 # What a row from before 0.3 shows of its method: whether it has structures, or fell back.
 _WITH_STRUCTURES, _FALLEN_BACK = "atlas", "intensity"
@@ -63,9 +63,12 @@ def reasons_by_method(rows: Sequence[Row], columns: Collection[str] = ()) -> lis
 
 
 def _is_users_method(rows: Sequence[Row]) -> bool:
-    """Before 0.3 a column of this name was the user's, and so it stood after all of ours."""
+    """Before 0.3 a column of this name was the user's, and so it stood after all of ours.
+
+    Only a later table has the voxel's size, wherever its columns have been moved.
+    """
     header = list(rows[0]) if rows else []
-    if "method" not in header or "manifest_method" in header:
+    if "method" not in header or "manifest_method" in header or VOXEL_SIZE in header:
         return False
     if {"seconds", "warnings", "image", "output"} & set(header[header.index("method") :]):
         return False
