@@ -15,8 +15,11 @@ Box = tuple[slice, ...]
 # Grids are the same if no voxel lies further than this share of a voxel from its counterpart.
 GRID_TOLERANCE = 0.1
 _MM3_PER_ML = 1000
+_RIGHT_ANGLE_TOLERANCE = 3e-5  # as a cosine: a little stricter than ITK
 
 NIFTI_SPACE_UNIT_BITS = 0b111  # of xyzt_units, whose other bits give the unit of time
+# The codes "scanner" and "aligned". A qform without the shear would not lie in a template's space.
+_NIFTI_OWN_SPACES = 1, 2
 _NIFTI1_LONGEST_AXIS = 2**15 - 1  # voxels
 _NIFTI_GEOMETRY_FIELDS = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
@@ -97,8 +100,8 @@ class Volume:
         nibabel.Nifti1Image
             It shares `data`, except that booleans become uint8. If the volume came from NIfTI, it
             has that header's qform, sform and unit of length, and none of its other fields.
-            Otherwise it has `affine`, in mm. An axis too long for NIfTI-1 gives the subclass
-            `Nifti2Image`.
+            Otherwise it has `affine`, in mm. A tilted gantry's grid also gets a qform, without
+            the shear. An axis too long for NIfTI-1 gives the subclass `Nifti2Image`.
 
         Examples
         --------
@@ -114,14 +117,15 @@ class Volume:
                 header[name] = self.header[name]
             header["pixdim"][:4] = self.header["pixdim"][:4]
             header["xyzt_units"] = self.header["xyzt_units"] & NIFTI_SPACE_UNIT_BITS
+            # ITK opens no file whose only geometry is sheared.
+            code = int(header["sform_code"])
+            if code in _NIFTI_OWN_SPACES and not header["qform_code"] and _is_sheared(self.affine):
+                header.set_qform(without_shear(header.get_sform()), code)
             return kind(data, header.get_best_affine(), header)
 
         image = kind(data, np.asarray(self.affine, float), dtype=data.dtype)
         image.set_sform(self.affine, "scanner")
-        directions = self.affine[:3, :3] / self.spacing
-        # A qform cannot hold a shear, so it is set only if the axes are at right angles.
-        if np.allclose(directions.T @ directions, np.eye(3), atol=1e-4):
-            image.set_qform(self.affine, "scanner")
+        image.set_qform(without_shear(self.affine), "scanner")
         image.header.set_xyzt_units("mm")
         return image
 
@@ -222,6 +226,24 @@ class Volume:
         origin = ", ".join(f"{mm + 0:.6g}" for mm in self.affine[:3, 3])
         axes = "".join(orientations.aff2axcodes(self.affine))
         return f"{shape} voxels of {sides} mm, {axes}, from ({origin})"
+
+
+def without_shear(affine: np.ndarray) -> np.ndarray:
+    """The slices stacked along their normal, as a qform needs. Each voxel keeps its volume.
+
+    >>> tilted = np.array([[1, 0, 0, 0], [0, 1, 0.5, 0], [0, 0, 2, 0], [0, 0, 0, 1]])
+    >>> np.allclose(without_shear(tilted), np.diag([1, 1, 2, 1]))
+    True
+    """
+    if not _is_sheared(affine):
+        return affine
+    directions, lengths = np.linalg.qr(affine[:3, :3])
+    return nib.affines.from_matvec(directions * lengths.diagonal(), affine[:3, 3])
+
+
+def _is_sheared(affine: np.ndarray) -> bool:
+    directions = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    return not np.allclose(directions.T @ directions, np.eye(3), atol=_RIGHT_ANGLE_TOLERANCE)
 
 
 def _grid_difference(volume: Volume, affine: np.ndarray, shape: tuple[int, ...]) -> str:

@@ -13,7 +13,7 @@ from nibabel.spatialimages import SpatialImage
 
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats
-from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume, bounding_box, uncrop
+from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume, bounding_box, uncrop, without_shear
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -158,7 +158,7 @@ def _form_warnings(header: nib.Nifti1Header, shape: tuple[int, ...]) -> list[str
         return [f"it has neither an sform nor a qform, {checks.SIDES_ASSUMED}"]
     if header["sform_code"] and header["qform_code"]:
         try:
-            gap = np.abs(header.get_sform() - header.get_qform())[:3]
+            gap = np.abs(without_shear(header.get_sform()) - header.get_qform())[:3]
         except ValueError:
             return ["its qform is damaged. The sform is used."]
         far_corner = np.ones(4)

@@ -1,6 +1,7 @@
 import nibabel as nib
 import numpy as np
 import pytest
+import SimpleITK as sitk
 
 import mrseg
 
@@ -32,3 +33,20 @@ def test_a_nibabel_image_keeps_its_geometry_and_no_other_field(unit):
     assert (image.header["sform_code"], image.header["qform_code"]) == (4, 1)
     assert image.header["descrip"] == b""
     assert np.allclose(mrseg.load(image).affine, volume.affine)
+
+
+@pytest.mark.parametrize("degrees", [0.02, 20])
+@pytest.mark.parametrize("source", [mrseg.Volume, nib.Nifti1Image])
+def test_itk_opens_the_results_of_a_tilted_gantry(tmp_path, source, degrees):
+    tilted = AFFINE.copy()
+    tilted[0, 2] = 2 * np.tan(np.radians(degrees))
+    labels = (DATA % 3 + 1).astype(np.uint8)
+    path = mrseg.segment(source(labels, tilted), pipeline="external").save(tmp_path)["dseg.nii.gz"]
+
+    image = sitk.ReadImage(str(path))
+    assert np.array_equal(sitk.GetArrayFromImage(image).T, labels)
+    assert np.prod(image.GetSpacing()) == pytest.approx(1 * 1.5 * 2)
+    corner_mm = np.multiply(image.TransformIndexToPhysicalPoint((1, 2, 0)), [-1, -1, 1])
+    assert corner_mm == pytest.approx((tilted @ [1, 2, 0, 1])[:3])
+    again = mrseg.load(path)
+    assert np.allclose(again.affine, tilted, atol=1e-6) and not again.warnings
