@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel as nib
@@ -66,6 +67,13 @@ def encode(volume: Volume) -> bytes:
     """A `.nii.gz` file. Of the input's header it repeats the geometry, and nothing else."""
     volume = volume.with_data(_in_file_order(volume.data))
     return igzip.compress(volume.to_nibabel().to_bytes(), compresslevel=1, mtime=0)
+
+
+def marked_as_mni(volume: Volume) -> Volume:
+    """With NIfTI's code for MNI152 space, by which viewers know that their atlases apply."""
+    header = volume.to_nibabel().header
+    header["sform_code"] = header["qform_code"] = nib.nifti1.xform_codes.code["mni"]
+    return replace(volume, header=header)
 
 
 def _in_file_order(data: np.ndarray) -> np.ndarray:

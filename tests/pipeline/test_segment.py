@@ -175,3 +175,11 @@ def test_segmenting_imports_none_of_the_slow_libraries(brain, tmp_path):
 def test_list_names_what_can_be_chosen(mrseg_cli):
     assert all(name in mrseg_cli("list").out for name in ("brain-ibsr", "csa-de-eda", "ibsr18"))
     assert mrseg_cli("list", "optimisers").refused("Did you mean 'optimizers'")
+
+
+def test_maps_in_the_templates_space_have_niftis_code_for_mni152(brain, tmp_path):
+    paths = mrseg.segment(brain.path, extras="mni").save(tmp_path)
+    headers = {end: nib.load(path).header for end, path in paths.items() if end.endswith(".gz")}
+    codes = [(int(each["sform_code"]), int(each["qform_code"])) for each in headers.values()]
+    assert [end.startswith("space-MNI") for end in headers] == [False, True, True]
+    assert codes == [(2, 0), (4, 4), (4, 4)]

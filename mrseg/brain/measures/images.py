@@ -6,6 +6,7 @@ import numpy as np
 
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
+from mrseg.io.nifti import marked_as_mni
 from mrseg.labels import LabelMap
 from mrseg.structures import GM, STRUCTURE_LABELS, TISSUES
 from mrseg.volume import Volume
@@ -57,4 +58,5 @@ def in_template(fitted: FittedBrain) -> dict[str, Volume]:
         brain.intensity.with_data(brain.on_grid(values.astype(np.float32)))
         for values in (fitted.tissues.fractions[:, GM], fitted.corrected)
     )
-    return template_images(grey, scan, fitted.atlas.to_template, fitted.contrast)
+    images = template_images(grey, scan, fitted.atlas.to_template, fitted.contrast)
+    return {name: marked_as_mni(image) for name, image in images.items()}
