@@ -165,6 +165,51 @@ def test_what_is_no_volume_is_refused_with_its_cause(form):
         assert cause in refusal(write(f"scan{number}", form(slices)))
 
 
+def at_heights(heights_mm):
+    slices = scan(affine=np.eye(4))
+    for one, height in zip(slices, heights_mm, strict=True):
+        one.ImagePositionPatient = decimals([0, 0, height])
+    return slices
+
+
+@in_both_forms
+@pytest.mark.parametrize(
+    "steps_mm",
+    [
+        [2, 2, 2, 2, 5, 5, 5],
+        [2, 2, 2, 2, 4, 4, 4],  # as if every other slice were lost
+        [6, 6, 6, 6, 4, 2, 2],
+        [2, 2, 2, 3, 2, 2, 2],  # two slabs
+    ],
+)
+def test_slices_whose_spacing_changes_are_sent_to_dcm2niix(form, steps_mm):
+    message = refusal(write("scan", form(at_heights(np.cumsum([0, *steps_mm])))))
+    assert "spacing changes" in message and "dcm2niix" in message and "again" not in message
+    assert f"2 to {max(steps_mm)} mm apart" in message
+
+
+@pytest.mark.parametrize(
+    "steps_mm", [[4, 2, 2, 2, 2, 2, 2], [2, 2, 2, 2, 2, 2, 40.3], [4, 2, 4, 4, 6, 2, 4]]
+)
+def test_lost_slices_are_to_be_exported_again(steps_mm):
+    message = refusal(write("scan", at_heights(np.cumsum([0, *steps_mm]))))
+    assert "slices lie 2 mm apart. A slice is missing. Export the series again." in message
+
+
+@pytest.mark.parametrize("files", [1, 3])
+@pytest.mark.parametrize("sign", ["image type", "private field"])
+def test_a_mosaic_from_uih_is_sent_to_dcm2niix(files, sign):
+    mosaics = scan(Manufacturer="UIH", ImagePositionPatient=None)[:files]
+    for mosaic in mosaics:
+        if sign == "image type":
+            mosaic.ImageType = ["ORIGINAL", "PRIMARY", "M", "VFRAME"]
+        else:
+            mosaic.private_block(0x0065, "Image Private Header", create=True).add_new(0x50, "DS", 4)
+    message = refusal(write("scan", mosaics))
+    assert "mosaic" in message and "dcm2niix" in message and "again" not in message
+    assert not original(write("plain", scan(Manufacturer="UIH")))
+
+
 def test_one_slice_without_a_pixel_size_is_a_picture():
     volume = mrseg.load(write("scan", scan(PixelSpacing=None)[:1]))
     assert volume.picture and "no PixelSpacing" in volume.warnings[0]

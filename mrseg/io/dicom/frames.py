@@ -27,6 +27,8 @@ _COMPONENTS = {
 # GE names it by a number in a private field.
 _GE_COMPONENT_TAG = 0x0043102F
 _GE_COMPONENTS = {1: "phase", 2: "real", 3: "imaginary"}
+# Siemens's and UIH's words for a picture that holds many slices, and UIH's count and list of them.
+_MOSAIC_TYPES, _UIH_MOSAIC_TAGS = {"MOSAIC", "VFRAME"}, (0x00651050, 0x00651051)
 _LOCALIZER_NAME = re.compile(r"locali[sz]er|scout|survey|topogram|3.?pl(ane)?.?loc", re.I)
 _POSITION_GROUP, _MEASURES_GROUP = "PlanePositionSequence", "PixelMeasuresSequence"
 
@@ -42,6 +44,7 @@ class Frame:
     shape: tuple[int, int]  # columns, rows
     is_grey: bool
     is_localizer: bool
+    is_mosaic: bool
     image_type: tuple[str, ...]
     component: str
     echo_number: str
@@ -135,6 +138,7 @@ def _frame(file: File, index: int | None, fields: Fields) -> Frame:
         shape=(int(fields.dataset.Columns), int(fields.dataset.Rows)),
         is_grey=_is_grey(fields),
         is_localizer="LOCALIZER" in image_type or bool(_LOCALIZER_NAME.search(title)),
+        is_mosaic=_is_mosaic(fields, image_type),
         image_type=image_type,
         component=_component(fields, image_type),
         echo_number=fields.text("EchoNumbers"),
@@ -160,6 +164,12 @@ def _in_space(fields: Fields, count: int, keyword: str, group: str) -> np.ndarra
 def _is_grey(fields: Fields) -> bool:
     is_palette = fields.text("PhotometricInterpretation") == "PALETTE COLOR"
     return fields.get("SamplesPerPixel") in (None, 1) and not is_palette
+
+
+def _is_mosaic(fields: Fields, image_type: tuple[str, ...]) -> bool:
+    is_from_uih = fields.text("Manufacturer").upper().startswith(("UIH", "UNITED IMAGING"))
+    has_uih_tiles = is_from_uih and any(tag in fields.dataset for tag in _UIH_MOSAIC_TAGS)
+    return has_uih_tiles or not _MOSAIC_TYPES.isdisjoint(image_type)
 
 
 def _component(fields: Fields, image_type: tuple[str, ...]) -> str:

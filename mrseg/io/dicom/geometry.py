@@ -13,6 +13,7 @@ from mrseg.io.dicom.frames import Frame
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 SAME_POSITION_MM = 1e-3
 STEP_TOLERANCE = 0.1  # the share of the usual step between slices by which one may differ
+ROUNDING_TOLERANCE = 0.01  # the share by which rounded positions may misstate that step
 OFF_GRID_TOLERANCE = 0.5  # voxels by which a frame's corner may miss its place on the grid
 COSINE_TOLERANCE = 0.03  # it admits direction cosines that were rounded to two decimals
 _AXIAL = np.eye(3)[:2]
@@ -103,21 +104,52 @@ def _by_position(stack: list[Frame], normal: np.ndarray) -> list[list[Frame]]:
 
 def _common_step(frames: list[Frame], normal: np.ndarray) -> np.ndarray:
     positions = np.array([frame.position for frame in frames])
-    steps = np.diff(positions @ normal)
-    usual = np.percentile(steps, 50, method="lower")
-    worst = np.abs(steps - usual).argmax()
-    if abs(steps[worst] - usual) > STEP_TOLERANCE * usual:
-        raise InputError(
-            f"there is a gap of {steps[worst]:.3g} mm between {frames[worst].name} and "
-            f"{frames[worst + 1].name}, where slices lie {usual:.3g} mm apart. A slice is "
-            "missing, or they are unevenly spaced. Export the series again."
-        )
+    _check_spacing(frames, positions @ normal)
     # With a tilted gantry, the step from slice to slice is not along their normal.
-    return (positions[-1] - positions[0]) / len(steps)
+    return (positions[-1] - positions[0]) / (len(frames) - 1)
+
+
+def _check_spacing(frames: list[Frame], heights_mm: np.ndarray) -> None:
+    """Another export may bring back a lost slice. It cannot make uneven slices even."""
+    steps = np.diff(heights_mm)
+    usual = np.percentile(steps, 50, method="lower")
+    drift = heights_mm - np.linspace(heights_mm[0], heights_mm[-1], len(frames))
+    if (
+        np.abs(steps - usual).max() <= STEP_TOLERANCE * usual
+        and np.abs(drift).max() <= OFF_GRID_TOLERANCE * usual
+    ):
+        return
+    if (gap := _gap_of_lost_slices(steps)) is not None:
+        raise InputError(
+            f"there is a gap of {steps[gap]:.3g} mm between {frames[gap].name} and "
+            f"{frames[gap + 1].name}, where slices lie {steps.min():.3g} mm apart. A slice is "
+            "missing. Export the series again."
+        )
+    change = np.abs(np.diff(steps)).argmax() + 1
+    raise InputError(
+        f"its slice spacing changes at {frames[change].name}: slices lie {steps.min():.3g} to "
+        f"{steps.max():.3g} mm apart, and so not on one grid. Convert it with dcm2niix, and use "
+        "the evenly spaced file, whose name has _Eq."
+    )
+
+
+def _gap_of_lost_slices(steps: np.ndarray) -> int | None:
+    """Lost slices leave a step that is a whole number of steps, and longer than those beside it.
+
+    >>> _gap_of_lost_slices(np.array([2, 2, 4, 2])), _gap_of_lost_slices(np.array([2, 2, 4, 4]))
+    (2, None)
+    """
+    shortest = np.median(steps[steps < (1 + STEP_TOLERANCE) * steps.min()])
+    counts = np.rint(steps / shortest)
+    if not np.allclose(steps / shortest, counts, atol=STEP_TOLERANCE, rtol=ROUNDING_TOLERANCE):
+        return None
+    beside = np.pad(counts, 1)
+    gaps = np.flatnonzero(counts > np.maximum(beside[:-2], beside[2:]))
+    return int(gaps[0]) if len(gaps) else None
 
 
 def _check_on_grid(slices: list[list[Frame]], affine: np.ndarray) -> None:
-    """This finds a slice that is shifted, turned or scaled, and steps that drift."""
+    """This finds a slice that is shifted, turned or scaled."""
     columns, rows = slices[0][0].shape
     corners = np.array(list(product((0, columns - 1), (0, rows - 1))))
     to_voxels, misses = np.linalg.inv(affine), {}
@@ -131,5 +163,6 @@ def _check_on_grid(slices: list[list[Frame]], affine: np.ndarray) -> None:
     if misses[worst] > OFF_GRID_TOLERANCE:
         raise InputError(
             f"its slices do not lie on one grid: {worst.name} is {misses[worst]:.2g} voxels off. "
-            "They differ in position, orientation or pixel size. Export the series again."
+            "They differ in position, orientation or pixel size. dcm2niix may be able to "
+            "convert it, or its parts."
         )

@@ -77,8 +77,11 @@ def _named_file(path: Path, found: list[File]) -> File | None:
 
 def _volume(stack: list[Frame], left_out: list[str]) -> Volume:
     first = stack[0]
-    if "MOSAIC" in first.image_type:
-        raise InputError("it is a mosaic, as in functional scans. Convert it with dcm2niix.")
+    if first.is_mosaic:
+        raise InputError(
+            "it is a mosaic, with many slices side by side in one picture. "
+            "Convert it with dcm2niix."
+        )
     if not first.is_grey:
         raise InputError("it is in colour, as screenshots are. Export the scan itself.")
     checks.check_size((*first.shape, len(stack)))
