@@ -40,7 +40,9 @@ class ExternalMethod(Method):
 
 
 def _measure_structures(job: Job, labels: np.ndarray) -> Outcome:
+    # A part such as the choroid plexus counts to its structure, and keeps a volume of its own.
     counts = count_labels(structure_maps.with_parts_merged(labels))
+    counts |= count_labels(structure_maps.as_we_define_them(labels, job.scan.spacing))
     structures_ml = {
         name: counts[number] * job.scan.voxel_ml
         for number, name in structure_maps.NAMES.items()

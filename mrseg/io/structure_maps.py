@@ -40,6 +40,17 @@ _PARTS: dict[int, Collection[int]] = {
     41: [*range(4000, 4036), 5002],
 }
 _WHOLES = {part: whole for whole, parts in _PARTS.items() for part in parts}
+
+# What other tools label apart, and mrseg counts to a neighbour. One on the midline has two.
+_CORPUS_CALLOSUM_PARTS, _ANTERIOR_CORPUS_CALLOSUM = {251, 252, 253, 254}, 255
+_NEIGHBOURS: dict[tuple[int, ...], Collection[int]] = {
+    (4,): [31],  # choroid plexus
+    (43,): [63],
+    (2,): [28],  # ventral diencephalon
+    (41,): [60],
+    (2, 41): [192, *_CORPUS_CALLOSUM_PARTS, _ANTERIOR_CORPUS_CALLOSUM],
+    (8, 47): [172],  # vermis
+}
 FEWEST_PAIRS, LEAST_KNOWN_SHARE = 2, 0.9
 
 
@@ -65,6 +76,36 @@ def with_parts_merged(labels: np.ndarray, kept: Collection[int] = ()) -> np.ndar
     for part in _WHOLES.keys() - kept:
         lookup[part] = _WHOLES[part]
     return lookup[labels]
+
+
+def as_we_define_them(
+    labels: np.ndarray, spacing: np.ndarray, kept: Collection[int] = ()
+) -> np.ndarray:
+    """Each structure with all that mrseg counts to it, except for the labels that are `kept`."""
+    merged = with_parts_merged(labels, kept)
+    present = set(np.flatnonzero(np.bincount(merged.ravel("K"))).tolist())
+    if not present & _CORPUS_CALLOSUM_PARTS:  # alone, 255 is many tools' number for "other"
+        present.discard(_ANTERIOR_CORPUS_CALLOSUM)
+    for structures, numbers in _NEIGHBOURS.items():
+        parts = present.intersection(numbers).difference(kept)
+        # A map of the deep structures alone must not come to have a white matter.
+        if parts and present.issuperset(structures):
+            where = np.isin(merged, list(parts))
+            merged[where] = _nearest(structures, merged, np.argwhere(where), spacing)
+    return merged
+
+
+def _nearest(
+    structures: tuple[int, ...], labels: np.ndarray, voxels: np.ndarray, spacing: np.ndarray
+) -> np.ndarray | int:
+    """Which of the structures lies nearest to each voxel. A head need not lie straight."""
+    if len(structures) == 1:
+        return structures[0]
+    from scipy.spatial import KDTree
+
+    sides_mm, candidates = spacing[: labels.ndim], np.isin(labels, structures)
+    tree = KDTree(np.argwhere(candidates) * sides_mm, balanced_tree=False)
+    return labels[candidates][tree.query(voxels * sides_mm)[1]]
 
 
 def as_tissues(labels: np.ndarray) -> np.ndarray:

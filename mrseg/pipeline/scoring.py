@@ -110,7 +110,9 @@ def _score_structures(
 ) -> Scores:
     """Tools differ in which structures they have, and in how finely they divide them."""
     shared = count_labels(found.data).keys() & count_labels(truth.data).keys()
-    labels, reference = (structure_maps.with_parts_merged(v.data, shared) for v in (found, truth))
+    labels, reference = (
+        structure_maps.as_we_define_them(each.data, each.spacing, shared) for each in (found, truth)
+    )
     ours, theirs = count_labels(labels).keys(), count_labels(reference).keys()
     scored = ours & theirs | theirs & {label.value for label in STRUCTURE_LABELS}
     names = structure_maps.NAMES | names

@@ -67,7 +67,7 @@ def test_structures_are_scored_by_name_whatever_their_numbers(mrseg_cli, aseg, t
     theirs = aseg.copy()
     theirs[2] = 1028  # a gyrus of aparc
     theirs[4, :2] = 5  # the temporal horn
-    theirs[6, :1] = 28  # the ventral diencephalon
+    theirs[6, :1] = 30  # a vessel
     scores = mrseg.evaluate(aseg, theirs, spacing=(1, 1, 1))
     by_name = {label.name: label.dice for label in scores.labels.values()}
     assert by_name.pop("Left-Hippocampus") == pytest.approx(16 / 18)
@@ -83,6 +83,57 @@ def test_structures_are_scored_by_name_whatever_their_numbers(mrseg_cli, aseg, t
     labels = json.loads(run.out)["labels"]
     assert {number: label["dice"] for number, label in labels.items()} == {"17": 1, "53": 1}
     assert "Claustrum" in run.err
+
+
+@pytest.fixture
+def ours_and_freesurfers():
+    """One brain in both definitions. Its first axis runs from left to right."""
+    ours = np.zeros((12, 6, 4), np.int16)
+    ours[:6], ours[6:] = np.c_[[2, 2, 2, 4, 17, 8]], np.c_[[41, 41, 41, 43, 53, 47]]
+    theirs = ours.copy()
+    theirs[:2, 3], theirs[-1, 3] = 31, 63  # choroid plexus
+    theirs[:2, 0], theirs[-1, 0] = 28, 60  # ventral diencephalon
+    theirs[5:7, 1], theirs[5:7, 1, 0] = [251, 252, 253, 254], 255  # corpus callosum
+    theirs[5:7, 5] = 172  # vermis
+    return ours, theirs
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 0, 1)])
+def test_freesurfers_own_labels_count_where_our_definitions_put_them(ours_and_freesurfers, axes):
+    pair = [labels.transpose(axes) for labels in ours_and_freesurfers]
+    for labels, reference in (pair, pair[::-1]):
+        scores = mrseg.evaluate(labels, reference, spacing=(1, 1, 1))
+        assert list(scores.labels) == [2, 4, 8, 17, 41, 43, 47, 53] and scores.accuracy == 1
+        assert {label.relative_volume_difference for label in scores.labels.values()} == {0}
+
+
+def test_a_part_that_both_maps_label_is_scored_by_itself(ours_and_freesurfers):
+    _, theirs = ours_and_freesurfers
+    scores = mrseg.evaluate(theirs, theirs, spacing=(1, 1, 1))
+    assert list(scores.labels) == np.unique(theirs).tolist()
+
+
+def test_a_part_makes_no_structure_that_its_map_lacks(ours_and_freesurfers):
+    ours, theirs = ours_and_freesurfers
+    deep = np.where(np.isin(theirs, [4, 43, 17, 53, 28, 60]), theirs, 0)
+    assert list(mrseg.evaluate(ours, deep, spacing=(1, 1, 1)).labels) == [4, 17, 43, 53]
+
+
+def test_255_without_the_rest_of_the_corpus_callosum_is_no_white_matter(ours_and_freesurfers):
+    ours = np.pad(ours_and_freesurfers[0], 1)
+    theirs = ours.copy()
+    theirs[0, 0] = 255
+    scores = mrseg.evaluate(ours, theirs, spacing=(1, 1, 1))
+    assert {label.dice for label in scores.labels.values()} == {1}
+
+
+def test_external_measures_by_our_definitions_and_keeps_the_parts(ours_and_freesurfers):
+    ours, theirs = (
+        mrseg.segment(labels, spacing=(10, 10, 10), pipeline="external").structures_ml
+        for labels in ours_and_freesurfers
+    )
+    assert {name: theirs[name] for name in ours} == pytest.approx(ours)
+    assert theirs["Left-choroid-plexus"] == pytest.approx(8)
 
 
 def test_structures_count_as_their_tissues_against_tissues(aseg):
