@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from zipfile import BadZipFile
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -29,9 +29,26 @@ def cache_file(name: str) -> Path:
 
 
 def _read(path: Path) -> Arrays | None:
-    with suppress(OSError, ValueError, TypeError, EOFError, BadZipFile), path.open("rb") as stored:
-        return dict(np.load(stored, allow_pickle=False))
+    # A damaged archive, or a damaged header in it, can raise almost anything.
+    with suppress(Exception), path.open("rb") as file, np.load(file) as archive:
+        arrays = dict(archive)
+        if archive.zip.comment == _contents(arrays):
+            return arrays
     return None
+
+
+def _encode(arrays: Arrays) -> bytes:
+    content = io.BytesIO()
+    # Before NumPy 2.2, any option of `savez` would be stored as one more array.
+    np.savez(content, **arrays)  # type: ignore[arg-type]
+    with ZipFile(content, "a") as archive:
+        archive.comment = _contents(arrays)
+    return content.getvalue()
+
+
+def _contents(arrays: Arrays) -> bytes:
+    """It is stored with the arrays, to show if one of them was lost, added or replaced."""
+    return repr({name: np.shape(array) for name, array in arrays.items()}).encode()
 
 
 def _prepare_once(path: Path, prepare: Callable[[], Arrays]) -> Arrays:
@@ -43,8 +60,7 @@ def _prepare_once(path: Path, prepare: Callable[[], Arrays]) -> Arrays:
             held.enter_context(FileLock(path.with_suffix(".lock")))
         if arrays := _read(path):
             return arrays
-        arrays, content = prepare(), io.BytesIO()
-        np.savez(content, allow_pickle=False, **arrays)
+        arrays = prepare()
         with suppress(InputError):
-            write_whole({path: content.getvalue()})
+            write_whole({path: _encode(arrays)})
     return arrays
