@@ -41,6 +41,8 @@ _PARTS: dict[int, Collection[int]] = {
 }
 _WHOLES = {part: whole for whole, parts in _PARTS.items() for part in parts}
 
+LESIONS, _WHITE_MATTER = 77, (2, 41)
+
 # What other tools label apart, and mrseg counts to a neighbour. One on the midline has two.
 _CORPUS_CALLOSUM_PARTS, _ANTERIOR_CORPUS_CALLOSUM = {251, 252, 253, 254}, 255
 _NEIGHBOURS: dict[tuple[int, ...], Collection[int]] = {
@@ -48,7 +50,7 @@ _NEIGHBOURS: dict[tuple[int, ...], Collection[int]] = {
     (43,): [63],
     (2,): [28],  # ventral diencephalon
     (41,): [60],
-    (2, 41): [192, *_CORPUS_CALLOSUM_PARTS, _ANTERIOR_CORPUS_CALLOSUM],
+    _WHITE_MATTER: [192, *_CORPUS_CALLOSUM_PARTS, _ANTERIOR_CORPUS_CALLOSUM],
     (8, 47): [172],  # vermis
 }
 FEWEST_PAIRS, LEAST_KNOWN_SHARE = 2, 0.9
@@ -92,6 +94,14 @@ def as_we_define_them(
         if parts and present.issuperset(structures):
             where = np.isin(merged, list(parts))
             merged[where] = _nearest(structures, merged, np.argwhere(where), spacing)
+    return merged
+
+
+def with_lesions_as_white_matter(labels: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """As in a map that has no label for lesions."""
+    lesions, merged = labels == LESIONS, labels.copy()
+    if lesions.any() and all(side in labels for side in _WHITE_MATTER):
+        merged[lesions] = _nearest(_WHITE_MATTER, labels, np.argwhere(lesions), spacing)
     return merged
 
 

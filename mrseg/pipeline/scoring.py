@@ -113,6 +113,8 @@ def _score_structures(
     labels, reference = (
         structure_maps.as_we_define_them(each.data, each.spacing, shared) for each in (found, truth)
     )
+    if structure_maps.LESIONS not in reference:
+        labels = structure_maps.with_lesions_as_white_matter(labels, found.spacing)
     ours, theirs = count_labels(labels).keys(), count_labels(reference).keys()
     scored = ours & theirs | theirs & {label.value for label in STRUCTURE_LABELS}
     names = structure_maps.NAMES | names

@@ -113,6 +113,16 @@ def test_a_part_that_both_maps_label_is_scored_by_itself(ours_and_freesurfers):
     assert list(scores.labels) == np.unique(theirs).tolist()
 
 
+def test_lesions_are_white_matter_unless_the_reference_labels_them(ours_and_freesurfers):
+    without = ours_and_freesurfers[0]
+    ours = without.copy()
+    ours[[1, 10], 1] = 77
+    scores = mrseg.evaluate(ours, without, spacing=(1, 1, 1))
+    assert 77 not in scores.labels and scores.labels[2].dice == scores.labels[41].dice == 1
+    assert mrseg.evaluate(ours, ours, spacing=(1, 1, 1)).labels[77].dice == 1
+    assert mrseg.evaluate(without, ours, spacing=(1, 1, 1)).labels[77].dice == 0
+
+
 def test_a_part_makes_no_structure_that_its_map_lacks(ours_and_freesurfers):
     ours, theirs = ours_and_freesurfers
     deep = np.where(np.isin(theirs, [4, 43, 17, 53, 28, 60]), theirs, 0)
