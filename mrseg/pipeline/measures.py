@@ -8,6 +8,11 @@ from typing import Any, NamedTuple
 from mrseg.measures import Measure
 from mrseg.quantities import known, structure_volume
 
+_QUALITY_MEASURES = (
+    *("cjv", "bias_field_ratio", "atlas_correlation"),
+    *("motion_rings", "saturated_share", "floored_share", "slice_sharpness"),
+)
+
 
 class MeasureRow(NamedTuple):
     """What `Segmentation.measures` gives of each."""
@@ -52,7 +57,7 @@ def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
         for label in scores["labels"].values():
             yield known("dice", label["name"], label["dice"])
     if quality := sidecar.get("quality"):
-        for name in ("cjv", "bias_field_ratio", "atlas_correlation"):
+        for name in _QUALITY_MEASURES:
             if name in quality:
                 yield known(name, "", quality[name])
         for tissue, snr in quality["snr"].items():

@@ -1,6 +1,6 @@
 """Every measure of a brain. A new one is a function of the fitted brain, and a line here."""
 
-from mrseg.brain.measures import lesion_load, quality, volumes
+from mrseg.brain.measures import clipping, lesion_load, motion, quality, volumes
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.measures import Measure
 
@@ -11,6 +11,8 @@ MEASURES = (
     quality.noise_and_shading,
     volumes.tissue_shares,
     quality.atlas_fit,
+    clipping.clipped_shares,
+    motion.motion_and_blur,
 )
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.measures.acquisition import Acquisition, acquisition_warnings
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.scheme import Contrast
 from mrseg.hmrf.sites import sample_voxels
@@ -38,21 +37,35 @@ class Quality(NamedTuple):
     bias_field_ratio: float
     atlas_correlation: float | None
     shares: dict[str, float]
+    acquisition: Acquisition
 
 
 def quality_of(measures: Sequence[Measure]) -> Quality:
     values = {measure.name: measure.value for measure in measures if measure.value is not None}
     shares = {tissue: values[f"fraction_{tissue}"] for tissue in TISSUES}
-    return Quality(
-        values["cjv"], values["bias_field_ratio"], values.get("atlas_correlation"), shares
+    acquisition = Acquisition(
+        values["saturated_share"],
+        values["floored_share"],
+        values.get("motion_rings"),
+        values.get("slice_sharpness"),
     )
+    fit = values.get("atlas_correlation")
+    return Quality(values["cjv"], values["bias_field_ratio"], fit, shares, acquisition)
 
 
 def faults(fitted: FittedBrain, quality: Quality) -> list[Fault]:
-    if cause := _wrong_kind_of_image(fitted.brain, fitted.tissues, quality, fitted.contrast):
-        return [Fault(cause, True)]
+    brain = fitted.brain
+    samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
+    if (levels := len(np.unique(samples.intensities))) < FEWEST_LEVELS:
+        return [Fault(f"it has only {levels} grey levels. Is it a label image?", True)]
 
-    found, total_ml = [], sum(fitted.tissues_ml.values())
+    warnings = acquisition_warnings(quality.acquisition, brain.intensity.spacing)
+    found = [Fault(text, False) for text in warnings]
+    labels = fitted.tissues.labels[sampled]
+    if cause := _wrong_contrast(samples.positions, labels, quality, fitted.contrast):
+        return [Fault(cause, True), *found]
+
+    total_ml = sum(fitted.tissues_ml.values())
     if not PLAUSIBLE_ML[0] <= total_ml <= PLAUSIBLE_ML[1]:
         text = (
             f"the brain measures {total_ml:.0f} ml, which is implausible for a whole adult's. "
@@ -74,13 +87,10 @@ def lacks_a_brains_tissues(quality: Quality) -> bool:
     return not quality.cjv <= HIGHEST_CJV and bool(_odd_shares(quality))
 
 
-def _wrong_kind_of_image(
-    brain: Brain, tissues: Tissues, quality: Quality, contrast: Contrast
+def _wrong_contrast(
+    positions: np.ndarray, labels: np.ndarray, quality: Quality, contrast: Contrast
 ) -> str:
-    samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
-    if (levels := len(np.unique(samples.intensities))) < FEWEST_LEVELS:
-        return f"it has only {levels} grey levels. Is it a label image?"
-    if not _white_matter_lies_deep(samples.positions, tissues.labels[sampled]):
+    if not _white_matter_lies_deep(positions, labels):
         other = "t2 or pd" if contrast == "t1" else "t1"
         return (
             f"it does not look like a {contrast.upper()} scan, as white matter would lie "
