@@ -12,14 +12,14 @@ from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError
 from mrseg.training.muon import Muon
 
-KERNEL_RATE, OTHER_RATE = 0.02, 0.004
+KERNEL_RATE, OTHER_RATE = 0.01, 0.004
 WARM_SHARE, COOLING_SHARE = 0.02, 0.7  # of the steps, at either end
 STEPS_BETWEEN_CHECKPOINTS = 50
 
 
 def fit(
     network: nn.Module,
-    loss_at: Callable[[np.random.Generator], Tensor],
+    loss_at: Callable[[int, np.random.Generator], Tensor],
     steps: int,
     seed: int,
     checkpoint: Path,
@@ -32,7 +32,7 @@ def fit(
     network : torch.nn.Module
         With its first weights.
     loss_at : callable
-        Draws examples with the generator that it is given, and returns the network's loss.
+        Given a step's number and generator, it draws examples and returns the network's loss.
     steps, seed : int
         Each step's generator comes from the seed and its own number.
     checkpoint : pathlib.Path
@@ -45,7 +45,7 @@ def fit(
     losses = _resume(checkpoint, parts, steps, seed) if checkpoint.exists() else []
     for step in range(len(losses), steps):
         share = min((step + 1) / (WARM_SHARE * steps), 1, (steps - step) / (COOLING_SHARE * steps))
-        loss = loss_at(np.random.default_rng([seed, step]))
+        loss = loss_at(step, np.random.default_rng([seed, step]))
         network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1)

@@ -12,8 +12,9 @@ from mrseg.training.head_examples import Example
 
 FINE, MIDDLE, COARSE = 16, 32, 48  # channels
 BLOCK = 8  # the voxels of the input that make one at the first level
-MASK_WEIGHT, PLACE_WEIGHT = 4, 0.25
-LOGIT_GAIN = 4  # without it, the last layer takes hundreds of steps to grow sure of anything
+LOGITS = 1 + len(PARTS)
+MASK_WEIGHT, PLACE_WEIGHT, TWIN_WEIGHT = 5, 0.25, 12
+GAIN = 3  # without it, the last layers take hundreds of steps to grow sure of anything
 
 
 def _layer(convolution: nn.Conv3d | nn.ConvTranspose3d) -> nn.Module:
@@ -41,11 +42,13 @@ class HeadNetwork(nn.Module):
         )
         self.up_to_fine = nn.ConvTranspose3d(MIDDLE, FINE, 2, 2, bias=False)
         self.fine_again = _convolution(FINE, FINE)
-        self.last = _convolution(FINE + BLOCK, FINE + BLOCK)
-        self.to_logits = nn.Linear(FINE + BLOCK, (1 + len(PARTS)) * BLOCK)
+        self.last = _convolution(FINE + BLOCK, FINE)
+        self.to_logits = nn.Linear(FINE, LOGITS * BLOCK)
+        self.to_slopes = nn.Linear(FINE, LOGITS, bias=False)
         self.to_places = nn.Conv3d(COARSE, 3, 1)
-        for weights in (*self.to_logits.parameters(), *self.to_places.parameters()):
-            nn.init.zeros_(weights)
+        for layer in (self.to_logits, self.to_slopes, self.to_places):
+            for weights in layer.parameters():
+                nn.init.zeros_(weights)
 
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
         """The logits for each voxel of each block, and the places in the template."""
@@ -56,14 +59,18 @@ class HeadNetwork(nn.Module):
             coarse = coarse + layer(coarse)
         middle = self.middle_again(middle + self.up_to_middle(coarse))
         fine = self.fine_again(fine + self.up_to_fine(middle))
-        features = self.last(torch.cat([fine, blocks], 1)).permute(0, 2, 3, 4, 1)
-        logits = functional.linear(
-            features, LOGIT_GAIN * self.to_logits.weight, self.to_logits.bias
-        )
+        features = GAIN * self.last(torch.cat([fine, blocks], 1)).permute(0, 2, 3, 4, 1)
+
+        # Whether a bright voxel is grey or white matter depends on the contrast. Sums are slow to
+        # learn such a product, so each logit also has a slope on the voxel's own brightness.
+        around = functional.avg_pool3d(blocks.mean(1, keepdim=True), 5, 1, 2)
+        brightness = GAIN * (blocks - around).permute(0, 2, 3, 4, 1)
+        sloped = self.to_slopes(features)[..., None] * brightness[..., None, :]
+        logits = self.to_logits(features) + sloped.flatten(-2)
         return logits.permute(0, 4, 1, 2, 3), self.to_places(coarse)
 
 
-def loss_of(network: nn.Module, examples: Sequence[Example]) -> Tensor:
+def loss_of(network: nn.Module, examples: Sequence[Example], are_twins: bool = False) -> Tensor:
     """The cross-entropies of the mask and of the parts within it, and the error of the places."""
     logits, places = network(_in_blocks([example.image[None] for example in examples]))
     shares = _by_part(_in_blocks([example.shares for example in examples]))
@@ -75,7 +82,18 @@ def loss_of(network: nn.Module, examples: Sequence[Example]) -> Tensor:
     true_places = torch.from_numpy(np.stack([example.places for example in examples]))
     known = torch.from_numpy(np.stack([example.place_weights for example in examples]))
     errors = functional.smooth_l1_loss(places, true_places, reduction="none", beta=0.1).mean(1)
-    return MASK_WEIGHT * mask + parts + PLACE_WEIGHT * (errors * known).sum() / (known.sum() + 1)
+    loss = MASK_WEIGHT * mask + parts + PLACE_WEIGHT * (errors * known).sum() / (known.sum() + 1)
+    return loss + TWIN_WEIGHT * _disagreement(logits) if are_twins else loss
+
+
+def _disagreement(logits: Tensor) -> Tensor:
+    """Between two masks of one skull, region by region.
+
+    Where CSF is as dark as bone, the best guess at the skull is a usual distance from the brain.
+    That guess shrinks with the brain, and this makes it cost more than a guess from the outside.
+    """
+    before, after = logits[:, :BLOCK].sigmoid().mean(1, keepdim=True)
+    return functional.avg_pool3d(before - after, 4).abs().mean()
 
 
 def _in_blocks(maps: list[np.ndarray]) -> Tensor:
