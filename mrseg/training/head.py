@@ -13,7 +13,7 @@ from mrseg._runtime.threads import using_threads
 from mrseg.brain.extraction.network_input import SHAPE, to_blocks
 from mrseg.io.formats import checksum
 from mrseg.training.fitting import fit
-from mrseg.training.head_examples import draw_example
+from mrseg.training.head_examples import draw_example, draw_twins
 from mrseg.training.head_network import HeadNetwork, loss_of
 from mrseg.training.label_maps import anatomy_of
 from mrseg.version import __version__
@@ -58,7 +58,10 @@ def train_head(
             on_map(path)
             anatomies.append(anatomy_of(path, work))
 
-        def loss_at(rng: np.random.Generator) -> torch.Tensor:
+        def loss_at(step: int, rng: np.random.Generator) -> torch.Tensor:
+            # Once the network has learnt to see a head at all, every second step has twins.
+            if 3 * step >= steps and step % 2:
+                return loss_of(network, draw_twins(anatomies, rng), are_twins=True)
             return loss_of(network, [draw_example(anatomies, rng) for _ in range(SCANS_PER_STEP)])
 
         losses = fit(network, loss_at, steps, seed, work / "head.pt", on_step)

@@ -20,7 +20,7 @@ from mrseg.registration.transform import Affine
 from mrseg.training.simulation import scanner
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.fields import along, smooth_noise
-from mrseg.training.simulation.scan import simulate_scan
+from mrseg.training.simulation.scan import CHANCES, simulate_scan
 from mrseg.volume import Volume
 
 ASKEW_SHARE = 0.35  # as on a first look. On a second look the head lies nearly as the template does
@@ -42,11 +42,31 @@ class Example(NamedTuple):
 def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Example:
     if rng.random() < NO_HEAD_SHARE:
         return _no_head(rng)
+    return _head(anatomies, rng, CHANCES, None)
+
+
+def draw_twins(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> list[Example]:
+    """One whole head in one scanner, before and after its brain has shrunk."""
+    seed, before_mm = rng.integers(2**63), rng.uniform(-2, 2)
+    chances = CHANCES | {"stripped": 0, "cavity": 0}
+    return [
+        _head(anatomies, np.random.default_rng(seed), chances, atrophy_mm)
+        for atrophy_mm in (before_mm, before_mm + rng.uniform(3, 8))
+    ]
+
+
+def _head(
+    anatomies: Sequence[Anatomy],
+    rng: np.random.Generator,
+    chances: dict[str, float],
+    atrophy_mm: float | None,
+) -> Example:
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     mirror = np.diag([rng.choice([-1, 1]), 1, 1, 1])
     from_template = Affine(anatomy.from_template @ mirror)
     frame = Affine(anatomy.from_template).similarity(CENTRE_MM).matrix @ mirror
-    scan = simulate_scan(anatomy, Volume(np.empty(SHAPE), frame @ _pose(rng) @ GRID_AFFINE), rng)
+    grid = Volume(np.empty(SHAPE), frame @ _pose(rng) @ GRID_AFFINE)
+    scan = simulate_scan(anatomy, grid, rng, chances, atrophy_mm)
 
     inside = sum(scan.truth)
     shares = np.stack([getattr(scan.truth, part) for part in PARTS])

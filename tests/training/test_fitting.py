@@ -23,7 +23,7 @@ def fit_a_blur(checkpoint, steps=120, interrupted_at=None):
     torch.manual_seed(0)
     network, reported = torch.nn.Conv3d(1, 2, 3), []
 
-    def loss_at(rng):
+    def loss_at(step, rng):
         image = torch.from_numpy(rng.standard_normal((1, 1, 6, 6, 6), np.float32))
         return (network(image) - torch.nn.functional.avg_pool3d(image, 3, 1)).square().mean()
 

@@ -46,7 +46,11 @@ class SimulatedScan(NamedTuple):
 
 
 def simulate_scan(
-    anatomy: Anatomy, grid: Volume, rng: np.random.Generator, chances: dict[str, float] = CHANCES
+    anatomy: Anatomy,
+    grid: Volume,
+    rng: np.random.Generator,
+    chances: dict[str, float] = CHANCES,
+    atrophy_mm: float | None = None,
 ) -> SimulatedScan:
     """Simulate a scan of a head that is like an anatomy.
 
@@ -60,10 +64,12 @@ def simulate_scan(
         The only source of randomness.
     chances : dict
         How likely each of `CHANCES` is.
+    atrophy_mm : float, optional
+        How far the brain's surface has sunk. By default it is drawn. It changes no other draw.
     """
     has = {name for name, chance in chances.items() if rng.random() < chance}
     kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
-    shape, contrast = draw_shape(anatomy, grid, rng), draw_contrast(kind, rng)
+    shape, contrast = draw_shape(anatomy, grid, rng, atrophy_mm), draw_contrast(kind, rng)
     image, silent, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
 
     if "lesions" in has:

@@ -31,7 +31,9 @@ class Shape(NamedTuple):
     from_ventricles_mm: np.ndarray
 
 
-def draw_shape(anatomy: Anatomy, grid: Volume, rng: np.random.Generator) -> Shape:
+def draw_shape(
+    anatomy: Anatomy, grid: Volume, rng: np.random.Generator, atrophy_mm: float | None
+) -> Shape:
     """The affine of `grid` leads into the anatomy. Fields are worked out on every second voxel."""
     coarse = Volume(
         np.empty(np.array(grid.data.shape) // 2 + 1), grid.affine @ np.diag([2, 2, 2, 1])
@@ -49,7 +51,8 @@ def draw_shape(anatomy: Anatomy, grid: Volume, rng: np.random.Generator) -> Shap
     skull = points + outward * np.clip(outside, 0, SKULL_AND_SCALP_MM) * (thinning - 1)
 
     # Atrophy moves the surface inwards, more in some lobes. A young brain fills its skull.
-    sinking_mm = rng.uniform(0, 7) if rng.random() < 0.5 else rng.uniform(-2.5, 0.5)
+    drawn_mm = rng.uniform(0, 9) if rng.random() < 0.55 else rng.uniform(-2.5, 0.5)
+    sinking_mm = drawn_mm if atrophy_mm is None else atrophy_mm
     sinking = sinking_mm * np.maximum(1 + rng.uniform(0, 0.6) * noise(70), 0)[:, None]
     brain = points + outward * sinking * np.clip(1 + outside / SINKING_DEPTH_MM, 0, 1)
 
