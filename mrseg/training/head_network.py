@@ -7,11 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mrseg.brain.extraction.network_input import PARTS, to_blocks
+from mrseg.brain.extraction.network_input import BLOCK, PARTS, to_blocks
 from mrseg.training.head_examples import Example
 
 FINE, MIDDLE, COARSE = 16, 32, 48  # channels
-BLOCK = 8  # the voxels of the input that make one at the first level
 LOGITS = 1 + len(PARTS)
 MASK_WEIGHT, PLACE_WEIGHT, TWIN_WEIGHT = 5, 0.25, 12
 GAIN = 3  # without it, the last layers take hundreds of steps to grow sure of anything

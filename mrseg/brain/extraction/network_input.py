@@ -9,7 +9,9 @@ GRID_AFFINE = from_matvec(VOXEL_MM * np.eye(3), CENTRE_MM - VOXEL_MM * (np.array
 
 PARTS = ("csf", "grey", "white", "ventricles")
 """For each voxel it gives a logit of being inside the skull, and then one for each of these parts
-of the inside. The ventricles are the lateral ones."""
+of the inside. The ventricles are the lateral ones. The parts only teach it what a brain is."""
+BLOCK = 8
+"""The voxels of the input that make one at the network's first level."""
 PLACE_STEP, PLACE_UNIT_MM = 8, 40
 """For each block of so many voxels it gives the place in the template, from `CENTRE_MM`."""
 

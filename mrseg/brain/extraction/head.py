@@ -1,0 +1,169 @@
+"""Look at a scan with the head network: where the head lies, and what is inside its skull."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+from scipy.special import expit
+
+from mrseg._runtime.threads import in_threads
+from mrseg.brain.extraction.network_input import (
+    BLOCK,
+    CENTRE_MM,
+    GRID_AFFINE,
+    PLACE_STEP,
+    PLACE_UNIT_MM,
+    SHAPE,
+    from_blocks,
+    network_input,
+    to_blocks,
+)
+from mrseg.interpolation import regridded
+from mrseg.registration.resample import coarsened, sample
+from mrseg.registration.transform import Affine
+from mrseg.volume import Volume, bounding_box, uncrop
+
+if TYPE_CHECKING:
+    from mrseg.brain.networks.network import Network
+
+SIGNAL_VOXEL_MM, DARKEST_PERCENTILE = 2.0, 0.02
+
+# Necks and faces vary, so a first look is aimed at a point under the crown.
+BELOW_CROWN_MM, CROWN_PERCENTILE = 75, 99.7
+USUAL_SCALE = 0.92  # of the template
+DECIMALS = 5  # rounding keeps a shift of the origin from changing any bit
+FEWEST_BLOCKS = 30  # a whole brain fills over 300
+LEAST_SCALE, GREATEST_SCALE = 0.55, 1.35
+# Real heads give a scatter of 3 to 4.5 mm, and more if they are seen back to front.
+SURE_MM, BELIEVABLE_MM = 4.6, 7.0
+GUESSES_FOLLOWED, CLEARLY_SURER = 3, 0.9
+TISSUE_LEVEL = 0.1  # of the median inside the skull
+SURELY_OUTSIDE, EDGE = 0.1, 0.5  # shares of a voxel
+MIRROR = np.diag([-1, 1, 1, 1])
+UPRIGHT, TURNS = np.eye(3), Rotation.create_group("O").as_matrix().round()
+
+
+class Head(NamedTuple):
+    """What the network makes of a scan, on its own grid."""
+
+    image: Volume
+    """The signal that it saw. The affine leads to the scan's millimetres."""
+    inside: np.ndarray
+    """Each voxel's share of the inside of the skull."""
+    to_scan: Affine
+    """Places the template, to within a few millimetres."""
+    scatter_mm: float
+    """How far the places that it gave lie from that affine. It is unsure if they lie far."""
+    network_sha256: str
+
+    def share_outside(self, signal: Volume) -> float:
+        """How much of what gives a signal is not inside the skull."""
+        some = signal.data[::2, ::2, ::2]
+        level = TISSUE_LEVEL * np.median(self.image.data[self.inside > 0.5])
+        points_mm = apply_affine(signal.affine, 2 * np.argwhere(some > level))
+        return float(np.mean(sample(self.image.with_data(self.inside), points_mm) < SURELY_OUTSIDE))
+
+    def mask_on(self, scan: Volume) -> np.ndarray:
+        """The inside of the skull, in one piece. Its shares put the edge between its voxels."""
+        pieces, _ = ndimage.label(self.inside > EDGE)
+        largest = pieces == np.bincount(pieces[pieces > 0]).argmax()
+        core = ndimage.binary_erosion(ndimage.binary_fill_holes(largest))
+        inside = np.where(core, 1, self.inside * ndimage.binary_dilation(largest))
+
+        to_voxels = np.linalg.inv(scan.affine) @ self.image.affine
+        voxels = apply_affine(to_voxels, np.argwhere((inside > 0) & ~core))
+        starts = np.clip(voxels.min(axis=0), 0, scan.data.shape).astype(int)
+        stops = np.clip(voxels.max(axis=0) + 1, 0, scan.data.shape).astype(int)
+        box = tuple(map(slice, starts, stops))
+        shares = Affine(np.eye(4)).resample(self.image.with_data(inside), scan.cropped(box))
+        return uncrop(shares > EDGE, box, scan.data.shape)
+
+
+def signal_of(scan: Volume, foreground: np.ndarray) -> Volume:
+    """The `foreground` in voxels of about 2 mm, from 0 for no signal."""
+    box = bounding_box(foreground)
+    part, within = scan.cropped(box), foreground[box]
+    darkest = np.percentile(part.data[within][::7], DARKEST_PERCENTILE)
+    signal = np.where(within, part.data.astype(np.float32) - np.float32(darkest), 0).clip(0)
+    return coarsened(part.with_data(signal), SIGNAL_VOXEL_MM)
+
+
+def first_look(signal: Volume, network: "Network", turn: np.ndarray = UPRIGHT) -> Head | None:
+    """At a head that lies within about 45° of a `turn` `(3, 3)`. None if it sees no head.
+
+    `signal` has voxels of about 2 mm, and is 0 where there is no signal.
+    """
+    some = signal.data[::2, ::2, ::2]
+    upright = apply_affine(signal.affine, 2 * np.argwhere(some > some.mean())) @ turn
+    if not len(upright):
+        return None
+    level = np.percentile(upright[:, 2], CROWN_PERCENTILE) - BELOW_CROWN_MM
+    middle = turn @ [*upright[upright[:, 2] > level, :2].mean(axis=0), level]
+    linear = USUAL_SCALE * turn
+    return _look(signal, network, from_matvec(linear, middle - linear @ CENTRE_MM))
+
+
+def find_head(signal: Volume, network: "Network", first: Head | None) -> Head | None:
+    """Look closer than the `first` look did. None if there is no head, whichever way is up."""
+    upright = _closer_look(signal, network, first.to_scan) if first else None
+    if upright and upright.scatter_mm < SURE_MM:
+        return upright
+
+    # Analyze files, above all, often do not say which way is up.
+    def guess_at(turn: np.ndarray) -> tuple[float, Affine] | None:
+        head = first_look(signal, network, turn)
+        return (head.scatter_mm, head.to_scan) if head else None
+
+    guesses = sorted(filter(None, in_threads(guess_at, TURNS)), key=lambda guess: guess[0])
+    heads = (_closer_look(signal, network, guess) for _, guess in guesses[:GUESSES_FOLLOWED])
+    best = min(filter(None, heads), key=lambda head: head.scatter_mm, default=None)
+    if upright and (best is None or best.scatter_mm > CLEARLY_SURER * upright.scatter_mm):
+        best = upright
+    return best if best and best.scatter_mm < BELIEVABLE_MM else None
+
+
+def _closer_look(signal: Volume, network: "Network", guess: Affine) -> Head | None:
+    """With the head upright and in the middle. Its mirror image is a second opinion."""
+    frame = guess.similarity(CENTRE_MM).matrix
+    plain, mirrored = in_threads(lambda f: _look(signal, network, f), (frame, frame @ MIRROR))
+    if plain is None or mirrored is None:
+        return None
+    return Head(
+        plain.image,
+        (plain.inside + mirrored.inside[::-1]) / 2,
+        Affine((plain.to_scan.matrix + mirrored.to_scan.matrix @ MIRROR) / 2),
+        (plain.scatter_mm + mirrored.scatter_mm) / 2,
+        network.sha256,
+    )
+
+
+def _look(signal: Volume, network: "Network", frame: np.ndarray) -> Head | None:
+    """`frame` is a guess at the template's placement."""
+    to_padded = from_matvec(np.eye(3), np.ones(3)) @ np.linalg.inv(signal.affine)
+    affine = frame @ GRID_AFFINE
+    to_voxels = (to_padded @ affine).round(DECIMALS)
+    image = Volume(regridded(np.pad(signal.data, 1), to_voxels, SHAPE), affine)
+    blocks, places = network(to_blocks(network_input(image.data)[None]))
+    (inside,) = expit(from_blocks(blocks[:BLOCK]))
+
+    middles = (np.s_[PLACE_STEP // 2 :: PLACE_STEP],) * 3
+    known = (inside[middles] > 0.5) & (image.data[middles] > 0)
+    if known.sum() < FEWEST_BLOCKS:
+        return None
+    in_scan = apply_affine(affine, PLACE_STEP * np.argwhere(known) + (PLACE_STEP - 1) / 2)
+    to_template, scatter_mm = _fit(in_scan, CENTRE_MM + PLACE_UNIT_MM * places[:, known].T)
+    if to_template is None:
+        return None
+    return Head(image, inside, to_template.inverse(), scatter_mm, network.sha256)
+
+
+def _fit(points: np.ndarray, places: np.ndarray) -> tuple[Affine | None, float]:
+    """The affine from one to the other by least squares, and the RMS of what it leaves."""
+    design = np.column_stack([points, np.ones(len(points))])
+    rows = np.linalg.lstsq(design, places)[0].T
+    scatter = float(np.sqrt(np.square(design @ rows.T - places).sum(axis=1).mean()))
+    affine = Affine(from_matvec(rows[:, :3], rows[:, 3]))
+    is_a_head = 1 / GREATEST_SCALE < min(affine.scales) <= max(affine.scales) < 1 / LEAST_SCALE
+    return (affine if is_a_head else None), scatter
