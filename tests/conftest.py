@@ -11,10 +11,9 @@ from skimage.data import camera
 from support import save
 
 import mrseg
-from mrseg._runtime.threads import thread_count
 from mrseg.brain import phantom
+from mrseg.brain.networks.network import Network
 from mrseg.brain.space import icbm152
-from mrseg.brain.space import search as placement
 from mrseg.cli import run_command
 
 
@@ -37,19 +36,21 @@ def own_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def remembered_placements():
-    """Dozens of tests place the template in the same brain, which takes half of each run."""
-    search, found = placement._Search.upright, {}
+def remembered_looks():
+    """Dozens of tests show the network the same brain."""
+    run, outputs = Network.__call__, {}
 
-    def upright(self):
-        arrays = self._head.data, self._head.affine, self._image.data
-        key = *(hash(array.tobytes()) for array in arrays), thread_count()
-        if key not in found:
-            found[key] = search(self)
-        return found[key]
+    def remembering(self, image):
+        key = self.sha256, hash(image.tobytes())
+        if key not in outputs:
+            outputs[key] = run(self, image)
+        found = outputs[key] = outputs.pop(key)
+        if len(outputs) > 30:  # each takes 16 MB
+            outputs.pop(next(iter(outputs)))
+        return found
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(placement._Search, "upright", upright)
+        patch.setattr(Network, "__call__", remembering)
         yield
 
 

@@ -20,11 +20,12 @@ def choose_route(
     if not settings.labels_structures:
         return brain, Route("intensity")
 
-    from mrseg.brain.priors.warped_atlas import place_in_brain, why_no_atlas
+    from mrseg.brain.priors.placing import place_in_brain
+    from mrseg.brain.priors.warped_atlas import why_no_atlas
 
     with job.clock.stage("registration"):
         placement = brain.placement or place_in_brain(
-            brain, priors.template, settings.mixture.contrast
+            brain, priors.head_network, priors.template, settings.mixture.contrast
         )
     if isinstance(placement, NoPlacement):
         if not placement.is_wrong_contrast:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mrseg.brain.classes import anatomical_classes, tissue_classes
+from mrseg.brain.extraction.background import no_signal
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
-from mrseg.brain.extraction.masking import first_look
+from mrseg.brain.extraction.masking import find_mask, taken_as_it_is
 from mrseg.brain.labelling.first_contrast import label
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
@@ -33,33 +34,30 @@ if TYPE_CHECKING:
 
 def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
     """The scan within the user's mask, its own outline, or its skull."""
-    contrast, placement = settings.mixture.contrast, None
+    contrast, method = settings.mixture.contrast, settings.mask.method
     if priors.model and priors.model.contrast != contrast:
         raise InputError(f"the model needs --set mixture.contrast={priors.model.contrast}.")
     with job.clock.stage("mask"):
-        look = first_look(job.scan, job.mask, settings.mask.method, contrast)
-        job.warnings.extend(look.warnings)
+        if job.mask is not None or method == "stripped":
+            found = taken_as_it_is(job.scan, job.mask)
+        else:
+            found = find_mask(job.scan, priors.head_network, is_whole_head=method == "extract")
+        job.warnings.extend(found.warnings)
+        background = found.background
+        if found.source != "extracted":
+            background = no_signal(job.scan.data, found.mask, background, contrast)
+        brain = cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
+    if brain.source != "extracted" and settings.prior.atlas != "always" and not priors.model:
+        return brain
 
-    mask = look.mask
-    if look.source == "extracted" or settings.prior.atlas == "always" or priors.model:
-        from mrseg.brain.extraction.intracranial import intracranial_mask
-        from mrseg.brain.space.search import coarse_head, place_template
+    from mrseg.brain.priors.placing import place_in_brain
 
-        with job.clock.stage("registration"):
-            head = coarse_head(look.quietened)
-            found = place_template(head, priors.template, contrast)
-            if isinstance(found, NoPlacement):
-                raise InputError(found.reason)
-            placement = found
-            job.warnings.extend(placement.warnings())
-            if look.source == "extracted":
-                template, surface = priors.template, priors.surface
-                mask = intracranial_mask(
-                    job.scan, head, template, surface, placement.to_scan, contrast, look.noise
-                )
-
-    with job.clock.stage("mask"):
-        return cropped_to_mask(job.scan, mask, look.background, look.source, placement)
+    with job.clock.stage("registration"):
+        placement = place_in_brain(brain, priors.head_network, priors.template, contrast)
+    if isinstance(placement, NoPlacement):
+        raise InputError(placement.reason)
+    job.warnings.extend(placement.warnings())
+    return replace(brain, placement=placement)
 
 
 def align_further_images(job: Job, brain: Brain) -> tuple[Brain, dict[str, "Aligned"]]:
@@ -153,12 +151,12 @@ def judge(
 
 def _is_brain(settings: BrainSettings, priors: Priors, fitted: FittedBrain) -> bool:
     """A mask, or a chosen way to it, is the user's word for that. Otherwise the template tells."""
-    from mrseg.brain.priors.warped_atlas import place_in_brain
+    from mrseg.brain.priors.placing import place_in_brain
 
     brain = fitted.brain
     if brain.source != "stripped" or settings.mask.method != "auto" or brain.placement:
         return True
     if settings.labels_structures:  # it has been tried already
         return False
-    placement = place_in_brain(brain, priors.template, fitted.contrast)
+    placement = place_in_brain(brain, priors.head_network, priors.template, fitted.contrast)
     return not isinstance(placement, NoPlacement) or placement.is_wrong_contrast

@@ -1,12 +1,9 @@
 """Find the brain in a stripped scan, and put its intensities on one scale."""
 
-from itertools import product
-
 import numpy as np
 
 from mrseg.brain.scheme import Contrast
 from mrseg.errors import InputError
-from mrseg.evaluation.noise import is_noise
 
 LARGEST_BRAIN_ML = 2400
 FEWEST_VOXELS = 500
@@ -15,7 +12,6 @@ FULLEST_VIEW = 0.95  # the share of the image that a stripped brain can fill
 LEAST_BORDER_SHARE = 0.25  # of the image's faces, for one value to be the background
 LEAST_BACKGROUND_SHARE = 0.2  # of what a padding encloses, likewise
 FAINTEST_AIR = 0.001  # as a share of the brain's median
-CORNER_VOXELS, BRIGHT_NOISE = 10, 0.2  # the noise's mean, as a share of the brightest tissue
 PERCENTILE_SAMPLES = 200_000
 # A brain's darkest voxels, as a share of its brightest: real T1s and T2s give 0 to 0.13.
 USUAL_DARKEST, MOST_DARKEST = 0.06, {"t1": 1 / 3, "t2": 1 / 3, "pd": 3 / 4}
@@ -60,24 +56,6 @@ def within_blurred_background(
     return foreground & (data > background + RINGING * (bright - background)), background
 
 
-def bright_noisy_corner(data: np.ndarray) -> np.ndarray | None:
-    """A corner of the image that holds noise as bright as tissue, if there is one."""
-    if min(data.shape) < 2 * CORNER_VOXELS:
-        return None
-    some = data[::4, ::4, ::4]
-    darkest, bright = np.percentile(some[np.isfinite(some)], [0.5, 99])
-    for box in product(np.s_[:CORNER_VOXELS, -CORNER_VOXELS:], repeat=3):
-        corner = data[box]
-        is_bright = corner.mean() > darkest + BRIGHT_NOISE * (bright - darkest)
-        if (
-            np.isfinite(corner).all()
-            and is_bright
-            and is_noise(corner, np.ones(corner.shape, bool))
-        ):
-            return corner
-    return None
-
-
 def has_noisy_air(data: np.ndarray, foreground: np.ndarray, background: float) -> bool:
     """Whether what lies outside has a signal of its own, as air has and a stripped margin lacks."""
     some, inside = data[::2, ::2, ::2], foreground[::2, ::2, ::2]
@@ -87,18 +65,16 @@ def has_noisy_air(data: np.ndarray, foreground: np.ndarray, background: float) -
     return bool(((some > floor) & (some != 0))[~inside].mean() > 0.5)
 
 
-def raised_background(
-    data: np.ndarray, mask: np.ndarray, background: float, contrast: Contrast
-) -> float | None:
-    """The value of no signal, if a constant was added to a stripped brain alone."""
+def no_signal(data: np.ndarray, mask: np.ndarray, background: float, contrast: Contrast) -> float:
+    """Its value is the background's, unless a constant was added to a stripped brain alone."""
     some, inside = data[::2, ::2, ::2], mask[::2, ::2, ::2]
     if inside.all() or not inside.any():
-        return None
+        return background
     darkest, bright = np.percentile(some[inside], [0.02, 99])
     if darkest - background <= MOST_DARKEST[contrast] * (bright - background) or darkest == bright:
-        return None
+        return background
     if foreground(some, background)[~inside].mean() > 0.5:  # a mask within a head
-        return None
+        return background
     return float(darkest - USUAL_DARKEST / (1 - USUAL_DARKEST) * (bright - darkest))
 
 

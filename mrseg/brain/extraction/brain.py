@@ -7,13 +7,15 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from mrseg.brain.extraction.background import normalised
+from mrseg.brain.extraction.head import Head
 from mrseg.brain.space.placement import Placement
 from mrseg.errors import InputError
 from mrseg.volume import Box, Volume, bounding_box, uncrop
 
 FLATTEST_RADIUS_MM, BRAIN_STEM_MM2 = 150, 500
 
-MaskSource = Literal["given", "stripped", "extracted"]
+MaskSource = Literal["given", "stripped", "trimmed", "extracted"]
+"""What was left round a loosely stripped brain is trimmed. Only a whole skull is extracted."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,10 @@ class Brain:
     unit: float
     """The scan's own intensities are `zero` + `unit` × ours."""
     source: MaskSource
-    placement: Placement | None
     box: Box
     scan_shape: tuple[int, ...]
+    head: Head | None = None
+    placement: Placement | None = None
     lesions: np.ndarray | None = None
     """(n,): which voxels of the mask the user marked as lesions."""
 
@@ -70,7 +73,7 @@ def cropped_to_mask(
     found: np.ndarray,
     background: float,
     source: MaskSource,
-    placement: Placement | None,
+    head: Head | None,
 ) -> Brain:
     """`found` is the mask on the scan's grid, and `background` the value of no signal."""
     if not found.any():
@@ -79,9 +82,7 @@ def cropped_to_mask(
     mask = _bordered(found[box])
     intensity, zero, unit = normalised(_bordered(scan.data[box]), mask, background)
     affine = scan.cropped(box).affine @ from_matvec(np.eye(3), [-1, -1, -1])
-    return Brain(
-        Volume(intensity, affine), mask, zero, unit, source, placement, box, scan.data.shape
-    )
+    return Brain(Volume(intensity, affine), mask, zero, unit, source, box, scan.data.shape, head)
 
 
 def _bordered(array: np.ndarray) -> np.ndarray:

@@ -1,71 +1,95 @@
-"""Whether a scan is a whole head or a stripped brain, and the mask of a stripped one."""
+"""Which voxels to segment: the user's mask, a stripped brain's own, or the inside of the skull."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mrseg.brain.extraction import background as bg
 from mrseg.brain.extraction.brain import MaskSource
-from mrseg.brain.extraction.skull import skull_share
-from mrseg.brain.scheme import Contrast
+from mrseg.brain.extraction.head import Head, find_head, first_look, signal_of
+from mrseg.brain.extraction.noisy_air import without_bright_noise
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
 from mrseg.volume import Volume
 
-MOST_NOISE = 0.95  # of the image
+if TYPE_CHECKING:
+    from mrseg.brain.networks.network import Network
+
+# The share of a scan's tissue that lies outside the skull's cavity.
+MOST_IF_TIGHT, LEAST_IF_WHOLE = 0.01, 0.2
+THINNEST_MM, FEWEST_SLICES = 40, 8
+
 PURE_NOISE = "it looks like pure noise: neighbouring voxels are unrelated."
-LEAST_SKULL_SHARE = 0.3  # heads give over 0.45, and stripped brains under 0.2
+TOO_THIN = "it is not a stripped brain, and too thin to find the brain in. Give --mask."
+NOT_FOUND = (
+    "the brain was not found, so there is no registration to the template. Check that it is a "
+    "head with true voxel sizes, or give --mask."
+)
+BLURRED_BACKGROUND = (
+    "it is taken for a stripped brain whose background is not one value. If it is a whole head, "
+    "use --set mask.method=extract."
+)
 
 
-class Look(NamedTuple):
+class Found(NamedTuple):
     source: MaskSource
     mask: np.ndarray
-    """Of no use if it is still to be extracted."""
     background: float
-    quietened: Volume
-    """The scan, with no signal where it has only noise or background."""
-    noise: Volume | None = None
+    """The value of no signal."""
+    head: Head | None = None
     warnings: tuple[str, ...] = ()
 
 
-def first_look(scan: Volume, mask: np.ndarray | None, method: str, contrast: Contrast) -> Look:
-    """`mask` is the user's, and `method` the setting of that name."""
-    noise, quietened = None, scan
-    if mask is None and (air := bg.bright_noisy_corner(scan.data)) is not None:
-        from mrseg.brain.extraction.noisy_air import noise_mask
-
-        noise = scan.with_data(noise_mask(scan, air))
-        if noise.data.mean() > MOST_NOISE:
-            raise InputError(PURE_NOISE)
-        quietened = scan.with_data(np.where(noise.data, air.min(), scan.data))
-    look = _look(quietened, mask, method)._replace(noise=noise)
-    if look.source == "extracted":
-        return look
-    raised = bg.raised_background(scan.data, look.mask, look.background, contrast)
-    if raised is None:
-        return look
-    return look._replace(background=raised, quietened=scan.with_data(np.fmax(scan.data, raised)))
-
-
-def _look(scan: Volume, mask: np.ndarray | None, method: str) -> Look:
-    data, background = scan.data, bg.background_value(scan.data)
-    found = bg.foreground(data, background) if mask is None else mask
-    if is_noise(data, found):
+def taken_as_it_is(scan: Volume, given: np.ndarray | None) -> Found:
+    """The user's mask, or else all that is not background."""
+    background = bg.background_value(scan.data)
+    mask = bg.foreground(scan.data, background) if given is None else given
+    if is_noise(scan.data, mask):
         raise InputError(PURE_NOISE)
-    if mask is not None:
-        return Look("given", found, background, scan)
-    if method == "stripped":
-        return Look("stripped", found, background, scan)
-    if method == "extract" or skull_share(scan, background) > LEAST_SKULL_SHARE:
-        return Look("extracted", found, background, scan)
-    if not bg.is_too_large(found, scan.voxel_ml):
-        return Look("stripped", found, background, scan)
+    return Found("stripped" if given is None else "given", mask, background)
 
-    found, floor = bg.within_blurred_background(data, found, background)
-    if bg.is_too_large(found, scan.voxel_ml) or bg.has_noisy_air(data, found, floor):
-        return Look("extracted", found, background, scan)
-    warning = (
-        "it is taken for a stripped brain whose background is not one value. If it is a whole "
-        "head, use --set mask.method=extract."
-    )
-    return Look("stripped", found, floor, scan, warnings=(warning,))
+
+def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> Found:
+    """Unless it `is_whole_head`, a tightly stripped brain keeps its own mask."""
+    shape = np.array(scan.data.shape)
+    if (scan.spacing * shape).min() < THINNEST_MM or shape.min() < FEWEST_SLICES:
+        return _without_a_head(scan, is_whole_head, TOO_THIN)
+    quiet = without_bright_noise(scan).data
+    background = bg.background_value(quiet)
+    foreground = bg.foreground(quiet, background)
+    if not foreground.any() or is_noise(quiet, foreground):
+        return _without_a_head(scan, is_whole_head, NOT_FOUND)
+    signal = signal_of(scan, foreground)
+
+    def is_tight(head: Head | None) -> bool:
+        return bool(head and not is_whole_head and head.share_outside(signal) < MOST_IF_TIGHT)
+
+    first = first_look(signal, network)
+    head = first if is_tight(first) else find_head(signal, network, first)
+    if head is None:
+        return _without_a_head(scan, is_whole_head, NOT_FOUND)
+    if is_tight(head):
+        return _stripped(scan)._replace(head=head)
+
+    mask = head.mask_on(scan) & np.isfinite(scan.data)
+    if is_whole_head or head.share_outside(signal) > LEAST_IF_WHOLE:
+        return Found("extracted", mask, background, head)
+    own = _stripped(scan)
+    return own._replace(source="trimmed", mask=own.mask & mask, head=head)
+
+
+def _stripped(scan: Volume) -> Found:
+    found = taken_as_it_is(scan, None)
+    if not bg.is_too_large(found.mask, scan.voxel_ml):
+        return found
+    mask, floor = bg.within_blurred_background(scan.data, found.mask, found.background)
+    return Found("stripped", mask, floor, warnings=(BLURRED_BACKGROUND,))
+
+
+def _without_a_head(scan: Volume, is_whole_head: bool, refusal: str) -> Found:
+    """A slab of a stripped brain is still segmented, by its intensities."""
+    found = _stripped(scan)
+    is_in_air = found.warnings and bg.has_noisy_air(scan.data, found.mask, found.background)
+    if is_whole_head or is_in_air or bg.is_too_large(found.mask, scan.voxel_ml):
+        raise InputError(refusal)
+    return found

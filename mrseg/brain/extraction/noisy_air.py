@@ -1,18 +1,46 @@
-"""MP2RAGE's uniform image is a ratio, so its air and bone hold noise as bright as the brain."""
+"""MP2RAGE's uniform image is a ratio, so its air and bone hold noise as bright as the brain.
+
+Averaged to the network's voxels, such noise looks like tissue. So it is taken out first.
+"""
+
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
+from mrseg.evaluation.noise import is_noise
 from mrseg.volume import Volume
 
 WINDOW_VOXELS = 3
-NOISE_SHARE = 0.6  # a voxel with this much of the air's roughness is noise too
+CORNER_VOXELS, BRIGHT_NOISE = 10, 0.2  # the noise's mean, as a share of the brightest tissue
+NOISE_SHARE = 0.75  # a voxel with this much of the air's roughness is noise too
 
 
-def noise_mask(scan: Volume, air: np.ndarray) -> np.ndarray:
-    """Where the scan is as rough as the `air`, which is a block of it."""
+def without_bright_noise(scan: Volume) -> Volume:
+    """With no signal wherever it is as rough as its air, if that is bright."""
+    air = _bright_noisy_corner(scan.data)
+    if air is None:
+        return scan
     data = np.nan_to_num(scan.data.astype(np.float32), posinf=0, neginf=0)
-    return _roughness(data) > NOISE_SHARE * np.median(_roughness(air.astype(np.float32)))
+    is_rough = _roughness(data) > NOISE_SHARE * np.median(_roughness(air.astype(np.float32)))
+    return scan.with_data(np.where(is_rough, air.min(), scan.data))
+
+
+def _bright_noisy_corner(data: np.ndarray) -> np.ndarray | None:
+    if min(data.shape) < 2 * CORNER_VOXELS:
+        return None
+    some = data[::4, ::4, ::4]
+    darkest, bright = np.percentile(some[np.isfinite(some)], [0.5, 99])
+    for box in product(np.s_[:CORNER_VOXELS, -CORNER_VOXELS:], repeat=3):
+        corner = data[box]
+        is_bright = corner.mean() > darkest + BRIGHT_NOISE * (bright - darkest)
+        if (
+            np.isfinite(corner).all()
+            and is_bright
+            and is_noise(corner, np.ones(corner.shape, bool))
+        ):
+            return corner
+    return None
 
 
 def _roughness(data: np.ndarray) -> np.ndarray:

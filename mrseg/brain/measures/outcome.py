@@ -34,7 +34,9 @@ def outcome_of(
 def _details(fitted: FittedBrain) -> dict[str, Any]:
     """The sidecar's entries that are no measures. One that does not apply is left out."""
     brain = fitted.brain
-    mask = {"source": brain.source, "volume_ml": sum(fitted.tissues_ml.values())}
+    mask: dict[str, Any] = {"source": brain.source, "volume_ml": sum(fitted.tissues_ml.values())}
+    if brain.head:
+        mask["network_sha256"] = brain.head.network_sha256
     source = "flair" if brain.lesions is None else "given"
     entries = {
         "mask": mask | ({"registration": brain.placement.as_dict()} if brain.placement else {}),

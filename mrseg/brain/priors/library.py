@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from mrseg._runtime.cache import cache_file, cached_arrays
 
 if TYPE_CHECKING:
-    from mrseg.brain.extraction.surface import Surface
+    from mrseg.brain.networks.network import Network
     from mrseg.brain.priors.atlas.maps import Atlas
     from mrseg.brain.priors.calibration.convention import Convention
     from mrseg.brain.space.template import Template
@@ -17,7 +17,7 @@ ATLAS_CACHE = "atlas-2"  # a change to the atlas's preparation needs a new numbe
 
 @dataclass(frozen=True)
 class Priors:
-    """Each part is read at its first use, since `brain-ibsr` on a stripped scan needs none."""
+    """Each part is read at its first use, since many runs need only some."""
 
     model: "Convention | None" = None
     """A lab's own."""
@@ -28,9 +28,9 @@ class Priors:
         return _template()
 
     @property
-    def surface(self) -> "Surface":
-        """Points on the template's outline."""
-        return _surface()
+    def head_network(self) -> "Network":
+        """It finds the inside of the skull, and where the template lies."""
+        return _network("head")
 
     @property
     def atlas(self) -> "Atlas":
@@ -51,10 +51,10 @@ def _template() -> "Template":
 
 
 @cache
-def _surface() -> "Surface":
-    from mrseg.brain.extraction.surface import Surface, prepare_surface
+def _network(name: str) -> "Network":
+    from mrseg.brain.networks.network import FOLDER, Network
 
-    return Surface(**cached_arrays("surface", lambda: prepare_surface(_template())._asdict()))
+    return Network(FOLDER / f"{name}.onnx")
 
 
 @cache

@@ -11,12 +11,11 @@ from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.atlas.maps import ZONES, Atlas, Space
 from mrseg.brain.scheme import LESIONS, WHITE_MATTER, Contrast
-from mrseg.brain.space.placement import NoPlacement, Placement
-from mrseg.brain.space.search import coarse_head, place_template
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import LEVELS, deform_template
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine, Deformation
+from mrseg.volume import Volume
 
 # The share of the template's brain that the mask must hold, and of the mask that it must fill.
 LEAST_HELD, LEAST_FILLED = 0.8, 0.5
@@ -41,16 +40,6 @@ class WarpedAtlas(NamedTuple):
     to_template: Deformation
 
 
-def place_in_brain(brain: Brain, template: Template, contrast: Contrast) -> Placement | NoPlacement:
-    """Place the template in a brain that needed no extraction."""
-    origin = brain.intensity.affine[:3, 3]
-    head = coarse_head(_moved(_filled(brain), -origin).surroundings(MARGIN_MM))
-    placement = place_template(head, template, contrast)
-    if isinstance(placement, NoPlacement):
-        return placement
-    return placement._replace(to_scan=placement.to_scan.shifted(origin))
-
-
 def why_no_atlas(brain: Brain, template: Template, to_scan: Affine) -> str:
     """What keeps the placed atlas from being used on this brain, or "" if nothing does."""
     inside = template.volume(template.distance < -UNCERTAIN_EDGE_MM)
@@ -73,9 +62,9 @@ def atlas_at_voxels(
     assert brain.placement is not None
     origin = brain.intensity.affine[:3, 3]
     to_scan = Affine(brain.placement.to_scan.shifted(-origin).matrix.round(AFFINE_DECIMALS))
-    brain = _moved(_filled(brain), -origin)
+    image = at_origin(with_lesions_filled(brain))
     levels = LEVELS if deforms else ()
-    warp = deform_template(brain.surroundings(MARGIN_MM), to_scan, template, contrast, levels)
+    warp = deform_template(image, to_scan, template, contrast, levels)
     prior, zones, parcels, midline_mm = _look_up(atlas, warp.to_template, brain)
     if brain.lesions is not None:  # the user's are all there are
         prior = without_lesions(prior)
@@ -88,13 +77,13 @@ def atlas_at_voxels(
 
 def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.ndarray, ...]:
     """Each voxel's prior, zone, parcel and distance from the midline, a chunk at a time."""
-    sites = np.flatnonzero(brain.mask)
+    sites, from_origin = np.flatnonzero(brain.mask), brain.intensity.affine[:3, :3]
     prior = np.empty((len(sites), atlas.priors.shape[-1]), np.float32)
 
     def of_chunk(start: int) -> tuple[np.ndarray, ...]:
         chunk = slice(start, start + CHUNK_VOXELS)
         voxels = np.array(np.unravel_index(sites[chunk], brain.mask.shape)).T
-        points_mm = to_template.apply(apply_affine(brain.intensity.affine, voxels))
+        points_mm = to_template.apply(voxels @ from_origin.T)
         prior[chunk] = atlas.priors_at(points_mm)
         return *atlas.names_at(points_mm), np.abs(points_mm[:, 0])
 
@@ -110,7 +99,7 @@ def without_lesions(prior: np.ndarray) -> np.ndarray:
     return prior
 
 
-def _filled(brain: Brain) -> Brain:
+def with_lesions_filled(brain: Brain) -> Brain:
     """Given lesions take the white matter round them, so that they do not mislead the atlas."""
     if brain.lesions is None:
         return brain
@@ -121,6 +110,10 @@ def _filled(brain: Brain) -> Brain:
     return replace(brain, intensity=brain.intensity.with_data(data))
 
 
-def _moved(brain: Brain, shift_mm: np.ndarray) -> Brain:
-    """Registration magnifies rounding errors. Done at the origin, it ignores any padding."""
-    return replace(brain, intensity=Affine(np.eye(4)).shifted(shift_mm).move(brain.intensity))
+def at_origin(brain: Brain) -> Volume:
+    """With a margin, and moved so that its first voxel is at 0.
+
+    Registration magnifies rounding errors. Done at the origin, it ignores any padding.
+    """
+    shift = Affine(np.eye(4)).shifted(-brain.intensity.affine[:3, 3])
+    return replace(brain, intensity=shift.move(brain.intensity)).surroundings(MARGIN_MM)
