@@ -7,6 +7,9 @@ Sidecar = Mapping[str, Any]
 
 # By the way that the paragraph cites them.
 REFERENCES = {
+    "Billot et al., 2023": "Billot B, Greve DN, Puonti O, et al. (2023). SynthSeg: segmentation of "
+    "brain MRI scans of any contrast and resolution without retraining. Medical Image Analysis 86, "
+    "102789.",
     "Desikan et al., 2006": "Desikan RS, Ségonne F, Fischl B, et al. (2006). An automated labeling "
     "system for subdividing the human cerebral cortex on MRI scans into gyral based regions of "
     "interest. NeuroImage 31, 968-980.",
@@ -34,6 +37,20 @@ _FITTED_BY = {
     "em": "expectation maximization",
     "csa-de-eda": "the evolutionary optimizer CSA-DE/EDA",
 }
+_NETWORK = (
+    "a convolutional network that was trained only on scans simulated from label maps (Billot et "
+    "al., 2023)"
+)
+_MASKS = {
+    "extracted": f"the intracranial cavity was found by {_NETWORK}",
+    "trimmed": f"what skull stripping had left round the brain was removed by {_NETWORK}",
+    "given": "a supplied brain mask was used",
+    "stripped": "the skull had been removed beforehand",
+}
+_EXTRACTED_BEFORE_0_3 = (
+    "the intracranial cavity was extracted by registering the ICBM152 2009a template (Fonov et "
+    "al., 2011) and searching for the inner edge of the skull"
+)
 _CONTRASTS = {"t1": "T1-weighted", "t2": "T2-weighted", "pd": "Proton-density"}
 
 
@@ -44,7 +61,7 @@ class Methods(NamedTuple):
 
 def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     """What the paragraph depends on, beside the settings that a study's scans share."""
-    return sidecar.get("mask", {}).get("source"), sidecar["method"], bool(sidecar["scores"])
+    return "mask" in sidecar and _mask(sidecar), sidecar["method"], bool(sidecar["scores"])
 
 
 def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
@@ -67,15 +84,15 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
     return Methods(paragraph, [text for cited, text in REFERENCES.items() if cited in paragraph])
 
 
+def _mask(sidecar: Sidecar) -> str:
+    mask = sidecar["mask"]
+    if mask["source"] == "extracted" and "network_sha256" not in mask:
+        return _EXTRACTED_BEFORE_0_3
+    return _MASKS[mask["source"]]
+
+
 def _masks(sidecars: Sequence[Sidecar]) -> str:
-    ways = {
-        "extracted": "the intracranial cavity was extracted by registering the ICBM152 2009a "
-        "template (Fonov et al., 2011) and searching for the inner edge of the skull",
-        "given": "a supplied brain mask was used",
-        "stripped": "the skull had been removed beforehand",
-    }
-    sources = {sidecar["mask"]["source"] for sidecar in sidecars}
-    used = [way for source, way in ways.items() if source in sources]
+    used = sorted(set(map(_mask, sidecars)), reverse=True)
     if len(used) > 1:
         return f"In some scans {'; in others '.join(used)}."
     return f"{used[0][0].upper()}{used[0][1:]}."
