@@ -1,0 +1,69 @@
+"""Real scans, changed by a known amount. None of this code is in the networks' simulator."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from mrseg import Volume, load
+from mrseg.structures import numbers_of
+
+VENTRICLES, BRAIN_STEM = numbers_of("Lateral-Ventricle"), numbers_of("Brain-Stem")
+FLOW_SIGMA_MM, FLOW_STEPS, FIXED_RIM_MM = 12, 10, 20
+
+
+class LabelledHead(NamedTuple):
+    scan: Volume
+    tissues: np.ndarray
+    """0 outside the skull, 1 for CSF, and more for brain."""
+    aseg: np.ndarray
+
+
+def labelled_head(folder: Path, subject: str) -> LabelledHead:
+    scan, tissues, aseg = (
+        load(folder / f"{subject}_{kind}.nii.gz").upright() for kind in ("T1w", "labels", "aseg")
+    )
+    return LabelledHead(scan, tissues.on_grid_of(scan).data, aseg.on_grid_of(scan).data)
+
+
+def shrunken(head: LabelledHead, kept: float) -> Volume:
+    """With this share of its brain's volume, in the same skull. 1 gives the control."""
+    scan, tissues, aseg = head
+    brain, outer_csf = tissues > 1, (tissues == 1) & ~np.isin(aseg, VENTRICLES)
+    fluid = np.median(scan.data[ndimage.binary_erosion(outer_csf)])
+    noise = np.random.default_rng(0).normal(1, 0.2, brain.shape)
+    cavity = brain | ndimage.binary_erosion(tissues > 0)
+    afloat = np.where(ndimage.binary_dilation(brain) & cavity, scan.data, fluid * noise)
+    stem, zoom = np.argwhere(np.isin(aseg, BRAIN_STEM)).mean(axis=0), kept ** (-1 / 3)
+    smaller = ndimage.affine_transform(afloat, zoom * np.eye(3), stem * (1 - zoom), cval=fluid)
+    return scan.with_data(np.where(cavity, np.maximum(smaller, 0), scan.data))
+
+
+def with_swollen_ventricles(head: LabelledHead, push_mm: float) -> tuple[Volume, np.ndarray]:
+    """The scan and its new lateral ventricles. The brain flows outwards, and the skull stays."""
+    scan, tissues, aseg = head
+    ventricles = np.isin(aseg, VENTRICLES).astype(np.float32)
+    depth_mm = ndimage.distance_transform_edt(tissues > 0, scan.spacing)
+    inwards = np.stack(
+        np.gradient(ndimage.gaussian_filter(ventricles, FLOW_SIGMA_MM / scan.spacing))
+    )
+    inwards *= np.minimum(depth_mm / FIXED_RIM_MM, 1)
+    inwards *= push_mm / scan.spacing.mean() / FLOW_STEPS / np.linalg.norm(inwards, axis=0).max()
+    origins = np.indices(ventricles.shape, np.float32)
+    for _ in range(FLOW_STEPS):
+        origins += [ndimage.map_coordinates(part, origins, order=1) for part in inwards]
+    moved = np.maximum(ndimage.map_coordinates(scan.data.astype(np.float32), origins), 0)
+    return scan.with_data(moved), ndimage.map_coordinates(ventricles, origins, order=1) > 0.5
+
+
+def under_a_ramp(head: LabelledHead, axis: int, fold: float) -> Volume:
+    """So many times brighter at one end of the skull's cavity than at the other."""
+    along = np.indices(head.tissues.shape)[axis]
+    first, last = along[head.tissues > 0].min(), along[head.tissues > 0].max()
+    return head.scan.with_data(head.scan.data * fold ** ((along - first) / (last - first)))
+
+
+def loosely_stripped(scan: Volume, brain: np.ndarray, margin_mm: float) -> Volume:
+    near = ndimage.distance_transform_edt(~brain, scan.spacing) <= margin_mm
+    return scan.with_data(scan.data * ndimage.binary_fill_holes(near))
