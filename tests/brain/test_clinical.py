@@ -124,7 +124,8 @@ def test_a_study_leaves_implausible_results_out_unless_asked(mrseg_cli, brain):
 
 
 def test_a_real_small_head_and_its_t2_agree(data):
-    t1 = mrseg.segment(data / "clinical/sub-01_ses-1_T1w.nii.gz")
+    """They are from one visit, since the other's T1 has less of the head in view."""
+    t1 = mrseg.segment(data / "clinical/sub-01_ses-2_T1w.nii.gz")
     t2 = mrseg.segment(
         data / "clinical/sub-01_ses-2_T2w.nii.gz", settings={"mixture.contrast": "t2"}
     )

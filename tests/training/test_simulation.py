@@ -122,6 +122,17 @@ def test_an_examples_places_are_those_of_the_template(anatomy, monkeypatch):
         assert (moved[template.distance < -4] > 0.5).mean() > 0.93
 
 
+def test_twins_share_a_skull_and_a_scanner_and_differ_in_their_brains(anatomy):
+    for seed in range(3):
+        before, after = head_examples.draw_twins([anatomy], np.random.default_rng(seed))
+        inside = before.shares.sum(axis=0)
+        assert after.shares.sum(axis=0) == pytest.approx(inside, abs=1e-5)
+        brain = [PARTS.index("grey"), PARTS.index("white")]
+        assert 0.6 < after.shares[brain].sum() / before.shares[brain].sum() < 0.95
+        scalp = (inside == 0) & (before.image > -1)
+        assert np.corrcoef(before.image[scalp], after.image[scalp])[0, 1] > 0.97
+
+
 def test_blocks_hold_cubes_of_neighbours():
     maps = np.arange(2 * 4 * 6 * 8).reshape(2, 4, 6, 8)
     assert (to_blocks(maps)[8:, 1, 2, 3] == maps[1, 2:, 4:, 6:].ravel()).all()
