@@ -32,6 +32,7 @@ def main(folder: Path) -> None:
     run(*install, *Path("dist").glob("*.whl"))
     (package,) = folder.glob("venv/lib/*/site-packages/mrseg")
     assert (package / "py.typed").exists()
+    assert (package / "brain/networks/NOTICE").exists() and not (package.parent / "torch").exists()
     from_wheel = set(files_in(package))
     for found in distributions(path=[str(package.parent)]):
         terms = [
