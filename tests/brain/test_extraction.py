@@ -71,6 +71,15 @@ def test_what_a_loose_stripping_left_is_trimmed_and_is_no_intracranial_volume(he
     assert "what skull stripping had left" in methods_text([result.sidecar()]).paragraph.lower()
 
 
+def test_a_loosely_stripped_brain_may_be_larger_than_any_brain(head):
+    """As when it was scaled to a template."""
+    scan = loosely_stripped(head.scan, head.tissues > 1, 6)
+    scaled = mrseg.Volume(scan.data, np.diag([1.15, 1.15, 1.15, 1]) @ scan.affine)
+    assert (scaled.data > 0).sum() * scaled.voxel_ml > 2400
+    found = found_in(scaled)
+    assert found.source == "trimmed" and not found.warnings
+
+
 @pytest.mark.parametrize("least_label", [1, 2])
 def test_a_tightly_stripped_scan_keeps_its_own_mask(head, least_label):
     scan = loosely_stripped(head.scan, head.tissues >= least_label, 0)

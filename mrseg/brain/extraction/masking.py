@@ -74,8 +74,7 @@ def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> 
     mask = head.mask_on(scan) & np.isfinite(scan.data)
     if is_whole_head or head.share_outside(signal) > LEAST_IF_WHOLE:
         return Found("extracted", mask, background, head)
-    own = _stripped(scan)
-    return own._replace(source="trimmed", mask=own.mask & mask, head=head)
+    return Found("trimmed", mask & foreground, background, head)
 
 
 def _stripped(scan: Volume) -> Found:
