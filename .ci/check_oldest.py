@@ -37,7 +37,8 @@ def main(folder: Path) -> None:
         return json.loads(Path(output, "head_dseg.json").read_bytes())["structures_ml"]
 
     first, cached = structures("first"), files_in(folder / "cache")
-    assert 2.5 < first["Left-Hippocampus"] < 6, first
+    pinned = json.loads((ROOT / "tests/stored/0.2/pinned_volumes.json").read_bytes())["head"]
+    assert abs(first["Left-Hippocampus"] / pinned["volume_Left-Hippocampus_ml"] - 1) < 0.03, first
     assert structures("second") == first
     assert files_in(folder / "cache") == cached, "the second run could not use the cache"
 
