@@ -2,6 +2,9 @@
 
 import hashlib
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -108,6 +111,15 @@ def test_a_result_names_the_network_and_one_of_0_2_does_not_claim_it(whole):
     assert any("SynthSeg" in reference for reference in methods_text([sidecar]).references)
     released = sidecar | {"mask": {"source": "extracted"}}
     assert "network" not in methods_text([released]).paragraph
+
+
+def test_onnxruntime_keeps_no_telemetry(tmp_path):
+    """With it on, a database of events to upload appears in the user's cache folder."""
+    environment = os.environ | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    environment.pop("ORT_DISABLE_TELEMETRY", None)
+    code = "from mrseg.brain.priors.library import Priors; Priors().head_network"
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_shipped_networks_are_small_and_come_from_a_whole_run():

@@ -1,10 +1,10 @@
 """A network that ships with mrseg, run by onnxruntime."""
 
 import hashlib
+import os
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 
 FOLDER = Path(__file__).parent
 
@@ -13,6 +13,11 @@ class Network:
     """It works on one thread, so its sums have one order. Several threads may call it at once."""
 
     def __init__(self, path: Path) -> None:
+        # Its official builds report to Microsoft, and keep a device's id, unless told not to.
+        os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+        import onnxruntime
+
+        onnxruntime.disable_telemetry_events()  # for the Windows builds that ignore the variable
         graph, options = path.read_bytes(), onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.enable_cpu_mem_arena = False  # an arena would keep its memory through the HMRF
