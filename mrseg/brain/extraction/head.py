@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
 SIGNAL_VOXEL_MM, DARKEST_PERCENTILE = 2.0, 0.02
+THINNEST_MM, FEWEST_SLICES = 40, 8
 
 # Necks and faces vary, so a first look is aimed at a point under the crown.
 BELOW_CROWN_MM, CROWN_PERCENTILE = 75, 99.7
@@ -88,6 +89,12 @@ def signal_of(scan: Volume, foreground: np.ndarray) -> Volume:
     darkest = np.percentile(part.data[within][::7], DARKEST_PERCENTILE)
     signal = np.where(within, part.data.astype(np.float32) - np.float32(darkest), 0).clip(0)
     return coarsened(part.with_data(signal), SIGNAL_VOXEL_MM)
+
+
+def is_too_thin(signal: Volume) -> bool:
+    """Whether it is a slab, in which no look could find a head."""
+    shape = np.array(signal.data.shape)
+    return bool((signal.spacing * shape).min() < THINNEST_MM or shape.min() < FEWEST_SLICES)
 
 
 def first_look(signal: Volume, network: "Network", turn: np.ndarray = UPRIGHT) -> Head | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mrseg.brain.extraction import background as bg
 from mrseg.brain.extraction.brain import MaskSource
-from mrseg.brain.extraction.head import Head, find_head, first_look, signal_of
+from mrseg.brain.extraction.head import Head, find_head, first_look, is_too_thin, signal_of
 from mrseg.brain.extraction.noisy_air import without_bright_noise
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 # The share of a scan's tissue that lies outside the skull's cavity.
 MOST_IF_TIGHT, LEAST_IF_WHOLE = 0.01, 0.2
-THINNEST_MM, FEWEST_SLICES = 40, 8
 
 PURE_NOISE = "it looks like pure noise: neighbouring voxels are unrelated."
 TOO_THIN = "it is not a stripped brain, and too thin to find the brain in. Give --mask."
@@ -51,15 +50,14 @@ def taken_as_it_is(scan: Volume, given: np.ndarray | None) -> Found:
 
 def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> Found:
     """Unless it `is_whole_head`, a tightly stripped brain keeps its own mask."""
-    shape = np.array(scan.data.shape)
-    if (scan.spacing * shape).min() < THINNEST_MM or shape.min() < FEWEST_SLICES:
-        return _without_a_head(scan, is_whole_head, TOO_THIN)
     quiet = without_bright_noise(scan).data
     background = bg.background_value(quiet)
     foreground = bg.foreground(quiet, background)
     if not foreground.any() or is_noise(quiet, foreground):
         return _without_a_head(scan, is_whole_head, NOT_FOUND)
     signal = signal_of(scan, foreground)
+    if is_too_thin(signal):
+        return _without_a_head(scan, is_whole_head, TOO_THIN)
 
     def is_tight(head: Head | None) -> bool:
         return bool(head and not is_whole_head and head.share_outside(signal) < MOST_IF_TIGHT)

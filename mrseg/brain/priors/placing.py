@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.extraction.head import Head, find_head, first_look, signal_of
-from mrseg.brain.extraction.masking import NOT_FOUND
+from mrseg.brain.extraction.head import Head, find_head, first_look, is_too_thin, signal_of
+from mrseg.brain.extraction.masking import NOT_FOUND, TOO_THIN
 from mrseg.brain.priors.warped_atlas import AFFINE_DECIMALS, at_origin, with_lesions_filled
 from mrseg.brain.scheme import Contrast
 from mrseg.brain.space.alignment import align_template
@@ -36,6 +36,8 @@ def place_in_brain(
 
     # One look is mostly enough. An earlier one will do, unless it saw the lesions unfilled.
     signal = signal_of(brain.intensity, brain.mask)
+    if is_too_thin(signal):
+        return NoPlacement(TOO_THIN)
     first = brain.head if brain.head and brain.lesions is None else first_look(signal, network)
     placement = placed_by(first)
     if isinstance(placement, NoPlacement):
