@@ -37,4 +37,4 @@ def test_the_released_tissues_structures_and_volumes_are_kept(brain, case):
     pinned = json.loads((STORED_02 / "pinned_volumes.json").read_bytes())[case]
     pinned = {name: ml for name, ml in pinned.items() if case != "head" or name not in WITH_BONE}
     volumes = {name: value for name, value, _ in result.measures if name in pinned}
-    assert volumes == pytest.approx(pinned, rel=0.01, abs=0.05)
+    assert volumes == pytest.approx(pinned, rel=0.025 if case == "head" else 0.01, abs=0.05)

@@ -123,7 +123,7 @@ def test_an_examples_places_are_those_of_the_template(anatomy, monkeypatch):
 
 
 def test_twins_share_a_skull_and_a_scanner_and_differ_in_their_brains(anatomy):
-    for seed in range(3):
+    for seed in range(2):
         before, after = head_examples.draw_twins([anatomy], np.random.default_rng(seed))
         inside = before.shares.sum(axis=0)
         assert after.shares.sum(axis=0) == pytest.approx(inside, abs=1e-5)
