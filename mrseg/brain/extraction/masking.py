@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
 # The share of a scan's tissue that lies outside the skull's cavity.
-MOST_IF_TIGHT, LEAST_IF_WHOLE = 0.01, 0.2
+MOST_IF_TIGHT, LEAST_IF_WHOLE = 0.02, 0.2
 
 PURE_NOISE = "it looks like pure noise: neighbouring voxels are unrelated."
 TOO_THIN = "it is not a stripped brain, and too thin to find the brain in. Give --mask."
