@@ -273,6 +273,18 @@ def _grid_difference(volume: Volume, affine: np.ndarray, shape: tuple[int, ...])
     )
 
 
+def largest_piece(mask: np.ndarray) -> np.ndarray:
+    """Of the pieces whose voxels touch by their faces. The mask must not be empty.
+
+    >>> largest_piece(np.array([1, 0, 1, 1], bool)).tolist()
+    [False, False, True, True]
+    """
+    from scipy import ndimage  # it is slow to import
+
+    pieces, _ = ndimage.label(mask)
+    return pieces == np.bincount(pieces[mask]).argmax()
+
+
 def bounding_box(mask: np.ndarray) -> Box:
     """The smallest box that holds a mask, which must not be empty.
 

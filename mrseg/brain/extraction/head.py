@@ -23,7 +23,7 @@ from mrseg.brain.extraction.network_input import (
 from mrseg.interpolation import regridded
 from mrseg.registration.resample import coarsened, sample
 from mrseg.registration.transform import Affine
-from mrseg.volume import Volume, bounding_box, uncrop
+from mrseg.volume import Volume, bounding_box, largest_piece, uncrop
 
 if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
@@ -68,8 +68,7 @@ class Head(NamedTuple):
 
     def mask_on(self, scan: Volume) -> np.ndarray:
         """The inside of the skull, in one piece. Its shares put the edge between its voxels."""
-        pieces, _ = ndimage.label(self.inside > EDGE)
-        largest = pieces == np.bincount(pieces[pieces > 0]).argmax()
+        largest = largest_piece(self.inside > EDGE)
         core = ndimage.binary_erosion(ndimage.binary_fill_holes(largest))
         inside = np.where(core, 1, self.inside * ndimage.binary_dilation(largest))
 

@@ -15,7 +15,7 @@ from mrseg.registration.resample import coarsened
 from mrseg.registration.transform import Affine
 from mrseg.training.simulation.materials import FIRST_INSIDE, FIRST_OF_BRAIN, materials_of
 from mrseg.training.simulation.materials import Material as M
-from mrseg.volume import Volume
+from mrseg.volume import Volume, largest_piece
 
 FORAMEN_MAGNUM_Z = -68  # in the template
 FAT_LAYERS_MM = {M.INNER_FAT: 11, M.MIDDLE_FAT: 7, M.OUTER_FAT: 4, M.SKIN: 2}
@@ -87,7 +87,7 @@ def _add_dura(materials: np.ndarray, from_template: Affine) -> np.ndarray:
     inside, brain = materials >= FIRST_INSIDE, materials >= FIRST_OF_BRAIN
     inside |= (materials == M.VENOUS_SINUS) & (_smooth(inside, 4) > 0.6)
     within_bone = (_smooth(inside, 1.5) > 0.5) | brain
-    cavity = ~_largest(~_largest((ndimage.binary_erosion(within_bone) | brain) & above))
+    cavity = ~largest_piece(~largest_piece((ndimage.binary_erosion(within_bone) | brain) & above))
 
     materials[(materials == M.CSF) & ~cavity] = M.SPINAL_FLUID
     materials[(materials == M.SPINAL_FLUID) & above & ~within_bone] = M.BONE
@@ -134,11 +134,6 @@ def _with_direction(mask: np.ndarray) -> np.ndarray:
     # Where two ways meet, the direction is short. That keeps a displacement along it smooth.
     slopes = np.gradient(ndimage.gaussian_filter(distance, 2), 2)
     return np.stack([distance, *slopes], axis=-1, dtype=np.float32)
-
-
-def _largest(mask: np.ndarray) -> np.ndarray:
-    parts, _ = ndimage.label(mask)
-    return parts == np.bincount(parts[mask]).argmax()
 
 
 def _smooth(mask: np.ndarray, sigma_mm: float) -> np.ndarray:

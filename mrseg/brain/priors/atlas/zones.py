@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from mrseg.brain.priors.atlas.maps import Part, Space
 from mrseg.structures import DEEP
+from mrseg.volume import largest_piece
 
 UNSEEDED = 255
 NONE, TRACE, LITTLE, SOME, MUCH, LIKELY = 0.03, 0.1, 0.2, 0.3, 0.4, 0.5  # probabilities
@@ -54,7 +55,8 @@ def parts(
 
     seeds = np.full(csf.shape, UNSEEDED, np.uint8)
     seeds[(maps["Cortex"] > SOME) | (deep > SOME) | (tissue & above)] = Part.CEREBRUM
-    seeds[_largest(ndimage.binary_opening(uncovered, iterations=OPENING_MM))] = Part.CEREBELLUM
+    cerebellum = largest_piece(ndimage.binary_opening(uncovered, iterations=OPENING_MM))
+    seeds[cerebellum] = Part.CEREBELLUM
     seeds[tissue & (maps["Brain-Stem"] > LIKELY)] = Part.BRAIN_STEM
     return nearest_seed(seeds, UNSEEDED)
 
@@ -88,8 +90,3 @@ def nearest_seed(seeds: np.ndarray, unseeded: int) -> np.ndarray:
         seeds == unseeded, return_distances=False, return_indices=True
     )
     return seeds[*indices]
-
-
-def _largest(mask: np.ndarray) -> np.ndarray:
-    components, _ = ndimage.label(mask)
-    return components == np.bincount(components[mask]).argmax()
