@@ -13,6 +13,7 @@ from mrseg.interpolation import interpolate, regridded
 from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import coarsened
 from mrseg.registration.transform import Affine
+from mrseg.training.simulation.deep_detail import add_deep_detail
 from mrseg.training.simulation.materials import FIRST_INSIDE, FIRST_OF_BRAIN, materials_of
 from mrseg.training.simulation.materials import Material as M
 from mrseg.volume import Volume, largest_piece
@@ -56,6 +57,7 @@ def prepare_anatomy(label_map: Volume, template: Template) -> Anatomy:
     cavity = _add_dura(materials, from_template)
     _add_falx(materials, labels)
     _add_fat_and_diploe(materials)
+    add_deep_detail(materials, from_template)
     _mark_cortical_surface(materials)
     ventricles = np.isin(materials, (M.LATERAL_VENTRICLE, M.CHOROID_PLEXUS))
     distances = np.concatenate([_with_direction(cavity), _with_direction(ventricles)], axis=-1)

@@ -6,8 +6,7 @@ import numpy as np
 
 from mrseg.training.simulation.materials import Material as M
 
-KINDS = {"t1": 0.52, "t2": 0.15, "flair": 0.17, "pd": 0.05, "arbitrary": 0.11}
-"""And how often each is drawn."""
+KINDS = ("t1", "t2", "flair", "pd", "arbitrary")
 GADOLINIUM_SHARE = 0.15  # of the T1s
 
 _RANGES = {
@@ -24,18 +23,8 @@ _RANGES = {
     "artery": ((0.10, 1.80), (0.0, 0.4),  (0.0, 0.4),   (0.0, 0.5)),
 }  # fmt: skip
 
-# On the scale that has cortex at 0 and white matter at 1.
-_GREY_TO_WHITE = {
-    M.CEREBELLAR_CORTEX: (-0.1, 0.35),
-    M.THALAMUS: (0.35, 0.85),
-    M.CAUDATE: (0.05, 0.5),
-    M.PUTAMEN: (0.25, 0.7),
-    M.PALLIDUM: (0.65, 1.15),
-    M.HIPPOCAMPUS: (-0.1, 0.25),
-    M.AMYGDALA: (-0.1, 0.25),
-    M.ACCUMBENS: (0.05, 0.4),
-    M.BRAIN_STEM: (0.6, 1.05),
-}
+# The most fine texture that each has, as a share of the way from cortex to white matter.
+_GRAIN = {M.HIPPOCAMPUS: 0.22, M.PUTAMEN: 0.1, M.PALLIDUM: 0.15, M.STRIATAL_BRIDGES: 0.3}
 
 
 class Contrast(NamedTuple):
@@ -78,10 +67,11 @@ def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
         M.LESION: level["lesion"],
         **dict.fromkeys((M.SOFT_TISSUE, M.MUSCLE), muscle),
         **dict.fromkeys((M.VENOUS_SINUS, M.VEIN), level["vein"]),
-        **dict.fromkeys((M.EYE, M.SPINAL_FLUID, M.MIDLINE_VENTRICLE, M.LATERAL_VENTRICLE), fluid),
+        **dict.fromkeys((M.EYE, M.SPINAL_FLUID), fluid),
+        **dict.fromkeys((M.LATERAL_VENTRICLE, M.THIRD_VENTRICLE, M.FOURTH_VENTRICLE), fluid),
         **dict.fromkeys((M.CSF, M.CSF_ON_CORTEX), outer_csf),
         **dict.fromkeys((M.CORTEX, M.OUTER_CORTEX), grey),
-        **{material: between(grey, 1, *ends) for material, ends in _GREY_TO_WHITE.items()},
+        **{material: grey + way * (1 - grey) for material, way in _whiteness(kind, rng).items()},
     }
     table = np.maximum([means[material] for material in M], 0)
 
@@ -95,14 +85,55 @@ def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
     patches[M.DIPLOE] = uniform(0, 1) * (marrow - table[M.DIPLOE])
     patches[[M.MUCOSA, M.MARROW]] = -uniform(0, 0.8, 2) * table[[M.MUCOSA, M.MARROW]]
     patches[M.DURA] = uniform(0, 1) * (bone - table[M.DURA])
+
+    # No nucleus is even, and a network must not take each change of brightness for an edge.
+    gap, uneven = 1 - grey, uniform(0, 1)
+    patches[M.CORTEX : M.LESION] = gap * uneven * rng.normal(0, 0.12, M.LESION - M.CORTEX)
+    patches[[M.OUTER_THALAMUS, M.THALAMIC_RIM]] = patches[M.THALAMUS]
+    patches[M.OUTER_CORTEX], patches[M.AMYGDALA] = patches[M.CORTEX], patches[M.HIPPOCAMPUS]
+    patches[[M.CLAUSTRUM, M.BASAL_FOREBRAIN]] = uniform(0, 1, 2) * (
+        1 - table[[M.CLAUSTRUM, M.BASAL_FOREBRAIN]]
+    )
+    patches[M.DIENCEPHALON] = -gap * uniform(0, 0.6)
+    patches[M.LESION] = uniform(0, 0.5) * (1 - table[M.LESION])
+    for material, most in _GRAIN.items():
+        grain[material] = np.hypot(grain[material], gap * uniform(0, most))
     return Contrast(table, grain, patches)
+
+
+def _whiteness(kind: str, rng: np.random.Generator) -> dict[M, float]:
+    """Where each lies on the scale that has cortex at 0 and white matter at 1.
+
+    Neighbours that show no edge in real scans are drawn alike.
+    """
+    uniform = rng.uniform
+    caudate, hippocampus, thalamus = uniform(0, 0.5), uniform(-0.12, 0.25), uniform(0.15, 0.7)
+    outer_thalamus = thalamus + uniform(0, 0.6) * (1 - thalamus)
+    iron = 0 if kind == "t1" else uniform(0, 1)  # it darkens the other contrasts with age
+    return {
+        M.CEREBELLAR_CORTEX: uniform(-0.1, 0.35),
+        M.THALAMUS: thalamus,
+        M.OUTER_THALAMUS: outer_thalamus,
+        M.THALAMIC_RIM: outer_thalamus + uniform(0, 0.6) * (1 - outer_thalamus),
+        M.CAUDATE: caudate,
+        M.PUTAMEN: caudate + uniform(0, 0.3) + 0.4 * iron,
+        M.PALLIDUM: uniform(0.65, 1.1) + iron,
+        M.HIPPOCAMPUS: hippocampus,
+        M.AMYGDALA: hippocampus + rng.normal(0.02, 0.06),
+        M.ACCUMBENS: caudate + uniform(-0.15, 0.08),
+        M.CLAUSTRUM: uniform(0.2, 0.85),
+        M.STRIATAL_BRIDGES: uniform(0.75, 1),
+        M.BASAL_FOREBRAIN: uniform(0, 0.6),
+        M.DIENCEPHALON: uniform(0.7, 1.05),
+        M.BRAIN_STEM: uniform(0.6, 1.05),
+    }
 
 
 def _levels(kind: str, rng: np.random.Generator) -> dict[str, float]:
     if kind == "arbitrary":
         level = {name: rng.uniform(0.1, 2.5) for name in _RANGES}
         return level | {"bone": rng.uniform(0, 0.4), "choroid": level["grey"]}
-    column = list(KINDS).index(kind)
+    column = KINDS.index(kind)
     level = {name: rng.uniform(*ranges[column]) for name, ranges in _RANGES.items()}
     level["choroid"] = level["grey"]
     if kind == "t1":

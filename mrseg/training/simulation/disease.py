@@ -1,4 +1,4 @@
-"""Where a simulated brain has lesions and cavities. `shape.py` has atrophy and large ventricles."""
+"""Where a simulated brain has lesions and holes. `shape.py` has atrophy and large ventricles."""
 
 import numpy as np
 
@@ -8,8 +8,16 @@ from mrseg.volume import Volume
 
 def lesions(from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:
     """The share of each voxel's white matter that is lesion: from a few spots to confluent."""
-    reach_mm = rng.uniform(-8, 14) + 6 * smooth_noise(grid, rng.uniform(6, 20), rng)
-    return ramp((reach_mm - from_ventricles_mm) / 2)
+    reach_mm = rng.uniform(-7, 17) + rng.uniform(2, 7) * smooth_noise(grid, rng.uniform(6, 20), rng)
+    return ramp((reach_mm - from_ventricles_mm) / rng.uniform(1, 4))
+
+
+def wasted_layer(structure: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:
+    """What a `structure` loses on one side, which is mostly the upper. Both are shares."""
+    direction = rng.normal((0, 0, 0.8), 0.6)
+    voxels = rng.uniform(1, 5) * direction / np.linalg.norm(direction) / grid.spacing
+    moved = np.roll(structure, -np.rint(voxels).astype(int), (0, 1, 2))
+    return np.maximum(structure - moved, 0) * ramp(1 + smooth_noise(grid, 20, rng))
 
 
 def cavity(inside: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What a simulated head is made of. Left and right are the same material."""
 
 from enum import IntEnum, auto
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,13 +32,16 @@ class Material(IntEnum):
     CSF_ON_CORTEX = auto()
     FALX = auto()
     VEIN = auto()
-    MIDLINE_VENTRICLE = auto()
+    FOURTH_VENTRICLE = auto()
+    THIRD_VENTRICLE = auto()
     LATERAL_VENTRICLE = auto()
     CHOROID_PLEXUS = auto()
     CORTEX = auto()
     OUTER_CORTEX = auto()
     CEREBELLAR_CORTEX = auto()
     THALAMUS = auto()
+    OUTER_THALAMUS = auto()
+    THALAMIC_RIM = auto()
     CAUDATE = auto()
     PUTAMEN = auto()
     PALLIDUM = auto()
@@ -45,11 +49,35 @@ class Material(IntEnum):
     AMYGDALA = auto()
     ACCUMBENS = auto()
     WHITE_MATTER = auto()
+    # The label maps count these as white matter, though they are partly or wholly grey.
+    CLAUSTRUM = auto()
+    STRIATAL_BRIDGES = auto()
+    BASAL_FOREBRAIN = auto()
+    DIENCEPHALON = auto()
     BRAIN_STEM = auto()
     LESION = auto()
 
 
-FIRST_INSIDE, FIRST_OF_BRAIN = Material.CSF, Material.MIDLINE_VENTRICLE
+FIRST_INSIDE, FIRST_OF_BRAIN = Material.CSF, Material.FOURTH_VENTRICLE
+
+_FIRST_OF_PART = {
+    "Outer-CSF": Material.CSF,
+    "3rd-Ventricle": Material.THIRD_VENTRICLE,
+    "Lateral-Ventricle": Material.LATERAL_VENTRICLE,
+    "Cortex": Material.CORTEX,
+    "Thalamus": Material.THALAMUS,
+    "Caudate": Material.CAUDATE,
+    "Putamen": Material.PUTAMEN,
+    "Pallidum": Material.PALLIDUM,
+    "Hippocampus": Material.HIPPOCAMPUS,
+    "Amygdala": Material.AMYGDALA,
+    "Accumbens-area": Material.ACCUMBENS,
+    "White-Matter": Material.WHITE_MATTER,
+    "Lesions": Material.LESION,
+}
+_BOUNDS = pairwise([*_FIRST_OF_PART.values(), len(Material)])
+PARTS = {name: range(*bounds) for name, bounds in zip(_FIRST_OF_PART, _BOUNDS, strict=True)}
+"""The parts of the skull's cavity, and the materials of each."""
 
 # The label maps have FreeSurfer's numbers within the skull.
 NUMBERS = {
@@ -64,7 +92,8 @@ NUMBERS = {
     Material.VENOUS_SINUS: (514,),
     Material.SPINAL_CORD: (512, 530),
     Material.CSF: (24, 30, 62, 72),
-    Material.MIDLINE_VENTRICLE: (14, 15),
+    Material.THIRD_VENTRICLE: (14,),
+    Material.FOURTH_VENTRICLE: (15,),
     Material.LATERAL_VENTRICLE: (4, 5, 43, 44),
     Material.CHOROID_PLEXUS: (31, 63, 136, 137, 163, 164),
     Material.CORTEX: (3, 42),
@@ -77,7 +106,8 @@ NUMBERS = {
     Material.AMYGDALA: (18, 54),
     Material.ACCUMBENS: (26, 58),
     Material.WHITE_MATTER: (2, 41, 7, 46, 85),
-    Material.BRAIN_STEM: (16, 28, 60),
+    Material.DIENCEPHALON: (28, 60),
+    Material.BRAIN_STEM: (16,),
     Material.LESION: (25, 57, 77),
 }
 

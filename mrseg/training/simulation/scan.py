@@ -1,39 +1,53 @@
 """One simulated scan: a shape, a contrast, a disease, a scanner, and what is left of the head."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from mrseg.structures import DEEP
 from mrseg.training.simulation import disease, framing, scanner
 from mrseg.training.simulation.anatomy import Anatomy
-from mrseg.training.simulation.contrasts import KINDS, Contrast, draw_contrast
+from mrseg.training.simulation.contrasts import Contrast, draw_contrast
 from mrseg.training.simulation.fields import ramp, smooth_noise
-from mrseg.training.simulation.materials import FIRST_INSIDE, Material
+from mrseg.training.simulation.materials import PARTS, Material
 from mrseg.training.simulation.shape import Shape, draw_shape, paint
 from mrseg.volume import Volume
 
-# How often each is drawn.
-CHANCES = {
-    "lesions": 0.3,
-    "cavity": 0.15,
-    "mp2rage": 0.08,  # of the T1s
-    "thick slices": 0.3,
-    "motion": 0.12,
-    "cut": 0.3,
-    "defaced": 0.2,
-    "stripped": 0.3,
-    "loosely": 0.5,  # of the stripped
-}
+INNER_TABLE_MM = 4  # outside the cavity
+WASTING = {"Hippocampus": 0.6, "Amygdala": 0.1, "Caudate": 0.2, "Thalamus": 0.1}
+"""How often each is the structure that wastes."""
 
 
-class Truth(NamedTuple):
-    """Each voxel's share of each part of the skull's cavity."""
+class Variety(NamedTuple):
+    """The scans that a network is shown."""
 
-    csf: np.ndarray
-    grey: np.ndarray
-    white: np.ndarray
-    ventricles: np.ndarray
-    """The lateral ones."""
+    kinds: Mapping[str, float]
+    """How often each of `contrasts.KINDS` is drawn."""
+    chances: Mapping[str, float]
+    """How often a scan has each of `FAULTS`. One that is not listed never occurs."""
+    warps_mm: Mapping[int, float]
+    """For each size of the random warps' features, the greatest σ of their displacement."""
+    blur: tuple[float, float]
+    """The least and the greatest σ, in voxels."""
+
+
+FAULTS = (
+    "lesions",
+    "wasting",
+    "cavity",
+    "mp2rage",  # of the T1s
+    "coarse voxels",
+    "thick slices",
+    "motion",
+    "cut",
+    "defaced",
+    "stripped",
+    "loosely",  # of the stripped
+)
+
+Truth = dict[str, np.ndarray]
+"""Each voxel's share of each of `materials.PARTS`."""
 
 
 class SimulatedScan(NamedTuple):
@@ -49,7 +63,7 @@ def simulate_scan(
     anatomy: Anatomy,
     grid: Volume,
     rng: np.random.Generator,
-    chances: dict[str, float] = CHANCES,
+    variety: Variety,
     atrophy_mm: float | None = None,
 ) -> SimulatedScan:
     """Simulate a scan of a head that is like an anatomy.
@@ -62,25 +76,17 @@ def simulate_scan(
         The voxels to fill. Its affine leads into the anatomy, and its data is not read.
     rng : numpy.random.Generator
         The only source of randomness.
-    chances : dict
-        How likely each of `CHANCES` is.
+    variety : Variety
+        What is drawn, and how often.
     atrophy_mm : float, optional
         How far the brain's surface has sunk. By default it is drawn. It changes no other draw.
     """
-    has = {name for name, chance in chances.items() if rng.random() < chance}
-    kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
-    shape, contrast = draw_shape(anatomy, grid, rng, atrophy_mm), draw_contrast(kind, rng)
+    has = {name for name in FAULTS if rng.random() < variety.chances.get(name, 0)}
+    kind = _one_of(variety.kinds, rng)
+    shape = draw_shape(anatomy, grid, rng, variety.warps_mm, atrophy_mm)
+    contrast = draw_contrast(kind, rng)
     image, silent, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
-
-    if "lesions" in has:
-        share = truth.white * disease.lesions(shape.from_ventricles_mm, grid, rng)
-        image += share * (contrast.means[Material.LESION] - contrast.means[Material.WHITE_MATTER])
-    if "cavity" in has and truth.white.any():
-        share = disease.cavity(truth.white > 0, grid, rng) * (truth.grey + truth.white > 0.5)
-        image += share * (contrast.means[Material.CSF] - image)
-        truth.csf[:] += share * (truth.grey + truth.white)
-        truth.grey[:] *= 1 - share
-        truth.white[:] *= 1 - share
+    _add_disease(has, image, truth, shape, contrast, grid, rng)
 
     scan = grid.with_data(image)
     if "mp2rage" in has and kind == "t1":
@@ -90,7 +96,9 @@ def simulate_scan(
     if "motion" in has:
         scan = scanner.with_motion(scan, rng)
     scan, seen = scanner.noisy(scan, rng), _what_is_left(has, shape, truth, grid, rng)
-    scan = scanner.blurred(scan.with_data(scan.data * seen), rng)
+    scan = scanner.blurred(scan.with_data(scan.data * seen), rng.uniform(*variety.blur))
+    if "coarse voxels" in has:
+        scan = scanner.in_coarse_voxels(scan, rng)
     if "thick slices" in has:
         scan = scanner.in_thick_slices(scan, rng)
     if "cut" in has:
@@ -99,17 +107,18 @@ def simulate_scan(
     return SimulatedScan(scan.data.astype(np.float32), truth, seen, shape.points[..., :3])
 
 
+def _one_of(chances: Mapping[str, float], rng: np.random.Generator) -> str:
+    return str(rng.choice(list(chances), p=list(chances.values())))
+
+
 def _healthy_head(
     anatomy: Anatomy, shape: Shape, contrast: Contrast, grid: Volume, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, Truth]:
     """The image, the share of each voxel that gives no signal, and the truth."""
     materials = np.arange(len(Material))
     silent = np.isin(materials, (Material.AIR, Material.BONE))
-    ventricles = np.isin(materials, (Material.LATERAL_VENTRICLE, Material.CHOROID_PLEXUS))
-    white = materials >= Material.WHITE_MATTER
-    grey = (materials >= Material.CORTEX) & ~white
-    csf = (materials >= FIRST_INSIDE) & ~(grey | white | ventricles)
-    table = np.column_stack([*contrast, silent, csf, grey, white, ventricles])
+    parts = (np.isin(materials, part) for part in PARTS.values())
+    table = np.column_stack([*contrast, silent, *parts])
 
     # The sulci open as the cortex thins, or close as they do in the young.
     opening = rng.uniform(-1, 0.7)
@@ -121,7 +130,41 @@ def _healthy_head(
     image, grain, patches, silence, *truth = paint(anatomy, shape, table)
     image += grain * smooth_noise(grid, rng.uniform(2.5, 7), rng)
     image += patches * ramp(smooth_noise(grid, rng.uniform(5, 14), rng) - rng.uniform(0, 1))
-    return np.maximum(image, 0), silence, Truth(*truth)
+
+    # The skull's inner table is often too thin to show between the dura and the marrow.
+    hidden = max(rng.uniform(-0.5, 1), 0) * ramp(smooth_noise(grid, 30, rng) + rng.uniform(0, 1.5))
+    beside = contrast.means[[Material.DURA, Material.DIPLOE]].mean() - contrast.means[Material.BONE]
+    image += hidden * silence * ramp((INNER_TABLE_MM - shape.outside_skull_mm) / 2) * beside
+    return np.maximum(image, 0), silence, dict(zip(PARTS, truth, strict=True))
+
+
+def _add_disease(
+    has: set[str],
+    image: np.ndarray,
+    truth: Truth,
+    shape: Shape,
+    contrast: Contrast,
+    grid: Volume,
+    rng: np.random.Generator,
+) -> None:
+    """It changes the `image` and the `truth` in place."""
+
+    def turn(share: np.ndarray, old: str, new: str) -> None:
+        image[:] += share * (contrast.means[PARTS[new][0]] - contrast.means[PARTS[old][0]])
+        truth[old] -= share
+        truth[new] += share
+
+    if "lesions" in has:
+        share = disease.lesions(shape.from_ventricles_mm, grid, rng)
+        turn(share * truth["White-Matter"], "White-Matter", "Lesions")
+    if "wasting" in has:
+        structure = _one_of(WASTING, rng)
+        turn(disease.wasted_layer(truth[structure], grid, rng), structure, "Lateral-Ventricle")
+    if "cavity" in has and truth["White-Matter"].any():
+        share = disease.cavity(truth["White-Matter"] > 0, grid, rng)
+        for tissue in ("Cortex", *DEEP, "White-Matter", "Lesions"):
+            turn(share * truth[tissue], tissue, "Outer-CSF")
+    np.maximum(image, 0, out=image)
 
 
 def _what_is_left(
@@ -130,7 +173,8 @@ def _what_is_left(
     if has >= {"stripped", "loosely"}:
         return framing.loosely_stripped(shape.outside_skull_mm, grid, rng)
     if "stripped" in has:
-        return framing.tightly_stripped(truth.grey + truth.white + truth.ventricles, grid, rng)
+        brain = np.sum([share for name, share in truth.items() if name != "Outer-CSF"], axis=0)
+        return framing.tightly_stripped(brain, grid, rng)
     if "defaced" in has:
         return framing.without_face(shape.outside_skull_mm, grid, rng)
     return np.ones(grid.data.shape, bool)

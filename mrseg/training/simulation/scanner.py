@@ -20,18 +20,26 @@ def shaded(scan: Volume, rng: np.random.Generator) -> Volume:
     return scan.with_data(scan.data * np.exp(logarithm))
 
 
-def blurred(scan: Volume, rng: np.random.Generator) -> Volume:
+def blurred(scan: Volume, sigma_voxels: float) -> Volume:
     """As resampling leaves it."""
-    return scan.with_data(ndimage.gaussian_filter(scan.data, rng.uniform(0.25, 0.62), truncate=2.5))
+    return scan.with_data(ndimage.gaussian_filter(scan.data, sigma_voxels, truncate=2.5))
 
 
 def in_thick_slices(scan: Volume, rng: np.random.Generator) -> Volume:
-    """Averaged into slices, mostly axial and with any gap, and interpolated back."""
-    axis = rng.choice(3, p=(0.15, 0.15, 0.7))
-    apart, voxels = (
-        rng.uniform(3, THICKEST_MM) / scan.spacing[axis],
-        np.arange(scan.data.shape[axis]),
-    )
+    """Mostly axial ones."""
+    return _resliced(scan, rng.choice(3, p=(0.2, 0.2, 0.6)), rng.uniform(2.5, THICKEST_MM), rng)
+
+
+def in_coarse_voxels(scan: Volume, rng: np.random.Generator) -> Volume:
+    side_mm = rng.uniform(1.2, 2.3)
+    for axis in range(3):
+        scan = _resliced(scan, axis, max(side_mm, scan.spacing[axis]), rng)
+    return scan
+
+
+def _resliced(scan: Volume, axis: int, apart_mm: float, rng: np.random.Generator) -> Volume:
+    """Averaged into slices with any gap, and interpolated back."""
+    apart, voxels = apart_mm / scan.spacing[axis], np.arange(scan.data.shape[axis])
     centres = np.arange(-rng.uniform(0, apart), len(voxels) + apart, apart)
     reach = apart * rng.uniform(0.7, 1) / 2 + 0.5
     averaging = np.clip(reach - abs(centres[:, None] - voxels), 1e-9, 1)

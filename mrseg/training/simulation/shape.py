@@ -1,5 +1,6 @@
 """Give an anatomy another person's shape: their skull, their atrophy and their ventricles."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from mrseg.volume import Volume
 CORNERS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) * 0.29
 SKULL_AND_SCALP_MM = 14
 SINKING_DEPTH_MM = 45  # an atrophied surface takes the brain along as far down as this
+BRAIN_RADIUS_MM = 70
 _FIRST_INSIDE, _CSF = int(FIRST_INSIDE), int(Material.CSF)
 
 
@@ -32,7 +34,11 @@ class Shape(NamedTuple):
 
 
 def draw_shape(
-    anatomy: Anatomy, grid: Volume, rng: np.random.Generator, atrophy_mm: float | None
+    anatomy: Anatomy,
+    grid: Volume,
+    rng: np.random.Generator,
+    warps_mm: Mapping[int, float],
+    atrophy_mm: float | None,
 ) -> Shape:
     """The affine of `grid` leads into the anatomy. Fields are worked out on every second voxel."""
     coarse = Volume(
@@ -43,7 +49,7 @@ def draw_shape(
         return smooth_noise(coarse, size_mm, rng).ravel()
 
     points = apply_affine(coarse.affine, np.indices(coarse.data.shape).reshape(3, -1).T)
-    for size_mm, most_mm in ((60, 3), (20, 1)):
+    for size_mm, most_mm in warps_mm.items():
         points += rng.uniform(0, most_mm) * np.column_stack([noise(size_mm) for _ in range(3)])
     outside, outward, beyond, away = np.split(anatomy.distances_at(points), [1, 4, 5], axis=1)
 
@@ -51,21 +57,26 @@ def draw_shape(
     skull = points + outward * np.clip(outside, 0, SKULL_AND_SCALP_MM) * (thinning - 1)
 
     # Atrophy moves the surface inwards, more in some lobes. A young brain fills its skull.
-    drawn_mm = rng.uniform(0, 9) if rng.random() < 0.55 else rng.uniform(-2.5, 0.5)
+    drawn_mm = rng.uniform(0, 9) if rng.random() < 0.55 else rng.uniform(-3.5, 0.5)
     sinking_mm = drawn_mm if atrophy_mm is None else atrophy_mm
     sinking = sinking_mm * np.maximum(1 + rng.uniform(0, 0.6) * noise(70), 0)[:, None]
-    brain = points + outward * sinking * np.clip(1 + outside / SINKING_DEPTH_MM, 0, 1)
+    way = outward * np.clip(1 + outside / SINKING_DEPTH_MM, 0, 1)
+    # It may also take the whole brain towards one place, so that nothing in it tells its old size.
+    middle = apply_affine(anatomy.from_template, rng.normal((0, -20, -5), (8, 15, 20)))
+    evenly = max(rng.uniform(-0.4, 1), 0) * (sinking_mm > 0)
+    brain = points + sinking * (way + evenly * ((points - middle) / BRAIN_RADIUS_MM - way))
 
     # The ventricles grow into the brain, which is squeezed evenly between them and the skull.
-    if rng.random() < 0.3:
-        growth = rng.uniform(-2, 14) * np.maximum(1 + 0.25 * noise(60), 0)[:, None]
-        span = np.maximum(beyond, 0) + np.maximum(-outside, 0) + 1
-        growth = np.minimum(growth, 0.55 * span)
-        brain -= away * np.minimum(
-            growth * np.maximum(-outside, 0) / (span - growth), beyond + 2
-        ).clip(-3)
+    # Most maps are of the old, so they also shrink to the slits of the young.
+    growth_mm = rng.choice([0, rng.uniform(0, 14), rng.uniform(-4, 0)], p=(0.45, 0.25, 0.3))
+    growth = growth_mm * np.maximum(1 + 0.25 * noise(60), 0)[:, None]
+    span = np.maximum(beyond, 0) + np.maximum(-outside, 0) + 1
+    growth = np.minimum(growth, 0.55 * span)
+    push = growth * np.maximum(-outside, 0) / (span - growth)
+    brain -= away * np.minimum(push, np.maximum(beyond + 2, 0))
 
-    fields = np.hstack([skull, brain, outside, beyond]).reshape(*coarse.data.shape, -1)
+    from_ventricles = anatomy.distances_at(brain)[:, [4]]
+    fields = np.hstack([skull, brain, outside, from_ventricles]).reshape(*coarse.data.shape, -1)
     fine = interpolate(fields, np.indices(grid.data.shape, np.float32).reshape(3, -1).T / 2)
     fine = fine.reshape(*grid.data.shape, -1)
     corners = (CORNERS @ grid.affine[:3, :3].T).astype(np.float32)
