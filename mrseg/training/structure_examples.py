@@ -1,0 +1,62 @@
+"""The examples that the structure network learns from."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from nibabel.affines import from_matvec
+from scipy.spatial.transform import Rotation
+
+from mrseg.brain.priors.network.view import (
+    CENTRE_MM,
+    GRID_AFFINE,
+    MIRROR,
+    PARTS,
+    SHAPE,
+    network_input,
+)
+from mrseg.training.simulation.anatomy import Anatomy
+from mrseg.training.simulation.scan import Variety, simulate_scan
+from mrseg.volume import Volume
+
+# It sees only what lies within the mask, and only the contrasts that `brain` takes.
+VARIETY = Variety(
+    kinds={"t1": 0.75, "t2": 0.18, "pd": 0.07},
+    chances={
+        "lesions": 0.4,
+        "wasting": 0.22,
+        "cavity": 0.04,
+        "mp2rage": 0.04,
+        "coarse voxels": 0.3,
+        "thick slices": 0.22,
+        "motion": 0.05,
+        "cut": 0.03,
+        "stripped": 1,
+        "loosely": 0.55,
+    },
+    warps_mm={60: 2, 30: 2, 12: 0.6},
+    blur=(0.4, 0.95),
+)
+
+
+class Example(NamedTuple):
+    image: np.ndarray
+    shares: np.ndarray
+    """(parts, *grid). They add up to 1."""
+
+
+def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Example:
+    anatomy = anatomies[int(rng.integers(len(anatomies)))]
+    frame = anatomy.from_template @ (MIRROR if rng.random() < 0.5 else np.eye(4))
+    grid = Volume(np.empty(SHAPE), frame @ misplacement(rng) @ GRID_AFFINE)
+    scan = simulate_scan(anatomy, grid, rng, VARIETY, atrophy_mm=rng.uniform(-3, 3))
+    shares = np.stack([scan.truth[part] for part in PARTS])
+    shares[0] = np.maximum(1 - shares[1:].sum(axis=0), 0)
+    return Example(network_input(scan.image), shares)
+
+
+def misplacement(rng: np.random.Generator) -> np.ndarray:
+    """An affine `(4, 4)` in the template's space, by which a placement might be wrong."""
+    turn = Rotation.from_euler("xyz", rng.normal(0, (4, 2.5, 2.5)), degrees=True).as_matrix()
+    linear = np.diag(np.exp(rng.normal(0, 0.04) + rng.normal(0, 0.035, 3))) @ turn
+    return from_matvec(linear, CENTRE_MM + rng.normal(0, (1.2, 2, 2)) - linear @ CENTRE_MM)
