@@ -2,6 +2,7 @@
 
 import sys
 import time
+from enum import StrEnum, auto
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated
@@ -16,6 +17,11 @@ STEPS = 3000
 STEPS_BETWEEN_LINES = 25
 
 
+class Name(StrEnum):
+    head = auto()
+    structures = auto()
+
+
 def command(
     label_maps: Annotated[Path, Argument(help="A folder of whole-head label maps at 1 mm.")],
     output: Annotated[Path | None, Option(help="The default replaces the shipped ones.")] = None,
@@ -23,6 +29,8 @@ def command(
     steps: Annotated[int, Option(min=1)] = STEPS,
     seed: Annotated[int, Option(min=0)] = 0,
     threads: Annotated[int, Option(min=1)] = 1,
+    network: Annotated[Name | None, Option(help="The default is each in turn.")] = None,
+    start: Annotated[Path | None, Option(help="An earlier run's output, to train further.")] = None,
 ) -> None:
     """Train the networks on simulated scans. Run again, it goes on where it was interrupted."""
     from mrseg.brain.networks.network import FOLDER
@@ -30,7 +38,7 @@ def command(
 
     paths = label_maps_in(label_maps)
     try:
-        from mrseg.training.head import train_head
+        from mrseg.training.run import train
     except ModuleNotFoundError as error:
         raise InputError("training needs the train extra: pip install '.[train]'.") from error
 
@@ -45,8 +53,21 @@ def command(
             note(f"Step {done} of {steps}: loss {loss:.4f}, {minutes:.0f} minutes to go.")
 
     out = output or FOLDER
-    train_head(paths, out, work, steps, seed, threads, lambda p: note(f"Reading {p}."), show_step)
-    print(f"Written: {out / 'head.onnx'}")
+    for name in [network] if network else Name:
+        times.clear()
+        train(
+            name,
+            paths,
+            out,
+            work,
+            steps,
+            seed,
+            threads,
+            start,
+            lambda p: note(f"Reading {p}."),
+            show_step,
+        )
+        print(f"Written: {out / name}.onnx")
 
 
 if __name__ == "__main__":

@@ -22,8 +22,9 @@ def fit(
     loss_at: Callable[[int, np.random.Generator], Tensor],
     steps: int,
     seed: int,
-    checkpoint: Path,
+    checkpoint: Path | None,
     report: Callable[[list[float]], None],
+    pace: float = 1,
 ) -> list[float]:
     """Change the network's weights, and return each step's loss.
 
@@ -35,14 +36,16 @@ def fit(
         Given a step's number and generator, it draws examples and returns the network's loss.
     steps, seed : int
         Each step's generator comes from the seed and its own number.
-    checkpoint : pathlib.Path
+    checkpoint : pathlib.Path or None
         The run goes on from this file if it exists, and keeps it up to date.
     report : callable
         Called after each step with the losses so far.
+    pace : float
+        A factor on the learning rates. A network that is trained already needs less than 1.
     """
     optimizers = _optimizers(network)
     parts = network, *optimizers
-    losses = _resume(checkpoint, parts, steps, seed) if checkpoint.exists() else []
+    losses = _resume(checkpoint, parts, steps, seed) if checkpoint and checkpoint.exists() else []
     for step in range(len(losses), steps):
         share = min((step + 1) / (WARM_SHARE * steps), 1, (steps - step) / (COOLING_SHARE * steps))
         loss = loss_at(step, np.random.default_rng([seed, step]))
@@ -50,10 +53,10 @@ def fit(
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1)
         for optimizer in optimizers:
-            optimizer.param_groups[0]["lr"] = share * optimizer.defaults["lr"]
+            optimizer.param_groups[0]["lr"] = pace * share * optimizer.defaults["lr"]
             optimizer.step()
         losses.append(loss.item())
-        if len(losses) % STEPS_BETWEEN_CHECKPOINTS == 0 or len(losses) == steps:
+        if checkpoint and (len(losses) % STEPS_BETWEEN_CHECKPOINTS == 0 or len(losses) == steps):
             file, states = io.BytesIO(), [part.state_dict() for part in parts]
             torch.save({"run": [steps, seed], "losses": losses, "states": states}, file)
             write_whole({checkpoint: file.getvalue()})

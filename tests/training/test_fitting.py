@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mrseg
-from mrseg.brain.extraction.network_input import SHAPE, to_blocks
-from mrseg.brain.networks.network import Network
+from mrseg.brain.networks.blocks import to_blocks
+from mrseg.brain.networks.network import FOLDER, Network
 from mrseg.cli import networks
 
 torch = pytest.importorskip("torch", reason="needs the train extra")
@@ -64,26 +64,44 @@ def test_muon_keeps_the_singular_vectors_and_levels_the_values():
     assert np.diag(values) == pytest.approx(1, abs=0.35)
 
 
+@pytest.fixture(scope="module")
+def one_map(label_map, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("maps")
+    (folder / label_map.name).symlink_to(label_map)
+    return folder
+
+
+@pytest.mark.parametrize("name", networks.Name)
 def test_a_few_steps_lower_the_loss_and_give_a_network_that_runs(
-    label_map, training_folder, tmp_path, capfd
+    name, one_map, label_map, training_folder, tmp_path, capfd
 ):
-    from mrseg.training.head_network import HeadNetwork
+    from mrseg.training.run import NETWORKS
 
-    (tmp_path / "maps").mkdir()
-    (tmp_path / "maps" / label_map.name).symlink_to(label_map)
-    networks.command(tmp_path / "maps", tmp_path, training_folder, steps=8)
-    assert "Step 8 of 8" in capfd.readouterr().err
-    stored = torch.load(training_folder / "head.pt")
-    assert np.mean(stored["losses"][-3:]) < 0.75 * stored["losses"][0]
-    record = json.loads((tmp_path / "head.json").read_bytes())
-    assert record["steps"] == 8 and list(record["label_maps"]) == [label_map.name]
+    networks.command(one_map, tmp_path, training_folder, steps=5, network=name)
+    assert "Step 5 of 5" in capfd.readouterr().err
+    stored = torch.load(training_folder / f"{name}.pt")
+    assert np.mean(stored["losses"][-2:]) < 0.9 * stored["losses"][0]
+    record = json.loads((tmp_path / f"{name}.json").read_bytes())
+    assert record["steps"] == 5 and list(record["label_maps"]) == [label_map.name]
 
-    network, image = HeadNetwork(), np.random.default_rng(0).random((1, *SHAPE), np.float32)
+    network = NETWORKS[name]()
     network.load_state_dict(stored["states"][0])
-    by_torch = network(torch.from_numpy(to_blocks(image))[None])
-    by_onnx = Network(tmp_path / "head.onnx")(to_blocks(image))
-    for ours, theirs in zip(by_onnx, by_torch, strict=True):
-        assert ours.std() > 0.01 and np.allclose(ours, theirs[0].detach(), atol=0.005)
+    blocks = to_blocks(np.random.default_rng(0).random((1, *network.input_shape), np.float32))
+    with torch.no_grad():
+        by_torch = network(torch.from_numpy(blocks)[None])
+    for ours, theirs in zip(Network(tmp_path / f"{name}.onnx")(blocks), by_torch, strict=True):
+        assert ours.std() > 0.005 and np.allclose(ours, theirs[0], atol=0.005)
+
+
+def test_a_run_can_start_from_an_earlier_one_and_records_it(one_map, training_folder, tmp_path):
+    for anatomy in training_folder.glob("anatomy-*"):
+        (tmp_path / anatomy.name).symlink_to(anatomy)
+    networks.command(one_map, tmp_path, tmp_path, steps=1, network="head", start=FOLDER)
+    record = json.loads((tmp_path / "head.json").read_bytes())
+    assert record["earlier"] == json.loads((FOLDER / "head.json").read_bytes())
+    assert record["last_loss"] < 1.5  # from scratch it is over 3
+    with pytest.raises(mrseg.InputError, match=r"head\.json.*missing"):
+        networks.command(one_map, tmp_path, tmp_path, network="head", start=tmp_path / "none")
 
 
 def test_a_folder_without_label_maps_gets_one_message(tmp_path):

@@ -12,20 +12,21 @@ from mrseg.brain.extraction.network_input import (
     PARTS,
     PLACE_STEP,
     PLACE_UNIT_MM,
-    from_blocks,
-    to_blocks,
 )
+from mrseg.brain.networks.blocks import from_blocks, to_blocks
 from mrseg.brain.priors.library import Priors
+from mrseg.brain.priors.network import view
 from mrseg.registration.transform import Affine
-from mrseg.training import head_examples
+from mrseg.structures import DEEP, numbers_of
+from mrseg.training import head_examples, structure_examples
 from mrseg.training.label_maps import anatomy_of
 from mrseg.training.simulation import contrasts, scanner
 from mrseg.training.simulation.anatomy import prepare_anatomy
+from mrseg.training.simulation.materials import PARTS as PARTS_OF_CAVITY
 from mrseg.training.simulation.materials import Material
-from mrseg.training.simulation.scan import CHANCES, simulate_scan
+from mrseg.training.simulation.scan import FAULTS, simulate_scan
 
 VOXEL_MM = 4
-NOTHING = dict.fromkeys(CHANCES, 0)
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +40,8 @@ def simulate(anatomy):
     grid = mrseg.Volume(np.empty(shape), from_matvec(VOXEL_MM * np.eye(3)))
 
     def simulate(seed, *faults):
-        chances = NOTHING | dict.fromkeys(faults, 1)
-        return simulate_scan(anatomy, grid, np.random.default_rng(seed), chances)
+        variety = head_examples.VARIETY._replace(chances=dict.fromkeys(faults, 1))
+        return simulate_scan(anatomy, grid, np.random.default_rng(seed), variety)
 
     return simulate
 
@@ -49,8 +50,12 @@ def ml(shares):
     return shares.sum() * VOXEL_MM**3 / 1000
 
 
+def total(truth, *parts):
+    return sum(truth[part] for part in parts or truth)
+
+
 def test_a_seed_gives_one_scan(simulate):
-    first, again, other = (simulate(seed, *CHANCES).image for seed in (0, 0, 1))
+    first, again, other = (simulate(seed, *FAULTS).image for seed in (0, 0, 1))
     assert (first == again).all() and (first != other).any()
 
 
@@ -58,12 +63,14 @@ def test_brains_differ_far_more_than_the_skulls_that_hold_them(simulate, label_m
     labels = mrseg.load(label_map).data
     within_bone_ml = ((labels > 0) & (labels < 500)).sum() / 1000
     truths = [simulate(seed).truth for seed in range(30)]
-    assert all(sum(truth).max() < 1.001 for truth in truths)
-    skulls = np.array([ml(sum(truth)) for truth in truths])
+    assert all(total(truth).max() < 1.001 for truth in truths)
+    skulls = np.array([ml(total(truth)) for truth in truths])
     assert skulls == pytest.approx(within_bone_ml, rel=0.13)
-    brains = np.array([ml(truth.grey + truth.white) for truth in truths]) / skulls
+    brains = (
+        np.array([ml(total(truth, "Cortex", "White-Matter", *DEEP)) for truth in truths]) / skulls
+    )
     assert brains.min() < 0.6 and brains.max() > 0.78
-    ventricles = [ml(truth.ventricles) for truth in truths]
+    ventricles = [ml(truth["Lateral-Ventricle"]) for truth in truths]
     assert max(ventricles) > 150 > 2 * min(ventricles)
 
 
@@ -87,14 +94,55 @@ def test_stripping_takes_the_head_and_leaves_the_brain(simulate):
             simulate(seed, *faults) for faults in ((), ("stripped", "loosely"), ("stripped",))
         )
         assert whole.seen.all() and tight.seen.sum() < loose.seen.sum() < 0.5 * whole.seen.sum()
-        assert tight.seen[tight.truth.white > 0.9].all()
+        assert tight.seen[tight.truth["White-Matter"] > 0.9].all()
         assert not tight.image[~ndimage.maximum_filter(tight.seen, 5)].any()
 
 
 def test_a_cavity_turns_brain_to_fluid_within_the_same_skull(simulate):
     healthy, stroke = simulate(3).truth, simulate(3, "cavity").truth
-    assert ml(stroke.csf) > ml(healthy.csf) + 1
-    assert np.allclose(sum(stroke), sum(healthy), atol=1e-5)
+    assert ml(stroke["Outer-CSF"]) > ml(healthy["Outer-CSF"]) + 1
+    assert np.allclose(total(stroke), total(healthy), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fault", "losing", "gaining"),
+    [("lesions", ["White-Matter"], "Lesions"), ("wasting", DEEP, "Lateral-Ventricle")],
+)
+def test_what_a_disease_takes_from_one_part_another_gains(simulate, fault, losing, gaining):
+    lost = []
+    for seed in range(5):
+        healthy, ill = simulate(seed).truth, simulate(seed, fault).truth
+        lost.append(ml(total(healthy, *losing) - total(ill, *losing)))
+        assert ml(ill[gaining] - healthy[gaining]) == pytest.approx(lost[-1], abs=1e-3)
+        assert min(share.min() for share in ill.values()) >= 0
+    assert max(lost) > 1
+
+
+def test_the_added_detail_keeps_each_nucleus_its_size_and_lies_where_a_textbook_has_it(
+    anatomy, label_map
+):
+    labels = mrseg.load(label_map).data
+    for name in DEEP:
+        ours = np.isin(anatomy.materials, PARTS_OF_CAVITY[name]).sum()
+        assert ours == pytest.approx(np.isin(labels, numbers_of(name)).sum(), rel=0.1)
+
+    def place(material):
+        voxels = np.argwhere(anatomy.materials == material)
+        x, y, z = Affine(anatomy.from_template).inverse().apply(voxels).T
+        return np.mean([abs(x), y, z], axis=1)
+
+    assert place(Material.CLAUSTRUM) == pytest.approx((32, 2, -1), abs=6)
+    assert place(Material.BASAL_FOREBRAIN) == pytest.approx((13, 0, -11), abs=6)
+    assert place(Material.THALAMIC_RIM)[0] > place(Material.THALAMUS)[0] + 5
+
+
+def test_either_hemisphere_is_shown_as_the_left_one(anatomy):
+    for seed in range(3):
+        shares = structure_examples.draw_example([anatomy], np.random.default_rng(seed)).shares
+        assert shares.sum(axis=0) == pytest.approx(1, abs=1e-4)
+        for name, expected_mm in (("Putamen", (-25, 2, 0)), ("Hippocampus", (-27, -22, -14))):
+            middle = ndimage.center_of_mass(shares[view.PARTS.index(name)])
+            assert apply_affine(view.GRID_AFFINE, middle) == pytest.approx(expected_mm, abs=10)
 
 
 def test_thick_slices_blur_one_axis_and_keep_the_mean():

@@ -10,16 +10,14 @@ from scipy.special import expit
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.network_input import (
-    BLOCK,
     CENTRE_MM,
     GRID_AFFINE,
     PLACE_STEP,
     PLACE_UNIT_MM,
     SHAPE,
-    from_blocks,
     network_input,
-    to_blocks,
 )
+from mrseg.brain.networks.blocks import BLOCK, from_blocks, to_blocks
 from mrseg.interpolation import regridded
 from mrseg.registration.resample import coarsened, sample
 from mrseg.registration.transform import Affine

@@ -10,8 +10,6 @@ GRID_AFFINE = from_matvec(VOXEL_MM * np.eye(3), CENTRE_MM - VOXEL_MM * (np.array
 PARTS = ("csf", "grey", "white", "ventricles")
 """For each voxel it gives a logit of being inside the skull, and then one for each of these parts
 of the inside. The ventricles are the lateral ones. The parts only teach it what a brain is."""
-BLOCK = 8
-"""The voxels of the input that make one at the network's first level."""
 PLACE_STEP, PLACE_UNIT_MM = 8, 40
 """For each block of so many voxels it gives the place in the template, from `CENTRE_MM`."""
 
@@ -25,17 +23,3 @@ def network_input(image: np.ndarray) -> np.ndarray:
     tissue = middle[middle > middle.mean() / 2]
     level = np.float32(np.median(tissue) if len(tissue) else 1)
     return np.log(np.clip(image / level, 0, 5) + np.float32(_DARK), dtype=np.float32)
-
-
-def to_blocks(maps: np.ndarray) -> np.ndarray:
-    """`(m, *grid)` as `(8 m, *half the grid)`: each cube of eight voxels becomes one."""
-    count, x, y, z = maps.shape
-    cubes = maps.reshape(count, x // 2, 2, y // 2, 2, z // 2, 2)
-    return cubes.transpose(0, 2, 4, 6, 1, 3, 5).reshape(-1, x // 2, y // 2, z // 2)
-
-
-def from_blocks(blocks: np.ndarray) -> np.ndarray:
-    """The inverse of `to_blocks`."""
-    _, x, y, z = blocks.shape
-    cubes = blocks.reshape(-1, 2, 2, 2, x, y, z)
-    return cubes.transpose(0, 4, 1, 5, 2, 6, 3).reshape(-1, 2 * x, 2 * y, 2 * z)

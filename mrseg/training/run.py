@@ -1,0 +1,106 @@
+"""Train a network, and write it with a record of how it was made."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from mrseg._runtime.output import check_writable, to_json, write_whole
+from mrseg._runtime.threads import using_threads
+from mrseg.errors import InputError
+from mrseg.io.formats import checksum
+from mrseg.training.fitting import fit
+from mrseg.training.head_network import HeadNetwork
+from mrseg.training.label_maps import anatomy_of
+from mrseg.training.structure_network import StructureNetwork
+from mrseg.training.unet import SCANS_PER_STEP
+from mrseg.training.weights import as_onnx, load_weights
+from mrseg.version import __version__
+
+AnyNetwork = HeadNetwork | StructureNetwork
+NETWORKS: dict[str, type[AnyNetwork]] = {"head": HeadNetwork, "structures": StructureNetwork}
+LOSSES_AVERAGED = 100
+FURTHER_PACE = 0.4
+
+
+def train(
+    name: str,
+    label_maps: Sequence[Path],
+    out: Path,
+    work: Path,
+    steps: int,
+    seed: int,
+    threads: int,
+    start: Path | None,
+    on_map: Callable[[Path], None],
+    on_step: Callable[[list[float]], None],
+) -> None:
+    """Train a network from scratch or from an earlier run. It goes on from a checkpoint.
+
+    Parameters
+    ----------
+    name : str
+        One of `NETWORKS`.
+    label_maps : sequence of pathlib.Path
+        Whole heads at 1 mm. No scan is read.
+    out : pathlib.Path
+        The folder for `<name>.onnx` and its record, `<name>.json`.
+    work : pathlib.Path
+        The folder for the checkpoint and the prepared maps.
+    steps, seed, threads : int
+        On one kind of processor, the same three give the same weights.
+    start : pathlib.Path or None
+        The folder that an earlier run wrote, whose network is then trained further.
+    on_map, on_step : callable
+        Called before each map is read, and after each step with the losses so far.
+    """
+    check_writable(out)
+    check_writable(work)
+    torch.set_num_threads(threads)
+    torch.manual_seed(seed)
+    network = NETWORKS[name]().to(memory_format=torch.channels_last_3d)
+    earlier = _record_in(start / f"{name}.json") if start else {}
+    if start:
+        load_weights(network, start / f"{name}.onnx")
+    with using_threads(threads):
+        anatomies = []
+        for path in label_maps:
+            on_map(path)
+            anatomies.append(anatomy_of(path, work))
+        losses = fit(
+            network,
+            lambda step, rng: network.loss_at(anatomies, earlier.get("steps", 0) + step, rng),
+            steps,
+            seed,
+            work / f"{name}.pt",
+            on_step,
+            FURTHER_PACE if start else 1,
+        )
+
+    options = f"--network {name} --steps {steps} --seed {seed} --threads {threads}"
+    options += " --start EARLIER" if start else ""
+    record = {
+        "command": f"make networks LABELMAPS=DIR ARGS='{options}'",
+        "steps": steps,
+        "simulated_scans": steps * SCANS_PER_STEP,
+        "last_loss": round(float(np.mean(losses[-LOSSES_AVERAGED:])), 4),
+        "weights": sum(weights.numel() for weights in network.parameters()),
+        "mrseg_version": __version__,
+        "torch_version": str(torch.__version__),
+        "label_maps": {path.name: checksum(path) for path in label_maps},
+    }
+    if earlier:
+        record["earlier"] = earlier
+    write_whole(
+        {out / f"{name}.onnx": as_onnx(network), out / f"{name}.json": to_json(record).encode()}
+    )
+
+
+def _record_in(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: the earlier run's record is missing or damaged.") from error

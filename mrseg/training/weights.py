@@ -1,0 +1,42 @@
+"""A network's weights, to and from the file that onnxruntime runs."""
+
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+import onnx
+import torch
+
+from mrseg.brain.networks.blocks import to_blocks
+from mrseg.errors import InputError
+from mrseg.training.unet import UNet
+
+
+def as_onnx(network: UNet) -> bytes:
+    file, blank = io.BytesIO(), to_blocks(np.zeros((1, *network.input_shape), np.float32))
+    # The newer exporter needs a further package, and writes the source's paths into the graph.
+    with warnings.catch_warnings(action="ignore"):
+        torch.onnx.export(
+            network.eval(),
+            (torch.from_numpy(blank)[None],),
+            file,
+            input_names=["image"],
+            output_names=list(network.outputs),
+            # So the weights keep their names, and a lab's own can be given in their place.
+            do_constant_folding=False,
+            keep_initializers_as_inputs=True,
+            opset_version=17,
+            dynamo=False,
+        )
+    return file.getvalue()
+
+
+def load_weights(network: UNet, path: Path) -> None:
+    """Give a `network` the weights in a file that `as_onnx` wrote."""
+    try:
+        stored = onnx.load(path, load_external_data=False).graph.initializer
+        weights = {each.name: torch.tensor(onnx.numpy_helper.to_array(each)) for each in stored}
+        network.load_state_dict(weights)
+    except Exception as error:  # a damaged file can raise anything
+        raise InputError(f"{path}: it is missing, damaged, or another network's.") from error
