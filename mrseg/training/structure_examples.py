@@ -37,6 +37,10 @@ VARIETY = Variety(
     warps_mm={60: 2, 30: 2, 12: 0.6},
     blur=(0.4, 0.95),
 )
+# A rim of white matter between a lesion and the caudate is easily taken for more caudate.
+HARDER = VARIETY._replace(
+    chances={**VARIETY.chances, "lesions": 0.5, "thick slices": 0.28}, spared_mm=3.5
+)
 
 
 class Example(NamedTuple):
@@ -45,11 +49,13 @@ class Example(NamedTuple):
     """(parts, *grid). They add up to 1."""
 
 
-def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Example:
+def draw_example(
+    anatomies: Sequence[Anatomy], rng: np.random.Generator, variety: Variety = VARIETY
+) -> Example:
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     frame = anatomy.from_template @ (MIRROR if rng.random() < 0.5 else np.eye(4))
     grid = Volume(np.empty(SHAPE), frame @ misplacement(rng) @ GRID_AFFINE)
-    scan = simulate_scan(anatomy, grid, rng, VARIETY, atrophy_mm=rng.uniform(-3, 3))
+    scan = simulate_scan(anatomy, grid, rng, variety, atrophy_mm=rng.uniform(-3, 3))
     shares = np.stack([scan.truth[part] for part in PARTS])
     shares[0] = np.maximum(1 - shares[1:].sum(axis=0), 0)
     return Example(network_input(scan.image), shares)

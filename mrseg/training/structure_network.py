@@ -9,12 +9,13 @@ from torch import Tensor, nn
 from mrseg.brain.priors.network.view import PARTS, SHAPE
 from mrseg.structures import DEEP
 from mrseg.training.simulation.anatomy import Anatomy
-from mrseg.training.structure_examples import Example, draw_example
+from mrseg.training.structure_examples import HARDER, VARIETY, Example, draw_example
 from mrseg.training.unet import SCANS_PER_STEP, UNet, by_part, in_blocks
 
 FINE, MIDDLE, COARSE, LAST = 24, 48, 64, 32  # channels
 COARSE_SHAPE = tuple(size // 8 for size in SHAPE)
 MEASURED = [PARTS.index(name) for name in (*DEEP, "Lateral-Ventricle", "3rd-Ventricle", "Lesions")]
+STEPS_BEFORE_HARDER = 1350
 LEAST_VOXELS = 1500  # added to each size, so that a small part does not drown the rest
 
 
@@ -31,7 +32,8 @@ class StructureNetwork(UNet):
         return self.logits_and_context(blocks, self.places.reshape(1, COARSE, *COARSE_SHAPE))[:1]
 
     def loss_at(self, anatomies: Sequence[Anatomy], step: int, rng: np.random.Generator) -> Tensor:
-        return loss_of(self, [draw_example(anatomies, rng) for _ in range(SCANS_PER_STEP)])
+        variety = VARIETY if step < STEPS_BEFORE_HARDER else HARDER
+        return loss_of(self, [draw_example(anatomies, rng, variety) for _ in range(SCANS_PER_STEP)])
 
 
 def loss_of(network: nn.Module, examples: Sequence[Example]) -> Tensor:

@@ -1,6 +1,7 @@
 """Where a simulated brain has lesions and holes. `shape.py` has atrophy and large ventricles."""
 
 import numpy as np
+from scipy import ndimage
 
 from mrseg.training.simulation.fields import along, ramp, smooth_noise
 from mrseg.volume import Volume
@@ -10,6 +11,12 @@ def lesions(from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generat
     """The share of each voxel's white matter that is lesion: from a few spots to confluent."""
     reach_mm = rng.uniform(-7, 17) + rng.uniform(2, 7) * smooth_noise(grid, rng.uniform(6, 20), rng)
     return ramp((reach_mm - from_ventricles_mm) / rng.uniform(1, 4))
+
+
+def spared(grey: np.ndarray, grid: Volume, most_mm: float, rng: np.random.Generator) -> np.ndarray:
+    """How far each voxel is spared by lesions, which often leave a rim round the `grey` matter."""
+    sigma_mm = max(rng.uniform(-0.5, 1), 0) * most_mm / 1.5
+    return np.minimum(ndimage.gaussian_filter(grey, sigma_mm / grid.spacing, truncate=2.5) * 8, 1)
 
 
 def wasted_layer(structure: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:

@@ -30,6 +30,8 @@ class Variety(NamedTuple):
     """For each size of the random warps' features, the greatest σ of their displacement."""
     blur: tuple[float, float]
     """The least and the greatest σ, in voxels."""
+    spared_mm: float = 0
+    """The widest rim of white matter that lesions leave round the grey."""
 
 
 FAULTS = (
@@ -86,7 +88,7 @@ def simulate_scan(
     shape = draw_shape(anatomy, grid, rng, variety.warps_mm, atrophy_mm)
     contrast = draw_contrast(kind, rng)
     image, silent, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
-    _add_disease(has, image, truth, shape, contrast, grid, rng)
+    _add_disease(has, variety, image, truth, shape, contrast, grid, rng)
 
     scan = grid.with_data(image)
     if "mp2rage" in has and kind == "t1":
@@ -140,6 +142,7 @@ def _healthy_head(
 
 def _add_disease(
     has: set[str],
+    variety: Variety,
     image: np.ndarray,
     truth: Truth,
     shape: Shape,
@@ -156,6 +159,9 @@ def _add_disease(
 
     if "lesions" in has:
         share = disease.lesions(shape.from_ventricles_mm, grid, rng)
+        if variety.spared_mm:
+            grey = np.sum([truth[name] for name in ("Cortex", *DEEP)], axis=0)
+            share *= 1 - disease.spared(grey, grid, variety.spared_mm, rng)
         turn(share * truth["White-Matter"], "White-Matter", "Lesions")
     if "wasting" in has:
         structure = _one_of(WASTING, rng)
