@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from enum import StrEnum, auto
 from pathlib import Path
 from statistics import fmean
@@ -13,20 +14,21 @@ from typer import Argument, Option
 from mrseg.cli.printing import note
 from mrseg.errors import InputError
 
-STEPS = 3000
+STEPS = {"head": 4000, "structures": 2600}
 STEPS_BETWEEN_LINES = 25
 
 
 class Name(StrEnum):
     head = auto()
     structures = auto()
+    zones = auto()  # no network, but fitted to the same maps
 
 
 def command(
     label_maps: Annotated[Path, Argument(help="A folder of whole-head label maps at 1 mm.")],
     output: Annotated[Path | None, Option(help="The default replaces the shipped ones.")] = None,
     work: Annotated[Path, Option(help="For checkpoints.")] = Path("results/training"),
-    steps: Annotated[int, Option(min=1)] = STEPS,
+    steps: Annotated[int | None, Option(min=1, help="The default is each one's own.")] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     threads: Annotated[int, Option(min=1)] = 1,
     network: Annotated[Name | None, Option(help="The default is each in turn.")] = None,
@@ -35,6 +37,7 @@ def command(
     """Train the networks on simulated scans. Run again, it goes on where it was interrupted."""
     from mrseg.brain.networks.network import FOLDER
     from mrseg.training.label_maps import label_maps_in
+    from mrseg.training.zones import fit_zones
 
     paths = label_maps_in(label_maps)
     try:
@@ -42,6 +45,20 @@ def command(
     except ModuleNotFoundError as error:
         raise InputError("training needs the train extra: pip install '.[train]'.") from error
 
+    def show_map(path: Path) -> None:
+        note(f"Reading {path}.")
+
+    out = output or FOLDER
+    for name in [network] if network else Name:
+        if name == Name.zones:
+            fit_zones(paths, out, work, show_map)
+        else:
+            count = steps or STEPS[name]
+            train(name, paths, out, work, count, seed, threads, start, show_map, _step_lines(count))
+        print(f"Written: {name}, in {out}")
+
+
+def _step_lines(steps: int) -> Callable[[list[float]], None]:
     times: list[tuple[int, float]] = []
 
     def show_step(losses: list[float]) -> None:
@@ -52,22 +69,7 @@ def command(
             loss = fmean(losses[-STEPS_BETWEEN_LINES:])
             note(f"Step {done} of {steps}: loss {loss:.4f}, {minutes:.0f} minutes to go.")
 
-    out = output or FOLDER
-    for name in [network] if network else Name:
-        times.clear()
-        train(
-            name,
-            paths,
-            out,
-            work,
-            steps,
-            seed,
-            threads,
-            start,
-            lambda p: note(f"Reading {p}."),
-            show_step,
-        )
-        print(f"Written: {out / name}.onnx")
+    return show_step
 
 
 if __name__ == "__main__":

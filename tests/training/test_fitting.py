@@ -71,7 +71,7 @@ def one_map(label_map, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("name", networks.Name)
+@pytest.mark.parametrize("name", networks.STEPS)
 def test_a_few_steps_lower_the_loss_and_give_a_network_that_runs(
     name, one_map, label_map, training_folder, tmp_path, capfd
 ):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
+from support import dice
 
 import mrseg
 from mrseg.brain.extraction.network_input import (
@@ -14,6 +15,8 @@ from mrseg.brain.extraction.network_input import (
     PLACE_UNIT_MM,
 )
 from mrseg.brain.networks.blocks import from_blocks, to_blocks
+from mrseg.brain.networks.network import FOLDER
+from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network import view
 from mrseg.registration.transform import Affine
@@ -25,6 +28,7 @@ from mrseg.training.simulation.anatomy import prepare_anatomy
 from mrseg.training.simulation.materials import PARTS as PARTS_OF_CAVITY
 from mrseg.training.simulation.materials import Material
 from mrseg.training.simulation.scan import FAULTS, simulate_scan
+from mrseg.training.zones import fit_zones
 
 VOXEL_MM = 4
 
@@ -131,9 +135,17 @@ def test_the_added_detail_keeps_each_nucleus_its_size_and_lies_where_a_textbook_
         x, y, z = Affine(anatomy.from_template).inverse().apply(voxels).T
         return np.mean([abs(x), y, z], axis=1)
 
-    assert place(Material.CLAUSTRUM) == pytest.approx((32, 2, -1), abs=6)
+    assert place(Material.CLAUSTRUM) == pytest.approx((32, 0, 0), abs=6)
     assert place(Material.BASAL_FOREBRAIN) == pytest.approx((13, 0, -11), abs=6)
     assert place(Material.THALAMIC_RIM)[0] > place(Material.THALAMUS)[0] + 5
+
+
+def test_one_label_map_gives_zones_like_the_shipped_ones(label_map, training_folder, tmp_path):
+    fit_zones([label_map], tmp_path, training_folder, lambda path: None)
+    own, shipped = (np.load(folder / "zones.npz")["zones"] for folder in (tmp_path, FOLDER))
+    ours, theirs = (np.unravel_index(each[20:, 30:150, 10:110], ZONES) for each in (own, shipped))
+    assert all(dice(ours[0] == part, theirs[0] == part) > 0.8 for part in Part)
+    assert all(dice(ours[1] == space, theirs[1] == space) > 0.5 for space in Space)
 
 
 def test_either_hemisphere_is_shown_as_the_left_one(anatomy):

@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
     from mrseg.brain.priors.atlas.maps import Atlas
     from mrseg.brain.priors.calibration.convention import Convention
+    from mrseg.brain.priors.network.lab_model import StructureModel
     from mrseg.brain.space.template import Template
 
-ATLAS_CACHE = "atlas-2"  # a change to the atlas's preparation needs a new number
+ATLAS_CACHE = "atlas-3"  # a change to the atlas's preparation needs a new number
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Priors:
     """Each part is read at its first use, since many runs need only some."""
 
     model: "Convention | None" = None
-    """A lab's own."""
+    structure_model: "StructureModel | None" = None
+    """A lab's own: of the tissues, or of the deep structures."""
 
     @property
     def template(self) -> "Template":
@@ -31,6 +33,11 @@ class Priors:
     def head_network(self) -> "Network":
         """It finds the inside of the skull, and where the template lies."""
         return _network("head")
+
+    @property
+    def structure_network(self) -> "Network":
+        """It tells the deep structures, the ventricles and the lesions beside them."""
+        return _network("structures")
 
     @property
     def atlas(self) -> "Atlas":

@@ -29,7 +29,7 @@ class Atlas(NamedTuple):
     """(*coarse grid, K): the probability of each of `scheme.BY_ANATOMY`."""
     fine_affine: np.ndarray
     zones: np.ndarray
-    """On the fine grid."""
+    """On the fine grid. Like the parcels, they are those of the left side throughout."""
     parcels: np.ndarray
     """On the fine grid: the likeliest or nearest of `parcels.PARCELS`, from 0."""
 
@@ -39,5 +39,7 @@ class Atlas(NamedTuple):
 
     def names_at(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The zone and the parcel of each of the points `(n, 3)`."""
-        voxels = apply_affine(np.linalg.inv(self.fine_affine), points_mm)
-        return nearest(self.zones, voxels), nearest(self.parcels, voxels)
+        is_right = points_mm[:, 0] > 0
+        on_left = np.column_stack([-abs(points_mm[:, 0]), points_mm[:, 1:]])
+        voxels = apply_affine(np.linalg.inv(self.fine_affine), on_left)
+        return nearest(self.zones, voxels) + is_right, nearest(self.parcels, voxels) + is_right

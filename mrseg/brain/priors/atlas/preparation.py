@@ -21,7 +21,7 @@ from mrseg.volume import Box, Volume, bounding_box
 MARGIN_MM = 6
 ANTIALIASING_MM = 0.5
 STEP_SIZE = 20  # each step after reading counts as this many of the atlas's volumes
-LATER_STEPS = 5
+LATER_STEPS = 4
 
 
 def prepare_atlas(template: Template) -> Atlas:
@@ -39,31 +39,31 @@ def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
 
     voxels = _voxels_in_atlas(t1, template, source.affine)
     maps = {
-        name: interpolate(percents[..., None], voxels).reshape(t1.data.shape) / 100
+        name: _symmetric(interpolate(percents[..., None], voxels).reshape(t1.data.shape) / 100)
         for name, percents in source.percents.items()
     }
     parcels = nearest(source.parcels, voxels).reshape(t1.data.shape)
     del voxels, source
     advance(STEP_SIZE)
 
-    axes = np.ix_(*map(np.add, t1.affine[:3, 3], map(np.arange, t1.data.shape)))
-    csf = np.where(t1.data > 0, tissues[..., 0], 1)
-    part = zones.parts(maps, csf, axes)
-    space = zones.spaces(maps, csf, axes, part)
-    advance(STEP_SIZE)
+    zone = zones.zones_on(t1)
+    part, space, _ = np.unravel_index(np.arange(np.prod(ZONES)), ZONES)
+    maps["in stem"] = (part == Part.BRAIN_STEM)[zone]
+    maps["in cerebellum"] = (part == Part.CEREBELLUM)[zone]
+    maps["in ventricles"] = (space != Space.OUTER)[zone]
 
-    side = np.broadcast_to(axes[0] > 0, part.shape)
-    zone = np.ravel_multi_index((part, space, side), ZONES).astype(np.uint8)
+    # Where the atlas's two sides disagree, the nearest place where they agree decides.
     region = zones.nearest_seed(parcels, harvard_oxford.NO_PARCEL) // len(SIDES)
+    agreed = np.where(region == region[::-1], region, zones.UNSEEDED)
+    region = zones.nearest_seed(agreed, zones.UNSEEDED)
     advance(STEP_SIZE)
 
+    csf = np.where(t1.data > 0, tissues[..., 0], 1)
     maps |= {"CSF": csf, "GM": tissues[..., 1], "WM": tissues[..., 2]}
-    maps |= {"in stem": part == Part.BRAIN_STEM, "in cerebellum": part == Part.CEREBELLUM}
-    maps |= {"in ventricles": space != Space.OUTER}
     priors = class_priors({name: _coarse(fine) for name, fine in maps.items()})
     advance(STEP_SIZE)
     coarse_affine = t1.affine @ from_matvec(VOXEL_MM * np.eye(3))
-    return Atlas(coarse_affine, priors, t1.affine, zone, region * len(SIDES) + side)
+    return Atlas(coarse_affine, priors, t1.affine, zone, region * len(SIDES))
 
 
 def _voxels_in_atlas(grid: Volume, template: Template, atlas_affine: np.ndarray) -> np.ndarray:
@@ -79,6 +79,11 @@ def _voxels_in_atlas(grid: Volume, template: Template, atlas_affine: np.ndarray)
         return apply_affine(np.linalg.inv(atlas_affine), points_mm).astype(np.float32)
 
     return np.vstack([plane(index) for index in range(len(grid.data))])
+
+
+def _symmetric(values: np.ndarray) -> np.ndarray:
+    """The template is, and so no difference between a person's two sides is the atlas's."""
+    return (values + values[::-1]) / 2
 
 
 def _with_margin(box: Box) -> Box:
