@@ -47,9 +47,9 @@ def test_the_mask_holds_the_brain_and_little_outside_the_skull(head, whole):
     assert (~mask & (head.tissues > 1)).sum() * head.scan.voxel_ml < 5
 
 
-def test_intracranial_volume_loses_under_a_quarter_of_what_the_brain_does(head):
+def test_intracranial_volume_stays_when_the_brain_loses_a_sixth(head):
     control, smaller = (found_in(shrunken(head, kept)).mask.sum() for kept in (1, 0.83))
-    assert smaller == pytest.approx(control, rel=0.17 / 4)
+    assert smaller == pytest.approx(control, rel=0.02)
 
 
 @pytest.mark.parametrize(("axis", "fold"), [(0, 3.5), (1, 1 / 3.5), (2, 3.5)])
@@ -110,6 +110,8 @@ def test_a_result_names_the_network_and_one_of_0_2_does_not_claim_it(whole):
     assert sidecar["mask"]["network_sha256"] == digest
     assert any("SynthSeg" in reference for reference in methods_text([sidecar]).references)
     released = sidecar | {"mask": {"source": "extracted"}}
+    digest = hashlib.sha256((FOLDER / "structures.onnx").read_bytes()).hexdigest()
+    assert released.pop("structure_network_sha256") == digest
     assert "network" not in methods_text([released]).paragraph
 
 
@@ -126,5 +128,7 @@ def test_the_shipped_networks_are_small_and_come_from_a_whole_run():
     graphs = [path.read_bytes() for path in FOLDER.glob("*.onnx")]
     assert 0 < sum(map(len, graphs)) < 5e6
     assert not any(b"site-packages" in graph or b"mrseg/" in graph for graph in graphs)
-    record = json.loads((FOLDER / "head.json").read_bytes())
-    assert record["steps"] == STEPS and len(record["label_maps"]) == 20
+    for name, steps in STEPS.items():
+        record = json.loads((FOLDER / f"{name}.json").read_bytes())
+        assert record["steps"] + record.get("earlier", {}).get("steps", 0) == steps
+        assert len(record["label_maps"]) == 20

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+from collections.abc import Mapping
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +26,24 @@ class Network:
         options.log_severity_level = 3
         self.sha256 = hashlib.sha256(graph).hexdigest()
         self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+        self._weights: Mapping[str, np.ndarray] = {}
+
+    @property
+    def weight_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {
+            each.name: tuple(each.shape) for each in self._session.get_overridable_initializers()
+        }
+
+    def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Network":
+        """The same graph with other float32 `weights`, which have the `weight_shapes`."""
+        other = copy(self)
+        other._weights = weights
+        other.sha256 = hashlib.sha256(
+            b"".join(weights[n].tobytes() for n in sorted(weights))
+        ).hexdigest()
+        return other
 
     def __call__(self, image: np.ndarray) -> list[np.ndarray]:
         """Each of its outputs for one float32 `image` `(channels, *grid)`."""
-        return [output[0] for output in self._session.run(None, {"image": image[None]})]
+        outputs = self._session.run(None, {"image": image[None], **self._weights})
+        return [output[0] for output in outputs]
