@@ -50,3 +50,4 @@ BY_ANATOMY = Scheme(
 VENTRICLES, CORTEX, WHITE_MATTER, LESIONS = map(
     BY_ANATOMY.index, ("Ventricles", "Cortex", "White-Matter", "Lesions")
 )
+NUCLEI = [BY_ANATOMY.index(name) for name in DEEP]

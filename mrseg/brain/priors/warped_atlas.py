@@ -38,6 +38,8 @@ class WarpedAtlas(NamedTuple):
     in_septum: np.ndarray
     correlation: float
     to_template: Deformation
+    network_sha256: str | None = None
+    """That of the structure network, once it has had its say."""
 
 
 def why_no_atlas(brain: Brain, template: Template, to_scan: Affine) -> str:
@@ -56,18 +58,22 @@ def why_no_atlas(brain: Brain, template: Template, to_scan: Affine) -> str:
 
 
 def atlas_at_voxels(
-    brain: Brain, template: Template, atlas: Atlas, contrast: Contrast, deforms: bool
+    brain: Brain,
+    template: Template,
+    atlas: Atlas,
+    contrast: Contrast,
+    deforms: bool,
+    detail: Volume | None = None,
 ) -> WarpedAtlas:
-    """`brain` has a placement. Unless it `deforms`, the atlas goes by that alone."""
-    assert brain.placement is not None
-    origin = brain.intensity.affine[:3, 3]
-    to_scan = Affine(brain.placement.to_scan.shifted(-origin).matrix.round(AFFINE_DECIMALS))
+    """`brain` has a placement. Unless it `deforms`, the atlas goes by that alone.
+
+    `detail` is as for `deform_template`.
+    """
+    origin, to_scan = brain.intensity.affine[:3, 3], placement_at_origin(brain)
     image = at_origin(with_lesions_filled(brain))
     levels = LEVELS if deforms else ()
-    warp = deform_template(image, to_scan, template, contrast, levels)
+    warp = deform_template(image, to_scan, template, contrast, levels, detail)
     prior, zones, parcels, midline_mm = _look_up(atlas, warp.to_template, brain)
-    if brain.lesions is not None:  # the user's are all there are
-        prior = without_lesions(prior)
     among_ventricles = np.array([space != Space.OUTER for _, space, _ in np.ndindex(ZONES)])
     in_septum = among_ventricles[zones] & (midline_mm < SEPTUM_MM)
     in_scan = Affine(warp.to_template.source_affine).shifted(origin).matrix
@@ -117,3 +123,10 @@ def at_origin(brain: Brain) -> Volume:
     """
     shift = Affine(np.eye(4)).shifted(-brain.intensity.affine[:3, 3])
     return replace(brain, intensity=shift.move(brain.intensity)).surroundings(MARGIN_MM)
+
+
+def placement_at_origin(brain: Brain) -> Affine:
+    """Where the template lies in what `at_origin` gives."""
+    assert brain.placement is not None
+    shifted = brain.placement.to_scan.shifted(-brain.intensity.affine[:3, 3])
+    return Affine(shifted.matrix.round(AFFINE_DECIMALS))

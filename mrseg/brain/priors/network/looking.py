@@ -1,0 +1,100 @@
+"""Look at both hemispheres with the structure network."""
+
+from itertools import product
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+
+from mrseg._runtime.threads import in_threads
+from mrseg.brain.networks.blocks import from_blocks, to_blocks
+from mrseg.brain.priors.network.view import (
+    GRID_AFFINE,
+    MIRROR,
+    PARTS,
+    SHAPE,
+    VOXEL_MM,
+    network_input,
+)
+from mrseg.interpolation import interpolate, regridded
+from mrseg.registration.resample import coarsened
+from mrseg.registration.smoothing import gaussian
+from mrseg.registration.transform import Affine
+from mrseg.volume import Volume
+
+if TYPE_CHECKING:
+    from mrseg.brain.networks.network import Network
+
+BOTH_SHAPE = (round(-2 * GRID_AFFINE[0, 3] / VOXEL_MM) + 1, *SHAPE[1:])
+"""The left hemisphere's grid, carried on to the end of the right one's."""
+MIDLINE_VOXELS, EDGE_VOXELS = 10, 5  # over which a look fades out
+LESION_SIGMA_VOXELS, SURE_OF_LESION = 1.5, 0.6
+
+
+class Look(NamedTuple):
+    """What the network makes of a brain."""
+
+    probabilities: np.ndarray
+    """(*BOTH_SHAPE, parts)"""
+    affine: np.ndarray
+    """(4, 4): from that grid to the brain's millimetres."""
+
+    def at(self, voxels: np.ndarray, axes_mm: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Which of the `voxels` `(n, 3)` it saw, their shares of each part, and its say in each.
+
+        `axes_mm` `(3, 3)` takes the voxels to millimetres. The say falls to 0 at the view's edge.
+        """
+        to_grid = np.linalg.inv(self.affine) @ from_matvec(axes_mm)
+        middles = apply_affine(to_grid, voxels)
+        say = _say(*middles.T)
+        seen = np.flatnonzero(say)
+        offsets = _across_a_voxel(to_grid[:3, :3])
+        shares = np.zeros((len(seen), len(PARTS)), np.float32)
+        for offset in offsets:
+            shares += interpolate(self.probabilities, middles[seen] + offset)
+        return seen, shares / np.float32(len(offsets)), say[seen]
+
+
+def say_on_grid() -> np.ndarray:
+    return _say(*np.indices(BOTH_SHAPE, sparse=True))
+
+
+def _say(*voxels: np.ndarray) -> np.ndarray:
+    x, y, z = (np.minimum(at, size - 1 - at) for at, size in zip(voxels, BOTH_SHAPE, strict=True))
+    return np.clip(np.minimum(np.minimum(x, y), z) / EDGE_VOXELS, 0, 1).astype(np.float32)
+
+
+def _across_a_voxel(axes: np.ndarray) -> np.ndarray:
+    """From its middle to points that fill it, so that a thick slice gets its mean."""
+    counts = np.maximum(np.rint(np.linalg.norm(axes, axis=0)), 1)
+    return np.array(list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))) @ axes.T
+
+
+def look_at(brain: Volume, to_scan: Affine, network: "Network") -> Look:
+    """`brain` is 0 outside its mask, and `to_scan` places the template in it."""
+    image = coarsened(brain, 1)
+
+    def hemisphere(mirror: np.ndarray) -> np.ndarray:
+        to_voxels = np.linalg.inv(image.affine) @ to_scan.matrix @ mirror @ GRID_AFFINE
+        seen = network_input(regridded(image.data, to_voxels, SHAPE))
+        logits = from_blocks(network(to_blocks(seen[None]))[0])
+        odds = np.exp(logits - logits.max(axis=0))
+        to_midline = (BOTH_SHAPE[0] - 1) / 2 - np.arange(SHAPE[0], dtype=np.float32)
+        weights = np.clip(0.5 + to_midline / MIDLINE_VOXELS, 0, 1)[:, None, None]
+        return np.moveaxis(odds * (weights / odds.sum(axis=0)), 0, -1)
+
+    left, right = in_threads(hemisphere, (np.eye(4), MIRROR))
+    probabilities = np.zeros((*BOTH_SHAPE, len(PARTS)), np.float32)
+    probabilities[: SHAPE[0]] = left
+    probabilities[-SHAPE[0] :] += right[::-1]
+    _drop_thin_lesions(probabilities)
+    return Look(probabilities, to_scan.matrix @ GRID_AFFINE)
+
+
+def _drop_thin_lesions(probabilities: np.ndarray) -> None:
+    """They become white matter. It takes the lining of healthy ventricles for such lesions."""
+    lesions, white = (probabilities[..., PARTS.index(name)] for name in ("Lesions", "White-Matter"))
+    around = gaussian(np.ascontiguousarray(lesions[..., None]), LESION_SIGMA_VOXELS)[..., 0]
+    dropped = lesions * (1 - np.minimum(around / np.float32(SURE_OF_LESION), 1) ** 4)
+    lesions -= dropped
+    white += dropped
