@@ -79,5 +79,6 @@ ANATOMICAL_CASES = {
 }
 
 
-def segment_case(brain, case):
-    return mrseg.segment(**{name: make(brain) for name, make in ANATOMICAL_CASES[case].items()})
+def segment_case(brain, case, settings=None):
+    images = {name: make(brain) for name, make in ANATOMICAL_CASES[case].items()}
+    return mrseg.segment(**images, settings=settings)

@@ -20,14 +20,16 @@ def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
     settings : BrainSettings
         Those of each stage.
     priors : Priors
-        The template, the atlas, and any model of a lab's own.
+        The template, the atlas, the networks, and any model of a lab's own.
     """
     brain = stages.find_brain(job, settings, priors)
     brain, aligned = stages.align_further_images(job, brain)
     brain, route = choose_route(job, settings, priors, brain)
 
-    if route.method == "atlas":
-        atlas = stages.warp_atlas(job, settings, priors, brain)
+    if route.method != "intensity" and not priors.model:
+        sight = stages.ask_network(job, priors, brain) if settings.prior.network else None
+        atlas = stages.warp_atlas(job, settings, priors, brain, sight)
+        del sight  # its memory is needed for the HMRF
         tissues = stages.label_by_anatomy(job, settings, brain, atlas)
         tissues, further = stages.add_contrasts(job, settings, brain, tissues, atlas, aligned)
     else:

@@ -37,7 +37,8 @@ def choose_route(
         return brain, _fall_back(job, reason)
     if brain.placement is None:
         job.warnings.extend(placement.warnings())
-    return replace(brain, placement=placement), Route("atlas")
+    route = Route("network" if settings.prior.network else "atlas")
+    return replace(brain, placement=placement), Route("model") if priors.structure_model else route
 
 
 def _fall_back(job: Job, reason: str) -> Route:

@@ -21,6 +21,7 @@ class PriorSettings:
     atlas: Literal["deformed", "affine", "heads", "always", "never"]
     atlas_weight: NonNegative
     model_weight: NonNegative
+    network: bool = True
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from mrseg.brain.extraction.background import no_signal
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
 from mrseg.brain.extraction.masking import find_mask, taken_as_it_is
 from mrseg.brain.labelling.first_contrast import label
+from mrseg.brain.labelling.nuclei import share_out_nuclei
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
 from mrseg.brain.measures.fitted import FittedBrain
@@ -29,14 +30,15 @@ from mrseg.method import Job
 if TYPE_CHECKING:
     from mrseg.brain.lesions.alignment import Aligned
     from mrseg.brain.lesions.contrast_model import FurtherContrast
+    from mrseg.brain.priors.network.sight import Sight
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
 
 
 def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
     """The scan within the user's mask, its own outline, or its skull."""
     contrast, method = settings.mixture.contrast, settings.mask.method
-    if priors.model and priors.model.contrast != contrast:
-        raise InputError(f"the model needs --set mixture.contrast={priors.model.contrast}.")
+    if (model := priors.model or priors.structure_model) and model.contrast != contrast:
+        raise InputError(f"the model needs --set mixture.contrast={model.contrast}.")
     with job.clock.stage("mask"):
         if job.mask is not None or method == "stripped":
             found = taken_as_it_is(job.scan, job.mask)
@@ -70,23 +72,43 @@ def align_further_images(job: Job, brain: Brain) -> tuple[Brain, dict[str, "Alig
         return attach(job, brain)
 
 
-def warp_atlas(job: Job, settings: BrainSettings, priors: Priors, brain: Brain) -> "WarpedAtlas":
-    """Carry the atlas to each voxel of the brain."""
-    from mrseg.brain.priors.warped_atlas import atlas_at_voxels
+def ask_network(job: Job, priors: Priors, brain: Brain) -> "Sight":
+    """Where the structure network sees the deep structures, the ventricles and their lesions."""
+    from mrseg.brain.priors.network.sight import sight_of
+
+    with job.clock.stage("network"):
+        return sight_of(brain, priors.structure_network, priors.structure_model)
+
+
+def warp_atlas(
+    job: Job, settings: BrainSettings, priors: Priors, brain: Brain, sight: "Sight | None"
+) -> "WarpedAtlas":
+    """Carry the atlas to each voxel of the brain, and join it with what the network has seen."""
+    from mrseg.brain.priors.network.prior import with_network
+    from mrseg.brain.priors.network.sight import hidden_detail
+    from mrseg.brain.priors.warped_atlas import atlas_at_voxels, without_lesions
 
     with job.clock.stage("prior"):
-        deforms = settings.prior.atlas == "deformed"
-        return atlas_at_voxels(
-            brain, priors.template, priors.atlas, settings.mixture.contrast, deforms
-        )
+        contrast, deforms = settings.mixture.contrast, settings.prior.atlas == "deformed"
+        detail = hidden_detail(sight, brain) if sight else None
+        atlas = atlas_at_voxels(brain, priors.template, priors.atlas, contrast, deforms, detail)
+        if sight:
+            atlas = with_network(atlas, sight)
+        if brain.lesions is not None:  # the user's are all there are
+            atlas = atlas._replace(prior=without_lesions(atlas.prior))
+        return atlas
 
 
 def label_by_anatomy(
     job: Job, settings: BrainSettings, brain: Brain, atlas: "WarpedAtlas"
 ) -> Tissues:
-    """The HMRF, with a class for each deep structure and the atlas as its prior."""
+    """The HMRF, with a class for each deep structure and the joined atlas as its prior."""
     classes = anatomical_classes(settings.mixture.weights, settings.mixture.partial_volume)
-    return label(job, settings, brain, BY_ANATOMY, classes, prior=atlas.prior)
+    tissues = label(job, settings, brain, BY_ANATOMY, classes, prior=atlas.prior)
+    if atlas.network_sha256 and settings.mixture.partial_volume:
+        with job.clock.stage("hmrf"):
+            share_out_nuclei(tissues, brain, atlas.prior)
+    return tissues
 
 
 def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain: Brain) -> Tissues:

@@ -88,7 +88,7 @@ class Segmentation:
 
     @property
     def method(self) -> str:
-        """What really produced the numbers: "atlas", "intensity", "model" or "external"."""
+        """What really gave the numbers: "network", "atlas", "intensity", "model" or "external"."""
         return method_of(self.sidecar())
 
     @property

@@ -41,6 +41,11 @@ _NETWORK = (
     "a convolutional network that was trained only on scans simulated from label maps (Billot et "
     "al., 2023)"
 )
+_BY_ATLAS = "the deep grey structures, the ventricles and the lobes."
+_BY_NETWORK = (
+    "the lobes. For the deep grey structures and the ventricles, they were joined with the "
+    f"probabilities from {_NETWORK}."
+)
 _MASKS = {
     "extracted": f"the intracranial cavity was found by {_NETWORK}",
     "trimmed": f"what skull stripping had left round the brain was removed by {_NETWORK}",
@@ -98,6 +103,10 @@ def _masks(sidecars: Sequence[Sidecar]) -> str:
     return f"{used[0][0].upper()}{used[0][1:]}."
 
 
+def _has_tissue_model(sidecar: Sidecar) -> bool:
+    return bool(sidecar["model"]) and "structures_ml" not in sidecar
+
+
 def _brain(sidecar: Sidecar) -> list[str]:
     settings = sidecar["settings"]
     sites = "first on supervoxels and then " if settings["regions"]["iterations"] else ""
@@ -107,7 +116,7 @@ def _brain(sidecar: Sidecar) -> list[str]:
         f"field, {sites}on voxels (Li et al., 2019). Its intensity distributions were fitted by "
         f"{_FITTED_BY.get(optimizer, f'the optimizer {optimizer}')}."
     ]
-    if sidecar["model"]:
+    if _has_tissue_model(sidecar):
         sentences.append("A model that was calibrated on labelled scans served as the prior.")
     if sidecar.get("structures_ml"):
         placed = "non-linearly" if settings["prior"]["atlas"] == "deformed" else "linearly"
@@ -115,8 +124,12 @@ def _brain(sidecar: Sidecar) -> list[str]:
             "The ICBM152 2009a tissue maps (Fonov et al., 2011) and the Harvard-Oxford atlas "
             "(Frazier et al., 2005; Desikan et al., 2006; Makris et al., 2006; Goldstein et al., "
             f"2007) were registered {placed} to each scan. They served as the prior, and defined "
-            "the deep grey structures, the ventricles and the lobes."
+            + (_BY_NETWORK if "structure_network_sha256" in sidecar else _BY_ATLAS)
         )
+        if sidecar["model"]:
+            sentences.append(
+                "A copy of it was trained further on labelled scans, and drew their structures."
+            )
     bias = {
         "polynomial": "Intensity non-uniformity was estimated and corrected during the fit.",
         "n4": "Intensity non-uniformity was corrected beforehand with N4 (Tustison et al., 2010).",
@@ -126,7 +139,7 @@ def _brain(sidecar: Sidecar) -> list[str]:
 
 
 def _volumes(sidecars: Sequence[Sidecar]) -> list[str]:
-    if sidecars[0]["settings"]["mixture"]["partial_volume"] and not sidecars[0]["model"]:
+    if sidecars[0]["settings"]["mixture"]["partial_volume"] and not _has_tissue_model(sidecars[0]):
         sentences = ["Volumes were summed from each voxel's partial-volume fractions."]
     else:
         sentences = ["Volumes were taken by counting the labelled voxels."]

@@ -77,7 +77,7 @@ def test_a_users_own_column_in_an_earlier_table_stays_theirs(tmp_path, name):
 
 
 def test_each_result_says_which_method_really_gave_it(mrseg_cli, brain, clean_result, quick_result):
-    assert (clean_result.method, quick_result.method) == ("atlas", "intensity")
+    assert (clean_result.method, quick_result.method) == ("network", "intensity")
     modelled = mrseg.segment(STORED / "scan_T1w.nii.gz", model=STORED / "calibration.json")
     assert modelled.method == modelled.sidecar()["method"] == "model"
 

@@ -77,4 +77,4 @@ def test_a_batchs_means_are_of_one_method(mrseg_cli, brain):
     printed = mrseg_cli("batch", "study.csv", "--jobs=1", "--include-implausible").out
     line = next(line for line in printed.splitlines() if line.startswith("GM (ml)"))
     assert line.split()[2:4] == ["1", f"{float(rows('results/results.csv')[1][GM]):.1f}"]
-    assert "the method is intensity, and not atlas: slab." in printed
+    assert "the method is intensity, and not network: slab." in printed

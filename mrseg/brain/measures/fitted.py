@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 class Route(NamedTuple):
     """What really gave the labels."""
 
-    method: Literal["atlas", "intensity", "model"]
+    method: Literal["network", "atlas", "intensity", "model"]
     fell_back: bool = False
-    """Whether the settings asked for the atlas, in vain."""
+    """Whether the settings asked for structures, in vain."""
     wrong_contrast: str = ""
     """What shows that the scan has another contrast than the declared one, if anything does."""
 

@@ -42,6 +42,7 @@ def _details(fitted: FittedBrain) -> dict[str, Any]:
         "mask": mask | ({"registration": brain.placement.as_dict()} if brain.placement else {}),
         **describe_fit(brain, fitted.tissues),
         "structures_ml": {} if fitted.route.fell_back else None,
+        "structure_network_sha256": fitted.atlas.network_sha256 if fitted.atlas else None,
         "contrasts": {kind: each.aligned.as_dict() for kind, each in fitted.further.items()}
         or None,
         "lesions": None if fitted.lesions is None else {"source": source},

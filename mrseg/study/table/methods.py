@@ -73,7 +73,7 @@ def _is_users_method(rows: Sequence[Row]) -> bool:
     if {"seconds", "warnings", "image", "output"} & set(header[header.index("method") :]):
         return False
     named = {row["method"].lower().partition("+")[0] for row in rows}
-    return named.isdisjoint({_WITH_STRUCTURES, _FALLEN_BACK})
+    return named.isdisjoint({"network", _WITH_STRUCTURES, _FALLEN_BACK})
 
 
 def _method_in_sidecar(path: Path) -> str:

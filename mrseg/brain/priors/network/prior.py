@@ -1,0 +1,96 @@
+"""The atlas's prior, with what the structure network has seen in this brain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrseg._runtime.threads import in_threads
+from mrseg.brain.priors.atlas.maps import ZONES, Space
+from mrseg.brain.priors.network.sight import Sight
+from mrseg.brain.priors.network.view import PARTS
+from mrseg.brain.priors.warped_atlas import CHUNK_VOXELS, NEVER, WarpedAtlas
+from mrseg.brain.scheme import BY_ANATOMY, LESIONS, NUCLEI, VENTRICLES, WHITE_MATTER
+
+# The atlas's vote on each edge is its probability plus a floor, to a power. So it decides where the
+# network is unsure, and cannot overrule it where a brain is unlike the template.
+ATLAS_FLOOR, ATLAS_POWER = 0.02, 0.5
+# The warp squeezes the thin caudate, above all in thick slices. So its votes for the caudate's
+# neighbours partly count for the caudate too.
+CAUDATE_DOUBT = 0.4
+NETWORK_SHARE_OF_REST = 0.25  # its say in what is neither nucleus, ventricle nor lesion
+LAB_POWER = 3  # a convention often goes against the intensities, and must outweigh them
+TINY = 1e-20
+
+STEM, CAUDATE = map(BY_ANATOMY.index, ("Brain-Stem", "Caudate"))
+_DECIDED = [VENTRICLES, *NUCLEI, LESIONS]
+_REST = [k for k in range(len(BY_ANATOMY)) if k not in (VENTRICLES, *NUCLEI)]
+_CLASS_OF_PART = np.eye(len(BY_ANATOMY), dtype=np.float32)[
+    [VENTRICLES if "Ventricle" in part else BY_ANATOMY.index(part) for part in PARTS]
+]
+_SPACES = {
+    "Outer-CSF": Space.OUTER,
+    "Lateral-Ventricle": Space.LATERAL_VENTRICLE,
+    "3rd-Ventricle": Space.THIRD_VENTRICLE,
+}
+
+
+def with_network(atlas: WarpedAtlas, sight: Sight) -> WarpedAtlas:
+    """The `atlas` with the network's `sight`. Its prior and its zones change in place."""
+
+    def of_chunk(start: int) -> None:
+        chunk = slice(start, start + CHUNK_VOXELS)
+        rows, shares, say = sight.rows[chunk], sight.shares[chunk], sight.say[chunk]
+        before = atlas.prior[rows]
+        prior = _joined(shares @ _CLASS_OF_PART, before)
+        if lesson := sight.lesson:
+            prior = _taught(prior, lesson.shares[chunk], lesson.structures)
+        atlas.prior[rows] = before + say[:, None] * (np.maximum(prior, NEVER) - before)
+        atlas.zones[rows[say == 1]] = _renamed(atlas.zones[rows[say == 1]], shares[say == 1])
+
+    in_threads(of_chunk, range(0, len(sight.rows), CHUNK_VOXELS))
+    return atlas._replace(network_sha256=sight.network_sha256)
+
+
+def _joined(network: np.ndarray, atlas: np.ndarray) -> np.ndarray:
+    """One prior `(n, K)` of the two."""
+    votes = atlas.copy()
+    votes[:, WHITE_MATTER] += atlas[:, STEM] + atlas[:, LESIONS]  # as the network counts them
+    votes[:, LESIONS] = votes[:, WHITE_MATTER]
+    votes[:, CAUDATE] += CAUDATE_DOUBT * (votes[:, WHITE_MATTER] + votes[:, VENTRICLES])
+    agreed = _normalised(network * (votes + ATLAS_FLOOR) ** ATLAS_POWER)
+
+    # The cortex is left to the intensities, here as in the rest of the brain.
+    prior = np.zeros_like(agreed)
+    prior[:, _DECIDED] = agreed[:, _DECIDED]
+    agreed[:, _DECIDED] = 0
+    left = agreed.sum(axis=1, keepdims=True)
+    prior[:, _REST] += (1 - NETWORK_SHARE_OF_REST) * left * _normalised(atlas[:, _REST])
+    return prior + NETWORK_SHARE_OF_REST * agreed
+
+
+def _taught(prior: np.ndarray, shares: np.ndarray, structures: Sequence[str]) -> np.ndarray:
+    """The `structures` are as a lab's network gives their `shares`. Other nuclei do not grow."""
+    theirs = shares[:, [PARTS.index(name) for name in structures]]
+    neither = np.maximum(1 - theirs.sum(axis=1, keepdims=True), 0)
+    sharp = _normalised(np.hstack([theirs, neither]) ** LAB_POWER)
+    classes = [BY_ANATOMY.index(name) for name in structures]
+    kept, rest = [k for k in NUCLEI if k not in classes], [VENTRICLES, *_REST]
+
+    taught = np.empty_like(prior)
+    taught[:, classes], taught[:, kept] = sharp[:, :-1], prior[:, kept] * sharp[:, -1:]
+    left = np.maximum(sharp[:, -1:] - taught[:, kept].sum(axis=1, keepdims=True), 0)
+    taught[:, rest] = left * _normalised(prior[:, rest] + TINY)
+    return taught
+
+
+def _normalised(odds: np.ndarray) -> np.ndarray:
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _renamed(zones: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """CSF is named by the network's likeliest space. It does not know the fourth ventricle."""
+    part, space, side = np.unravel_index(zones, ZONES)
+    likeliest = shares[:, [PARTS.index(name) for name in _SPACES]].argmax(axis=1)
+    seen = np.array(list(_SPACES.values()))[likeliest]
+    space = np.where(space == Space.FOURTH_VENTRICLE, space, seen)
+    return np.ravel_multi_index((part, space, side), ZONES)
