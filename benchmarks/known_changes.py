@@ -4,12 +4,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from nibabel.affines import from_matvec
 from scipy import ndimage
 
 from mrseg import Volume, load
+from mrseg.io.structure_maps import as_tissues, with_parts_merged
 from mrseg.structures import numbers_of
 
 VENTRICLES, BRAIN_STEM = numbers_of("Lateral-Ventricle"), numbers_of("Brain-Stem")
+WHITE_MATTER, THALAMUS, CAUDATE = map(numbers_of, ("Cerebral-White-Matter", "Thalamus", "Caudate"))
 FLOW_SIGMA_MM, FLOW_STEPS, FIXED_RIM_MM = 12, 10, 20
 
 
@@ -25,6 +28,13 @@ def labelled_head(folder: Path, subject: str) -> LabelledHead:
         load(folder / f"{subject}_{kind}.nii.gz").upright() for kind in ("T1w", "labels", "aseg")
     )
     return LabelledHead(scan, tissues.on_grid_of(scan).data, aseg.on_grid_of(scan).data)
+
+
+def labelled_brain(scan_path: Path, aseg_path: Path) -> LabelledHead:
+    """One whose only labels are its structures."""
+    scan = load(scan_path).upright()
+    aseg = load(aseg_path).on_grid_of(scan).data.astype(np.uint16)
+    return LabelledHead(scan, as_tissues(aseg), with_parts_merged(aseg))
 
 
 def shrunken(head: LabelledHead, kept: float) -> Volume:
@@ -67,3 +77,42 @@ def under_a_ramp(head: LabelledHead, axis: int, fold: float) -> Volume:
 def loosely_stripped(scan: Volume, brain: np.ndarray, margin_mm: float) -> Volume:
     near = ndimage.distance_transform_edt(~brain, scan.spacing) <= margin_mm
     return scan.with_data(scan.data * ndimage.binary_fill_holes(near))
+
+
+def with_less_of(head: LabelledHead, number: int, share: float) -> tuple[Volume, float]:
+    """A structure has lost this `share` to CSF, from the top of each coronal cut; and the ml."""
+    scan, _, aseg = head
+    gone = np.zeros(aseg.shape, bool)
+    for y in np.flatnonzero((aseg == number).any(axis=(0, 2))):
+        x, z = np.nonzero(aseg[:, y] == number)
+        highest = np.argsort(-(z + 0.5 * abs(x - len(aseg) / 2)))[: round(share * len(x))]
+        gone[x[highest], y, z[highest]] = True
+    fluid = scan.data[ndimage.binary_erosion(np.isin(aseg, VENTRICLES), iterations=2)]
+    noisy_fluid = np.random.default_rng(0).normal(np.median(fluid), fluid.std() / 2, aseg.shape)
+    blurred = ndimage.gaussian_filter(gone.astype(np.float32), 0.5 / scan.spacing)
+    changed = scan.data + blurred * (np.maximum(noisy_fluid, 0) - scan.data)
+    return scan.with_data(changed), gone.sum() * scan.voxel_ml
+
+
+def with_confluent_lesions(head: LabelledHead, reach_mm: float) -> tuple[Volume, float]:
+    """A T1 whose white matter round the upper ventricles is as dark as the caudate; and the ml."""
+    scan, _, aseg = head
+    white, ventricles = np.isin(aseg, WHITE_MATTER), np.isin(aseg, VENTRICLES)
+    lesions = white & (ndimage.distance_transform_edt(~ventricles, scan.spacing) < reach_mm)
+    lesions &= ndimage.distance_transform_edt(white | ventricles, scan.spacing) > 2
+    lesions[:, :, : round(np.argwhere(np.isin(aseg, THALAMUS))[:, 2].mean())] = False
+    darkness = 1 - np.median(scan.data[np.isin(aseg, CAUDATE)]) / np.median(scan.data[lesions])
+    blurred = ndimage.gaussian_filter(lesions.astype(np.float32), 0.7 / scan.spacing)
+    return scan.with_data(scan.data * (1 - darkness * blurred)), lesions.sum() * scan.voxel_ml
+
+
+def in_thick_slices(scan: Volume, axis: int, count: int) -> Volume:
+    """Each is the mean of so many of the scan's own."""
+    starts = np.arange(0, scan.data.shape[axis] - count + 1, count)
+    means = np.mean([scan.data.take(starts + step, axis) for step in range(count)], axis=0)
+    sizes = np.where(np.arange(3) == axis, count, 1)
+    return Volume(means, scan.affine @ from_matvec(np.diag(sizes).astype(float), (sizes - 1) / 2))
+
+
+def mirrored(scan: Volume) -> Volume:
+    return Volume(scan.data, np.diag([-1, 1, 1, 1]) @ scan.affine)

@@ -1,9 +1,11 @@
 """The `brain` pipeline's structures against reference labels, and what each of its parts adds."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from common import data, publish
+from structure_ways import WAYS, Found
 
 import mrseg
 from mrseg.structures import DEEP, LOBES, numbers_of
@@ -14,9 +16,11 @@ CHOSEN_ON = {
     "wholehead": ("sub-01", "sub-03", "sub-07", "sub-10", "sub-15", "sub-18", "sub-22"),
 }
 RESCANS = (("1004", "1024"), ("1018", "1038"))
+CORRELATED = ("Thalamus", "Caudate", "Putamen", "Hippocampus")
 CEREBELLUM = (7, 8, 46, 47, 172)
 ABLATIONS = {
     "`brain`": {},
+    "No network": {"prior.network": False},
     "Atlas placed by the affine only": {"prior.atlas": "affine"},
     "No atlas": {"prior.atlas": "never"},
     "No regions": {"regions.iterations": 0},
@@ -31,6 +35,8 @@ def subjects(dataset: str) -> list[str]:
 
 
 def file(dataset: str, subject: str, kind: str) -> Path:
+    if dataset == "freesurfer":
+        return data(f"{dataset}/{subject}_{kind.replace('T1w', 'orig')}.mgz")
     return data(f"{dataset}/{subject}_{kind}.nii.gz")
 
 
@@ -82,33 +88,74 @@ def scores(dataset: str, subject: str, result: mrseg.Segmentation) -> Measures:
     return found
 
 
+@cache
+def segmented(dataset: str, subject: str) -> tuple[Measures, Measures, Found]:
+    """By `brain` as it is: the scores, the volumes and the structures."""
+    result = mrseg.segment(file(dataset, subject, "T1w"))
+    return scores(dataset, subject, result), volumes(result), Found.of(result)
+
+
 def volumes(result: mrseg.Segmentation) -> Measures:
     paired = ("Thalamus", "Caudate", "Putamen", "Hippocampus", "Lateral-Ventricle")
     names = [f"{side}-{name}" for name in paired for side in ("Left", "Right")]
     return result.volumes_ml | {name: result.structures_ml[name] for name in names}
 
 
-def accuracy_table() -> dict[str, Measures]:
-    """Returns each scan's volumes."""
-    columns, by_subject = {}, {}
+def accuracy_table() -> None:
+    columns = {}
     for dataset, chosen in CHOSEN_ON.items():
         halves: dict[str, list[Measures]] = {"tuned on": [], "held out": []}
         for subject in subjects(dataset):
-            result = mrseg.segment(file(dataset, subject, "T1w"))
-            by_subject[subject] = volumes(result)
             half = "tuned on" if subject in chosen else "held out"
-            halves[half].append(scores(dataset, subject, result))
+            halves[half].append(segmented(dataset, subject)[0])
         columns |= {f"{dataset}, {len(rows)} {half}": mean(rows) for half, rows in halves.items()}
     names = dict.fromkeys(name for column in columns.values() for name in column)
     rows = [[name, *(shown(column, name) for column in columns.values())] for name in names]
     publish("structures", ["Dice or share, %", *columns], rows)
-    return by_subject
 
 
-def rescan_table(by_subject: dict[str, Measures]) -> None:
+def agreement_table() -> None:
+    """Of volumes, with both sides together. A person who was scanned twice counts once."""
+    repeats, rows = [second for _, second in RESCANS], []
+    for dataset in (*CHOSEN_ON, "freesurfer"):
+        names = ["sub-0001"] if dataset == "freesurfer" else subjects(dataset)
+        people = [name for name in names if name not in repeats]
+        columns = [agreement(dataset, people, way) for way in WAYS]
+        title = f"{dataset}, {len(people)}"
+        for index, name in enumerate(columns[0]):
+            rows.append(["" if index else title, name, *(column[name] for column in columns)])
+    publish("agreement", ["Scans", "Measure", *WAYS], rows)
+
+
+def agreement(dataset: str, people: list[str], way: str) -> dict[str, str]:
+    dices, ours, theirs = [], [], []
+    for person in people:
+        is_brain = way == list(WAYS)[-1] and dataset in CHOSEN_ON
+        found = (
+            segmented(dataset, person)[2] if is_brain else WAYS[way](file(dataset, person, "T1w"))
+        )
+        aseg = mrseg.load(file(dataset, person, "aseg")).on_grid_of(found.aseg).data
+        labelled = (aseg > 0) | (found.aseg.data > 0)
+        labels, aseg = found.aseg.data[labelled], aseg[labelled]
+        dices.append(np.mean([sides_dice(labels, aseg, name) for name in DEEP]))
+        ours.append([found.both_sides_ml(name) for name in CORRELATED])
+        theirs.append(
+            [np.isin(aseg, numbers_of(name)).sum() * found.aseg.voxel_ml for name in CORRELATED]
+        )
+    cells = {"14 deep structures: Dice, %": f"{np.mean(dices):.1f}"}
+    if len(people) > 1:
+        for name, our, their in zip(
+            CORRELATED, np.transpose(ours), np.transpose(theirs), strict=True
+        ):
+            correlation, bias = np.corrcoef(our, their)[0, 1], our.mean() / their.mean() - 1
+            cells[f"{name}: correlation; bias"] = f"{correlation:.2f}; {bias:+.0%}"
+    return cells
+
+
+def rescan_table() -> None:
     rows = []
     for first, second in RESCANS:
-        one, other = by_subject[first], by_subject[second]
+        one, other = (segmented("miccai2012", name)[1] for name in (first, second))
         apart = {name: 200 * abs(ml - other[name]) / (ml + other[name]) for name, ml in one.items()}
         structures = np.mean([percent for name, percent in apart.items() if "-" in name])
         rows.append([f"{first} and {second}", apart["GM"], apart["WM"], structures])
@@ -129,11 +176,16 @@ def ablation_table() -> None:
         rows.append([title])
         for dataset, names in shown_measures.items():
             held_out = [name for name in subjects(dataset) if name not in CHOSEN_ON[dataset]]
-            results = (mrseg.segment(file(dataset, s, "T1w"), settings=settings) for s in held_out)
-            means = mean([scores(dataset, *pair) for pair in zip(held_out, results, strict=True)])
+            means = mean([scores_with(settings, dataset, subject) for subject in held_out])
             rows[-1] += [shown(means, name) for name in names]
     header = [f"{dataset}: {name}" for dataset, names in shown_measures.items() for name in names]
     publish("structures-ablation", ["Held-out scans", *header], rows)
+
+
+def scores_with(settings: dict[str, object], dataset: str, subject: str) -> Measures:
+    if not settings:
+        return segmented(dataset, subject)[0]
+    return scores(dataset, subject, mrseg.segment(file(dataset, subject, "T1w"), settings=settings))
 
 
 def mean(rows: list[Measures]) -> Measures:
@@ -145,5 +197,7 @@ def shown(measures: Measures, name: str) -> str:
 
 
 if __name__ == "__main__":
-    rescan_table(accuracy_table())
+    accuracy_table()
+    rescan_table()
+    agreement_table()
     ablation_table()
