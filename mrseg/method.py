@@ -34,6 +34,9 @@ class Stopwatch(dict[str, float]):
 
 @dataclass(frozen=True)
 class TrainedModel:
+    replaces_atlas: ClassVar[bool] = True
+    """Whether it gives tissues alone, and so no structures and no lesions."""
+
     fitted_to: list[str]
     """The fingerprints of the scans that it learnt from, so that a score on one can be flagged."""
 

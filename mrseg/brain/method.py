@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, cast
 
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
-from mrseg.errors import InputError
+from mrseg.errors import InputError, about
 from mrseg.method import CONTRASTS, Job, Method, Outcome, Simulation, TrainedModel
 
 if TYPE_CHECKING:
     from mrseg.brain.priors.calibration.convention import Convention
+    from mrseg.brain.priors.network.lab_model import StructureModel
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,15 @@ class BrainMethod(Method, BrainSettings):
     def run(self, job: Job) -> Outcome:
         from mrseg.brain.pipeline import segment_brain
 
-        return segment_brain(job, self, Priors(cast("Convention | None", job.model)))
+        if job.model is None or job.model.replaces_atlas:
+            return segment_brain(job, self, Priors(model=cast("Convention | None", job.model)))
+        return segment_brain(job, self, Priors(structure_model=cast("StructureModel", job.model)))
 
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
         if {"aseg", "parcels", "mni"} & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
                 "aseg, parcels and mni need the brain pipeline with its atlas, and no calibrated "
-                "model."
+                "model of the tissues."
             )
         if "regions" in extras and not self.regions.iterations:
             raise InputError("there are no regions to save while regions.iterations is 0.")
@@ -39,7 +42,14 @@ class BrainMethod(Method, BrainSettings):
     def check_companions(self, companions: Collection[str], has_model: bool) -> None:
         if set(CONTRASTS) & set(companions) and (has_model or not self.labels_structures):
             raise InputError(
-                "a FLAIR or T2 needs the brain pipeline with its atlas, and no calibrated model."
+                "a FLAIR or T2 needs the brain pipeline with its atlas, and no calibrated model "
+                "of the tissues."
+            )
+
+    def check_structure_model(self) -> None:
+        if not (self.labels_structures and self.prior.network):
+            raise InputError(
+                "a model of structures needs the brain pipeline, with its atlas and its network."
             )
 
     def warm_up(self) -> None:
@@ -48,7 +58,13 @@ class BrainMethod(Method, BrainSettings):
 
     def load_model(self, path: Path) -> TrainedModel:
         from mrseg.brain.priors.calibration.convention import load_convention
+        from mrseg.brain.priors.network import lab_model
+        from mrseg.io.models import kind_of_model
 
+        if kind_of_model(path) == lab_model.KIND:
+            with about(path):
+                self.check_structure_model()
+            return lab_model.load_structure_model(path, Priors().structure_network.weight_shapes)
         return load_convention(path)
 
     def simulate(self) -> Simulation:

@@ -21,6 +21,14 @@ def encode_model(kind: str, version: int, content: dict[str, Any]) -> bytes:
     return to_json(heading | content, indent=None).encode()
 
 
+def kind_of_model(path: Path) -> str | None:
+    """None if it cannot be told. `read_model` then says why."""
+    try:
+        return str(json.loads(path.read_bytes())["kind"]) if path.is_file() else None
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return None
+
+
 def read_model(
     path: Path, kind: str, version: int, build: Callable[[dict[str, Any]], Model]
 ) -> Model:

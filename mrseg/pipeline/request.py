@@ -27,6 +27,10 @@ class Request:
         """That of the MRI scans which the pipeline takes, or None if it takes any image."""
         return self.pipeline.settings().get("mixture", {}).get("contrast")
 
+    @property
+    def has_tissue_model(self) -> bool:
+        return self.model is not None and self.model.replaces_atlas
+
     def provenance(self) -> dict[str, Any]:
         """All that bears on a result, but for the scan's own files."""
         return {
@@ -60,11 +64,11 @@ def make_request(
             raise InputError(f"the {plan.name} pipeline has no further output such as '{name}'.")
         if name not in plan.method.extras:
             raise unknown("output", name, plan.method.extras)
-    plan.method.check_extras(wanted, model is not None)
-    if model is None:
-        return Request(plan, wanted, seed, threads)
-
-    path = Path(model)
-    trained = plan.method.load_model(path)
-    source = {"path": str(path.absolute()), "sha256": checksum(path)}
-    return Request(plan, wanted, seed, threads, trained, source)
+    trained = source = None
+    if model is not None:
+        path = Path(model)
+        trained = plan.method.load_model(path)
+        source = {"path": str(path.absolute()), "sha256": checksum(path)}
+    request = Request(plan, wanted, seed, threads, trained, source)
+    plan.method.check_extras(wanted, request.has_tissue_model)
+    return request

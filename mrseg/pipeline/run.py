@@ -117,7 +117,7 @@ def run(
     job, inputs = prepare(request, image, mask, reference, companions)
     scan, method = inputs["image"], request.pipeline.method
     with about(scan.name), using_threads(request.threads):
-        if job.model is None:
+        if not request.has_tissue_model:
             method.warm_up()
         outcome = method.run(job)
     labels = scan.from_upright(outcome.labels)
@@ -174,7 +174,7 @@ def prepare(
 ) -> tuple[Job, dict[str, Volume]]:
     """The job for a method, and all its inputs by their role."""
     given = {role: source for role, source in (companions or {}).items() if source is not None}
-    request.pipeline.method.check_companions(given, request.model is not None)
+    request.pipeline.method.check_companions(given, request.has_tissue_model)
     clock, plan, warnings = Stopwatch(), request.pipeline, []
     with clock.stage("read"):
         scan = load(image)

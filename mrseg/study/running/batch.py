@@ -183,7 +183,7 @@ def run_batch(
     pipeline = pipeline or own_pipeline(os.fspath(source))
     request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
     roles = parse_roles(companions)
-    request.pipeline.method.check_companions(roles, model is not None)
+    request.pipeline.method.check_companions(roles, request.has_tissue_model)
     if jobs is not None:
         jobs = checked("the number of jobs", jobs, Count)
     check_writable_file(out / results.TABLE, [Path(source)])
@@ -198,7 +198,7 @@ def run_batch(
         raise InputError(
             f"{out}: it has no up-to-date result. Run the participant level, with the same options."
         )
-    if plan.to_do and not scheduler and request.model is None:
+    if plan.to_do and not scheduler and not request.has_tissue_model:
         request.pipeline.method.warm_up()
     on_plan(plan)
 

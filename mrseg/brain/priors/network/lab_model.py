@@ -1,0 +1,57 @@
+"""A lab's own way of drawing the deep structures, as weights for the network, and its file."""
+
+from base64 import b64decode, b64encode
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrseg.brain.scheme import Contrast
+from mrseg.io.models import encode_model, finite_array, read_model
+from mrseg.method import TrainedModel
+from mrseg.settings import checked
+from mrseg.structures import DEEP
+
+KIND, FORMAT_VERSION = "structure model", 1
+STORED_AS = "<f4"
+
+
+@dataclass(frozen=True)
+class StructureModel(TrainedModel):
+    replaces_atlas = False
+
+    contrast: Contrast
+    structures: tuple[str, ...]
+    """Those of `DEEP` that the lab has labelled."""
+    weights: Mapping[str, np.ndarray]
+    """In place of the shipped network's, by their names."""
+
+    def encode(self) -> bytes:
+        weights = {
+            name: b64encode(values.astype(STORED_AS).tobytes()).decode()
+            for name, values in self.weights.items()
+        }
+        return encode_model(KIND, FORMAT_VERSION, vars(self) | {"weights": weights})
+
+
+def load_structure_model(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> StructureModel:
+    """`shapes` are those of the network's weights."""
+
+    def build(content: dict[str, Any]) -> StructureModel:
+        structures = tuple(name for name in DEEP if name in content["structures"])
+        if not structures or len(structures) != len(content["structures"]):
+            raise ValueError("unknown structures")
+        weights = {
+            name: np.frombuffer(b64decode(content["weights"][name], validate=True), STORED_AS)
+            for name in shapes
+        }
+        return StructureModel(
+            fitted_to=list(content["fitted_to"]),
+            contrast=checked("contrast", content["contrast"], Contrast),
+            structures=structures,
+            weights={n: finite_array(weights[n], np.float32).reshape(shapes[n]) for n in shapes},
+        )
+
+    return read_model(path, KIND, FORMAT_VERSION, build)
