@@ -20,4 +20,4 @@ def test_every_dependency_is_used_and_has_a_lower_bound():
         *(re.split("[>=]=", line) for line in project["dependencies"]), strict=True
     )
     assert all(bounds)
-    assert set(listed) == used - {"mrseg", "distributed", "opfunu", "torch"}
+    assert set(listed) == used - {"mrseg", "distributed", "opfunu", "torch", "onnx"}

@@ -1,0 +1,61 @@
+"""A brain with a lab's own labels of its deep structures, ready to be learnt from."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from nibabel.affines import from_matvec
+
+from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.priors.network.looking import look_at
+from mrseg.brain.priors.network.view import PARTS
+from mrseg.brain.priors.warped_atlas import at_origin, placement_at_origin
+from mrseg.errors import InputError
+from mrseg.registration.resample import coarsened
+from mrseg.registration.transform import Affine
+from mrseg.structures import DEEP, SIDES, numbers_of
+from mrseg.volume import Volume
+
+if TYPE_CHECKING:
+    from mrseg.brain.networks.network import Network
+
+LEAST_AGREEMENT = 0.1  # with the shipped network. Conventions differ far less than that
+
+
+class LabelledBrain(NamedTuple):
+    image: Volume
+    labels: Volume
+    """In the same millimetres: 0, or one more than a structure's place in `DEEP`."""
+    to_scan: Affine
+    labelled: np.ndarray
+    """(sides, structures): whether the lab has drawn each."""
+
+
+def labelled_brain(brain: Brain, reference: np.ndarray, network: "Network") -> LabelledBrain:
+    """`reference` has FreeSurfer's numbers, on the upright scan's grid."""
+    image, to_scan = at_origin(brain), placement_at_origin(brain)
+    axes_mm, numbers = brain.intensity.affine[:3, :3], brain.on_grid(brain.in_mask(reference))
+    look = look_at(image, to_scan, network)
+    labels = np.zeros(numbers.shape, np.uint8)
+    labelled = np.zeros((len(SIDES), len(DEEP)), bool)
+    for index, name in enumerate(DEEP):
+        for side, number in zip(SIDES, numbers_of(name), strict=True):
+            if not len(voxels := np.argwhere(numbers == number)):
+                continue
+            _, shares, _ = look.at(voxels, axes_mm)
+            if shares[:, PARTS.index(name)].sum() < LEAST_AGREEMENT * len(voxels):
+                raise InputError(
+                    f"its {side}-{name} lies elsewhere than the scan's. Check that it belongs to "
+                    "this scan, and how it is numbered."
+                )
+            labels[*voxels.T] = index + 1
+            # Its place tells its side, since a file's left and right may be swapped.
+            middle = to_scan.inverse().apply(axes_mm @ voxels.mean(axis=0))
+            labelled[int(middle[0] > 0), index] = True
+    if not labelled.any():
+        raise InputError(
+            "it labels no deep structure in the brain. Give it FreeSurfer's numbers, such as 17 "
+            "for the left hippocampus, or a table of index and name beside it."
+        )
+    return LabelledBrain(
+        coarsened(image, 1), Volume(labels, from_matvec(axes_mm)), to_scan, labelled
+    )
