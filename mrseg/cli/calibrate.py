@@ -5,13 +5,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mrseg.cli import options
-from mrseg.cli.printing import percent, print_table, progress_bar
+from mrseg.cli.printing import long_progress, percent, print_table, progress_bar
 
 
 def command(
     manifest: Annotated[str, Argument(help="A CSV of subject, image and reference, or ibsr18.")],
     output: options.ModelOutput,
     data: options.Data = None,
+    structures: Annotated[
+        bool, Option("--structures", help="Learn the deep structures, and not the tissues.")
+    ] = False,
     folds: Annotated[
         int | None, Option(metavar="K", help="Also cross-validate, by subject.")
     ] = None,
@@ -26,11 +29,12 @@ def command(
     from mrseg.study.running.calibration import calibrate
 
     settings = options.pipeline_settings(assignments, False, reference_map)
-    with progress_bar("Calibrating") as progress:
+    with (long_progress if structures else progress_bar)("Calibrating") as progress:
         calibration = calibrate(
             manifest,
             output,
             data=data,
+            structures=structures,
             folds=folds,
             settings=settings,
             seed=seed,
@@ -45,11 +49,19 @@ def command(
         summary = {"model": str(output), "folds": folds, **means, "scans": scans}
         print(to_json(summary), end="")
         return
-    if folds:
+    if folds and structures:
+        print(f"Pipeline brain, cross-validated in {folds} folds. Dice in percent:\n")
+        by_structure = table.mean().rename(lambda column: column.removeprefix("dice_"))
+        rows = [*by_structure.iloc[1:].items(), ("mean", by_structure["dice"])]
+        print_table(["structure", "Dice"], ([name, percent(dice)] for name, dice in rows))
+        print()
+    elif folds:
         print(f"Pipeline brain, cross-validated in {folds} folds. Percent, within the reference:\n")
         rows = [*table.iterrows(), ("mean", table.mean())]
         header = ["scan", "accuracy", "Dice CSF", "Dice GM", "Dice WM"]
         print_table(header, ([name, *map(percent, scores)] for name, scores in rows))
         print()
     print(f"Model of {len(calibration.scans)} scans: {output}")
+    if structures:
+        print(f"It has learnt: {', '.join(calibration.structures)}.")
     print(f"Use it with: mrseg segment --model {output}")

@@ -67,6 +67,18 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+@contextmanager
+def long_progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """For work of many minutes: a bar on a terminal, and elsewhere a line for each tenth."""
+
+    def line(done: int, total: int) -> None:
+        if done and 10 * done // total > 10 * (done - 1) // total:
+            note(f"{description}: {done / total:.0%}")
+
+    with progress_bar(description) as bar:
+        yield bar if sys.stderr.isatty() else line
+
+
 class LogPrinter(logging.Handler):
     """Prints the library's log, and draws a bar for the records that hold `progress`."""
 

@@ -8,7 +8,7 @@ from support import agreement, save
 
 import mrseg
 from mrseg.brain import phantom
-from mrseg.study.running import calibration
+from mrseg.study.running import calibration, tissue_calibration
 
 
 @pytest.fixture(scope="module")
@@ -50,13 +50,13 @@ def test_a_model_learns_the_labs_convention(mrseg_cli, lab, brain, clean_result,
 
 
 def test_no_subject_is_scored_by_a_model_that_saw_it(lab, monkeypatch, tmp_path):
-    seen, run = {}, calibration.run
+    seen, run = {}, tissue_calibration.run
 
     def spy(request, image, *others):
         seen[image.name] = request.model.fitted_to
         return run(request, image, *others)
 
-    monkeypatch.setattr(calibration, "run", spy)
+    monkeypatch.setattr(tissue_calibration, "run", spy)
     steps = []
     result = mrseg.calibrate(
         lab[0] / "lab.csv", tmp_path / "m.json", folds=2, progress=lambda *step: steps.append(step)

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,23 +12,32 @@ import pandas as pd
 from mrseg._runtime.output import check_writable_file, write_whole
 from mrseg._runtime.progress import Progress, step_counter
 from mrseg._runtime.threads import in_threads, using_threads
-from mrseg.brain.method import BrainMethod
-from mrseg.brain.priors.calibration.convention import Convention
-from mrseg.brain.priors.calibration.features import features_of
-from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
-from mrseg.brain.priors.library import Priors
-from mrseg.brain.stages import find_brain
-from mrseg.errors import InputError, about, log_warnings
+from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.scores import Scores
-from mrseg.io.label_images import check_coding, count_labels
-from mrseg.pipeline.request import Request, make_request
-from mrseg.pipeline.run import fingerprint, prepare, run
-from mrseg.structures import TISSUES
+from mrseg.pipeline.request import make_request
+from mrseg.structures import SIDES, TISSUES
+from mrseg.study.running.structure_calibration import StructureLessons
+from mrseg.study.running.tissue_calibration import TissueLessons
 from mrseg.study.sources.reading import read_study
 from mrseg.study.sources.scan import Scan
 
 EXAMPLES = 1_200_000  # voxels in all, shared evenly among the scans
-FEWEST_EXAMPLES = 1000  # from each scan
+
+
+class Lessons(Protocol):
+    """A way to learn from labelled scans."""
+
+    steps_to_learn: int
+    """How often `learn` calls `advance`."""
+    learns_on_one_thread: bool
+
+    def read(self, scan: Scan) -> tuple[Any, str]: ...
+
+    def learn(
+        self, examples: Any, fingerprints: list[str], advance: Callable[[], None], /
+    ) -> Any: ...
+
+    def score(self, scan: Scan, model: Any) -> Scores: ...
 
 
 @dataclass(frozen=True)
@@ -43,15 +52,29 @@ class Calibration:
         The scans that it was fitted to.
     scores : dict of str to Scores
         Each scan's scores by a model that never saw its subject. Empty without `folds`.
+    structures : tuple of str
+        The deep structures that it has learnt. Empty for a model of the tissues.
     """
 
     model: Path
     scans: list[str]
     scores: dict[str, Scores]
+    structures: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each scored scan: `accuracy`, `dice_CSF`, `dice_GM`, `dice_WM`, from 0 to 1."""
+        """A row for each scored scan: `accuracy`, `dice_CSF`, `dice_GM`, `dice_WM`, from 0 to 1.
+
+        A model of structures has `dice_Left-Thalamus` and so on, and their mean as `dice`.
+        """
+        if self.structures:
+            by_scan = [
+                {f"dice_{label.name}": label.dice for label in scores.labels.values()}
+                for scores in self.scores.values()
+            ]
+            columns = [f"dice_{side}-{name}" for name in self.structures for side in SIDES]
+            table = pd.DataFrame(by_scan, pd.Index(self.scores, name="scan"), columns, dtype=float)
+            return table.assign(dice=table.mean(axis=1))[["dice", *columns]]
         rows = [
             [scores.accuracy, *(label.dice for label in scores.labels.values())]
             for scores in self.scores.values()
@@ -65,6 +88,7 @@ def calibrate(
     out: str | os.PathLike[str],
     *,
     data: str | os.PathLike[str] | None = None,
+    structures: bool = False,
     folds: int | None = None,
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -82,12 +106,15 @@ def calibrate(
         The model's file, which is JSON.
     data : str or path, optional
         The folder that the manifest's paths start from. The default is the manifest's own.
+    structures : bool
+        Learn the deep structures, and not the tissues. References then have FreeSurfer's numbers,
+        or a table beside them. It needs the `train` extra, and the model does not.
     folds : int, optional
         Also cross-validate, with the subjects split into this many groups.
     settings : mapping, optional
         Changes to the `brain` pipeline, such as ``{"mixture.contrast": "t2"}``.
     seed : int
-        The same scans and seed give the same model.
+        The same scans and seed give the same model. One of structures also needs the same threads.
     threads : int, optional
         The default is all cores.
     progress : callable, optional
@@ -125,11 +152,18 @@ def calibrate(
     inputs = [path for scan in scans for path in scan.inputs.values()]
     check_writable_file(Path(out), [Path(source), *inputs])
 
-    # A step reads a scan, fits a model or scores a scan.
-    advance = step_counter(progress, len(scans) + 1 + (folds + len(scans) if folds else 0))
-    model, scores = _cross_validate(scans, request, folds, advance)
+    rng = np.random.default_rng(request.seed)
+    fold_of = _assign_folds(scans, folds, rng)
+    lessons: Lessons = (
+        StructureLessons(request)
+        if structures
+        else TissueLessons(request, EXAMPLES // len(scans), rng)
+    )
+    with using_threads(request.threads):
+        model, scores = _cross_validate(lessons, scans, fold_of, folds or 0, progress)
     write_whole({Path(out): model.encode()})
-    return Calibration(Path(out), [str(scan) for scan in scans], scores)
+    learnt = model.structures if structures else ()
+    return Calibration(Path(out), [str(scan) for scan in scans], scores, learnt)
 
 
 def _labelled_scans(source: str | os.PathLike[str], data: Path | None) -> list[Scan]:
@@ -143,54 +177,25 @@ def _labelled_scans(source: str | os.PathLike[str], data: Path | None) -> list[S
 
 
 def _cross_validate(
-    scans: list[Scan], request: Request, folds: int | None, advance: Callable[[], None]
-) -> tuple[Convention, dict[str, Scores]]:
+    lessons: Lessons, scans: list[Scan], fold_of: list[int], folds: int, progress: Progress | None
+) -> tuple[Any, dict[str, Scores]]:
     """The model of all `scans` and, with `folds`, their scores by models blind to their subject."""
-    method, rng = request.pipeline.method, np.random.default_rng(request.seed)
-    assert isinstance(method, BrainMethod)
-    always_placed, priors = replace(method, prior=replace(method.prior, atlas="always")), Priors()
-    fold_of = _assign_folds(scans, folds, rng)
-    examples: list[Examples] = []
-    fingerprints: list[str] = []
-
-    def model_without(fold: int | None) -> Convention:
-        kept = [index for index, own in enumerate(fold_of) if own != fold]
-        model = learn_convention(
-            [examples[index] for index in kept],
-            [fingerprints[index] for index in kept],
-            method.mixture.contrast,
-            np.random.default_rng(request.seed),
-        )
+    steps = (1 + folds) * lessons.steps_to_learn + len(scans) * (2 if folds else 1)
+    advance, read, scores = step_counter(progress, steps), [], {}
+    for scan in scans:
+        read.append(lessons.read(scan))
         advance()
-        return model
 
-    with using_threads(request.threads):
-        for scan in scans:
-            job, inputs = prepare(request, scan.image, scan.mask, scan.reference)
-            truth = inputs["reference"]
-            check_coding(truth.name, count_labels(truth.data), (1, 2, 3), "--reference-map")
-            with about(scan.image):
-                brain = find_brain(job, always_placed, priors)
-                features = features_of(brain, priors.template, method.mixture.contrast)
-            drawn = draw_examples(
-                brain, features, truth.upright().data, EXAMPLES // len(scans), rng
-            )
-            if len(drawn.tissues) < min(FEWEST_EXAMPLES, EXAMPLES // len(scans)):
-                raise InputError(
-                    f"{truth.name}: it labels under {FEWEST_EXAMPLES} brain voxels as 1, 2 or 3."
-                )
-            examples.append(drawn)
-            fingerprints.append(fingerprint(job.scan))
-            advance()
-        final, *held_out = in_threads(model_without, [None, *range(folds or 0)])
+    def model_without(fold: int | None) -> Any:
+        kept = [each for each, own in zip(read, fold_of, strict=True) if own != fold]
+        examples, fingerprints = zip(*kept, strict=True)
+        return lessons.learn(examples, list(fingerprints), advance)
 
-    scores = {}
+    each_of = in_threads if lessons.learns_on_one_thread else map
+    final, *held_out = each_of(model_without, [None, *range(folds)])
     if folds:
         for scan, fold in zip(scans, fold_of, strict=True):
-            blind = replace(request, model=held_out[fold])
-            result = run(blind, scan.image, scan.mask, scan.reference)
-            assert result.scores is not None
-            scores[str(scan)] = result.scores
+            scores[str(scan)] = lessons.score(scan, held_out[fold])
             advance()
     return final, scores
 

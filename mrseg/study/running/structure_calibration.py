@@ -1,0 +1,86 @@
+"""Teach the structure network a lab's way of drawing, and score it on scans that it never saw."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+
+import numpy as np
+
+from mrseg.brain.method import BrainMethod
+from mrseg.brain.priors.library import Priors
+from mrseg.brain.priors.network.lab_labels import LabelledBrain, labelled_brain
+from mrseg.brain.priors.network.lab_model import StructureModel
+from mrseg.brain.route import choose_route
+from mrseg.brain.stages import find_brain
+from mrseg.errors import InputError, about
+from mrseg.evaluation.scores import Scores, score
+from mrseg.io.label_images import count_labels, parse_mapping
+from mrseg.pipeline.request import Request
+from mrseg.pipeline.run import fingerprint, prepare, run
+from mrseg.pipeline.scoring import load_reference
+from mrseg.structures import DEEP, SIDES, numbers_of
+from mrseg.study.sources.scan import Scan
+from mrseg.volume import Volume
+
+STEPS = 250
+NAMES = {
+    number: f"{side}-{name}"
+    for name in DEEP
+    for side, number in zip(SIDES, numbers_of(name), strict=True)
+}
+
+
+class StructureLessons:
+    """What `calibrate` does with `structures=True`."""
+
+    learns_on_one_thread = False
+
+    def __init__(self, request: Request) -> None:
+        if not (find_spec("torch") and find_spec("onnx")):
+            raise InputError(
+                "--structures needs PyTorch. Install it with the train extra, in mrseg's folder: "
+                "pip install '.[train]'. The model that it makes needs none."
+            )
+        assert isinstance(request.pipeline.method, BrainMethod)
+        self.request, self.method = request, request.pipeline.method
+        self.method.check_structure_model()
+        self.steps_to_learn = STEPS
+
+    def read(self, scan: Scan) -> tuple[LabelledBrain, str]:
+        """What is learnt from, and the scan's fingerprint."""
+        job, inputs = prepare(self.request, scan.image, scan.mask, None)
+        reference, priors = self._reference(scan, inputs["image"]), Priors()
+        with about(scan.image):
+            brain, route = choose_route(
+                job, self.method, priors, find_brain(job, self.method, priors)
+            )
+            if route.fell_back:
+                raise InputError(
+                    route.wrong_contrast or "it must hold a whole brain to be learnt from."
+                )
+        with about(reference.name):
+            labelled = labelled_brain(brain, reference.upright().data, priors.structure_network)
+        return labelled, fingerprint(job.scan)
+
+    def learn(
+        self, brains: Sequence[LabelledBrain], fingerprints: list[str], advance: Callable[[], None]
+    ) -> StructureModel:
+        from mrseg.training.lab_structures import learn_structures
+
+        labelled = np.any([brain.labelled for brain in brains], axis=(0, 1))
+        structures = tuple(name for name, is_drawn in zip(DEEP, labelled, strict=True) if is_drawn)
+        weights = learn_structures(brains, self.steps_to_learn, self.request.seed, advance)
+        return StructureModel(fingerprints, self.method.mixture.contrast, structures, weights)
+
+    def score(self, scan: Scan, model: StructureModel) -> Scores:
+        """The deep structures that its reference labels, over the whole image."""
+        result = run(replace(self.request, model=model), scan.image, scan.mask, None)
+        truth, found = self._reference(scan, result.scan).data, result.label_maps["aseg"].data
+        drawn = {number: name for number, name in NAMES.items() if number in count_labels(truth)}
+        found, truth = (labels * np.isin(labels, list(drawn)) for labels in (found, truth))
+        return score(found, truth, drawn)
+
+    def _reference(self, scan: Scan, image: Volume) -> Volume:
+        assert scan.reference is not None
+        mapping = parse_mapping(self.method.score.reference_map)
+        return load_reference(scan.reference, image, mapping)[0]

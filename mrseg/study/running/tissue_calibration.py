@@ -1,0 +1,64 @@
+"""Teach a perceptron a lab's way of labelling the tissues, and score it on other scans."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mrseg.brain.method import BrainMethod
+from mrseg.brain.priors.calibration.convention import Convention
+from mrseg.brain.priors.calibration.features import features_of
+from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
+from mrseg.brain.priors.library import Priors
+from mrseg.brain.stages import find_brain
+from mrseg.errors import InputError, about
+from mrseg.evaluation.scores import Scores
+from mrseg.io.label_images import check_coding, count_labels
+from mrseg.pipeline.request import Request
+from mrseg.pipeline.run import fingerprint, prepare, run
+from mrseg.study.sources.scan import Scan
+
+FEWEST_EXAMPLES = 1000  # from each scan
+
+
+class TissueLessons:
+    """What `calibrate` does by default. It draws so many `examples` from each scan."""
+
+    steps_to_learn, learns_on_one_thread = 1, True
+
+    def __init__(self, request: Request, examples: int, rng: np.random.Generator) -> None:
+        method = request.pipeline.method
+        assert isinstance(method, BrainMethod)
+        self.request, self.examples, self.rng = request, examples, rng
+        self.always_placed = replace(method, prior=replace(method.prior, atlas="always"))
+        self.contrast = method.mixture.contrast
+
+    def read(self, scan: Scan) -> tuple[Examples, str]:
+        """What is learnt from, and the scan's fingerprint."""
+        job, inputs = prepare(self.request, scan.image, scan.mask, scan.reference)
+        truth, priors = inputs["reference"], Priors()
+        check_coding(truth.name, count_labels(truth.data), (1, 2, 3), "--reference-map")
+        with about(scan.image):
+            brain = find_brain(job, self.always_placed, priors)
+            features = features_of(brain, priors.template, self.contrast)
+        drawn = draw_examples(brain, features, truth.upright().data, self.examples, self.rng)
+        if len(drawn.tissues) < min(FEWEST_EXAMPLES, self.examples):
+            raise InputError(
+                f"{truth.name}: it labels under {FEWEST_EXAMPLES} brain voxels as 1, 2 or 3."
+            )
+        return drawn, fingerprint(job.scan)
+
+    def learn(
+        self, scans: Sequence[Examples], fingerprints: list[str], advance: Callable[[], None]
+    ) -> Convention:
+        rng = np.random.default_rng(self.request.seed)
+        model = learn_convention(scans, fingerprints, self.contrast, rng)
+        advance()
+        return model
+
+    def score(self, scan: Scan, model: Convention) -> Scores:
+        scores = run(
+            replace(self.request, model=model), scan.image, scan.mask, scan.reference
+        ).scores
+        assert scores is not None
+        return scores

@@ -1,0 +1,115 @@
+"""A lab that draws only the hippocampus, and a voxel wider than mrseg does."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from pinned_cases import flair
+from scipy import ndimage
+from support import save
+
+import mrseg
+from mrseg.structures import DEEP, numbers_of
+from mrseg.study.running import structure_calibration
+
+pytest.importorskip("torch", reason="needs the train extra")
+pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
+
+
+def manifest(folder, brain, labels, people="a"):
+    save(folder / "drawn.nii.gz", labels.astype(np.uint8), brain.affine)
+    (folder / "drawn.tsv").write_text("index\tname\n1\tLeft Hippocampus\n2\tright-hippocampus\n")
+    rows = "".join(f"{person},{brain.path},drawn.nii.gz\n" for person in people)
+    (folder / "lab.csv").write_text(f"subject,image,reference\n{rows}")
+    return folder / "lab.csv"
+
+
+@pytest.fixture(scope="module")
+def drawn(clean_result):
+    aseg, sideways = clean_result.label_maps["aseg"].data, np.ones((3, 1, 3), bool)
+    left, right = (ndimage.binary_dilation(aseg == n, sideways) for n in numbers_of("Hippocampus"))
+    return (left + 2 * right) * ~np.isin(aseg, numbers_of("Amygdala"))
+
+
+@pytest.fixture(scope="module")
+def model(brain, drawn, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lab")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(structure_calibration, "STEPS", 8)
+        made = mrseg.calibrate(manifest(folder, brain, drawn), folder / "m.json", structures=True)
+    assert made.structures == ("Hippocampus",) and made.table.empty
+    return made.model
+
+
+def test_the_labs_structure_changes_and_the_others_stay(brain, clean_result, drawn, model):
+    result = mrseg.segment(brain.path, model=model, extras="aseg")
+    before, after = clean_result.structures_ml, result.structures_ml
+    theirs = (drawn == 1).sum() * result.scan.voxel_ml
+    assert 1.1 * before["Left-Hippocampus"] < after["Left-Hippocampus"] < 1.3 * theirs
+    for name in set(DEEP) - {"Hippocampus"}:
+        assert after[f"Left-{name}"] == pytest.approx(before[f"Left-{name}"], rel=0.05), name
+    assert result.method == "model" and "desc-aseg_dseg" in result.images
+
+
+def test_the_model_needs_no_pytorch_and_takes_a_flair(brain, model):
+    flair(brain).to_nibabel().to_filename("flair.nii")
+    code = (
+        "import sys; sys.modules['torch'] = sys.modules['onnx'] = None; import mrseg; "
+        "assert mrseg.segment(sys.argv[1], flair='flair.nii', model=sys.argv[2]).contrasts"
+    )
+    subprocess.run([sys.executable, "-c", code, brain.path, model], check=True)
+
+
+def test_folds_score_each_person_by_a_model_without_them(
+    brain, drawn, mrseg_cli, monkeypatch, tmp_path
+):
+    from mrseg.training import lab_structures
+
+    learnt_from, learn = [], lab_structures.learn_structures
+
+    def counting(brains, steps, seed, on_step):
+        learnt_from.append(len(brains))
+        return learn(brains, 0, seed, on_step)
+
+    monkeypatch.setattr(lab_structures, "learn_structures", counting)
+    monkeypatch.setattr(structure_calibration, "STEPS", 0)
+    source = manifest(tmp_path, brain, drawn, "ab")
+    run = mrseg_cli("calibrate", source, "--structures", "--folds", 2, "-o", "m.json")
+    assert learnt_from == [2, 1, 1] and "Calibrating: 100%" in run.err
+    table = dict(line.split() for line in run.out.splitlines() if len(line.split()) == 2)
+    assert 50 < float(table["Left-Hippocampus"]) < 85 and "Left-Thalamus" not in table
+
+
+def test_labels_that_cannot_be_learnt_are_refused(brain, drawn, mrseg_cli, tmp_path):
+    source = manifest(tmp_path, brain, np.roll(drawn, 15, axis=2))
+    command = "calibrate", source, "--structures", "-o", "m.json"
+    assert mrseg_cli(*command).refused("drawn.nii.gz", "Left-Hippocampus lies elsewhere")
+    (tmp_path / "drawn.tsv").unlink()
+    assert mrseg_cli(*command).refused("drawn.nii.gz", "no deep structure", "table")
+    assert not (tmp_path / "m.json").exists()
+
+
+def test_without_pytorch_it_says_how_to_get_it(brain, drawn, mrseg_cli, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    source = manifest(tmp_path, brain, drawn)
+    assert mrseg_cli("calibrate", source, "--structures", "-o", "m.json").refused("[train]")
+
+
+def test_a_model_is_refused_where_no_network_runs(brain, model, mrseg_cli):
+    for option in (("--pipeline", "brain-quick"), ("--set", "prior.network=false")):
+        assert mrseg_cli("segment", brain.path, "--model", model, *option).refused(model, "network")
+
+
+@pytest.mark.parametrize("damage", ["cut", "missing", "not finite", "unknown structure"])
+def test_a_damaged_model_is_refused(brain, model, mrseg_cli, tmp_path, damage):
+    content = json.loads(model.read_bytes())
+    name, numbers = content["weights"].popitem()
+    if damage != "missing":
+        changed = {"cut": numbers[:-16], "not finite": "/" * 16 + numbers[16:]}
+        content["weights"][name] = changed.get(damage, numbers)
+    if damage == "unknown structure":
+        content["structures"].append("Claustrum")
+    (tmp_path / "bad.json").write_text(json.dumps(content))
+    assert mrseg_cli("segment", brain.path, "--model", "bad.json").refused("bad.json", "damaged")
