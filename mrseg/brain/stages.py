@@ -14,7 +14,6 @@ from mrseg.brain.extraction.background import no_signal
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
 from mrseg.brain.extraction.masking import find_mask, taken_as_it_is
 from mrseg.brain.labelling.first_contrast import label
-from mrseg.brain.labelling.nuclei import share_out_nuclei
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
 from mrseg.brain.measures.fitted import FittedBrain
@@ -105,9 +104,11 @@ def label_by_anatomy(
     """The HMRF, with a class for each deep structure and the joined atlas as its prior."""
     classes = anatomical_classes(settings.mixture.weights, settings.mixture.partial_volume)
     tissues = label(job, settings, brain, BY_ANATOMY, classes, prior=atlas.prior)
-    if atlas.network_sha256 and settings.mixture.partial_volume:
+    if atlas.near_nuclei is not None and settings.mixture.partial_volume:
+        from mrseg.brain.labelling.nuclei import share_out_nuclei
+
         with job.clock.stage("hmrf"):
-            share_out_nuclei(tissues, brain, atlas.prior)
+            share_out_nuclei(tissues, brain, atlas.prior, atlas.near_nuclei)
     return tissues
 
 

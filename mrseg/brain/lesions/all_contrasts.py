@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.labelling.nuclei import near_nuclei
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.lesions import detection
 from mrseg.brain.lesions.contrast_model import FurtherContrast
@@ -61,8 +60,8 @@ def label_by_all(
     fractions = site_fractions(model, first.fit.corrected, labels, prior, intensities)
     unseen = np.isnan(intensities).all(axis=0)
     labels[unseen], fractions[unseen] = first.fit.labels[unseen], first.class_fractions[unseen]
-    if atlas.network_sha256:  # so a structure has one size, with further contrasts or without
-        kept = near_nuclei(atlas.prior) & (labels != LESIONS)
+    if atlas.near_nuclei is not None:  # so a nucleus has one size, with further contrasts or not
+        kept = atlas.near_nuclei & (labels != LESIONS)
         fractions[kept] = first.class_fractions[kept]
         if flair:  # it has found no lesion in these
             fractions[kept, WHITE_MATTER] += fractions[kept, LESIONS]

@@ -39,7 +39,8 @@ class WarpedAtlas(NamedTuple):
     correlation: float
     to_template: Deformation
     network_sha256: str | None = None
-    """That of the structure network, once it has had its say."""
+    near_nuclei: np.ndarray | None = None
+    """These two come with the structure network's say."""
 
 
 def why_no_atlas(brain: Brain, template: Template, to_scan: Affine) -> str:

@@ -13,11 +13,14 @@ from mrseg.brain.scheme import BY_ANATOMY, LESIONS, NUCLEI, VENTRICLES, WHITE_MA
 
 # The atlas's vote on each edge is its probability plus a floor, to a power. So it decides where the
 # network is unsure, and cannot overrule it where a brain is unlike the template.
-ATLAS_FLOOR, ATLAS_POWER = 0.02, 0.5
+ATLAS_FLOOR, ATLAS_POWER = 0.02, 0.6
 # The warp squeezes the thin caudate, above all in thick slices. So its votes for the caudate's
 # neighbours partly count for the caudate too.
 CAUDATE_DOUBT = 0.4
 NETWORK_SHARE_OF_REST = 0.25  # its say in what is neither nucleus, ventricle nor lesion
+# The network has seen the intensities, which must not count twice. So where the prior of a nucleus
+# is above this, the prior is raised to a power.
+NEAR_NUCLEI, PRIOR_POWER = 0.005, 2
 LAB_POWER = 3  # a convention often goes against the intensities, and must outweigh them
 TINY = 1e-20
 
@@ -36,6 +39,7 @@ _SPACES = {
 
 def with_network(atlas: WarpedAtlas, sight: Sight) -> WarpedAtlas:
     """The `atlas` with the network's `sight`. Its prior and its zones change in place."""
+    near_nuclei = np.zeros(len(atlas.prior), bool)
 
     def of_chunk(start: int) -> None:
         chunk = slice(start, start + CHUNK_VOXELS)
@@ -44,11 +48,14 @@ def with_network(atlas: WarpedAtlas, sight: Sight) -> WarpedAtlas:
         prior = _joined(shares @ _CLASS_OF_PART, before)
         if lesson := sight.lesson:
             prior = _taught(prior, lesson.shares[chunk], lesson.structures)
-        atlas.prior[rows] = before + say[:, None] * (np.maximum(prior, NEVER) - before)
+        prior = before + say[:, None] * (np.maximum(prior, NEVER) - before)
+        near = near_nuclei[rows] = prior[:, NUCLEI].sum(axis=1) > NEAR_NUCLEI
+        prior[near] = _normalised(prior[near] ** PRIOR_POWER)
+        atlas.prior[rows] = prior
         atlas.zones[rows[say == 1]] = _renamed(atlas.zones[rows[say == 1]], shares[say == 1])
 
     in_threads(of_chunk, range(0, len(sight.rows), CHUNK_VOXELS))
-    return atlas._replace(network_sha256=sight.network_sha256)
+    return atlas._replace(network_sha256=sight.network_sha256, near_nuclei=near_nuclei)
 
 
 def _joined(network: np.ndarray, atlas: np.ndarray) -> np.ndarray:
