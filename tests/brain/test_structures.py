@@ -99,7 +99,7 @@ def test_the_structures_follow_a_brain_with_large_ventricles(brain, clean_result
         return np.mean([dice(aseg == n, expected == n) for n in (4, 10, 11, 12, 43, 49, 50, 51)])
 
     assert mean_dice("deformed", True) > 0.85
-    assert mean_dice("deformed", False) > 0.75 > mean_dice("affine", False) + 0.1
+    assert mean_dice("deformed", False) > 0.8 > mean_dice("affine", False) + 0.1
 
 
 def test_a_dark_lesion_in_the_white_matter_is_no_grey_matter(brain):
