@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from nibabel.affines import from_matvec
 from scipy import ndimage
 
 from mrseg import Volume, load
@@ -104,14 +103,6 @@ def with_confluent_lesions(head: LabelledHead, reach_mm: float) -> tuple[Volume,
     darkness = 1 - np.median(scan.data[np.isin(aseg, CAUDATE)]) / np.median(scan.data[lesions])
     blurred = ndimage.gaussian_filter(lesions.astype(np.float32), 0.7 / scan.spacing)
     return scan.with_data(scan.data * (1 - darkness * blurred)), lesions.sum() * scan.voxel_ml
-
-
-def in_thick_slices(scan: Volume, axis: int, count: int) -> Volume:
-    """Each is the mean of so many of the scan's own."""
-    starts = np.arange(0, scan.data.shape[axis] - count + 1, count)
-    means = np.mean([scan.data.take(starts + step, axis) for step in range(count)], axis=0)
-    sizes = np.where(np.arange(3) == axis, count, 1)
-    return Volume(means, scan.affine @ from_matvec(np.diag(sizes).astype(float), (sizes - 1) / 2))
 
 
 def mirrored(scan: Volume) -> Volume:

@@ -7,12 +7,12 @@ import numpy as np
 from common import data, publish
 from known_changes import (
     LabelledHead,
-    in_thick_slices,
     labelled_brain,
     mirrored,
     with_confluent_lesions,
     with_less_of,
 )
+from spoiling import in_thick_slices
 from structure_ways import WAYS, Found
 
 import mrseg

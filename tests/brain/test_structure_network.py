@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from nibabel.affines import from_matvec
 from pinned_cases import t2
+from spoiling import in_thick_slices
 from support import dice
 
 import mrseg
@@ -52,7 +53,7 @@ def test_a_wasted_hippocampus_and_confluent_lesions_move_only_what_they_should(p
 
 @pytest.mark.parametrize(("axis", "count"), [(2, 5), (0, 6)])
 def test_thick_slices_keep_the_large_structures(person, healthy, axis, count):
-    thick = measured(known_changes.in_thick_slices(person.scan, axis, count))
+    thick = measured(in_thick_slices(person.scan, axis, count))
     assert both_sides(thick, *LARGE) == pytest.approx(both_sides(healthy, *LARGE), rel=0.06)
 
 
