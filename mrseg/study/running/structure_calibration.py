@@ -76,7 +76,8 @@ class StructureLessons:
         """The deep structures that its reference labels, over the whole image."""
         result = run(replace(self.request, model=model), scan.image, scan.mask, None)
         truth, found = self._reference(scan, result.scan).data, result.label_maps["aseg"].data
-        drawn = {number: name for number, name in NAMES.items() if number in count_labels(truth)}
+        present = count_labels(truth)
+        drawn = {number: name for number, name in NAMES.items() if number in present}
         found, truth = (labels * np.isin(labels, list(drawn)) for labels in (found, truth))
         return score(found, truth, drawn)
 
