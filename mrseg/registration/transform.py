@@ -10,6 +10,8 @@ from mrseg.interpolation import displaced, interpolate, regridded
 from mrseg.volume import Volume
 
 INVERSION_STEPS, INVERSION_DAMPING = 60, 0.4  # stable up to a fivefold stretch
+MIRROR = np.diag([-1, 1, 1, 1])
+"""The affine that exchanges left and right."""
 
 
 class Transform(ABC):

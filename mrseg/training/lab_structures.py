@@ -11,9 +11,10 @@ from torch import Tensor
 from mrseg._runtime.threads import thread_count
 from mrseg.brain.networks.network import FOLDER
 from mrseg.brain.priors.network.lab_labels import LabelledBrain
-from mrseg.brain.priors.network.view import GRID_AFFINE, MIRROR, PARTS, SHAPE, network_input
+from mrseg.brain.priors.network.view import GRID_AFFINE, PARTS, SHAPE, network_input
 from mrseg.interpolation import commonest
 from mrseg.registration.resample import sample
+from mrseg.registration.transform import MIRROR
 from mrseg.structures import DEEP
 from mrseg.training.fitting import fit
 from mrseg.training.simulation import scanner

@@ -10,11 +10,11 @@ from scipy.spatial.transform import Rotation
 from mrseg.brain.priors.network.view import (
     CENTRE_MM,
     GRID_AFFINE,
-    MIRROR,
     PARTS,
     SHAPE,
     network_input,
 )
+from mrseg.registration.transform import MIRROR
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.scan import Variety, simulate_scan
 from mrseg.volume import Volume

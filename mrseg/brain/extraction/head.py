@@ -20,7 +20,7 @@ from mrseg.brain.extraction.network_input import (
 from mrseg.brain.networks.blocks import BLOCK, from_blocks, to_blocks
 from mrseg.interpolation import regridded
 from mrseg.registration.resample import coarsened, sample
-from mrseg.registration.transform import Affine
+from mrseg.registration.transform import MIRROR, Affine
 from mrseg.volume import Volume, bounding_box, largest_piece, uncrop
 
 if TYPE_CHECKING:
@@ -40,7 +40,6 @@ SURE_MM, BELIEVABLE_MM = 4.6, 7.0
 GUESSES_FOLLOWED, CLEARLY_SURER = 3, 0.9
 TISSUE_LEVEL = 0.1  # of the median inside the skull
 SURELY_OUTSIDE, EDGE = 0.1, 0.5  # shares of a voxel
-MIRROR = np.diag([-1, 1, 1, 1])
 UPRIGHT, TURNS = np.eye(3), Rotation.create_group("O").as_matrix().round()
 
 

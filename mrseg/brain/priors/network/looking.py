@@ -10,7 +10,6 @@ from mrseg._runtime.threads import in_threads
 from mrseg.brain.networks.blocks import from_blocks, to_blocks
 from mrseg.brain.priors.network.view import (
     GRID_AFFINE,
-    MIRROR,
     PARTS,
     SHAPE,
     VOXEL_MM,
@@ -19,7 +18,7 @@ from mrseg.brain.priors.network.view import (
 from mrseg.interpolation import interpolate, regridded
 from mrseg.registration.resample import coarsened
 from mrseg.registration.smoothing import gaussian
-from mrseg.registration.transform import Affine
+from mrseg.registration.transform import MIRROR, Affine
 from mrseg.volume import Volume
 
 if TYPE_CHECKING:

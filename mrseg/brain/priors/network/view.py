@@ -9,7 +9,6 @@ from mrseg.structures import DEEP
 # so its 1.1 mm are about 1 in a real head. The right hemisphere is seen in a mirror.
 SHAPE, VOXEL_MM, CENTRE_MM = (56, 88, 80), 1.1, np.array([-19.8, -9, 2])
 GRID_AFFINE = from_matvec(VOXEL_MM * np.eye(3), CENTRE_MM - VOXEL_MM * (np.array(SHAPE) - 1) / 2)
-MIRROR = np.diag([-1, 1, 1, 1])
 
 PARTS = (
     "Outer-CSF",
