@@ -25,7 +25,7 @@ def command(
     ] = None,
     t2: Annotated[Path | None, Option(metavar="FILE", help="A T2 of the same head.")] = None,
     lesions: Annotated[
-        Path | None, Option(metavar="MASK", help="Your own lesions. They count as white matter.")
+        Path | None, Option(metavar="MASK", help="Your own lesions: white matter, or CSF if fluid.")
     ] = None,
     reference: Annotated[
         Path | None, Option(metavar="FILE", help="Labels to score the result against.")

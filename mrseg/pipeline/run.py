@@ -62,7 +62,7 @@ def segment(
         FLAIR, white-matter lesions are found.
     lesions : path, nibabel image, Volume or array, optional
         Your own mask of lesions, on the grid of the scan or of a further contrast. Its voxels
-        stay out of the fit, and count as white matter.
+        stay out of the fit, and count as white matter, or as CSF where they hold fluid.
     reference : path, nibabel image, Volume or array, optional
         Labels on the scan's grid. They are used for the scores alone.
     model : str or path, optional

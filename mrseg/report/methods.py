@@ -166,7 +166,8 @@ def _companions(sidecar: Sidecar) -> list[str]:
         )
     elif source == "given":
         sentences.append(
-            "Supplied lesion masks were left out of the fit, and counted as white matter."
+            "Supplied lesion masks were left out of the fit, and counted as white matter, or as "
+            "CSF where they held fluid."
         )
     return sentences
 

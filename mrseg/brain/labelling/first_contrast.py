@@ -1,21 +1,20 @@
 """Run the HMRF on a brain's first contrast, with the atlas or without."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.scheme import Scheme
+from mrseg.brain.settings import BrainSettings
 from mrseg.hmrf.algorithm import fit_hmrf
 from mrseg.hmrf.lookup import site_fractions
-from mrseg.hmrf.settings import Classes, HmrfSettings
+from mrseg.hmrf.settings import Classes
 from mrseg.method import Job
 
 
 def label(
     job: Job,
-    settings: HmrfSettings,
+    settings: BrainSettings,
     brain: Brain,
     scheme: Scheme,
     classes: Classes,
@@ -28,7 +27,7 @@ def label(
     ----------
     job : Job
         It has the optimizer, the randomness and the clock.
-    settings : HmrfSettings
+    settings : BrainSettings
         Those of each stage.
     brain : Brain
         The n voxels to label.
@@ -55,26 +54,10 @@ def label(
         )
         field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
         fractions = site_fractions(fit.model, fit.corrected, fit.labels, prior)
-    return _with_given_lesions(Tissues(scheme, fit, fractions, field), brain)
+    tissues = Tissues(scheme, fit, fractions, field)
+    if brain.lesions is not None:
+        from mrseg.brain.labelling.given_lesions import fluid_warnings, with_given_lesions
 
-
-def _with_given_lesions(tissues: Tissues, brain: Brain) -> Tissues:
-    if brain.lesions is None:
-        return tissues
-    lesions, fit = brain.lesions, tissues.fit
-    label = tissues.scheme.index("Lesions" if "Lesions" in tissues.scheme.classes else "WM")
-
-    def widened(rows: np.ndarray, at_lesions: np.ndarray | int) -> np.ndarray:
-        whole = np.empty((len(lesions), *rows.shape[1:]), rows.dtype)
-        whole[~lesions], whole[lesions] = rows, at_lesions
-        return whole
-
-    corrected = (brain.intensity.data[brain.mask] / tissues.field)[lesions]
-    fit = replace(
-        fit,
-        labels=widened(fit.labels, label),
-        corrected=widened(fit.corrected, corrected),
-        regions=None if fit.regions is None else widened(fit.regions, -1),
-    )
-    fractions = widened(tissues.class_fractions, np.eye(len(fit.model.means))[label])
-    return replace(tissues, fit=fit, class_fractions=fractions)
+        tissues = with_given_lesions(tissues, brain, settings.mixture.contrast)
+        job.warnings.extend(fluid_warnings(tissues, brain))
+    return tissues

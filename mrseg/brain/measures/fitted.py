@@ -11,7 +11,7 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Structures, find_structures
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.scheme import LESIONS, Contrast
-from mrseg.structures import TISSUES
+from mrseg.structures import TISSUES, WM
 
 if TYPE_CHECKING:
     from mrseg.brain.lesions.contrast_model import FurtherContrast
@@ -58,9 +58,16 @@ class FittedBrain:
     @cached_property
     def lesions(self) -> np.ndarray | None:
         """(n,): the user's own, or those that a FLAIR shows. None without either."""
-        if self.atlas and ("flair" in self.further or self.brain.lesions is not None):
+        if self.brain.lesions is None and "flair" in self.further:
             return self.tissues.fit.labels == LESIONS
         return self.brain.lesions
+
+    @property
+    def lesioned_white_matter(self) -> np.ndarray:
+        """(n,): the `lesions` but for any fluid. Without them, those that the scan itself shows."""
+        if self.lesions is None:
+            return self.tissues.fit.labels == LESIONS
+        return self.lesions & (self.tissues.labels == WM)
 
     @property
     def corrected(self) -> np.ndarray:
