@@ -17,6 +17,7 @@ PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)
 PLAUSIBLE_ML = (700, 2300)
 # Labels that follow the atlas overlap more in intensity than labels that follow intensity.
 HIGHEST_CJV, HIGHEST_CJV_WITH_ATLAS = 0.9, 1.15
+USELESS_CJV = 1.4  # poor T1s of sick brains reach 1.15, and FLAIRs start at 1.6
 STRONGEST_FIELD = 2.5
 POOR_ATLAS_CORRELATION, FAILED_ATLAS_CORRELATION = 0.7, 0.55
 FEWEST_LEVELS = 12
@@ -97,11 +98,7 @@ def _wrong_contrast(
             "outermost. The tissues' names are probably wrong. "
             f"Try --set mixture.contrast= with {other}."
         )
-    if (
-        contrast == "t1"
-        and quality.atlas_correlation is not None
-        and quality.cjv > HIGHEST_CJV_WITH_ATLAS
-    ):
+    if contrast == "t1" and quality.atlas_correlation is not None and quality.cjv > USELESS_CJV:
         return (
             f"its grey and white matter can hardly be told apart (CJV {quality.cjv:.2f}), so it "
             "is very noisy, or a FLAIR and not a T1. Give a FLAIR with --flair, beside its T1."

@@ -13,11 +13,12 @@ from mrseg.structures import CSF, GM, TISSUES, WM
 
 
 def noise_and_shading(fitted: FittedBrain) -> Iterator[Measure]:
-    """From voxels spread over the brain."""
+    """From voxels spread over the brain. Lesions are left out, as they are no noise."""
     brain = fitted.brain
     samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     labels, field = fitted.tissues.labels[sampled], fitted.tissues.field[sampled]
-    tissues = [(samples.intensities / field)[labels == tissue] for tissue in (CSF, GM, WM)]
+    corrected, healthy = samples.intensities / field, ~fitted.lesioned_white_matter[sampled]
+    tissues = [corrected[healthy & (labels == tissue)] for tissue in (CSF, GM, WM)]
     tissues = [values if len(values) > 1 else np.full(2, np.nan) for values in tissues]
     medians = np.array([np.median(values) for values in tissues])
     spreads = [MAD_TO_SIGMA * np.median(abs(values - np.median(values))) for values in tissues]
