@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class BrainMethod(Method, BrainSettings):
     exact = "em"
-    extras = ("probseg", "mask", "bias", "corrected", "regions", "aseg", "parcels", "mni")
+    extras = ("probseg", "mask", "bias", "corrected", "filled", "regions", "aseg", "parcels", "mni")
 
     def run(self, job: Job) -> Outcome:
         from mrseg.brain.pipeline import segment_brain

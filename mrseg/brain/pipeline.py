@@ -41,4 +41,4 @@ def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
         measures = measure(fitted)
         faults = stages.judge(settings, priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
-        return outcome_of(fitted, measures, faults, job.extras)
+        return outcome_of(fitted, measures, faults, job)

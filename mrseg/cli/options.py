@@ -28,7 +28,8 @@ Save = Annotated[
     Option(
         metavar="WHAT,...",
         help="Also write aseg (structures), parcels (cortical regions), mni (template space), "
-        "probseg (tissue fractions), mask, bias, corrected or regions (supervoxels).",
+        "probseg (tissue fractions), mask, bias, corrected, filled (without lesions) or "
+        "regions (supervoxels).",
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]

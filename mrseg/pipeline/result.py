@@ -155,7 +155,8 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         if end.startswith("space-"):  # a standard template needs no reference
             fields.pop("SpatialReference", None)
         if end.endswith(("T1w", "T2w", "PDw")):
-            fields["SkullStripped"] = True
+            is_stripped = result.details["mask"]["source"] in ("stripped", "trimmed")
+            fields["SkullStripped"] = is_stripped or not end.startswith("desc-filled")
         if fields:
             files[f"{end}.json"] = to_json(fields).encode()
     files["dseg.tsv"] = label_table(result.legend).encode()

@@ -62,7 +62,9 @@ def test_the_command_finds_and_measures_lesions(mrseg_cli, brain, patient):
     save(Path("a_T1w.nii"), patient.t1.data, brain.affine)
     save(Path("flair.nii"), patient.flair.data, ELSEWHERE @ brain.affine)
     save(Path("t2.nii"), contrast(brain, T2_BRIGHTNESS, patient.lesions).data, brain.affine)
-    run = mrseg_cli("segment", "a_T1w.nii", "--flair", "flair.nii", "--t2", "t2.nii", "--save=aseg")
+    run = mrseg_cli(
+        "segment", "a_T1w.nii", "--flair", "flair.nii", "--t2", "t2.nii", "--save=aseg,filled"
+    )
     assert run.code == 0 and "periventricular" in run.out and not run.err
 
     found = voxels("results/a_label-lesion_mask.nii.gz") > 0
@@ -79,6 +81,13 @@ def test_the_command_finds_and_measures_lesions(mrseg_cli, brain, patient):
     assert measures["periventricular_ml"] > measures["deep_ml"] > 0.2
     assert sidecar["contrasts"]["flair"]["to_image"] == pytest.approx(ELSEWHERE, abs=0.4)
     assert list(sidecar["inputs"]) == ["image", "flair", "t2"]
+    filled = voxels("results/a_desc-filled_T1w.nii.gz")
+    assert filled[~found] == pytest.approx(patient.t1.data[~found])
+    # The scan before it was given lesions is the truth, with its shading and its noise.
+    for ball in range(1, 4):
+        within = found & (ndimage.label(patient.lesions)[0] == ball) & (brain.truth == 3)
+        assert filled[within].mean() == pytest.approx(brain.scan[within].mean(), rel=0.04)
+        assert filled[within].std() == pytest.approx(brain.scan[within].std(), rel=0.5)
     picture = Image.open("results/a_qc.png")
     bottom = picture.crop((0, picture.height - 400, picture.width, picture.height - 60))
     assert (125, 255, 0) in {colour for _, colour in bottom.getcolors(2**24)}
@@ -133,11 +142,28 @@ def test_given_lesions_are_white_matter_and_stay_out_of_the_fit(brain, patient, 
         scan = patient.t1.with_data(np.where(patient.lesions, level, brain.scan))
         return mrseg.segment(scan, pipeline=pipeline, lesions=patient.lesions)
 
-    dark, grey = segment(100), segment(650)
+    dark, grey = segment(520), segment(650)
     assert (dark.labels.data == grey.labels.data).all() and dark.volumes_ml == grey.volumes_ml
     assert (dark.labels.data[patient.lesions] == 3).all()
     assert (dark.images["label-lesion_mask"].data == patient.lesions).all()
     assert dark.details["lesions"]["count"] == 3
+
+
+@pytest.mark.parametrize("pipeline", ["brain", "brain-quick"])
+def test_fluid_in_given_lesions_is_csf(brain, patient, pipeline):
+    on_left = np.indices(patient.lesions.shape)[0] < len(patient.lesions) / 2
+    cavity = patient.lesions & on_left
+    fluid = np.median(brain.scan[ndimage.binary_erosion(brain.truth == 1)])
+    noisy_fluid = np.random.default_rng(0).normal(fluid, 0.25 * fluid, cavity.shape)
+    scan = patient.t1.with_data(np.where(cavity, noisy_fluid, patient.t1.data))
+    result = mrseg.segment(scan, pipeline=pipeline, lesions=patient.lesions, extras=["filled"])
+
+    assert (result.labels.data[cavity] == 1).all()
+    assert (result.labels.data[patient.lesions & ~cavity] == 3).all()
+    assert (result.images["label-lesion_mask"].data == patient.lesions).all()
+    assert f"{cavity.sum() * 0.008:.1f} ml of its given lesions" in result.warnings[0]
+    changed = result.images["desc-filled_T1w"].data != np.float32(scan.data)
+    assert (changed == patient.lesions & ~cavity).all()
 
 
 def test_given_lesions_may_lie_on_the_flairs_grid(patient):

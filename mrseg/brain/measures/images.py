@@ -1,20 +1,20 @@
 """The images of a fitted brain, beside its tissues' labels. Each goes by the end of its name."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from mrseg.brain.lesions.filling import filled_scan
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.io.nifti import marked_as_mni
 from mrseg.labels import LabelMap
+from mrseg.method import Job
 from mrseg.structures import GM, STRUCTURE_LABELS, TISSUES
 from mrseg.volume import Volume
 
 
-def on_scan(fitted: FittedBrain, extras: Sequence[str]) -> dict[str, np.ndarray]:
-    """Those that `extras` asks for, and any lesions."""
-    values, tissues = {}, fitted.tissues
+def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
+    """Those that the `job` asks for, and any lesions."""
+    values, tissues, extras = {}, fitted.tissues, job.extras
     if "probseg" in extras:
         for name, fractions in zip(TISSUES, tissues.fractions.T, strict=True):
             values[f"label-{name}_probseg"] = fractions
@@ -28,7 +28,12 @@ def on_scan(fitted: FittedBrain, extras: Sequence[str]) -> dict[str, np.ndarray]
         values["desc-regions_dseg"] = tissues.fit.regions + 1
     if fitted.lesions is not None:
         values["label-lesion_mask"] = fitted.lesions.astype(np.uint8)
-    return {name: fitted.brain.on_scan(in_mask) for name, in_mask in values.items()}
+    images = {name: fitted.brain.on_scan(in_mask) for name, in_mask in values.items()}
+    if "filled" in extras:
+        images[f"desc-filled_{fitted.contrast.upper()}w"] = filled_scan(
+            job.scan.data, fitted.brain, tissues, fitted.lesioned_white_matter, job.rng
+        )
+    return images
 
 
 def label_maps(fitted: FittedBrain) -> dict[str, LabelMap]:

@@ -9,13 +9,13 @@ from mrseg.brain.measures.gaussians import describe_fit
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.labels import BRAIN_LABELS
 from mrseg.measures import Measure
-from mrseg.method import Outcome
+from mrseg.method import Job, Outcome
 
 
 def outcome_of(
-    fitted: FittedBrain, measures: Sequence[Measure], faults: Sequence[Fault], extras: Sequence[str]
+    fitted: FittedBrain, measures: Sequence[Measure], faults: Sequence[Fault], job: Job
 ) -> Outcome:
-    """`extras` names the further images that were asked for."""
+    """With the further images that the `job` asks for."""
     brain = fitted.brain
     return Outcome(
         method=fitted.route.method,
@@ -23,8 +23,8 @@ def outcome_of(
         legend=BRAIN_LABELS,
         measures=measures,
         details=_details(fitted),
-        images=images.on_scan(fitted, extras),
-        template_images=images.in_template(fitted) if "mni" in extras else {},
+        images=images.on_scan(fitted, job),
+        template_images=images.in_template(fitted) if "mni" in job.extras else {},
         label_maps=images.label_maps(fitted),
         contrasts={kind: brain.on_scan(image.shown) for kind, image in fitted.further.items()},
         implausible=any(fault.implausible for fault in faults),
