@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrseg.training.simulation.fields import ramp, smooth_noise
 from mrseg.training.simulation.materials import Material as M
+from mrseg.volume import Volume
 
 KINDS = ("t1", "t2", "flair", "pd", "arbitrary")
 GADOLINIUM_SHARE = 0.15  # of the T1s
@@ -99,6 +101,18 @@ def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
     for material, most in _GRAIN.items():
         grain[material] = np.hypot(grain[material], gap * uniform(0, most))
     return Contrast(table, grain, patches)
+
+
+def textured(
+    means: np.ndarray,
+    grain: np.ndarray,
+    patches: np.ndarray,
+    grid: Volume,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """An image, from each voxel's values of a `Contrast`."""
+    image = means + grain * smooth_noise(grid, rng.uniform(2.5, 7), rng)
+    return image + patches * ramp(smooth_noise(grid, rng.uniform(5, 14), rng) - rng.uniform(0, 1))
 
 
 def _whiteness(kind: str, rng: np.random.Generator) -> dict[M, float]:

@@ -8,10 +8,10 @@ import numpy as np
 from mrseg.structures import DEEP
 from mrseg.training.simulation import disease, framing, scanner
 from mrseg.training.simulation.anatomy import Anatomy
-from mrseg.training.simulation.contrasts import Contrast, draw_contrast
+from mrseg.training.simulation.contrasts import Contrast, draw_contrast, textured
 from mrseg.training.simulation.fields import ramp, smooth_noise
 from mrseg.training.simulation.materials import PARTS, Material
-from mrseg.training.simulation.shape import Shape, draw_shape, paint
+from mrseg.training.simulation.shape import Shape, draw_shape, paint, with_sulci_drawn
 from mrseg.volume import Volume
 
 INNER_TABLE_MM = 4  # outside the cavity
@@ -120,18 +120,9 @@ def _healthy_head(
     materials = np.arange(len(Material))
     silent = np.isin(materials, (Material.AIR, Material.BONE))
     parts = (np.isin(materials, part) for part in PARTS.values())
-    table = np.column_stack([*contrast, silent, *parts])
-
-    # The sulci open as the cortex thins, or close as they do in the young.
-    opening = rng.uniform(-1, 0.7)
-    changed, towards = Material.OUTER_CORTEX, Material.CSF
-    if opening < 0:
-        changed, towards = Material.CSF_ON_CORTEX, Material.CORTEX
-    table[changed] += abs(opening) * (table[towards] - table[changed])
-
-    image, grain, patches, silence, *truth = paint(anatomy, shape, table)
-    image += grain * smooth_noise(grid, rng.uniform(2.5, 7), rng)
-    image += patches * ramp(smooth_noise(grid, rng.uniform(5, 14), rng) - rng.uniform(0, 1))
+    table = with_sulci_drawn(np.column_stack([*contrast, silent, *parts]), rng)
+    means, grain, patches, silence, *truth = paint(anatomy, shape, table)
+    image = textured(means, grain, patches, grid, rng)
 
     # The skull's inner table is often too thin to show between the dura and the marrow.
     hidden = max(rng.uniform(-0.5, 1), 0) * ramp(smooth_noise(grid, 30, rng) + rng.uniform(0, 1.5))

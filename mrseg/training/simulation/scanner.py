@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 from mrseg.training.simulation.fields import along, smooth_noise
 from mrseg.volume import Volume
 
-THICKEST_MM = 8
+THICKEST_MM, COARSE_MM = 8, (1.2, 2.3)
 
 
 def shaded(scan: Volume, rng: np.random.Generator) -> Volume:
@@ -26,18 +26,22 @@ def blurred(scan: Volume, sigma_voxels: float) -> Volume:
 
 
 def in_thick_slices(scan: Volume, rng: np.random.Generator) -> Volume:
-    """Mostly axial ones."""
-    return _resliced(scan, rng.choice(3, p=(0.2, 0.2, 0.6)), rng.uniform(2.5, THICKEST_MM), rng)
+    return resliced(scan, *draw_slices(rng), rng)
+
+
+def draw_slices(rng: np.random.Generator) -> tuple[int, float]:
+    """The axis of thick slices, which are mostly axial, and how many mm apart they are."""
+    return rng.choice(3, p=(0.2, 0.2, 0.6)), rng.uniform(2.5, THICKEST_MM)
 
 
 def in_coarse_voxels(scan: Volume, rng: np.random.Generator) -> Volume:
-    side_mm = rng.uniform(1.2, 2.3)
+    side_mm = rng.uniform(*COARSE_MM)
     for axis in range(3):
-        scan = _resliced(scan, axis, max(side_mm, scan.spacing[axis]), rng)
+        scan = resliced(scan, axis, max(side_mm, scan.spacing[axis]), rng)
     return scan
 
 
-def _resliced(scan: Volume, axis: int, apart_mm: float, rng: np.random.Generator) -> Volume:
+def resliced(scan: Volume, axis: int, apart_mm: float, rng: np.random.Generator) -> Volume:
     """Averaged into slices with any gap, and interpolated back."""
     apart, voxels = apart_mm / scan.spacing[axis], np.arange(scan.data.shape[axis])
     centres = np.arange(-rng.uniform(0, apart), len(voxels) + apart, apart)

@@ -83,6 +83,16 @@ def draw_shape(
     return Shape(fine[..., :6], corners, fine[..., 6], fine[..., 7])
 
 
+def with_sulci_drawn(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A `table` for `paint`, whose sulci open as the cortex thins, or close as in the young."""
+    opening, table = rng.uniform(-1, 0.7), table.copy()
+    changed, towards = Material.OUTER_CORTEX, Material.CSF
+    if opening < 0:
+        changed, towards = Material.CSF_ON_CORTEX, Material.CORTEX
+    table[changed] += abs(opening) * (table[towards] - table[changed])
+    return table
+
+
 def paint(anatomy: Anatomy, shape: Shape, table: np.ndarray) -> np.ndarray:
     """Each voxel's mean of the columns of a `table` `(materials, m)`, as `(m, *grid)`."""
     painted = np.zeros((table.shape[1], *shape.points.shape[:3]), np.float32)
