@@ -1,0 +1,77 @@
+"""What is bright on a healthy FLAIR, and so must not be taken for a lesion."""
+
+import numpy as np
+from scipy import ndimage
+
+from mrseg.interpolation import regridded
+from mrseg.training.simulation.contrasts import Contrast
+from mrseg.training.simulation.fields import smooth_noise
+from mrseg.training.simulation.materials import Material as M
+from mrseg.volume import Volume
+
+# Each is a rod in the template's right hemisphere: its ends, its σ in mm, and the most it adds.
+BRIGHT_PLACES = {
+    "corticospinal tract": ((21, -17, 2), (24, -26, 48), 4.5, 0.3),
+    "optic radiation": ((35, -38, 2), (24, -80, 5), 3.5, 0.28),
+    "terminal zone": ((27, -42, 30), (28, -58, 22), 8, 0.3),
+    "closed occipital horn": ((29, -62, 5), (17, -86, 3), 1.6, 0.55),
+    "periaqueductal grey": ((0, -22, -7), (0, -37, -26), 4, 0.6),
+    "hypothalamus": ((2, 6, -6), (2, -12, -10), 5, 0.6),
+    "cingulate cortex": ((3, 44, 14), (3, 26, -14), 7, 0.4),
+    "limen insulae": ((37, 8, -12), (27, -4, -20), 7, 0.5),
+}
+
+
+def with_bright_linings(contrast: Contrast, rng: np.random.Generator) -> Contrast:
+    """A FLAIR's `contrast`, with the materials that can be as bright as lesions."""
+    means, patches, uniform = contrast.means.copy(), contrast.patches.copy(), rng.uniform
+    cortex = uniform(0.92, 1.38)
+    grey = slice(M.CORTEX, M.WHITE_MATTER)
+    means[grey] = np.maximum(means[grey] + cortex - means[M.CORTEX], 0.6)
+    means[M.OUTER_CORTEX] += max(uniform(-0.2, 0.4), 0)
+    means[[M.HIPPOCAMPUS, M.AMYGDALA]] += uniform(0, 0.25)
+    means[M.CHOROID_PLEXUS], patches[M.CHOROID_PLEXUS] = uniform(0.3, 1.3), uniform(0, 0.9)
+    patches[[M.CORTEX, M.OUTER_CORTEX]] = uniform(0, 0.2)
+    # CSF that flows is not suppressed.
+    patches[[M.THIRD_VENTRICLE, M.FOURTH_VENTRICLE]] = max(uniform(-1, 1.5), 0)
+    patches[[M.LATERAL_VENTRICLE, M.CSF]] = np.maximum(uniform(-4, 1, 2), 0)
+    return contrast._replace(means=means, patches=patches)
+
+
+def healthy_brightness(
+    ventricles: np.ndarray,
+    from_ventricles_mm: np.ndarray,
+    places_mm: np.ndarray,
+    grid: Volume,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """What is added to the tissue in each voxel, as a share of what a lesion adds.
+
+    `ventricles` is each voxel's share of them, and `places_mm` are where every second voxel lies in
+    the template.
+    """
+
+    def near_ventricles(*sigmas_mm: float) -> np.ndarray:
+        return ndimage.gaussian_filter(ventricles, sigmas_mm / grid.spacing, truncate=2.5)
+
+    lining = np.minimum(4 * near_ventricles(*[rng.uniform(0.5, 1)] * 3), 1)
+    caps = np.minimum(4 * near_ventricles(0.7, rng.uniform(0.7, 2), 0.7), 1)
+    uneven = np.exp(rng.uniform(0.1, 0.45) * smooth_noise(grid, rng.uniform(8, 25), rng))
+    added = rng.uniform(0.05, 0.9) * uneven * np.maximum(lining, rng.uniform(0.3, 1) * caps)
+    added += rng.uniform(0.02, 0.08) * smooth_noise(grid, rng.uniform(6, 16), rng)
+    added += max(rng.uniform(-0.1, 0.2), 0) * np.exp(-np.abs(from_ventricles_mm) / 15)
+    return added + regridded(
+        _bright_places(places_mm, rng), np.diag([0.5, 0.5, 0.5, 1]), added.shape
+    )
+
+
+def _bright_places(places_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    added = np.zeros(places_mm.shape[:3], np.float32)
+    right = np.concatenate([abs(places_mm[..., :1]), places_mm[..., 1:]], axis=-1)
+    for first, last, sigma_mm, most in BRIGHT_PLACES.values():
+        start, end = np.float32(np.array([first, last]) + rng.normal(0, (1, 2, 2), (2, 3)))
+        way = ((right - start) @ (end - start) / np.sum((end - start) ** 2)).clip(0, 1)
+        offsets = right - start - way[..., None] * (end - start)
+        squares = np.einsum("...i,...i", offsets, offsets)
+        added += rng.uniform(0, most) * np.exp(squares / np.float32(-2 * sigma_mm**2))
+    return added
