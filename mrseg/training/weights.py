@@ -4,25 +4,26 @@ import io
 import warnings
 from pathlib import Path
 
-import numpy as np
 import onnx
 import torch
 
-from mrseg.brain.networks.blocks import to_blocks
 from mrseg.errors import InputError
 from mrseg.training.unet import UNet
 
 
 def as_onnx(network: UNet) -> bytes:
-    file, blank = io.BytesIO(), to_blocks(np.zeros((1, *network.input_shape), np.float32))
+    file = io.BytesIO()
+    blank = torch.zeros(1, network.input_channels, *(size // 2 for size in network.input_shape))
+    free_axes = {name: {2: "x", 3: "y", 4: "z"} for name in ("image", *network.outputs)}
     # The newer exporter needs a further package, and writes the source's paths into the graph.
     with warnings.catch_warnings(action="ignore"):
         torch.onnx.export(
             network.eval(),
-            (torch.from_numpy(blank)[None],),
+            (blank,),
             file,
             input_names=["image"],
             output_names=list(network.outputs),
+            dynamic_axes=free_axes if network.takes_any_size else None,
             # So the weights keep their names, and a lab's own can be given in their place.
             do_constant_folding=False,
             keep_initializers_as_inputs=True,
