@@ -14,13 +14,14 @@ from typer import Argument, Option
 from mrseg.cli.printing import note
 from mrseg.errors import InputError
 
-STEPS = {"head": 4000, "structures": 2600}
+STEPS = {"head": 4000, "structures": 2600, "lesions": 6000}
 STEPS_BETWEEN_LINES = 25
 
 
 class Name(StrEnum):
     head = auto()
     structures = auto()
+    lesions = auto()
     zones = auto()  # no network, but fitted to the same maps
 
 

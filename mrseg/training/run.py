@@ -15,13 +15,17 @@ from mrseg.io.formats import checksum
 from mrseg.training.fitting import fit
 from mrseg.training.head_network import HeadNetwork
 from mrseg.training.label_maps import anatomy_of
+from mrseg.training.lesion_network import LesionNetwork
 from mrseg.training.structure_network import StructureNetwork
-from mrseg.training.unet import SCANS_PER_STEP
 from mrseg.training.weights import as_onnx, load_weights
 from mrseg.version import __version__
 
-AnyNetwork = HeadNetwork | StructureNetwork
-NETWORKS: dict[str, type[AnyNetwork]] = {"head": HeadNetwork, "structures": StructureNetwork}
+AnyNetwork = HeadNetwork | StructureNetwork | LesionNetwork
+NETWORKS: dict[str, type[AnyNetwork]] = {
+    "head": HeadNetwork,
+    "structures": StructureNetwork,
+    "lesions": LesionNetwork,
+}
 LOSSES_AVERAGED = 100
 FURTHER_PACE = 0.4
 
@@ -85,7 +89,7 @@ def train(
     record = {
         "command": f"make networks LABELMAPS=DIR ARGS='{options}'",
         "steps": steps,
-        "simulated_scans": steps * SCANS_PER_STEP,
+        "simulated_scans": steps * network.scans_per_step,
         "last_loss": round(float(np.mean(losses[-LOSSES_AVERAGED:])), 4),
         "weights": sum(weights.numel() for weights in network.parameters()),
         "mrseg_version": __version__,

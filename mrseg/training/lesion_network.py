@@ -1,0 +1,49 @@
+"""The lesion network and its loss."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mrseg.brain.lesions.view import FACTS, IMAGES, SIDE_STEP
+from mrseg.brain.networks.blocks import BLOCK
+from mrseg.training.lesion_examples import SHAPE, draw_example
+from mrseg.training.simulation.anatomy import Anatomy
+from mrseg.training.unet import UNet, in_blocks
+
+FINE, MIDDLE, COARSE, LAST = 16, 24, 24, 12  # channels
+USUAL_LOGIT = -4
+LEAST_VOXELS = 1500  # added to each cube's load, so that a large one does not drown the rest
+
+
+class LesionNetwork(UNet):
+    input_shape, outputs = SHAPE, ("logits",)
+    input_channels, scans_per_step = IMAGES * BLOCK + FACTS, 4
+
+    def __init__(self) -> None:
+        channels = FINE, MIDDLE, COARSE, LAST
+        super().__init__(1, channels, dilations=(1, 1), images=IMAGES, normalised=False)
+        self.expectation = nn.Sequential(
+            nn.Conv3d(FACTS, 48, 1), nn.LeakyReLU(0.1), nn.Conv3d(48, COARSE, 1)
+        )
+        for layer in self.modules():
+            if isinstance(layer, nn.Conv3d):
+                nn.init.kaiming_normal_(layer.weight, 0.5)
+
+    def forward(self, blocks: Tensor) -> tuple[Tensor]:
+        """The logit for each voxel of each block."""
+        images, facts = blocks[:, : IMAGES * BLOCK], blocks[:, IMAGES * BLOCK :]
+        expected = self.expectation(functional.avg_pool3d(facts, SIDE_STEP // 2))
+        return (self.logits_and_context(images, expected)[0] + USUAL_LOGIT,)
+
+    def loss_at(self, anatomies: Sequence[Anatomy], step: int, rng: np.random.Generator) -> Tensor:
+        """The cross-entropy, which is least where each probability is the voxel's true share."""
+        examples = [draw_example(anatomies, rng) for _ in range(self.scans_per_step)]
+        blocks = torch.from_numpy(np.stack([each.blocks for each in examples]))
+        (logits,) = self(blocks.contiguous(memory_format=torch.channels_last_3d))
+        shares = in_blocks([each.lesions[None] for each in examples]).float()
+        entropy = functional.binary_cross_entropy_with_logits(logits, shares, reduction="none")
+        loads = shares.flatten(1).sum(1) + LEAST_VOXELS
+        return (entropy.flatten(1).sum(1) / (loads * LEAST_VOXELS).sqrt()).mean()
