@@ -1,8 +1,10 @@
 """Interpolation on a grid whose edges are extended."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
+from nibabel.affines import from_matvec
 
 from mrseg._runtime.kernels import helper, kernel
 from mrseg._runtime.threads import in_slabs
@@ -52,6 +54,21 @@ def regridded(image: np.ndarray, to_voxels: np.ndarray, shape: tuple[int, ...]) 
     grid = np.ascontiguousarray(image[..., None], np.float32)
     in_slabs(_regrid, len(values), grid, np.ascontiguousarray(to_voxels, float), values)
     return values
+
+
+def regridded_means(image: np.ndarray, to_voxels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """As `regridded`, but a voxel that is larger than the image's own gets their mean."""
+    offsets = across_a_voxel(to_voxels[:3, :3])
+    total = np.zeros(shape, np.float32)
+    for offset in offsets:
+        total += regridded(image, from_matvec(np.eye(3), offset) @ to_voxels, shape)
+    return total / np.float32(len(offsets))
+
+
+def across_a_voxel(axes: np.ndarray) -> np.ndarray:
+    """From its middle to points `(n, 3)` that fill it, on a grid where its sides are the `axes`."""
+    counts = np.maximum(np.rint(np.linalg.norm(axes, axis=0)), 1)
+    return np.array(list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))) @ axes.T
 
 
 @kernel

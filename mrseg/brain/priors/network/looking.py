@@ -1,6 +1,5 @@
 """Look at both hemispheres with the structure network."""
 
-from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from mrseg.brain.priors.network.view import (
     VOXEL_MM,
     network_input,
 )
-from mrseg.interpolation import interpolate, regridded
+from mrseg.interpolation import across_a_voxel, interpolate, regridded
 from mrseg.registration.resample import coarsened
 from mrseg.registration.smoothing import gaussian
 from mrseg.registration.transform import MIRROR, Affine
@@ -47,7 +46,7 @@ class Look(NamedTuple):
         middles = apply_affine(to_grid, voxels)
         say = _say(*middles.T)
         seen = np.flatnonzero(say)
-        offsets = _across_a_voxel(to_grid[:3, :3])
+        offsets = across_a_voxel(to_grid[:3, :3])
         shares = np.zeros((len(seen), len(PARTS)), np.float32)
         for offset in offsets:
             shares += interpolate(self.probabilities, middles[seen] + offset)
@@ -61,12 +60,6 @@ def say_on_grid() -> np.ndarray:
 def _say(*voxels: np.ndarray) -> np.ndarray:
     x, y, z = (np.minimum(at, size - 1 - at) for at, size in zip(voxels, BOTH_SHAPE, strict=True))
     return np.clip(np.minimum(np.minimum(x, y), z) / EDGE_VOXELS, 0, 1).astype(np.float32)
-
-
-def _across_a_voxel(axes: np.ndarray) -> np.ndarray:
-    """From its middle to points that fill it, so that a thick slice gets its mean."""
-    counts = np.maximum(np.rint(np.linalg.norm(axes, axis=0)), 1)
-    return np.array(list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))) @ axes.T
 
 
 def look_at(brain: Volume, to_scan: Affine, network: "Network") -> Look:
