@@ -31,7 +31,9 @@ def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
         atlas = stages.warp_atlas(job, settings, priors, brain, sight)
         del sight  # its memory is needed for the HMRF
         tissues = stages.label_by_anatomy(job, settings, brain, atlas)
-        tissues, further = stages.add_contrasts(job, settings, brain, tissues, atlas, aligned)
+        tissues, further = stages.add_contrasts(
+            job, settings, priors, brain, tissues, atlas, aligned
+        )
     else:
         atlas, further = None, {}
         tissues = stages.label_by_intensity(job, settings, priors, brain)
@@ -41,4 +43,4 @@ def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
         measures = measure(fitted)
         faults = stages.judge(settings, priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
-        return outcome_of(fitted, measures, faults, job)
+        return outcome_of(fitted, measures, faults, job, priors)

@@ -136,24 +136,32 @@ def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain:
 def add_contrasts(
     job: Job,
     settings: BrainSettings,
+    priors: Priors,
     brain: Brain,
     tissues: Tissues,
     atlas: "WarpedAtlas",
     aligned: Mapping[str, "Aligned"],
 ) -> tuple[Tissues, dict[str, "FurtherContrast"]]:
-    """Fit each further contrast to the tissues, and label again by all of them."""
+    """Fit each further contrast to the tissues, find lesions, and label again by all of them."""
     if not aligned:
         return tissues, {}
     from mrseg.brain.lesions.all_contrasts import label_by_all
     from mrseg.brain.lesions.contrast_model import check_contrast, fit_contrast
+    from mrseg.brain.lesions.detection import find_lesions
 
     with job.clock.stage("contrasts"):
         further = {}
         for kind, image in aligned.items():
             further[kind] = fit_contrast(brain, image, kind, tissues.class_fractions, settings.bias)
             check_contrast(further[kind], kind, job.contrasts[kind].name)
-        shares = np.array(settings.mixture.weights)[BY_ANATOMY.tissue_of_class]
-        return label_by_all(brain, tissues, further, atlas, shares, settings.voxels.beta), further
+        lesions = None
+        if "flair" in further and brain.lesions is None:
+            lesions = find_lesions(brain, tissues, further["flair"], priors.lesion_network)
+        shares, beta = (
+            np.array(settings.mixture.weights)[BY_ANATOMY.tissue_of_class],
+            settings.voxels.beta,
+        )
+        return label_by_all(brain, tissues, further, atlas, lesions, shares, beta), further
 
 
 def judge(

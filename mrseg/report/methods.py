@@ -56,6 +56,9 @@ _EXTRACTED_BEFORE_0_3 = (
     "the intracranial cavity was extracted by registering the ICBM152 2009a template (Fonov et "
     "al., 2011) and searching for the inner edge of the skull"
 )
+_LESIONS_BEFORE_0_3 = (
+    "a class of the model, and each was bounded at half its peak contrast on FLAIR"
+)
 _CONTRASTS = {"t1": "T1-weighted", "t2": "T2-weighted", "pd": "Proton-density"}
 
 
@@ -159,10 +162,14 @@ def _companions(sidecar: Sidecar) -> list[str]:
         )
     source = sidecar.get("lesions", {}).get("source")
     if source == "flair":
+        found = (
+            f"found by {_NETWORK}"
+            if "network_sha256" in sidecar["lesions"]
+            else _LESIONS_BEFORE_0_3
+        )
         sentences.append(
-            "White-matter lesions were a class of the model, and each was bounded at half its "
-            "peak contrast on FLAIR. Those within 10 mm of the lateral ventricles counted as "
-            "periventricular."
+            f"White-matter lesions were {found}. Those within 10 mm of the lateral ventricles "
+            "counted as periventricular."
         )
     elif source == "given":
         sentences.append(

@@ -73,6 +73,7 @@ def test_the_command_finds_and_measures_lesions(mrseg_cli, brain, patient):
     assert ((voxels("results/a_desc-aseg_dseg.nii.gz") == 77) == found).all()
     sidecar = json.loads(Path("results/a_dseg.json").read_text())
     measures = sidecar["lesions"]
+    assert len(measures["network_sha256"]) == 64
     assert measures["count"] == ndimage.label(found, np.ones((3, 3, 3)))[1] <= 4
     assert measures["volume_ml"] == pytest.approx(found.sum() * 0.008)
     assert measures["periventricular_ml"] + measures["deep_ml"] == pytest.approx(
@@ -82,12 +83,11 @@ def test_the_command_finds_and_measures_lesions(mrseg_cli, brain, patient):
     assert sidecar["contrasts"]["flair"]["to_image"] == pytest.approx(ELSEWHERE, abs=0.4)
     assert list(sidecar["inputs"]) == ["image", "flair", "t2"]
     filled = voxels("results/a_desc-filled_T1w.nii.gz")
-    assert filled[~found] == pytest.approx(patient.t1.data[~found])
+    assert np.allclose(filled[~found], patient.t1.data[~found])
     # The scan before it was given lesions is the truth, with its shading and its noise.
-    for ball in range(1, 4):
-        within = found & (ndimage.label(patient.lesions)[0] == ball) & (brain.truth == 3)
-        assert filled[within].mean() == pytest.approx(brain.scan[within].mean(), rel=0.04)
-        assert filled[within].std() == pytest.approx(brain.scan[within].std(), rel=0.5)
+    white = found & (brain.fractions[..., 2] > 0.95)
+    assert filled[white].mean() == pytest.approx(brain.scan[white].mean(), rel=0.02)
+    assert filled[white].std() == pytest.approx(brain.scan[white].std(), rel=0.3)
     picture = Image.open("results/a_qc.png")
     bottom = picture.crop((0, picture.height - 400, picture.width, picture.height - 60))
     assert (125, 255, 0) in {colour for _, colour in bottom.getcolors(2**24)}

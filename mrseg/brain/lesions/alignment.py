@@ -36,6 +36,8 @@ class Aligned(NamedTuple):
     blur_mm: np.ndarray
     """(3,): σ along each of the brain's axes, by which it is less sharp than the brain."""
     correlation: float
+    sides_mm: np.ndarray
+    """(3,): of its own voxels, along the brain's axes."""
 
     @property
     def coverage(self) -> float:
@@ -55,7 +57,11 @@ def align(brain: Brain, image: Volume, kind: str) -> Aligned:
         to_image = Affine(np.eye(4))
 
     values, blur_mm = _resampled(brain, image, to_image)
-    aligned = Aligned(values, to_image, blur_mm, _fold_correlation(brain, values, blur_mm))
+    sides = np.linalg.inv(to_image.move(brain.intensity).affine) @ image.affine
+    sides_mm = np.linalg.norm(sides[:3, :3], axis=1) * brain.intensity.spacing
+    aligned = Aligned(
+        values, to_image, blur_mm, _fold_correlation(brain, values, blur_mm), sides_mm
+    )
     named = f"its {TITLES[kind]}, {image.name},"
     if aligned.coverage < LEAST_COVERAGE or aligned.correlation < ANY_BRAINS:
         raise InputError(

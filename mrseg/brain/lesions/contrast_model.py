@@ -33,6 +33,8 @@ class FurtherContrast(NamedTuple):
     """(K,)"""
     shown: np.ndarray
     """(n,): without its bias field, in the image's own units. It is 0 where unseen."""
+    white: float
+    """White matter's mean in those units."""
 
 
 def fit_contrast(
@@ -64,7 +66,12 @@ def fit_contrast(
     unit = float(means[WHITE_MATTER] / WHITE_LEVEL[kind])
     sigmas = np.maximum(sigmas, LEAST_SIGMA * means[WHITE_MATTER])
     return FurtherContrast(
-        aligned, corrected / np.float32(unit), means / unit, sigmas / unit, shown
+        aligned,
+        corrected / np.float32(unit),
+        means / unit,
+        sigmas / unit,
+        shown,
+        float(means[WHITE_MATTER]),
     )
 
 

@@ -1,60 +1,68 @@
-"""White-matter lesions: where they can lie, and where they end."""
+"""Find white-matter lesions with the lesion network."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+from nibabel.affines import from_matvec
 from scipy import ndimage
+from scipy.special import expit
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.priors.warped_atlas import without_lesions
-from mrseg.brain.scheme import BY_ANATOMY, LESIONS, VENTRICLES, WHITE_MATTER
-from mrseg.volume import bounding_box
+from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.lesions.contrast_model import FurtherContrast
+from mrseg.brain.lesions.view import SIDE_STEP, VOXEL_MM, network_input
+from mrseg.brain.networks.blocks import from_blocks
+from mrseg.brain.scheme import CORTEX, WHITE_MATTER
+from mrseg.interpolation import regridded_means
 
-ODDS = 0.4  # against white matter
-# Lesions line the ventricles, where the atlas is least sure of the edges.
-BORDERING = [VENTRICLES, BY_ANATOMY.index("Caudate")]
-BORDERING_SHARE = 0.3
-# The septum and the veins on the brain's surface are bright on every FLAIR.
-SURFACE_MM, UNLIKELY = 3, 1e-3
+if TYPE_CHECKING:
+    from mrseg.brain.networks.network import Network
 
-LINING_MM, LEAST_CORE_PRIOR = 2, 0.02
-PEAK_REACH_MM, LEAST_PEAK_SIGMAS, SMALLEST_MM3 = 6, 4.5, 10
-_TOUCHING = np.ones((3, 3, 3), bool)
-
-
-def flair_prior(brain: Brain, prior: np.ndarray, in_septum: np.ndarray) -> np.ndarray:
-    """A FLAIR tells lesions from cortex, so they may lie anywhere in the white matter."""
-    prior = without_lesions(prior)
-    odds = ODDS * (prior[:, WHITE_MATTER] + BORDERING_SHARE * prior[:, BORDERING].sum(axis=1))
-    interior = ndimage.minimum_filter(brain.mask, brain.window(SURFACE_MM), mode="constant")
-    prior[:, LESIONS] += np.where(interior[brain.mask] & ~in_septum, odds, UNLIKELY * odds)
-    return prior
+LEAST_SHARE = 0.4
+"""With a half, the small lesions that thick slices blur would be lost, and their volume too."""
+SMALLEST_MM3 = 6
+NEARLY_ITS_VOXEL = (0.85, 1.2)  # such voxels are not worth the blur of resampling
+SLAB_BLOCKS, OVERLAP_BLOCKS = 48, 8
+TOUCHING = np.ones((3, 3, 3), bool)
 
 
-def cores(brain: Brain, prior: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """Where a lesion must reach: sure white matter, beyond the ventricles' bright lining."""
-    ventricles = brain.on_grid(classes == VENTRICLES)
-    reach = np.rint(LINING_MM / brain.intensity.spacing).astype(int)
-    lining = ndimage.maximum_filter(ventricles, 2 * reach + 1)[brain.mask]
-    return (prior[:, LESIONS] > LEAST_CORE_PRIOR) & ~lining
-
-
-def confirmed(
-    brain: Brain, candidates: np.ndarray, sigmas: np.ndarray, in_core: np.ndarray
+def find_lesions(
+    brain: Brain, first: Tissues, flair: FurtherContrast, network: "Network"
 ) -> np.ndarray:
-    """Those `candidates` `(n,)` that are over half as bright as the nearest peak of a clear lesion.
+    """Which of the brain's voxels `(n,)` are lesions. `first` is the fit of the first contrast."""
+    seen = brain.on_grid(np.isfinite(flair.corrected))
+    shares = _shares(brain, first, flair, network) * seen
+    lesions, _ = ndimage.label(shares > LEAST_SHARE, TOUCHING)
+    lesions = lesions[brain.mask]
+    sizes_mm3 = np.bincount(lesions) * brain.intensity.spacing.prod()
+    return (lesions > 0) & (sizes_mm3 >= SMALLEST_MM3)[lesions]
 
-    `sigmas` says how far each voxel's FLAIR lies above white matter. Blur spreads a bright lesion
-    into its surroundings, and half its height is where it truly ends.
-    """
-    heights = brain.on_grid(np.where(candidates, sigmas, 0))
-    if not (heights > 0).any():
-        return np.zeros_like(candidates)
-    box = bounding_box(heights > 0)
-    peaks = ndimage.maximum_filter(heights[box], brain.window(PEAK_REACH_MM))
-    lesions, count = ndimage.label(heights[box] > np.maximum(peaks / 2, 0), _TOUCHING)
 
-    sizes_mm3 = np.bincount(lesions.ravel()) * brain.intensity.spacing.prod()
-    clear = (heights[box] > LEAST_PEAK_SIGMAS) & brain.on_grid(in_core)[box]
-    is_clear = np.bincount(lesions[clear], minlength=count + 1) > 0
-    kept = np.zeros(brain.mask.shape, bool)
-    kept[box] = (is_clear & (sizes_mm3 >= SMALLEST_MM3))[lesions] & (lesions > 0)
-    return kept[brain.mask]
+def _shares(brain: Brain, first: Tissues, flair: FurtherContrast, network: "Network") -> np.ndarray:
+    """How much of each voxel of the brain's grid is lesion."""
+    assert brain.placement is not None
+    steps = VOXEL_MM / brain.intensity.spacing
+    steps[(steps > NEARLY_ITS_VOXEL[0]) & (steps < NEARLY_ITS_VOXEL[1])] = 1
+    shape = tuple(SIDE_STEP * np.ceil(brain.mask.shape / steps / SIDE_STEP).astype(int))
+    to_voxels = from_matvec(np.diag(steps))
+    blocks = network_input(
+        regridded_means(brain.on_grid(flair.shown / flair.white), to_voxels, shape),
+        regridded_means(brain.on_grid(first.fit.corrected), to_voxels, shape),
+        first.fit.model.means[[CORTEX, WHITE_MATTER]],
+        brain.placement.to_scan.inverse().matrix @ brain.intensity.affine @ to_voxels,
+        np.maximum(flair.aligned.sides_mm, brain.intensity.spacing),
+    )
+    shares = expit(from_blocks(_in_slabs(network, blocks))[0])
+    return regridded_means(shares, np.linalg.inv(to_voxels), brain.mask.shape)
+
+
+def _in_slabs(network: "Network", blocks: np.ndarray) -> np.ndarray:
+    """The logits, from coronal slabs that overlap, which saves memory and uses all cores."""
+
+    def of_slab(start: int) -> np.ndarray:
+        first = max(start - OVERLAP_BLOCKS, 0)
+        slab = blocks[:, :, first : start + SLAB_BLOCKS + OVERLAP_BLOCKS]
+        return network(np.ascontiguousarray(slab))[0][:, :, start - first :][:, :, :SLAB_BLOCKS]
+
+    return np.concatenate(in_threads(of_slab, range(0, blocks.shape[2], SLAB_BLOCKS)), axis=2)

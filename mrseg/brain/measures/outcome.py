@@ -7,13 +7,18 @@ from mrseg.brain.measures import images
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.gaussians import describe_fit
 from mrseg.brain.measures.plausibility import Fault
+from mrseg.brain.priors.library import Priors
 from mrseg.labels import BRAIN_LABELS
 from mrseg.measures import Measure
 from mrseg.method import Job, Outcome
 
 
 def outcome_of(
-    fitted: FittedBrain, measures: Sequence[Measure], faults: Sequence[Fault], job: Job
+    fitted: FittedBrain,
+    measures: Sequence[Measure],
+    faults: Sequence[Fault],
+    job: Job,
+    priors: Priors,
 ) -> Outcome:
     """With the further images that the `job` asks for."""
     brain = fitted.brain
@@ -22,7 +27,7 @@ def outcome_of(
         labels=brain.on_scan(fitted.tissues.labels + 1),
         legend=BRAIN_LABELS,
         measures=measures,
-        details=_details(fitted),
+        details=_details(fitted, priors),
         images=images.on_scan(fitted, job),
         template_images=images.in_template(fitted) if "mni" in job.extras else {},
         label_maps=images.label_maps(fitted),
@@ -31,13 +36,15 @@ def outcome_of(
     )
 
 
-def _details(fitted: FittedBrain) -> dict[str, Any]:
+def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
     """The sidecar's entries that are no measures. One that does not apply is left out."""
     brain = fitted.brain
     mask: dict[str, Any] = {"source": brain.source, "volume_ml": sum(fitted.tissues_ml.values())}
     if brain.head:
         mask["network_sha256"] = brain.head.network_sha256
-    source = "flair" if brain.lesions is None else "given"
+    lesions = None if brain.lesions is None else {"source": "given"}
+    if fitted.lesions is not None and not lesions:
+        lesions = {"source": "flair", "network_sha256": priors.lesion_network.sha256}
     entries = {
         "mask": mask | ({"registration": brain.placement.as_dict()} if brain.placement else {}),
         **describe_fit(brain, fitted.tissues),
@@ -45,6 +52,6 @@ def _details(fitted: FittedBrain) -> dict[str, Any]:
         "structure_network_sha256": fitted.atlas.network_sha256 if fitted.atlas else None,
         "contrasts": {kind: each.aligned.as_dict() for kind, each in fitted.further.items()}
         or None,
-        "lesions": None if fitted.lesions is None else {"source": source},
+        "lesions": lesions,
     }
     return {key: entry for key, entry in entries.items() if entry is not None}

@@ -40,6 +40,11 @@ class Priors:
         return _network("structures")
 
     @property
+    def lesion_network(self) -> "Network":
+        """It finds white-matter lesions in a FLAIR and the first contrast."""
+        return _network("lesions")
+
+    @property
     def atlas(self) -> "Atlas":
         """Harvard-Oxford (Desikan and others, 2006), in the template's space."""
         return _atlas()

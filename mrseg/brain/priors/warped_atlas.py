@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.priors.atlas.maps import ZONES, Atlas, Space
+from mrseg.brain.priors.atlas.maps import Atlas
 from mrseg.brain.scheme import LESIONS, WHITE_MATTER, Contrast
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import LEVELS, deform_template
@@ -25,7 +25,6 @@ AFFINE_DECIMALS = 6
 CHUNK_VOXELS = 2**15  # their coordinates stay in the processor's cache
 FILL_RING_MM, FILL_PERCENTILE = 3, 75
 NEVER = 1e-7
-SEPTUM_MM = 4  # from the midline
 
 
 class WarpedAtlas(NamedTuple):
@@ -35,7 +34,6 @@ class WarpedAtlas(NamedTuple):
     """(n, K)"""
     zones: np.ndarray
     parcels: np.ndarray
-    in_septum: np.ndarray
     correlation: float
     to_template: Deformation
     network_sha256: str | None = None
@@ -74,16 +72,14 @@ def atlas_at_voxels(
     image = at_origin(with_lesions_filled(brain))
     levels = LEVELS if deforms else ()
     warp = deform_template(image, to_scan, template, contrast, levels, detail)
-    prior, zones, parcels, midline_mm = _look_up(atlas, warp.to_template, brain)
-    among_ventricles = np.array([space != Space.OUTER for _, space, _ in np.ndindex(ZONES)])
-    in_septum = among_ventricles[zones] & (midline_mm < SEPTUM_MM)
+    prior, zones, parcels = _look_up(atlas, warp.to_template, brain)
     in_scan = Affine(warp.to_template.source_affine).shifted(origin).matrix
     to_template = replace(warp.to_template, source_affine=in_scan)
-    return WarpedAtlas(prior, zones, parcels, in_septum, warp.correlation, to_template)
+    return WarpedAtlas(prior, zones, parcels, warp.correlation, to_template)
 
 
 def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.ndarray, ...]:
-    """Each voxel's prior, zone, parcel and distance from the midline, a chunk at a time."""
+    """Each voxel's prior, zone and parcel, a chunk at a time."""
     sites, from_origin = np.flatnonzero(brain.mask), brain.intensity.affine[:3, :3]
     prior = np.empty((len(sites), atlas.priors.shape[-1]), np.float32)
 
@@ -92,7 +88,7 @@ def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.n
         voxels = np.array(np.unravel_index(sites[chunk], brain.mask.shape)).T
         points_mm = to_template.apply(voxels @ from_origin.T)
         prior[chunk] = atlas.priors_at(points_mm)
-        return *atlas.names_at(points_mm), np.abs(points_mm[:, 0])
+        return atlas.names_at(points_mm)
 
     chunks = in_threads(of_chunk, range(0, len(sites), CHUNK_VOXELS))
     return prior, *map(np.concatenate, zip(*chunks, strict=True))
