@@ -25,8 +25,8 @@ def with_given_lesions(tissues: Tissues, brain: Brain, contrast: Contrast) -> Ti
     corrected = brain.intensity.data[brain.mask] / tissues.field
     csf, grey, _ = fit.model.means[scheme.typical_classes]
     is_fluid = (_smoothed_within(brain, corrected) - grey) / (csf - grey) > FLUID_FROM[contrast]
-    names = ("Outer-CSF", "Lesions") if "Lesions" in scheme.classes else ("CSF", "WM")
-    labels = np.where(is_fluid, *map(scheme.index, names))
+    fluid, solid = ("Outer-CSF", "Lesions") if "Lesions" in scheme.classes else ("CSF", "WM")
+    labels = np.where(is_fluid, scheme.index(fluid), scheme.index(solid))
 
     def widened(rows: np.ndarray, at_lesions: np.ndarray | int) -> np.ndarray:
         whole = np.empty((len(lesions), *rows.shape[1:]), rows.dtype)

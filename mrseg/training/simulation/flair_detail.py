@@ -69,7 +69,7 @@ def _bright_places(places_mm: np.ndarray, rng: np.random.Generator) -> np.ndarra
     added = np.zeros(places_mm.shape[:3], np.float32)
     right = np.concatenate([abs(places_mm[..., :1]), places_mm[..., 1:]], axis=-1)
     for first, last, sigma_mm, most in BRIGHT_PLACES.values():
-        start, end = np.float32(np.array([first, last]) + rng.normal(0, (1, 2, 2), (2, 3)))
+        start, end = np.add([first, last], rng.normal(0, (1, 2, 2), (2, 3)), dtype=np.float32)
         way = ((right - start) @ (end - start) / np.sum((end - start) ** 2)).clip(0, 1)
         offsets = right - start - way[..., None] * (end - start)
         squares = np.einsum("...i,...i", offsets, offsets)

@@ -50,7 +50,7 @@ def simulate_pair(anatomy: Anatomy, grid: Volume, rng: np.random.Generator) -> S
     first, flair, masks = _painted(anatomy, shape, of_first, of_flair, grid, rng)
     places_mm = apply_affine(np.linalg.inv(anatomy.from_template), shape.points[::2, ::2, ::2, 3:])
     healthy = healthy_brightness(
-        masks["ventricles"], shape.from_ventricles_mm, np.float32(places_mm), grid, rng
+        masks["ventricles"], shape.from_ventricles_mm, places_mm.astype(np.float32), grid, rng
     )
 
     white = masks["white"] * (
@@ -87,7 +87,7 @@ def _painted(
     contrasts[M.LESION] = contrasts[M.WHITE_MATTER]
     masks = [np.isin(np.arange(len(M)), materials) for materials in _MASKS.values()]
     painted = paint(anatomy, shape, with_sulci_drawn(np.column_stack([contrasts, *masks]), rng))
-    first, flair = (textured(*painted[start : start + 3], grid, rng) for start in (0, 3))
+    first, flair = (textured(a, b, c, grid, rng) for a, b, c in (painted[:3], painted[3:6]))
     return first, flair, dict(zip(_MASKS, painted[6:], strict=True))
 
 
@@ -131,7 +131,7 @@ def _scanned(
         sides_mm = np.ones(3)
     flair, first, seen = (scan.data for scan in scans)
     in_view = framing.field_of_view(grid, rng) if rng.random() < 0.1 else 1
-    return np.float32(np.maximum(flair, 1e-3) * seen * in_view), np.float32(first * seen), sides_mm
+    return np.maximum(flair, 1e-3) * seen * in_view, first * seen, sides_mm
 
 
 def _resliced_alike(
