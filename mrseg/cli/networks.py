@@ -14,7 +14,7 @@ from typer import Argument, Option
 from mrseg.cli.printing import note
 from mrseg.errors import InputError
 
-STEPS = {"head": 4000, "structures": 2600, "lesions": 6000}
+STEPS = {"head": 4000, "structures": 2600, "lesions": 7000}
 STEPS_BETWEEN_LINES = 25
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import mrseg
-from mrseg.brain.networks.blocks import to_blocks
 from mrseg.brain.networks.network import FOLDER, Network
 from mrseg.cli import networks
 
@@ -86,7 +85,8 @@ def test_a_few_steps_lower_the_loss_and_give_a_network_that_runs(
 
     network = NETWORKS[name]()
     network.load_state_dict(stored["states"][0])
-    blocks = to_blocks(np.random.default_rng(0).random((1, *network.input_shape), np.float32))
+    shape = network.input_channels, *(size // 2 for size in network.input_shape)
+    blocks = np.random.default_rng(0).random(shape, np.float32)
     with torch.no_grad():
         by_torch = network(torch.from_numpy(blocks)[None])
     for ours, theirs in zip(Network(tmp_path / f"{name}.onnx")(blocks), by_torch, strict=True):

@@ -21,12 +21,13 @@ from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network import view
 from mrseg.registration.transform import Affine
 from mrseg.structures import DEEP, numbers_of
-from mrseg.training import head_examples, structure_examples
+from mrseg.training import head_examples, lesion_examples, structure_examples
 from mrseg.training.label_maps import anatomy_of
 from mrseg.training.simulation import contrasts, scanner
 from mrseg.training.simulation.anatomy import prepare_anatomy
 from mrseg.training.simulation.materials import PARTS as PARTS_OF_CAVITY
 from mrseg.training.simulation.materials import Material
+from mrseg.training.simulation.pair import simulate_pair
 from mrseg.training.simulation.scan import FAULTS, simulate_scan
 from mrseg.training.zones import fit_zones
 
@@ -204,3 +205,18 @@ def test_what_is_no_label_map_of_a_whole_head_is_refused(brain, voxel_mm, cause)
     labels = mrseg.Volume(brain.truth, from_matvec(voxel_mm * np.eye(3)))
     with pytest.raises(mrseg.InputError, match=cause):
         prepare_anatomy(labels, Priors().template)
+
+
+def test_a_simulated_lesion_is_bright_on_the_flair_and_in_the_white_matter(anatomy):
+    shape = lesion_examples.SHAPE
+    corner = apply_affine(anatomy.from_template, (-24, -10, 28)) - np.array(shape) / 2
+    grid = mrseg.Volume(np.empty(shape), from_matvec(np.eye(3), corner))
+    pairs = [simulate_pair(anatomy, grid, np.random.default_rng(seed)) for seed in range(12)]
+    sick = [pair for pair in pairs if (pair.lesions > 0.9).sum() > 500]
+    assert 3 < len(sick) < len(pairs)
+    for pair in sick:
+        core = pair.lesions > 0.9
+        assert np.median(pair.flair[core]) > 1.15
+        whiteness = (np.median(pair.first[core]) - pair.grey) / (1 - pair.grey)
+        assert -1.5 < whiteness < 1.1
+    assert {pair.sides_mm.max() > 2.5 for pair in pairs} == {True, False}
