@@ -1,10 +1,12 @@
 """Real scans, changed by a known amount. None of this code is in the networks' simulator."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from mrseg import Volume, load
 from mrseg.io.structure_maps import as_tissues, with_parts_merged
@@ -13,6 +15,7 @@ from mrseg.structures import numbers_of
 VENTRICLES, BRAIN_STEM = numbers_of("Lateral-Ventricle"), numbers_of("Brain-Stem")
 WHITE_MATTER, THALAMUS, CAUDATE = map(numbers_of, ("Cerebral-White-Matter", "Thalamus", "Caudate"))
 FLOW_SIGMA_MM, FLOW_STEPS, FIXED_RIM_MM = 12, 10, 20
+SHRINKING_MM = 1.5
 
 
 class LabelledHead(NamedTuple):
@@ -96,14 +99,67 @@ def with_less_of(head: LabelledHead, number: int, share: float) -> tuple[Volume,
 def with_confluent_lesions(head: LabelledHead, reach_mm: float) -> tuple[Volume, float]:
     """A T1 whose white matter round the upper ventricles is as dark as the caudate; and the ml."""
     scan, _, aseg = head
-    white, ventricles = np.isin(aseg, WHITE_MATTER), np.isin(aseg, VENTRICLES)
-    lesions = white & (ndimage.distance_transform_edt(~ventricles, scan.spacing) < reach_mm)
-    lesions &= ndimage.distance_transform_edt(white | ventricles, scan.spacing) > 2
-    lesions[:, :, : round(np.argwhere(np.isin(aseg, THALAMUS))[:, 2].mean())] = False
+    lesions = _round_upper_ventricles(scan, aseg, reach_mm)
     darkness = 1 - np.median(scan.data[np.isin(aseg, CAUDATE)]) / np.median(scan.data[lesions])
     blurred = ndimage.gaussian_filter(lesions.astype(np.float32), 0.7 / scan.spacing)
     return scan.with_data(scan.data * (1 - darkness * blurred)), lesions.sum() * scan.voxel_ml
 
 
+def with_more_lesions(
+    t1: Volume, flair: Volume, lesions: np.ndarray, aseg: np.ndarray, reach_mm: float
+) -> tuple[Volume, Volume, np.ndarray]:
+    """A patient's T1 and FLAIR with confluent lesions that are as bright as their own; and all."""
+    white, new = np.isin(aseg, WHITE_MATTER) & ~lesions, _round_upper_ventricles(t1, aseg, reach_mm)
+    blurred = ndimage.gaussian_filter(new.astype(np.float32), 0.7 / t1.spacing) * ~lesions
+    cores, healthy = ndimage.binary_erosion(lesions), ndimage.binary_erosion(white, iterations=2)
+
+    def painted(scan: Volume) -> Volume:
+        gain = np.median(scan.data[cores]) / np.median(scan.data[healthy]) - 1
+        return scan.with_data(scan.data * (1 + gain * blurred))
+
+    return painted(t1), painted(flair), new | lesions
+
+
+def _round_upper_ventricles(scan: Volume, aseg: np.ndarray, reach_mm: float) -> np.ndarray:
+    white, ventricles = np.isin(aseg, WHITE_MATTER), np.isin(aseg, VENTRICLES)
+    near = white & (ndimage.distance_transform_edt(~ventricles, scan.spacing) < reach_mm)
+    near &= ndimage.distance_transform_edt(white | ventricles, scan.spacing) > 2
+    near[:, :, : round(np.argwhere(np.isin(aseg, THALAMUS))[:, 2].mean())] = False
+    return near
+
+
 def mirrored(scan: Volume) -> Volume:
     return Volume(scan.data, np.diag([-1, 1, 1, 1]) @ scan.affine)
+
+
+def with_smaller(
+    head: LabelledHead, numbers: Sequence[int], loss: float
+) -> tuple[Volume, list[float]]:
+    """Each structure is drawn in by a smooth warp, by about this share; and its true change."""
+    scan, _, aseg = head
+    masks, sources = [aseg == number for number in numbers], np.zeros((3, *aseg.shape), np.float32)
+    for mask in masks:
+        smooth = ndimage.gaussian_filter(mask.astype(np.float32), SHRINKING_MM / scan.spacing)
+        inwards = np.stack(np.gradient(smooth))
+        spreading = sum(np.gradient(inwards[axis], axis=axis) for axis in range(3))
+        sources += inwards * (loss / spreading[mask].mean())
+    slopes = [np.gradient(part) for part in sources]
+    changes = []
+    for mask in masks:
+        matrices = np.eye(3) + np.array([[each[mask] for each in row] for row in slopes]).T
+        changes.append(float(np.mean(1 / np.linalg.det(matrices)) - 1))
+    sources += np.indices(aseg.shape, np.float32)
+    moved = ndimage.map_coordinates(scan.data.astype(np.float32), sources)
+    return scan.with_data(np.maximum(moved, 0) * (scan.data > 0)), changes
+
+
+def turned_and_shaded(scan: Volume, degrees: float, order: int) -> Volume:
+    """The same head in another pose, under another coil. `order` is that of the interpolation."""
+    turn = Rotation.from_rotvec(degrees * np.array([0.8, 0.36, 0.48]), degrees=True).as_matrix()
+    middle, (x, y, z) = np.array(scan.data.shape) / 2, np.indices(scan.data.shape, sparse=True)
+    moved, inside = (
+        ndimage.affine_transform(data, turn, middle - turn @ middle, order=degree)
+        for data, degree in ((scan.data.astype(np.float32), order), (scan.data > 0, 0))
+    )
+    shading = np.exp(0.15 * np.sin(x / 50) + 0.15 * np.cos(y / 60 + z / 45))
+    return scan.with_data((np.maximum(moved, 0) * inside * shading).astype(np.float32))
