@@ -39,22 +39,23 @@ def register(fixed: Volume, moving: Volume, levels: Sequence[Level]) -> Deformat
     images = np.stack([fixed.data, moving.data], axis=-1, dtype=np.float32)
     field, shrink = np.zeros((1, 1, 1, 3), np.float32), 1
     for level in levels:
-        coarse = _shrunk(images, level.shrink)
-        field = _refined(field, shrink / level.shrink, coarse.shape[:3])
+        coarse = shrunk(images, level.shrink)
+        field = refined(field, shrink / level.shrink, coarse.shape[:3])
         field, shrink = _ascend(coarse[..., 0], coarse[..., 1], field, level.steps), level.shrink
-    field = _refined(field, shrink, fixed.data.shape)
+    field = refined(field, shrink, fixed.data.shape)
     while jacobians(field).min() < LEAST_JACOBIAN:  # sampling on a grid can still leave a fold
         field = gaussian(field, FIELD_SIGMA_VOXELS)
     return Deformation(fixed.affine, moving.affine, field)
 
 
-def _shrunk(images: np.ndarray, shrink: int) -> np.ndarray:
+def shrunk(images: np.ndarray, shrink: int) -> np.ndarray:
+    """`images` `(*grid, m)` on a grid whose voxels are so many times larger."""
     if shrink == 1:
         return images
-    return gaussian(images, shrink / 2)[::shrink, ::shrink, ::shrink]
+    return np.ascontiguousarray(gaussian(images, shrink / 2)[::shrink, ::shrink, ::shrink])
 
 
-def _refined(field: np.ndarray, factor: float, shape: tuple[int, ...]) -> np.ndarray:
+def refined(field: np.ndarray, factor: float, shape: tuple[int, ...]) -> np.ndarray:
     """The same displacements on a grid whose voxels are `factor` times smaller."""
     if field.shape[:3] == shape:
         return field

@@ -105,6 +105,17 @@ class Deformation(Transform):
             back -= INVERSION_DAMPING * (back + displaced(self.displacements, back))
         return Deformation(self.target_affine, self.source_affine, back)
 
+    def sources_of(self, points_mm: np.ndarray) -> np.ndarray:
+        """As `inverse().apply` for points `(n, 3)`, but quick if most displacements vary little."""
+        targets = apply_affine(np.linalg.inv(self.target_affine), points_mm).astype(np.float32)
+        voxels = targets - interpolate(self.displacements, targets)
+        rows: np.ndarray | slice = slice(None)
+        for _ in range(INVERSION_STEPS):
+            errors = voxels[rows] + interpolate(self.displacements, voxels[rows]) - targets[rows]
+            voxels[rows] -= INVERSION_DAMPING * errors
+            rows = np.arange(len(voxels))[rows][np.einsum("ni,ni->n", errors, errors) > 0.05**2]
+        return apply_affine(self.source_affine, voxels)
+
     def jacobian(self, points_mm: np.ndarray) -> np.ndarray:
         local = jacobians(self.displacements)[..., None]
         overall = np.linalg.det(self.target_affine) / np.linalg.det(self.source_affine)

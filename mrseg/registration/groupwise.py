@@ -1,0 +1,123 @@
+"""Deform several images of one object to their mean, treating all alike.
+
+It is for changes of a fraction of a voxel, which a greedy ascent would stop short of. Each
+Gauss-Newton step is the smooth field that best explains an image's difference from the mean.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrseg.interpolation import displaced
+from mrseg.registration.deformable import LEAST_JACOBIAN, refined, shrunk
+from mrseg.registration.differences import differences, dot
+from mrseg.registration.smoothing import gaussian
+from mrseg.registration.transform import jacobians
+
+SURELY_SEEN = 0.9
+LONGEST_STEP_VOXELS = 1.0
+FIELD_SIGMA_VOXELS = 2.3
+STIFFNESS = 3e-4  # an edge gives way if the square of its slope is well over this
+DETAIL_SIGMA_VOXELS = 3.5  # a wider difference in brightness would push a faint edge far
+AFFINE_SAMPLES, NOTHING_LEFT = 100_000, 1e-12
+
+
+class Level(NamedTuple):
+    shrink: int
+    """The level's voxels are this many of the images' across."""
+    steps: int
+    rounds: int
+    """Of conjugate gradients in each step. With none, the step is affine."""
+
+
+def deform_to_mean(
+    images: np.ndarray, seen: np.ndarray, steady: np.ndarray, levels: Sequence[Level]
+) -> np.ndarray:
+    """The displacements `(count, *grid, 3)` from the mean to each image. They sum to 0.
+
+    Parameters
+    ----------
+    images : float32 array (count, *grid)
+        They have about one contrast, intensities near 1, and match to a few voxels.
+    seen : float32 array (count, *grid)
+        1 where an image counts, and 0 where it does not.
+    steady : bool array (*grid)
+        Where the object changes least, so that a difference there tells of the imaging.
+    levels : sequence of Level
+        From coarse to fine.
+    """
+    fields, shrink = np.zeros((len(images), 1, 1, 1, 3), np.float32), 1
+    for level in levels:
+        pairs = zip(images, seen, strict=True)
+        layers = [shrunk(np.stack(pair, axis=-1), level.shrink) for pair in pairs]
+        fields = np.stack([refined(f, shrink / level.shrink, layers[0].shape[:3]) for f in fields])
+        shrink = level.shrink
+        for _ in range(level.steps):
+            _improve(fields, layers, steady[::shrink, ::shrink, ::shrink], level)
+    fields = np.stack([refined(field, shrink, images.shape[1:]) for field in fields])
+    while min(jacobians(field).min() for field in fields) < LEAST_JACOBIAN:
+        fields = np.stack([gaussian(field, 1) for field in fields])
+    return fields
+
+
+def _improve(
+    fields: np.ndarray, layers: Sequence[np.ndarray], steady: np.ndarray, level: Level
+) -> None:
+    """One step for each image, in place."""
+    warped = np.stack([displaced(*pair) for pair in zip(layers, fields, strict=True)])
+    seen = warped[..., 1].min(axis=0) > SURELY_SEEN
+    residuals, slopes = differences(warped[..., 0], seen, steady)
+    del warped
+
+    def step_for(residual: np.ndarray) -> np.ndarray:
+        residual = _detail(residual, seen)
+        if level.rounds:
+            return _smooth_step(residual, slopes, seen, level)
+        return _affine_step(residual, slopes, seen)
+
+    steps: Iterable[np.ndarray] = map(step_for, residuals)
+    if len(fields) == 2:  # two images differ from their mean alike
+        steps = (step := step_for(residuals[0])), -step
+    for field, step in zip(fields, steps, strict=True):
+        field[:] = step + displaced(field, step)
+    fields -= fields.mean(axis=0)
+
+
+def _detail(image: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    return seen * (image - gaussian(image[..., None], DETAIL_SIGMA_VOXELS)[..., 0])
+
+
+def _affine_step(residual: np.ndarray, slopes: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """By least squares."""
+    voxels = np.argwhere(seen)[:: int(seen.sum()) // AFFINE_SAMPLES + 1]
+    offsets = np.column_stack([voxels, np.ones(len(voxels))])
+    design = (slopes[*voxels.T][:, :, None] * offsets[:, None]).reshape(-1, 12)
+    rows = np.linalg.lstsq(design.T @ design, design.T @ -residual[*voxels.T])[0].reshape(3, 4)
+    per_i, per_j, per_k, shift = rows.T.astype(np.float32)
+    i, j, k = (axis[..., None] for axis in np.indices(seen.shape, np.float32, sparse=True))
+    return i * per_i + j * per_j + (k * per_k + shift)
+
+
+def _smooth_step(
+    residual: np.ndarray, slopes: np.ndarray, seen: np.ndarray, level: Level
+) -> np.ndarray:
+    """The mean of a Gaussian process, by conjugate gradients on a force at each voxel."""
+    stiffness = np.float32(STIFFNESS * level.shrink**2)
+    left, step = -residual, np.zeros_like(slopes)
+    forces, size = left.copy(), np.vdot(left, left)
+    for _ in range(level.rounds):
+        if size < NOTHING_LEFT:
+            break
+        field = slopes * _detail(forces, seen)[..., None]
+        for _ in range(2):  # one truncated Gaussian is no covariance, and the solver would stray
+            field = gaussian(field, FIELD_SIGMA_VOXELS / np.sqrt(2))
+        effect = _detail(dot(slopes, field), seen) + stiffness * forces
+        length = size / np.vdot(forces, effect)
+        field *= length
+        step += field
+        left -= length * effect
+        size, before = np.vdot(left, left), size
+        forces = left + size / before * forces
+    step /= np.maximum(np.sqrt(dot(step, step)) / LONGEST_STEP_VOXELS, 1)[..., None]
+    return step
