@@ -47,7 +47,7 @@ BY_ANATOMY = Scheme(
     | {"Lesions": WM},
     typical=("Ventricles", "Cortex", "White-Matter"),
 )
-VENTRICLES, CORTEX, WHITE_MATTER, LESIONS = map(
-    BY_ANATOMY.index, ("Ventricles", "Cortex", "White-Matter", "Lesions")
+VENTRICLES, CORTEX, WHITE_MATTER, OUTER_CSF, LESIONS = map(
+    BY_ANATOMY.index, ("Ventricles", "Cortex", "White-Matter", "Outer-CSF", "Lesions")
 )
 NUCLEI = [BY_ANATOMY.index(name) for name in DEEP]

@@ -14,6 +14,7 @@ from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, numbers_of
 
 _SPACES = ("CSF", "Lateral-Ventricle", "3rd-Ventricle", "4th-Ventricle")
 _WHITE_MATTER = ("Cerebral-White-Matter", "Cerebellum-White-Matter", "Brain-Stem")
+_IS_CEREBRAL = np.array([part == Part.CEREBRUM for part, _, _ in np.ndindex(ZONES)])
 
 
 class Structures(NamedTuple):
@@ -26,35 +27,39 @@ class Structures(NamedTuple):
     parcels_ml: np.ndarray
 
 
+class Sizes(NamedTuple):
+    """All that volumes are summed from, in ml."""
+
+    classes: np.ndarray
+    """(zones, K)"""
+    parcels: np.ndarray
+
+
+def sizes_of(
+    fractions: np.ndarray, zones: np.ndarray, parcels: np.ndarray, voxel_ml: float
+) -> Sizes:
+    """From each voxel's `fractions` `(n, K)`, and its zone and parcel in the atlas."""
+    of_parcels = np.bincount(parcels, fractions[:, CORTEX] * _IS_CEREBRAL[zones], len(PARCELS))
+    return Sizes(group_sums(fractions, zones, len(_IS_CEREBRAL)) * voxel_ml, of_parcels * voxel_ml)
+
+
 def find_structures(
-    classes: np.ndarray,
-    fractions: np.ndarray,
-    zones: np.ndarray,
-    parcels: np.ndarray,
-    voxel_ml: float,
+    classes: np.ndarray, zones: np.ndarray, parcels: np.ndarray, sizes: Sizes
 ) -> Structures:
-    """From each voxel's class, its `fractions` `(n, K)`, and its zone and parcel in the atlas."""
-    is_cerebral = np.array([part == Part.CEREBRUM for part, _, _ in np.ndindex(ZONES)])[zones]
-    parcel_sizes = np.bincount(parcels, fractions[:, CORTEX] * is_cerebral, len(PARCELS))
-    sizes = _structure_sizes(fractions, zones) | _lobe_sizes(parcel_sizes)
+    """From each voxel's class, and its zone and parcel in the atlas."""
+    by_number = np.bincount(_numbers().ravel(), sizes.classes.ravel())
+    volumes_ml = {label.name: float(by_number[label.value]) for label in STRUCTURE_LABELS}
     return Structures(
         labels=structure_labels(classes, zones),
-        parcels=(parcels + 1) * ((classes == CORTEX) & is_cerebral),
-        volumes_ml={name: size * voxel_ml for name, size in sizes.items()},
-        parcels_ml=parcel_sizes * voxel_ml,
+        parcels=(parcels + 1) * ((classes == CORTEX) & _IS_CEREBRAL[zones]),
+        volumes_ml=volumes_ml | _lobe_sizes(sizes.parcels),
+        parcels_ml=sizes.parcels,
     )
 
 
 def structure_labels(classes: np.ndarray, zones: np.ndarray) -> np.ndarray:
     """FreeSurfer's number for each voxel."""
     return _numbers()[zones, classes]
-
-
-def _structure_sizes(fractions: np.ndarray, zones: np.ndarray) -> dict[str, float]:
-    """In voxels, from each voxel's class `fractions` `(n, K)`."""
-    numbers = _numbers()
-    sizes = np.bincount(numbers.ravel(), group_sums(fractions, zones, len(numbers)).ravel())
-    return {label.name: float(sizes[label.value]) for label in STRUCTURE_LABELS}
 
 
 def _lobe_sizes(of_parcels: np.ndarray) -> dict[str, float]:

@@ -1,9 +1,12 @@
 """Every measure of a brain. A new one is a function of the fitted brain, and a line here."""
 
+from collections.abc import Callable, Iterator, Sequence
+
 from mrseg.brain.measures import clipping, lesion_load, motion, quality, volumes
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.measures import Measure
 
+Function = Callable[[FittedBrain], Iterator[Measure]]
 MEASURES = (
     volumes.tissue_volumes,
     volumes.structure_volumes,
@@ -14,7 +17,10 @@ MEASURES = (
     clipping.clipped_shares,
     motion.motion_and_blur,
 )
+SIZES = (volumes.tissue_volumes, volumes.structure_volumes, volumes.tissue_shares)
+"""Those that are taken again once a person's visits have been fitted together."""
 
 
-def measure(fitted: FittedBrain) -> list[Measure]:
-    return [found for function in MEASURES for found in function(fitted)]
+def measure(fitted: FittedBrain, functions: Sequence[Function] = ()) -> list[Measure]:
+    """By all the `MEASURES`, unless some `functions` are given."""
+    return [found for function in functions or MEASURES for found in function(fitted)]

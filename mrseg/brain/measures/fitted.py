@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.labelling.structures import Structures, find_structures
+from mrseg.brain.labelling.structures import Sizes, Structures, find_structures, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.scheme import LESIONS, Contrast
 from mrseg.structures import TISSUES, WM
@@ -38,9 +38,15 @@ class FittedBrain:
     tissues: Tissues
     atlas: "WarpedAtlas | None"
     further: Mapping[str, "FurtherContrast"]
+    sizes: Sizes | None = None
+    """From all the person's visits. They take the place of the fractions' own sums."""
 
     @cached_property
     def tissues_ml(self) -> dict[str, float]:
+        if self.sizes:
+            of_classes = self.sizes.classes.sum(axis=0)
+            of_tissues = np.bincount(self.tissues.scheme.tissue_of_class, of_classes)
+            return dict(zip(TISSUES, of_tissues.tolist(), strict=True))
         sizes = (float(tissue.sum(dtype=float)) for tissue in self.tissues.fractions.T)
         return {
             name: size * self.brain.intensity.voxel_ml
@@ -51,9 +57,13 @@ class FittedBrain:
     def structures(self) -> Structures | None:
         if self.atlas is None:
             return None
-        classes, fractions = self.tissues.fit.labels, self.tissues.class_fractions
-        voxel_ml = self.brain.intensity.voxel_ml
-        return find_structures(classes, fractions, self.atlas.zones, self.atlas.parcels, voxel_ml)
+        zones, parcels, voxel_ml = (
+            self.atlas.zones,
+            self.atlas.parcels,
+            self.brain.intensity.voxel_ml,
+        )
+        sizes = self.sizes or sizes_of(self.tissues.class_fractions, zones, parcels, voxel_ml)
+        return find_structures(self.tissues.fit.labels, zones, parcels, sizes)
 
     @cached_property
     def lesions(self) -> np.ndarray | None:
