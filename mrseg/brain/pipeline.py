@@ -1,16 +1,33 @@
 """The brain pipelines, from a scan to its result."""
 
+from typing import NamedTuple
+
 from mrseg.brain import stages
 from mrseg.brain.measures.catalogue import measure
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.outcome import outcome_of
+from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.route import choose_route
 from mrseg.brain.settings import BrainSettings
+from mrseg.measures import Measure
 from mrseg.method import Job, Outcome
 
 
+class Judged(NamedTuple):
+    fitted: FittedBrain
+    measures: list[Measure]
+    faults: list[Fault]
+
+
 def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
+    """The arguments are as for `fit_brain`."""
+    judged = fit_brain(job, settings, priors)
+    with job.clock.stage("measure"):
+        return outcome_of(*judged, job, priors)
+
+
+def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
     """Run the stages in order.
 
     Parameters
@@ -43,4 +60,4 @@ def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
         measures = measure(fitted)
         faults = stages.judge(settings, priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
-        return outcome_of(fitted, measures, faults, job, priors)
+    return Judged(fitted, measures, faults)
