@@ -1,0 +1,1 @@
+"""One person's visits together: a frame between them, and how each differs from their mean."""

@@ -1,0 +1,169 @@
+"""One set of structures for all visits, and its size in each.
+
+Every visit's own segmentation is carried to every visit, and the results are averaged. So a
+person's mean volume is that of the separate segmentations, and their change is that of the warps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from mrseg.brain.change.frame import Frame
+from mrseg.brain.change.nuclei import nuclei_ml
+from mrseg.brain.change.warps import Warps
+from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.labelling.structures import Sizes, sizes_of
+from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
+from mrseg.brain.scheme import BY_ANATOMY, LESIONS, NUCLEI, OUTER_CSF, WHITE_MATTER
+from mrseg.interpolation import interpolate, nearest
+from mrseg.registration.resample import blurred, coarsened, within_grid
+from mrseg.registration.transform import jacobians
+from mrseg.structures import CSF
+from mrseg.volume import Volume
+
+OUTER_ZONES = np.ravel_multi_index((Part.CEREBRUM, Space.OUTER, (0, 1)), ZONES)
+SHOWN_SIGMA_MM = 4
+
+
+class Shared(NamedTuple):
+    """One visit's part. Arrays have a row for each voxel of its mask."""
+
+    tissues: Tissues
+    sizes: Sizes
+    relative_size: np.ndarray
+    """The logarithm of the local volume over the person's mean, smoothed for a picture."""
+    replaced_ml: float
+    """Of brain, where the visits differ too much for any warp, and each keeps its own labels."""
+
+
+def share_structures(
+    scans: Sequence[Volume], visits: Sequence[FittedBrain], frame: Frame, warps: Warps
+) -> list[Shared]:
+    places = [_places(visit, warps, index) for index, visit in enumerate(visits)]
+    local_sizes = np.stack([jacobians(warp.displacements) for warp in warps.to_visits], axis=-1)
+    in_view = [
+        within_grid(scan, to.move(frame.grid))
+        for scan, to in zip(scans, frame.to_visits, strict=True)
+    ]
+    viewers = np.maximum(np.sum(in_view, axis=0, dtype=np.uint8), 1)
+    apart = [nearest(warps.replaced, at) for at in places]
+
+    carried, growths = [], []
+    for index, (visit, at) in enumerate(zip(visits, places, strict=True)):
+        weights = interpolate(local_sizes, at)
+        growths.append(weights[:, index] * np.linalg.det(frame.to_visits[index].matrix))
+        weights /= (growths[-1] * nearest(viewers, at))[:, None]
+        weights[apart[index]] = np.eye(len(visits))[index]
+        carried.append([_carried(visit, each) for each in weights.T])
+
+    mean_fractions = _mean_fractions(visits, warps)
+    tissues = [
+        _tissues(visit, interpolate(mean_fractions, at), own)
+        for visit, at, own in zip(visits, places, apart, strict=True)
+    ]
+    del mean_fractions
+    drifts = np.array([np.linalg.det(to_visit.matrix) for to_visit in frame.to_visits])
+    nuclei = nuclei_ml(visits, tissues, growths, apart, drifts)
+    return [
+        Shared(
+            tissues[index],
+            _sizes(visits, [each[index] for each in carried], nuclei[index], drifts, index),
+            _shown(visit.brain, tissues[index], growths[index] / drifts[index]),
+            float(
+                (apart[index] & (visit.tissues.labels != CSF)).sum()
+                * visit.brain.intensity.voxel_ml
+            ),
+        )
+        for index, visit in enumerate(visits)
+    ]
+
+
+def _shown(brain: Brain, tissues: Tissues, growth: np.ndarray) -> np.ndarray:
+    """Brain and CSF are each smoothed among themselves, as the one gains what the other loses."""
+    is_fluid = tissues.labels == CSF
+    layers = (growth * ~is_fluid, ~is_fluid, growth * is_fluid, is_fluid)
+    coarse = [coarsened(brain.intensity.with_data(brain.on_grid(each)), 2) for each in layers]
+    smooth = np.stack([blurred(each, SHOWN_SIGMA_MM).data for each in coarse], axis=-1)
+    to_coarse = np.linalg.inv(coarse[0].affine) @ brain.intensity.affine
+    sums = interpolate(smooth, apply_affine(to_coarse, np.argwhere(brain.mask))) + np.float32(1e-6)
+    return np.log(np.where(is_fluid, sums[:, 2] / sums[:, 3], sums[:, 0] / sums[:, 1]))
+
+
+def _places(visit: FittedBrain, warps: Warps, index: int) -> np.ndarray:
+    """Where each voxel of the visit's mask lies among the frame's voxels."""
+    points_mm = apply_affine(visit.brain.intensity.affine, np.argwhere(visit.brain.mask))
+    return warps.to_visits[index].sources_of(points_mm).astype(np.float32)
+
+
+def _carried(visit: FittedBrain, weights: np.ndarray) -> Sizes:
+    """The sizes of a visit's segmentation, if each voxel counts so many times."""
+    assert visit.atlas
+    fractions = visit.tissues.class_fractions * weights[:, None]
+    return sizes_of(
+        fractions, visit.atlas.zones, visit.atlas.parcels, visit.brain.intensity.voxel_ml
+    )
+
+
+def _sizes(
+    visits: Sequence[FittedBrain],
+    carried: Sequence[Sizes],
+    nuclei: np.ndarray,
+    drifts: np.ndarray,
+    index: int,
+) -> Sizes:
+    """The sum of what was `carried` to one visit, with its own lesions and the person's skull."""
+    classes, parcels = (np.sum(parts, axis=0) for parts in zip(*carried, strict=True))
+    visit = visits[index]
+    assert visit.atlas
+    lesions = np.bincount(
+        visit.atlas.zones, visit.tissues.class_fractions[:, LESIONS], len(classes)
+    )
+    lesions = lesions * visit.brain.intensity.voxel_ml
+    classes[:, WHITE_MATTER] += classes[:, LESIONS] - lesions
+    classes[:, LESIONS] = lesions
+    classes[:, NUCLEI] = 0
+    for zone, of_side in zip(OUTER_ZONES, nuclei, strict=True):
+        classes[zone, NUCLEI] = of_side
+
+    if visit.brain.source == "extracted":  # CSF fills what the brain has left of the skull
+        cavities_ml = [
+            sum(each.tissues_ml.values()) / drift
+            for each, drift in zip(visits, drifts, strict=True)
+            if each.brain.source == "extracted"
+        ]
+        classes[OUTER_ZONES[0], OUTER_CSF] += np.mean(cavities_ml) - classes.sum()
+    return Sizes(classes, parcels)
+
+
+def _mean_fractions(visits: Sequence[FittedBrain], warps: Warps) -> np.ndarray:
+    """`(*grid, K)` in the frame, up to a factor at each voxel. Lesions count as white matter."""
+    shape = warps.replaced.shape
+    total = np.zeros((*shape, len(BY_ANATOMY)), np.float32)
+    for visit, warp in zip(visits, warps.to_visits, strict=True):
+        own = np.zeros((*visit.brain.mask.shape, len(BY_ANATOMY)), np.float32)
+        own[visit.brain.mask] = visit.tissues.class_fractions
+        to_voxels = np.linalg.inv(visit.brain.intensity.affine) @ warp.target_affine
+        for x, plane in enumerate(total):
+            voxels = np.stack(np.broadcast_arrays(x, *np.indices(shape[1:])), axis=-1)
+            places = apply_affine(to_voxels, voxels + warp.displacements[x]).reshape(-1, 3)
+            plane += interpolate(own, places).reshape(plane.shape)
+    total[..., WHITE_MATTER] += total[..., LESIONS]
+    total[..., LESIONS] = 0
+    return total
+
+
+def _tissues(visit: FittedBrain, fractions: np.ndarray, apart: np.ndarray) -> Tissues:
+    """With the shared `fractions`, but for the visit's own lesions and what lies `apart`."""
+    own, totals = visit.tissues, fractions.sum(axis=1, keepdims=True)
+    kept = apart | (own.fit.labels == LESIONS) | (totals[:, 0] == 0)
+    if visit.lesions is not None:
+        kept |= visit.lesions
+    fractions /= np.maximum(totals, 1e-9)
+    labels = fractions.argmax(axis=1).astype(np.uint8)
+    labels[kept], fractions[kept] = own.fit.labels[kept], own.class_fractions[kept]
+    return replace(own, fit=replace(own.fit, labels=labels), class_fractions=fractions)
