@@ -20,6 +20,10 @@ from mrseg.volume import Volume
 CONTRASTS = ("flair", "t2")
 COMPANIONS = (*CONTRASTS, "lesions")
 """The further images that can come with a scan."""
+NOT_LONGITUDINAL = (
+    "--longitudinal needs the brain pipeline with its atlas, and no calibrated model of the "
+    "tissues."
+)
 
 
 class Stopwatch(dict[str, float]):
@@ -81,6 +85,8 @@ class Outcome:
     label_maps: dict[str, LabelMap] = field(default_factory=dict)
     contrasts: dict[str, np.ndarray] = field(default_factory=dict)
     """The job's further contrasts, aligned with its scan."""
+    relative_size: np.ndarray | None = None
+    """Of a visit: the logarithm of the brain's local volume over the person's mean."""
     implausible: bool = False
     """Whether the result must not be used. A warning says why."""
 
@@ -119,6 +125,14 @@ class Method(ABC):
 
     @abstractmethod
     def run(self, job: Job) -> Outcome: ...
+
+    def run_together(self, jobs: Sequence[Job]) -> list[Outcome | Exception]:
+        """The outcome of each of one person's visits, or what it raised."""
+        raise InputError(NOT_LONGITUDINAL)
+
+    def check_longitudinal(self, has_model: bool) -> None:
+        """Refuse, unless these settings can `run_together`."""
+        raise InputError(NOT_LONGITUDINAL)
 
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:  # noqa: B027
         """Refuse those of its `extras` that these settings cannot give."""

@@ -3,7 +3,7 @@
 The code that does the work is imported when it is needed, so that checking a request is quick.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -26,9 +26,16 @@ class BrainMethod(Method, BrainSettings):
     def run(self, job: Job) -> Outcome:
         from mrseg.brain.pipeline import segment_brain
 
-        if job.model is None or job.model.replaces_atlas:
-            return segment_brain(job, self, Priors(model=cast("Convention | None", job.model)))
-        return segment_brain(job, self, Priors(structure_model=cast("StructureModel", job.model)))
+        return segment_brain(job, self, _priors(job.model))
+
+    def run_together(self, jobs: Sequence[Job]) -> list[Outcome | Exception]:
+        from mrseg.brain.visits import segment_visits
+
+        return segment_visits(jobs, self, _priors(jobs[0].model)) if jobs else []
+
+    def check_longitudinal(self, has_model: bool) -> None:
+        if has_model or not self.labels_structures:
+            super().check_longitudinal(has_model)
 
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
         if {"aseg", "parcels", "mni"} & set(extras) and (has_model or not self.labels_structures):
@@ -71,3 +78,9 @@ class BrainMethod(Method, BrainSettings):
         from mrseg.brain.phantom import simulate_template
 
         return simulate_template()
+
+
+def _priors(model: TrainedModel | None) -> Priors:
+    if model is None or model.replaces_atlas:
+        return Priors(model=cast("Convention | None", model))
+    return Priors(structure_model=cast("StructureModel", model))

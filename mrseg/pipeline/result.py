@@ -57,6 +57,9 @@ class Segmentation:
         "flair" and "t2", if they were given: on the scan's grid, stripped and without bias.
     implausible : bool
         Whether the quality measures say that the result must not be used. A warning says why.
+    relative_size : Volume or None
+        Only within a longitudinal batch, whose report draws it: the logarithm of the brain's
+        local volume over the person's mean.
 
     Examples
     --------
@@ -85,6 +88,7 @@ class Segmentation:
     label_maps: dict[str, LabelMap] = field(default_factory=dict, repr=False)
     contrasts: dict[str, Volume] = field(default_factory=dict, repr=False)
     implausible: bool = False
+    relative_size: Volume | None = field(default=None, repr=False)
 
     @property
     def method(self) -> str:
@@ -186,7 +190,9 @@ def gallery_of(result: Segmentation) -> dict[str, Any]:
     from mrseg.report.gallery import labels_gallery, structures_gallery
 
     if anatomy := _anatomy(result):
-        gallery = structures_gallery(*anatomy)
+        gallery = structures_gallery(
+            *anatomy, result.relative_size and result.relative_size.upright()
+        )
     else:
         labels = result.labels.upright().data
         gallery = labels_gallery(result.scan.upright(), labels, result.legend)

@@ -14,7 +14,7 @@ from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import names_structures, parse_mapping
 from mrseg.io.masks import marked
 from mrseg.io.scanner import scanner_of
-from mrseg.method import CONTRASTS, GivenLesions, Job, Stopwatch
+from mrseg.method import CONTRASTS, GivenLesions, Job, Outcome, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.measures import with_measures
 from mrseg.pipeline.request import Request, make_request
@@ -120,6 +120,18 @@ def run(
         if not request.has_tissue_model:
             method.warm_up()
         outcome = method.run(job)
+    return finish(request, job, inputs, outcome, checksums)
+
+
+def finish(
+    request: Request,
+    job: Job,
+    inputs: Mapping[str, Volume],
+    outcome: Outcome,
+    checksums: Mapping[str, str] | None,
+) -> Segmentation:
+    """Turn an outcome back to its scan's axes, and score it. `inputs` are as from `prepare`."""
+    scan, method = inputs["image"], request.pipeline.method
     labels = scan.from_upright(outcome.labels)
 
     scores = whole_image_scores = None
@@ -162,6 +174,9 @@ def run(
         label_maps=label_maps,
         implausible=outcome.implausible,
         contrasts={kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()},
+        relative_size=None
+        if outcome.relative_size is None
+        else scan.from_upright(outcome.relative_size),
     )
 
 

@@ -1,0 +1,46 @@
+"""One person's visits' way through a pipeline."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from mrseg._runtime.threads import using_threads
+from mrseg.errors import about
+from mrseg.pipeline.request import Request
+from mrseg.pipeline.result import Segmentation
+from mrseg.pipeline.run import Companions, finish, prepare
+
+
+class Visit(NamedTuple):
+    """The arguments of `run` for one scan."""
+
+    image: Path
+    mask: Path | None
+    reference: Path | None
+    companions: Companions
+    checksums: Mapping[str, str]
+
+
+def run_visits(request: Request, visits: Sequence[Visit]) -> list[Segmentation | Exception]:
+    """The result of each visit, or what it raised. A visit that fails bears on no other."""
+    results: dict[int, Segmentation | Exception] = {}
+    prepared = {}
+    for index, (image, mask, reference, companions, _) in enumerate(visits):
+        try:
+            prepared[index] = prepare(request, image, mask, reference, companions)
+        except Exception as error:
+            results[index] = error
+
+    method = request.pipeline.method
+    with using_threads(request.threads):
+        method.warm_up()
+        outcomes = method.run_together([job for job, _ in prepared.values()])
+    for (index, (job, inputs)), outcome in zip(prepared.items(), outcomes, strict=True):
+        try:
+            if isinstance(outcome, Exception):
+                with about(inputs["image"].name):
+                    raise outcome
+            results[index] = finish(request, job, inputs, outcome, visits[index].checksums)
+        except Exception as error:
+            results[index] = error
+    return [results[index] for index in range(len(visits))]
