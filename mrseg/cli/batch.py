@@ -53,6 +53,9 @@ def command(
         list[str] | None,
         Option("--with", metavar="WHAT,...", help="Use each scan's flair, t2 or lesions too."),
     ] = None,
+    longitudinal: Annotated[
+        bool, Option("--longitudinal", help="Measure each person's visits together, for change.")
+    ] = False,
     jobs: options.Jobs = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -105,6 +108,7 @@ def command(
             threads=threads,
             scheduler=scheduler,
             one_file=one_file,
+            longitudinal=longitudinal,
             on_plan=display.show_plan,
             on_scan=display.show_scan,
             only_collect=level == "group",

@@ -309,12 +309,12 @@ def test_dask_gives_the_same_labels_although_a_worker_is_killed(
 
 
 def test_on_dask_a_scan_that_kills_its_worker_fails_no_other(monkeypatch):
-    def perform(task):
-        if task.scan.image == "deadly":
+    def perform(work):
+        if work[0].scan.image == "deadly":
             time.sleep(0.2)  # until the other is queued behind it
             os._exit(1)
         time.sleep(0.5)
-        return ""
+        return [""]
 
     monkeypatch.setattr(cluster, "perform", perform)
     tasks = [SimpleNamespace(scan=SimpleNamespace(image=name)) for name in ("deadly", "innocent")]
@@ -324,7 +324,7 @@ def test_on_dask_a_scan_that_kills_its_worker_fails_no_other(monkeypatch):
             n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         ) as local,
     ):
-        outcomes = cluster.run_on_cluster(tasks, local.scheduler_address)
+        outcomes = cluster.run_on_cluster([[task] for task in tasks], local.scheduler_address)
         errors = {task.scan.image: error for task, error in outcomes}
     assert errors == {"deadly": f"deadly: {cluster.DIED}", "innocent": ""}
 

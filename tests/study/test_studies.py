@@ -14,7 +14,7 @@ from support import rows, save
 import mrseg
 from mrseg.pipeline import run
 from mrseg.pipeline.request import make_request
-from mrseg.study.running import task
+from mrseg.study.running import task, work
 from mrseg.study.sources.reading import read_study
 from mrseg.study.table.reading import read_results
 
@@ -174,9 +174,9 @@ def test_each_input_is_read_once_for_its_checksum(monkeypatch, tmp_path):
     read, checksum = [], task.checksum
     for module in (task, run):
         monkeypatch.setattr(module, "checksum", lambda path: read.append(path) or checksum(path))
-    monkeypatch.setattr(task, "threadpool_limits", lambda *_, **__: None)
+    monkeypatch.setattr(work, "threadpool_limits", lambda *_, **__: None)
     request = make_request("multilevel")
-    assert task.perform(task.Task(scan, request, tmp_path / "out")) == ""
+    assert work.perform([task.Task(scan, request, tmp_path / "out")]) == [""]
     assert read == [scan.image]
 
 

@@ -20,6 +20,7 @@ from mrseg.study.running.local import run_locally
 from mrseg.study.running.plan import Plan, make_plan
 from mrseg.study.running.summary import BatchResult, summarize_batch
 from mrseg.study.running.task import Task
+from mrseg.study.running.work import Work
 from mrseg.study.sources import bids
 from mrseg.study.sources.further_images import parse_roles
 from mrseg.study.sources.reading import of_participants, own_pipeline, read_study
@@ -47,6 +48,7 @@ def batch(
     threads: int | None = None,
     scheduler: str | None = None,
     one_file: bool = False,
+    longitudinal: bool = False,
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """Segment a whole study, and write each scan's files, `results.csv` and `report.html`.
@@ -90,6 +92,9 @@ def batch(
         The address of a Dask scheduler, whose workers then take the place of local ones.
     one_file : bool, optional
         Also write `report-one-file.html`, which holds its pictures and can be sent alone.
+    longitudinal : bool, optional
+        Measure each person's visits together, which makes their change more precise. The columns
+        stay the same, and `method` ends in "+longitudinal".
     progress : callable, optional
         Called as `progress(done, total)` before the first scan and after each. `total` counts
         the scans that this call has to segment.
@@ -145,6 +150,7 @@ def batch(
         threads=threads,
         scheduler=scheduler,
         one_file=one_file,
+        longitudinal=longitudinal,
         on_plan=reporter.report_plan,
         on_scan=reporter.report_scan,
     )
@@ -170,6 +176,7 @@ def run_batch(
     threads: int | None,
     scheduler: str | None,
     one_file: bool,
+    longitudinal: bool,
     on_plan: Callable[[Plan], None],
     on_scan: Callable[[str], None],
     only_collect: bool = False,
@@ -184,6 +191,8 @@ def run_batch(
     request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
     roles = parse_roles(companions)
     request.pipeline.method.check_companions(roles, request.has_tissue_model)
+    if longitudinal:
+        request.pipeline.method.check_longitudinal(request.has_tissue_model)
     if jobs is not None:
         jobs = checked("the number of jobs", jobs, Count)
     check_writable_file(out / results.TABLE, [Path(source)])
@@ -193,7 +202,7 @@ def run_batch(
     if study.is_bids:
         bids.check_not_raw(out)
     folder = out.absolute()
-    plan = make_plan(study, chosen, request, folder)
+    plan = make_plan(study, chosen, request, folder, longitudinal)
     if not plan.tasks:
         raise InputError(
             f"{out}: it has no up-to-date result. Run the participant level, with the same options."
@@ -207,7 +216,7 @@ def run_batch(
         bids.describe_derivative(folder, request.pipeline.name)
 
     errors = dict(plan.missing)
-    with closing(_run_tasks(plan.to_do, request, jobs, scheduler)) as outcomes:
+    with closing(_run_tasks(plan.works, request, jobs, scheduler)) as outcomes:
         for task, error in outcomes:
             if error:
                 errors[task.scan.output] = error
@@ -239,25 +248,25 @@ class _Reporter:
 
 
 def _run_tasks(
-    tasks: list[Task], request: Request, jobs: int | None, scheduler: str | None
+    works: list[Work], request: Request, jobs: int | None, scheduler: str | None
 ) -> Generator[tuple[Task, str], None, None]:
     """Each task with its error, as they finish. Local workers share the cores among them."""
-    if not tasks:
+    if not works:
         return
     if scheduler:
-        yield from run_on_cluster(_with_threads(tasks, request, request.threads or 1), scheduler)
+        yield from run_on_cluster(_with_threads(works, request, request.threads or 1), scheduler)
         return
     cores = available_cores()
     if jobs is None:
         jobs = max(cores // (request.threads or 1), 1)
-    jobs = min(jobs, len(tasks))
+    jobs = min(jobs, len(works))
     if jobs > most_workers():
         jobs = most_workers()
         log_warnings([f"the limit on open files allows only {jobs} jobs. Raise it with ulimit -n."])
     threads = request.threads or max(cores // jobs, 1)
-    yield from run_locally(_with_threads(tasks, request, threads), jobs)
+    yield from run_locally(_with_threads(works, request, threads), jobs)
 
 
-def _with_threads(tasks: list[Task], request: Request, threads: int) -> list[Task]:
+def _with_threads(works: list[Work], request: Request, threads: int) -> list[Work]:
     request = replace(request, threads=threads)
-    return [replace(task, request=request) for task in tasks]
+    return [[replace(task, request=request) for task in work] for work in works]

@@ -1,11 +1,12 @@
 """Run tasks on a Dask cluster whose workers share our file system. This opens no port."""
 
 import logging
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from mrseg.errors import InputError
-from mrseg.study.running.task import Task, perform
+from mrseg.study.running.task import Task
+from mrseg.study.running.work import Work, perform
 
 if TYPE_CHECKING:
     from distributed import Future
@@ -14,7 +15,7 @@ CONNECT_SECONDS = 10
 DIED = "every worker that took it died, perhaps for lack of memory."
 
 
-def run_on_cluster(tasks: Sequence[Task], address: str) -> Generator[tuple[Task, str], None, None]:
+def run_on_cluster(works: Sequence[Work], address: str) -> Generator[tuple[Task, str], None, None]:
     """Each task with its error, as they finish. Dask gives a dead worker's task to another."""
     # Dask is an optional extra, so it is imported only when a scheduler is given.
     try:
@@ -31,22 +32,22 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Generator[tuple[Task,
     with client:
         if not client.nthreads():
             logging.getLogger("mrseg").info("Waiting for workers to join %s.", address)
-        futures = {client.submit(perform, task, pure=False): task for task in tasks}
+        futures = {client.submit(perform, work, pure=False): work for work in works}
         suspects = []
         for future in as_completed(futures, loop=client.loop):
-            task = futures.pop(future)
+            work = futures.pop(future)
             if isinstance(_failure(future), KilledWorker):
-                suspects.append(task)
+                suspects.append(work)
             else:
-                yield task, _reason(task, future)
+                yield from _errors(work, future)
 
         # Dask blames a worker's death on every task that it held. Alone, only the guilty fail.
-        for task in suspects:
+        for work in suspects:
             died = len(suspects) == 1
             if not died:
-                future = client.submit(perform, task, pure=False)
+                future = client.submit(perform, work, pure=False)
                 died = isinstance(_failure(future), KilledWorker)
-            yield task, f"{task.scan.image}: {DIED}" if died else _reason(task, future)
+            yield from _all_failed(work, DIED) if died else _errors(work, future)
 
 
 def _failure(future: "Future") -> Exception | None:
@@ -57,7 +58,11 @@ def _failure(future: "Future") -> Exception | None:
     return None
 
 
-def _reason(task: Task, future: "Future") -> str:
+def _errors(work: Work, future: "Future") -> Iterator[tuple[Task, str]]:
     if error := _failure(future):
-        return f"{task.scan.image}: the cluster failed it: {type(error).__name__}: {error}"
-    return future.result()
+        return _all_failed(work, f"the cluster failed it: {type(error).__name__}: {error}")
+    return zip(work, future.result(), strict=True)
+
+
+def _all_failed(work: Work, reason: str) -> Iterator[tuple[Task, str]]:
+    return ((task, f"{task.scan.image}: {reason}") for task in work)

@@ -1,14 +1,23 @@
 """Which scans of a batch are still to be segmented, and whether their files are safe to write."""
 
+import hashlib
 import os
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mrseg._runtime.output import protect_inputs
 from mrseg.errors import InputError
 from mrseg.pipeline.request import Request
 from mrseg.study.running.task import Task
+from mrseg.study.running.work import Work
 from mrseg.study.sources.scan import Scan, Study
+
+ONE_VISIT_EACH = (
+    "nobody has more than one scan, so --longitudinal changes nothing. A person's visits share a "
+    "subject and differ in session, or share a participant_id."
+)
 
 
 @dataclass(frozen=True)
@@ -18,12 +27,17 @@ class Plan:
     pipeline: str
     tasks: list[Task]
     """One for each row of the table: the chosen scans, and any other that is up to date."""
-    to_do: list[Task]
+    works: list[Work]
+    """What is to be done: each a scan, or in a longitudinal batch a person."""
     missing: dict[Path, str]
     """The error of each chosen scan that lacks a file, by the scan's output."""
     left_out: int
     """The number of scans that are neither chosen nor up to date."""
     warnings: list[str]
+
+    @property
+    def to_do(self) -> list[Task]:
+        return [task for work in self.works for task in work]
 
     @property
     def already_done(self) -> int:
@@ -39,22 +53,27 @@ class Plan:
         )
 
 
-def make_plan(study: Study, chosen: list[Scan], request: Request, folder: Path) -> Plan:
+def make_plan(
+    study: Study, chosen: list[Scan], request: Request, folder: Path, longitudinal: bool
+) -> Plan:
     chosen_outputs = {scan.output for scan in chosen}
-    tasks, to_do, missing = [], [], {}
-    for scan in study.scans:
-        task = Task(scan.with_absolute_paths(), request, folder)
-        if task.is_done():
-            tasks.append(task)
-        elif scan.output in chosen_outputs:
-            tasks.append(task)
-            absent = [path for path in scan.inputs.values() if not os.path.lexists(path)]
-            if scan.lacks:
-                missing[scan.output] = f"{scan.image}: {scan.lacks}"
-            elif absent:
-                missing[scan.output] = f"{absent[0]}: no such file."
-            else:
-                to_do.append(task)
+    lacking = {scan.output: error for scan in study.scans if (error := _lacks(scan))}
+    everything = [Task(scan.with_absolute_paths(), request, folder) for scan in study.scans]
+    groups = _by_person(everything, lacking) if longitudinal else [[task] for task in everything]
+
+    listed: dict[Path, Task] = {}
+    missing: dict[Path, str] = {}
+    works: list[Work] = []
+    for group in groups:
+        work = [task for task in group if task.scan.output not in lacking]
+        if any(task.scan.output in chosen_outputs for task in group):
+            listed |= {task.scan.output: task for task in group}
+            missing |= {t.scan.output: lacking[t.scan.output] for t in group if t not in work}
+            works += [] if all(task.is_done() for task in work) else [work]
+        else:
+            listed |= {task.scan.output: task for task in work if task.is_done()}
+    tasks = [listed[scan.output] for scan in study.scans if scan.output in listed]
+    to_do = [task for work in works for task in work]
 
     # One scan's labels must not overwrite another scan's input.
     protect_inputs(
@@ -67,7 +86,37 @@ def make_plan(study: Study, chosen: list[Scan], request: Request, folder: Path) 
         _check_own_extras(tasks)
     left_out = len(study.scans) - len(tasks)
     warnings = [*study.notices, *missing.values()]
-    return Plan(request.pipeline.name, tasks, to_do, missing, left_out, warnings)
+    if longitudinal and len(groups) == len(everything):
+        warnings.append(ONE_VISIT_EACH)
+    return Plan(request.pipeline.name, tasks, works, missing, left_out, warnings)
+
+
+def _lacks(scan: Scan) -> str:
+    """The error of a scan that lacks a file, or ""."""
+    if scan.lacks:
+        return f"{scan.image}: {scan.lacks}"
+    absent = [path for path in scan.inputs.values() if not os.path.lexists(path)]
+    return f"{absent[0]}: no such file." if absent else ""
+
+
+def _by_person(tasks: list[Task], lacking: Container[Path]) -> list[list[Task]]:
+    """Each task gets its person's key, so that a new or changed visit outdates all of theirs."""
+    people = defaultdict(list)
+    for task in tasks:
+        people[task.scan.person].append(task)
+    groups = []
+    for visits in people.values():
+        contents = sorted(_contents(task) for task in visits if task.scan.output not in lacking)
+        key = hashlib.sha256(" ".join(contents).encode()).hexdigest()
+        groups.append([replace(task, person_key=key) for task in visits])
+    return groups
+
+
+def _contents(task: Task) -> str:
+    try:
+        return str(sorted(task.checksums().items()))
+    except (OSError, InputError):  # its worker says why
+        return ""
 
 
 def _check_same_contrast(task: Task) -> None:

@@ -72,7 +72,8 @@ def summarize_batch(
             # The key in the address keeps a browser from showing an earlier run's pictures.
             key = sidecar["batch"]["key"][:_KEY_DIGITS]
             address = f"{task.slices.relative_to(task.results).as_posix()}?{key}"
-            entry = replace(entry, key=key, gallery=address)
+            is_visit = sidecar.get("longitudinal", {}).get("visits", 1) > 1
+            entry = replace(entry, key=key, gallery=address, person=scan.person if is_visit else "")
         entries.append(entry)
     if twins:
         warnings.append(f"{listed(twins, most=5)}.")

@@ -1,0 +1,104 @@
+"""What a worker does: segment one scan, or all of a person's visits, and save the results."""
+
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from threadpoolctl import threadpool_limits
+
+from mrseg._runtime.output import write_whole
+from mrseg.errors import InputError, about
+from mrseg.io.checks import check_file
+from mrseg.study.running.task import Task
+from mrseg.version import __version__
+
+if TYPE_CHECKING:
+    from mrseg.pipeline.result import Segmentation
+    from mrseg.pipeline.visits import Visit
+
+TRACEBACK = "traceback.txt"
+Work = Sequence[Task]
+"""The tasks that one worker does at once."""
+
+
+def perform(work: Work) -> list[str]:
+    """Segment and save. Returns why each task failed, or "" if it did not."""
+    if work[0].version != __version__:
+        return [f"the worker has mrseg {__version__}, and this run {work[0].version}."] * len(work)
+    # The limit is never lifted, because a Dask worker may run several tasks at once.
+    threadpool_limits(1, user_api="blas")
+    errors = [""] * len(work)
+
+    @contextmanager
+    def failing_alone(index: int) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            errors[index] = _reason(work[index], error)
+
+    visits, keys = {}, {}
+    for index, task in enumerate(work):
+        with failing_alone(index):
+            visit = _checked(task)
+            # The key is taken first, so that an input that changes meanwhile is segmented again.
+            keys[index], visits[index] = task.key(visit.checksums), visit
+    for index, result in zip(visits, _segment(work[0], list(visits.values())), strict=True):
+        with failing_alone(index):
+            if isinstance(result, Exception):
+                raise result
+            _save(work[index], result, keys[index])
+            work[index].file(TRACEBACK).unlink(missing_ok=True)
+    return errors
+
+
+def _checked(task: Task) -> "Visit":
+    from mrseg.pipeline.visits import Visit
+
+    scan = task.scan
+    for path in scan.inputs.values():
+        if not path.is_dir():
+            with about(path):
+                check_file(path)
+    return Visit(scan.image, scan.mask, scan.reference, scan.companions, task.checksums())
+
+
+def _segment(task: Task, visits: Sequence["Visit"]) -> Sequence["Segmentation | Exception"]:
+    from mrseg.pipeline.run import run
+    from mrseg.pipeline.visits import run_visits
+
+    try:
+        if task.person_key:
+            return run_visits(task.request, visits)
+        return [run(task.request, *visit) for visit in visits]
+    except Exception as error:
+        return [error] * len(visits)
+
+
+def _save(task: Task, result: "Segmentation", key: str) -> None:
+    from mrseg.pipeline.result import encode_files, gallery_of, write_files
+    from mrseg.report.gallery import encode, layout_of
+
+    gallery = gallery_of(result)
+    write_whole({task.slices: encode(gallery)})
+
+    folder, stem = task.results / task.scan.output.parent, task.scan.output.name
+    files = encode_files(result, stem)
+    sizes = {end: len(content) for end, content in files.items()}
+    record = {"key": key, "files": sizes, "slices": layout_of(gallery)}
+    write_files(result, folder, stem, files, batch=record)
+
+
+def _reason(task: Task, error: Exception) -> str:
+    """An unforeseen error also leaves its traceback in a file."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"{task.scan.image}: out of memory. Try fewer --jobs."
+    reason = f"{task.scan.image}: {type(error).__name__}: {error}"
+    try:
+        text = "".join(traceback.format_exception(error))
+        write_whole({task.file(TRACEBACK): text.encode(errors="replace")})
+    except InputError:
+        return reason
+    return f"{reason} (the traceback is in {task.file(TRACEBACK)})"
