@@ -1,5 +1,6 @@
 import locale
 import os
+import shutil
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from PIL import Image
+from playwright.sync_api import sync_playwright
 from skimage.data import camera
 from support import save
 
@@ -139,6 +141,22 @@ def mrseg_cli(monkeypatch, capfd, caplog, in_an_empty_folder):
         return Run(leaving.value.code or 0, out, err + "".join(caplog.messages))
 
     return run
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(offline=True)
+        faults = []
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda fault: faults.append(fault))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r))
+        yield page
+        browser.close()
+    assert not faults
 
 
 @pytest.fixture

@@ -31,15 +31,25 @@ CUTS_MM = (
 )
 PIXELS_PER_MM, LONGEST_PIXELS, JPEG_QUALITY = 1.25, 320, 85
 FIRST_SHARE, LAST_SHARE = 0.16, 0.8  # of the way through a scan that has no template
+SIZE_RANGE = (-0.32, 0.32)  # of the logarithm, so a grey level is a quarter of a percent
+FULLEST_CHANGE, CHANGE_COLOURS = 0.1, {"shrank": "#2080ff", "grew": "#ff5020"}
 _CALL = "receiveGallery("
 
 
 def structures_gallery(
-    scan: Volume, structures: np.ndarray, to_scan: np.ndarray, flair: Volume | None
+    scan: Volume,
+    structures: np.ndarray,
+    to_scan: np.ndarray,
+    flair: Volume | None,
+    relative_size: Volume | None = None,
 ) -> Gallery:
-    """In the template's frame, so that all heads are cut alike."""
+    """In the template's frame, so that all heads are cut alike.
+
+    A visit's `relative_size` is as in `Segmentation`. The page subtracts another visit's.
+    """
     drawer = outlines.Outlines(scan, structures, to_scan)
     on_flair = flair and outlines.Outlines(flair, structures, to_scan)
+    on_size = relative_size and outlines.Outlines(relative_size, structures, to_scan, SIZE_RANGE)
     planes = []
     for axis in (2, 1, 0):
         pictures = []
@@ -47,6 +57,8 @@ def structures_gallery(
             picture = _slice(*drawer.sample(axis, cut_mm, PIXELS_PER_MM))
             if on_flair:
                 picture["flair"] = _encoded(on_flair.sample(axis, cut_mm, PIXELS_PER_MM)[0], "jpeg")
+            if on_size:
+                picture["size"] = _encoded(on_size.sample(axis, cut_mm, PIXELS_PER_MM)[0], "jpeg")
             pictures.append(picture | {"caption": f"{'xyz'[axis]} = {cut_mm}"})
         planes.append(_plane(slices.PLANES[axis], pictures))
 
@@ -66,7 +78,20 @@ def structures_gallery(
         "mask": [mask],
         "lesions": [drawn[outlines.LESIONS]],
     }
-    return _gallery(planes, views)
+    if not on_size:
+        return _gallery(planes, views)
+    views["change"] = [
+        mask,
+        *(
+            _group(f"{word} by {FULLEST_CHANGE:.0%} or more", colour, [])
+            for word, colour in CHANGE_COLOURS.items()
+        ),
+    ]
+    change = {word: list(bytes.fromhex(colour[1:])) for word, colour in CHANGE_COLOURS.items()}
+    scale = {"step": np.ptp(SIZE_RANGE) / 255, "fullest": FULLEST_CHANGE}
+    return _gallery(planes, views) | {
+        "change": change | scale | {"hidden": [0, *numbers_of("CSF")]}
+    }
 
 
 def labels_gallery(scan: Volume, found: np.ndarray, legend: tuple[Label, ...]) -> Gallery:

@@ -69,7 +69,8 @@ class Methods(NamedTuple):
 
 def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     """What the paragraph depends on, beside the settings that a study's scans share."""
-    return "mask" in sidecar and _mask(sidecar), sidecar["method"], bool(sidecar["scores"])
+    mask = "mask" in sidecar and _mask(sidecar)
+    return mask, sidecar["method"], bool(sidecar["scores"]), _how_together(sidecar)
 
 
 def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
@@ -83,6 +84,7 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
     ]
     if "voxels" in settings:
         sentences += [_masks(sidecars), *_brain(first), *_companions(first), *_volumes(sidecars)]
+        sentences += _longitudinal(sidecars)
     elif "threshold" in settings:
         sentences.append(_thresholds(settings))
     sentences.append(first["note"])
@@ -151,6 +153,27 @@ def _volumes(sidecars: Sequence[Sidecar]) -> list[str]:
     if len({bool(sidecar.get("structures_ml")) for sidecar in sidecars}) > 1:
         sentences.append("Where the atlas could not be placed, intensity alone gave the tissues.")
     return sentences
+
+
+def _longitudinal(sidecars: Sequence[Sidecar]) -> list[str]:
+    kinds = set(map(_how_together, sidecars))
+    sentences = []
+    if kinds & {"by skull", "by brain"}:
+        sentences.append(
+            "Each person's visits were registered non-linearly to their mean. Volumes were those "
+            "of all visits' segmentations, carried to each visit by the Jacobians and averaged."
+        )
+    if "by skull" in kinds:
+        sentences.append("Differences in scale between visits were removed by aligning the skull.")
+    if sentences and "alone" in kinds:
+        sentences.append("People with one visit kept that visit's own segmentation.")
+    return sentences
+
+
+def _how_together(sidecar: Sidecar) -> str:
+    if not (entry := sidecar.get("longitudinal")):
+        return ""
+    return "alone" if entry["visits"] == 1 else "by skull" if entry["skull_scale"] else "by brain"
 
 
 def _companions(sidecar: Sidecar) -> list[str]:

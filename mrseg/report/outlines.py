@@ -41,19 +41,25 @@ OPACITY = {"Cerebral-Cortex": 0.65, "Cerebral-White-Matter": 0.7}  # these are t
 
 
 class Outlines:
-    """Draws slices of one scan. `to_scan` `(4, 4)` takes the template's mm to the scan's."""
+    """Draws slices of one scan. `to_scan` `(4, 4)` takes the template's mm to the scan's.
+
+    A `window` gives the values of black and white, which are otherwise taken from the scan.
+    """
 
     def __init__(
-        self, scan: Volume, structures: np.ndarray, to_scan: np.ndarray, only_lesions: bool = False
+        self,
+        scan: Volume,
+        structures: np.ndarray,
+        to_scan: np.ndarray,
+        window: tuple[float, float] | None = None,
+        only_lesions: bool = False,
     ) -> None:
         margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
         sides = zip(bounding_box(structures > 0), margins, strict=True)
         box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
         scan, structures = scan.cropped(box), structures[box]
-        some = np.nan_to_num(scan.data[::3, ::3, ::3], posinf=0, neginf=0)
-        self._black = np.float32(np.percentile(some, 0.5))
-        white = np.percentile(some[structures[::3, ::3, ::3] > 0], 99.5)
-        self._range = np.float32(HEADROOM * (white - self._black) or 1)
+        black, white = window or _window(scan.data, structures)
+        self._black, self._range = np.float32(black), np.float32(white - black or 1)
         self._ranks = _ranks(only_lesions)
         # A black border shows where the field of view ends.
         self._structures = _bordered(structures, np.uint8(0))
@@ -86,6 +92,13 @@ class Outlines:
         shades = np.nan_to_num((values - self._black) / self._range, posinf=0)
         structures = commonest(self._structures, voxels).reshape(shape)
         return (255 * np.clip(shades, 0, 1)).astype(np.uint8), structures
+
+
+def _window(values: np.ndarray, structures: np.ndarray) -> tuple[float, float]:
+    some = np.nan_to_num(values[::3, ::3, ::3], posinf=0, neginf=0)
+    black = float(np.percentile(some, 0.5))
+    bright = float(np.percentile(some[structures[::3, ::3, ::3] > 0], 99.5))
+    return black, black + HEADROOM * (bright - black)
 
 
 def _bordered(data: np.ndarray, border: np.generic) -> np.ndarray:

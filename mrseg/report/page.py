@@ -1,6 +1,6 @@
 """`report.html`. It holds the study as data, and its scripts show a page of the table at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +28,8 @@ class Entry:
     gallery: str | Mapping[str, Any] | None = None
     """Its slices, or the address of their file."""
     rating: Mapping[str, Any] = field(default_factory=dict)
+    person: str = ""
+    """Whose visit it is, if it was measured together with others."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def report_page(report: Report) -> bytes:
     for index, entry in enumerate(entries):
         outlying = {each: int(side[index]) for each, side in sides.items() if side[index]}
         cells = [each.shown(values[index]) for each, values in columns.items()]
-        scans.append(_scan(entry, outlying, for_size) | {"cells": cells})
+        scans.append(_scan(entry, outlying, for_size) | {"cells": cells} | _visit(entry, columns))
     measures = [
         {"name": each.name, "heading": each.heading, "meaning": each.meaning} for each in columns
     ]
@@ -77,6 +79,15 @@ def report_page(report: Report) -> bytes:
 
 def _value(entry: Entry, measure: Measure) -> float | None:
     return entry.row[measure.name].value if measure.name in entry.row else None
+
+
+def _visit(entry: Entry, measures: Iterable[Measure]) -> dict[str, Any]:
+    """A change is lost in the rounding of the table's cells."""
+    if not entry.person:
+        return {}
+    values = {each.name: _value(entry, each) for each in measures if each.quantity == "volume"}
+    volumes = {name: round(ml, 4) for name, ml in values.items() if ml is not None}
+    return {"person": entry.person, "volumes": volumes}
 
 
 def _scan(entry: Entry, outlying: Mapping[Measure, int], for_size: str) -> dict[str, Any]:

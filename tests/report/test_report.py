@@ -5,29 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
-from support import rows, save
+from support import open_report, rows, save
 
 from mrseg.quantities import of_column
 from mrseg.report.page import Entry, Report, report_page
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
-
-
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs chromium on the PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page(offline=True)
-        faults = []
-        for event in ("pageerror", "dialog"):
-            page.on(event, lambda fault: faults.append(fault))
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r))
-        yield page
-        browser.close()
-    assert not faults
 
 
 @pytest.fixture
@@ -42,11 +25,6 @@ def study(mrseg_cli, pictures):
     return run
 
 
-def visit(page, path="results/report.html"):
-    page.goto(Path(path).absolute().as_uri())
-    page.wait_for_selector("#viewer[data-shown]")
-
-
 def column(page, place):
     return page.locator(f"tbody td:nth-child({place})").all_text_contents()
 
@@ -55,7 +33,7 @@ def test_the_viewer_shows_each_view_at_any_slice_and_zoom(mrseg_cli, brain, page
     slab = save(Path("slab.nii"), brain.scan[..., 40:50], brain.affine)
     Path("study.csv").write_text(f"subject,image\nwhole,{brain.path}\nslab,{slab}")
     assert "slab: the atlas cannot be used" in mrseg_cli("batch", "study.csv").out
-    visit(page)
+    open_report(page)
     assert "fell back" in page.inner_text("#remark") and page.locator("#views button").count() == 2
     page.keyboard.press("ArrowDown")
     page.wait_for_selector("#viewer[data-shown=whole]")
@@ -73,13 +51,13 @@ def test_the_viewer_shows_each_view_at_any_slice_and_zoom(mrseg_cli, brain, page
 
 
 def test_ratings_survive_a_reload_and_a_rerun_and_travel_as_a_table(study, page):
-    visit(page)
+    open_report(page)
     assert column(page, 1) == [HOSTILE, "s2", "s6", "s10", "s14", "s18", "s22"]
     assert "no such file" in page.inner_text("#remark")
     page.keyboard.type('rac=1, "a ré\nd')
     assert page.inner_text("#name") == "s10"
     study("--seed=1")
-    visit(page)
+    open_report(page)
     verdicts = ["reject", "accept", "doubt", "", "", "", ""]
     assert column(page, 3) == verdicts
     page.keyboard.press("ArrowDown")
@@ -91,7 +69,7 @@ def test_ratings_survive_a_reload_and_a_rerun_and_travel_as_a_table(study, page)
 
     study("--seed=1")
     page.evaluate("localStorage.clear()")
-    visit(page)
+    open_report(page)
     assert column(page, 3) == verdicts
     page.fill("#search", '=1, "A RÉ')
     assert column(page, 1) == ["s6"]
@@ -106,7 +84,7 @@ def test_a_page_without_its_pictures_says_so_and_the_one_file_report_needs_none(
     study("--one-file")
     shutil.rmtree("results/report_files")
     for name, planes in (("report.html", 0), ("report-one-file.html", 1)):
-        visit(page, f"results/{name}")
+        open_report(page, f"results/{name}")
         page.click("td:text-is('s2')")
         page.wait_for_selector("#viewer[data-shown=s2]")
         assert page.locator(".plane").count() == planes
@@ -162,7 +140,7 @@ def test_outliers_allow_for_head_size_and_a_large_table_is_paged(count, page, tm
     path.write_bytes(
         report_page(Report(entries, [*map(of_column, names)], ages, provenance, [], "study"))
     )
-    visit(page, path)
+    open_report(page, path)
     assert column(page, 2).count("outlier") == 1 and len(column(page, 1)) == min(count, 100)
     assert page.inner_text("#remark") == "GM is low for its head size."
 

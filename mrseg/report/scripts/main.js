@@ -8,6 +8,7 @@ function choose(scan) {
   showRating();
   markRow(scan);
   markDots(scan);
+  showVisits(scan);
   showGallery(scan).then(() => neighbour(1) && galleryOf(neighbour(1)));
 }
 
@@ -36,13 +37,14 @@ const KEYS = {
   u: () => rate(""),
   c: () => byId("comment").focus(),
   "/": () => byId("search").focus(),
+  v: flipVisit,
   o: () => byId("overlay").click(),
   f: () => byId("fill").click(),
   "+": () => zoomBy(ZOOM_STEP),
   "=": () => zoomBy(ZOOM_STEP),
   "-": () => zoomBy(1 / ZOOM_STEP),
   0: () => zoomBy(0),
-  ...Object.fromEntries([1, 2, 3, 4].map((digit) => [digit, () => chooseView(digit - 1)])),
+  ...Object.fromEntries([1, 2, 3, 4, 5].map((digit) => [digit, () => chooseView(digit - 1)])),
 };
 
 document.onkeydown = (event) => {

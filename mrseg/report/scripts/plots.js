@@ -25,7 +25,7 @@ function scaleOf(values, from, to) {
   return { low, high, at: (value) => from + (to - from) * share(value) };
 }
 
-function drawPlot(canvas, title, values, axis, grouping) {
+function drawPlot(canvas, title, values, axis, grouping, leastRange = []) {
   const { context, width, height } = sharpContext(canvas);
   const bottom = height - FRAME.bottom;
   const shown = scans.filter(({ index }) => values[index] !== null && axis.values[index] !== null);
@@ -37,7 +37,7 @@ function drawPlot(canvas, title, values, axis, grouping) {
 
   const across = axis.levels.length ? [-0.4, axis.levels.length - 0.6] : shown.map(({ index }) => axis.values[index]);
   const x = scaleOf(across, FRAME.left, width - FRAME.right);
-  const y = scaleOf(shown.map(({ index }) => values[index]), bottom, FRAME.top);
+  const y = scaleOf([...shown.map(({ index }) => values[index]), ...leastRange], bottom, FRAME.top);
   for (const value of [y.low, y.high]) write(short(value), FRAME.left - 4, y.at(value) + 4, "right");
   const ticks = axis.levels.length ? axis.levels.entries() : [x.low, x.high].map((value) => [value, short(value)]);
   for (const [value, text] of ticks) write(text, x.at(value), bottom + 14, "center");
@@ -45,7 +45,7 @@ function drawPlot(canvas, title, values, axis, grouping) {
 
   return shown.map((scan) => {
     // Multiples of the golden ratio spread a group's dots evenly.
-    const jitter = axis.levels.length ? 0.6 * (((scan.index * 0.618) % 1) - 0.5) : 0;
+    const jitter = axis.levels.length && !axis.exact ? 0.6 * (((scan.index * 0.618) % 1) - 0.5) : 0;
     const dot = { scan, x: x.at(axis.values[scan.index] + jitter), y: y.at(values[scan.index]) };
     const radius = shown.length > 300 ? 1.5 : 3.5;
     context.fillStyle = `${grouping ? COLOURS[grouping.values[scan.index]] ?? "#aaaaaa" : COLOURS[0]}aa`;

@@ -26,14 +26,20 @@ async function picture(address) {
   return image;
 }
 
-async function decodeSlice(slice) {
-  const [grey, labels, flair] = await Promise.all([slice.grey, slice.labels, slice.flair].map((a) => a && picture(a)));
-  const { width, height } = labels;
+function numbersIn(image) {
+  const { width, height } = image;
   const context = element("canvas", { width, height }).getContext("2d", { willReadFrequently: true });
-  context.drawImage(labels, 0, 0);
+  context.drawImage(image, 0, 0);
   const colours = context.getImageData(0, 0, width, height).data;
-  const numbers = new Uint8Array(width * height).map((_, pixel) => colours[4 * pixel]);
-  return { grey, flair, numbers, width, height, caption: slice.caption ?? "", paths: {} };
+  return new Uint8Array(width * height).map((_, pixel) => colours[4 * pixel]);
+}
+
+async function decodeSlice(slice) {
+  const addresses = [slice.grey, slice.labels, slice.flair, slice.size];
+  const [grey, labels, flair, size] = await Promise.all(addresses.map((address) => address && picture(address)));
+  const { width, height } = labels;
+  const decoded = { grey, flair, numbers: numbersIn(labels), sizes: size && numbersIn(size) };
+  return { ...decoded, width, height, caption: slice.caption ?? "", paths: {} };
 }
 
 async function decodeGallery(source) {
@@ -90,6 +96,7 @@ function paint(canvas, slice, zoom = 1, shift = [0, 0], opacity = 0.85) {
   context.translate(-slice.width / 2, -slice.height / 2);
   context.drawImage((name === "lesions" && slice.flair) || slice.grey, 0, 0);
   if (byId("overlay").checked) {
+    if (name === "change" && slice.change) context.drawImage(slice.change, 0, 0);
     context.lineWidth = 1 / scale;
     slice.paths[name] ??= trace(slice, groups);
     slice.paths[name].forEach(({ edge, area }, index) => {
@@ -193,6 +200,7 @@ function whyNoPictures(scan) {
 
 async function showGallery(scan) {
   const gallery = scan && (await galleryOf(scan));
+  await addChange(scan, gallery);
   if (scan !== chosen) return;
   viewer.gallery = gallery;
   byId("missing").hidden = Boolean(gallery);
