@@ -6,11 +6,13 @@ person's mean volume is that of the separate segmentations, and their change is 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.frame import Frame
 from mrseg.brain.change.nuclei import nuclei_ml
 from mrseg.brain.change.warps import Warps
@@ -44,8 +46,10 @@ class Shared(NamedTuple):
 def share_structures(
     scans: Sequence[Volume], visits: Sequence[FittedBrain], frame: Frame, warps: Warps
 ) -> list[Shared]:
-    places = [_places(visit, warps, index) for index, visit in enumerate(visits)]
-    local_sizes = np.stack([jacobians(warp.displacements) for warp in warps.to_visits], axis=-1)
+    indices = range(len(visits))
+    places = in_threads(lambda index: _places(visits[index], warps, index), indices)
+    fields = (warp.displacements for warp in warps.to_visits)
+    local_sizes = np.stack(in_threads(jacobians, fields), axis=-1)
     in_view = [
         within_grid(scan, to.move(frame.grid))
         for scan, to in zip(scans, frame.to_visits, strict=True)
@@ -59,7 +63,7 @@ def share_structures(
         growths.append(weights[:, index] * np.linalg.det(frame.to_visits[index].matrix))
         weights /= (growths[-1] * nearest(viewers, at))[:, None]
         weights[apart[index]] = np.eye(len(visits))[index]
-        carried.append([_carried(visit, each) for each in weights.T])
+        carried.append(in_threads(partial(_carried, visit), weights.T))
 
     mean_fractions = _mean_fractions(visits, warps)
     tissues = [
@@ -69,18 +73,18 @@ def share_structures(
     del mean_fractions
     drifts = np.array([np.linalg.det(to_visit.matrix) for to_visit in frame.to_visits])
     nuclei = nuclei_ml(visits, tissues, growths, apart, drifts)
-    return [
-        Shared(
+
+    def share_of(index: int) -> Shared:
+        visit = visits[index]
+        replaced = apart[index] & (visit.tissues.labels != CSF)
+        return Shared(
             tissues[index],
             _sizes(visits, [each[index] for each in carried], nuclei[index], drifts, index),
             _shown(visit.brain, tissues[index], growths[index] / drifts[index]),
-            float(
-                (apart[index] & (visit.tissues.labels != CSF)).sum()
-                * visit.brain.intensity.voxel_ml
-            ),
+            float(replaced.sum() * visit.brain.intensity.voxel_ml),
         )
-        for index, visit in enumerate(visits)
-    ]
+
+    return in_threads(share_of, indices)
 
 
 def _shown(brain: Brain, tissues: Tissues, growth: np.ndarray) -> np.ndarray:
@@ -148,13 +152,19 @@ def _mean_fractions(visits: Sequence[FittedBrain], warps: Warps) -> np.ndarray:
         own = np.zeros((*visit.brain.mask.shape, len(BY_ANATOMY)), np.float32)
         own[visit.brain.mask] = visit.tissues.class_fractions
         to_voxels = np.linalg.inv(visit.brain.intensity.affine) @ warp.target_affine
-        for x, plane in enumerate(total):
-            voxels = np.stack(np.broadcast_arrays(x, *np.indices(shape[1:])), axis=-1)
-            places = apply_affine(to_voxels, voxels + warp.displacements[x]).reshape(-1, 3)
-            plane += interpolate(own, places).reshape(plane.shape)
+        in_threads(partial(_add_plane, total, own, warp.displacements, to_voxels), range(shape[0]))
     total[..., WHITE_MATTER] += total[..., LESIONS]
     total[..., LESIONS] = 0
     return total
+
+
+def _add_plane(
+    total: np.ndarray, own: np.ndarray, displacements: np.ndarray, to_voxels: np.ndarray, x: int
+) -> None:
+    """A plane at a time, as all at once would double the memory."""
+    voxels = np.stack(np.broadcast_arrays(x, *np.indices(total.shape[1:3])), axis=-1)
+    places = apply_affine(to_voxels, voxels + displacements[x]).reshape(-1, 3)
+    total[x] += interpolate(own, places).reshape(total.shape[1:])
 
 
 def _tissues(visit: FittedBrain, fractions: np.ndarray, apart: np.ndarray) -> Tissues:
