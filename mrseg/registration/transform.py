@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
+from mrseg._runtime.kernels import kernel
+from mrseg._runtime.threads import in_slabs
 from mrseg.interpolation import displaced, interpolate, regridded
 from mrseg.volume import Volume
 
@@ -134,7 +136,28 @@ class Deformation(Transform):
 
 def jacobians(displacements: np.ndarray) -> np.ndarray:
     """The factor by which `displacements` `(*grid, 3)` enlarge each voxel."""
-    x, y, z = np.moveaxis(displacements, -1, 0)
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.gradient(x), np.gradient(y), np.gradient(z)
-    xx, yy, zz = xx + 1, yy + 1, zz + 1
-    return xx * (yy * zz - yz * zy) - xy * (yx * zz - yz * zx) + xz * (yx * zy - yy * zx)
+    factors = np.empty(displacements.shape[:3], np.float32)
+    in_slabs(_determinants, len(factors), np.ascontiguousarray(displacements, np.float32), factors)
+    return factors
+
+
+@kernel
+def _determinants(start: int, stop: int, field: np.ndarray, factors: np.ndarray) -> None:
+    """The differences are central, and one-sided at the grid's edges."""
+    m = np.empty((3, 3), np.float32)
+    for i in range(start, stop):
+        i0, i1 = max(i - 1, 0), min(i + 1, field.shape[0] - 1)
+        for j in range(field.shape[1]):
+            j0, j1 = max(j - 1, 0), min(j + 1, field.shape[1] - 1)
+            for k in range(field.shape[2]):
+                k0, k1 = max(k - 1, 0), min(k + 1, field.shape[2] - 1)
+                for axis in range(3):
+                    m[axis, 0] = (field[i1, j, k, axis] - field[i0, j, k, axis]) / (i1 - i0)
+                    m[axis, 1] = (field[i, j1, k, axis] - field[i, j0, k, axis]) / (j1 - j0)
+                    m[axis, 2] = (field[i, j, k1, axis] - field[i, j, k0, axis]) / (k1 - k0)
+                    m[axis, axis] += 1
+                factors[i, j, k] = (
+                    m[0, 0] * (m[1, 1] * m[2, 2] - m[1, 2] * m[2, 1])
+                    - m[0, 1] * (m[1, 0] * m[2, 2] - m[1, 2] * m[2, 0])
+                    + m[0, 2] * (m[1, 0] * m[2, 1] - m[1, 1] * m[2, 0])
+                )
