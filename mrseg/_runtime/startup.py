@@ -1,6 +1,10 @@
-"""Keep an import that few runs need out of the start of mrseg's own processes."""
+"""Settings for the processes that mrseg owns. A user's own script is left as it is."""
 
+import ctypes
+import platform
 import sys
+
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 class _PydicomHiddenFromNibabel:
@@ -17,6 +21,12 @@ def defer_pydicom() -> None:
     """Have pydicom imported only when a DICOM file is read.
 
     nibabel imports it at once, which takes a tenth of a second, to parse a NIfTI extension that
-    mrseg does not use. A user's script may use it, so this is only for processes that mrseg owns.
+    mrseg does not use.
     """
     sys.meta_path.insert(0, _PydicomHiddenFromNibabel())
+
+
+def share_one_heap() -> None:
+    """glibc gives each thread a heap, where what the networks have freed would lie unused."""
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
