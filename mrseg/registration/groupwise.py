@@ -80,7 +80,7 @@ def _improve(
     if len(fields) == 2:  # two images differ from their mean alike
         steps = (step := step_for(residuals[0])), -step
     for field, step in zip(fields, steps, strict=True):
-        field[:] = step + displaced(field, step)
+        np.add(step, displaced(field, step), out=field)
     fields -= fields.mean(axis=0)
 
 
@@ -116,6 +116,7 @@ def _smooth_step(
         length = size / np.vdot(forces, effect)
         field *= length
         step += field
+        del field
         left -= length * effect
         size, before = np.vdot(left, left), size
         forces = left + size / before * forces

@@ -5,7 +5,6 @@ person's mean volume is that of the separate segmentations, and their change is 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from nibabel.affines import apply_affine
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.frame import Frame
+from mrseg.brain.change.labels import shared_tissues
 from mrseg.brain.change.nuclei import nuclei_ml
 from mrseg.brain.change.warps import Warps
 from mrseg.brain.extraction.brain import Brain
@@ -21,7 +21,7 @@ from mrseg.brain.labelling.structures import Sizes, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
-from mrseg.brain.scheme import BY_ANATOMY, LESIONS, NUCLEI, OUTER_CSF, WHITE_MATTER
+from mrseg.brain.scheme import LESIONS, NUCLEI, OUTER_CSF, WHITE_MATTER
 from mrseg.interpolation import interpolate, nearest
 from mrseg.registration.resample import blurred, coarsened, within_grid
 from mrseg.registration.transform import jacobians
@@ -48,8 +48,7 @@ def share_structures(
 ) -> list[Shared]:
     indices = range(len(visits))
     places = in_threads(lambda index: _places(visits[index], warps, index), indices)
-    fields = (warp.displacements for warp in warps.to_visits)
-    local_sizes = np.stack(in_threads(jacobians, fields), axis=-1)
+    local_sizes = np.stack([jacobians(warp.displacements) for warp in warps.to_visits], axis=-1)
     in_view = [
         within_grid(scan, to.move(frame.grid))
         for scan, to in zip(scans, frame.to_visits, strict=True)
@@ -65,12 +64,9 @@ def share_structures(
         weights[apart[index]] = np.eye(len(visits))[index]
         carried.append(in_threads(partial(_carried, visit), weights.T))
 
-    mean_fractions = _mean_fractions(visits, warps)
-    tissues = [
-        _tissues(visit, interpolate(mean_fractions, at), own)
-        for visit, at, own in zip(visits, places, apart, strict=True)
-    ]
-    del mean_fractions
+    del local_sizes, weights, in_view
+    tissues = shared_tissues(visits, warps, places, apart)
+    del places
     drifts = np.array([np.linalg.det(to_visit.matrix) for to_visit in frame.to_visits])
     nuclei = nuclei_ml(visits, tissues, growths, apart, drifts)
 
@@ -84,7 +80,7 @@ def share_structures(
             float(replaced.sum() * visit.brain.intensity.voxel_ml),
         )
 
-    return in_threads(share_of, indices)
+    return [share_of(index) for index in indices]
 
 
 def _shown(brain: Brain, tissues: Tissues, growth: np.ndarray) -> np.ndarray:
@@ -142,38 +138,3 @@ def _sizes(
         ]
         classes[OUTER_ZONES[0], OUTER_CSF] += np.mean(cavities_ml) - classes.sum()
     return Sizes(classes, parcels)
-
-
-def _mean_fractions(visits: Sequence[FittedBrain], warps: Warps) -> np.ndarray:
-    """`(*grid, K)` in the frame, up to a factor at each voxel. Lesions count as white matter."""
-    shape = warps.replaced.shape
-    total = np.zeros((*shape, len(BY_ANATOMY)), np.float32)
-    for visit, warp in zip(visits, warps.to_visits, strict=True):
-        own = np.zeros((*visit.brain.mask.shape, len(BY_ANATOMY)), np.float32)
-        own[visit.brain.mask] = visit.tissues.class_fractions
-        to_voxels = np.linalg.inv(visit.brain.intensity.affine) @ warp.target_affine
-        in_threads(partial(_add_plane, total, own, warp.displacements, to_voxels), range(shape[0]))
-    total[..., WHITE_MATTER] += total[..., LESIONS]
-    total[..., LESIONS] = 0
-    return total
-
-
-def _add_plane(
-    total: np.ndarray, own: np.ndarray, displacements: np.ndarray, to_voxels: np.ndarray, x: int
-) -> None:
-    """A plane at a time, as all at once would double the memory."""
-    voxels = np.stack(np.broadcast_arrays(x, *np.indices(total.shape[1:3])), axis=-1)
-    places = apply_affine(to_voxels, voxels + displacements[x]).reshape(-1, 3)
-    total[x] += interpolate(own, places).reshape(total.shape[1:])
-
-
-def _tissues(visit: FittedBrain, fractions: np.ndarray, apart: np.ndarray) -> Tissues:
-    """With the shared `fractions`, but for the visit's own lesions and what lies `apart`."""
-    own, totals = visit.tissues, fractions.sum(axis=1, keepdims=True)
-    kept = apart | (own.fit.labels == LESIONS) | (totals[:, 0] == 0)
-    if visit.lesions is not None:
-        kept |= visit.lesions
-    fractions /= np.maximum(totals, 1e-9)
-    labels = fractions.argmax(axis=1).astype(np.uint8)
-    labels[kept], fractions[kept] = own.fit.labels[kept], own.class_fractions[kept]
-    return replace(own, fit=replace(own.fit, labels=labels), class_fractions=fractions)
