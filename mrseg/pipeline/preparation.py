@@ -17,6 +17,7 @@ from mrseg.brain.space.template import CLINICAL_BRIGHTNESS
 from mrseg.errors import InputError
 from mrseg.pipeline.result import encode_files
 from mrseg.pipeline.run import segment
+from mrseg.registration.groupwise import Level, deform_to_mean
 from mrseg.volume import Volume
 
 
@@ -76,12 +77,10 @@ def _simulated() -> tuple[Volume, Volume]:
 
 
 def _load_atlas() -> None:
-
     Priors().prepare_atlas()
 
 
 def _segment_with_atlas() -> None:
-
     t1, flair = _simulated()
     result = segment(t1, flair=flair, extras=["mni"], settings={"mask.method": "extract"})
     encode_files(result, "simulated")
@@ -92,4 +91,9 @@ def _segment_without_atlas() -> None:
         segment(_simulated()[0], pipeline=pipeline)
 
 
-_STEPS = (_simulated, _load_atlas, _segment_with_atlas, _segment_without_atlas)
+def _compare_visits() -> None:
+    images = np.random.default_rng(0).random((2, 8, 8, 8), np.float32)
+    deform_to_mean(images, np.ones_like(images), images[0] > 0, [Level(1, 1, 1)])
+
+
+_STEPS = (_simulated, _load_atlas, _segment_with_atlas, _segment_without_atlas, _compare_visits)

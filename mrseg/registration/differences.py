@@ -42,11 +42,6 @@ def differences(images: np.ndarray, seen: np.ndarray, steady: np.ndarray) -> Dif
     return Differences(residuals, slopes)
 
 
-def dot(vectors: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """At each voxel of two fields `(*grid, 3)`."""
-    return np.einsum("...i,...i", vectors, others)
-
-
 def _bend(image: np.ndarray, axis: int) -> np.ndarray:
     """The second derivative along an axis, which is what a little blur adds."""
     return np.roll(image, 1, axis) + np.roll(image, -1, axis) - 2 * image

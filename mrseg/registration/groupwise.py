@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrseg._runtime.kernels import kernel
+from mrseg._runtime.threads import in_slabs
 from mrseg.interpolation import displaced
 from mrseg.registration.deformable import LEAST_JACOBIAN, refined, shrunk
-from mrseg.registration.differences import differences, dot
+from mrseg.registration.differences import differences
 from mrseg.registration.smoothing import gaussian
 from mrseg.registration.transform import jacobians
 
@@ -85,7 +87,10 @@ def _improve(
 
 
 def _detail(image: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    return seen * (image - gaussian(image[..., None], DETAIL_SIGMA_VOXELS)[..., 0])
+    detail = gaussian(image[..., None], DETAIL_SIGMA_VOXELS)[..., 0]
+    np.subtract(image, detail, out=detail)
+    detail *= seen
+    return detail
 
 
 def _affine_step(residual: np.ndarray, slopes: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -106,19 +111,47 @@ def _smooth_step(
     stiffness = np.float32(STIFFNESS * level.shrink**2)
     left, step = -residual, np.zeros_like(slopes)
     forces, size = left.copy(), np.vdot(left, left)
+    field, spare = np.empty_like(slopes), np.empty_like(slopes)
     for _ in range(level.rounds):
         if size < NOTHING_LEFT:
             break
-        field = slopes * _detail(forces, seen)[..., None]
-        for _ in range(2):  # one truncated Gaussian is no covariance, and the solver would stray
-            field = gaussian(field, FIELD_SIGMA_VOXELS / np.sqrt(2))
-        effect = _detail(dot(slopes, field), seen) + stiffness * forces
+        in_slabs(_multiply, len(field), slopes, _detail(forces, seen), field)
+        # One truncated Gaussian is no covariance, and the solver would stray.
+        gaussian(field, FIELD_SIGMA_VOXELS / np.sqrt(2), out=spare)
+        gaussian(spare, FIELD_SIGMA_VOXELS / np.sqrt(2), out=field)
+        effect = _detail(_dot_products(slopes, field), seen)
+        effect += stiffness * forces
         length = size / np.vdot(forces, effect)
         field *= length
         step += field
-        del field
         left -= length * effect
         size, before = np.vdot(left, left), size
-        forces = left + size / before * forces
-    step /= np.maximum(np.sqrt(dot(step, step)) / LONGEST_STEP_VOXELS, 1)[..., None]
+        forces *= size / before
+        forces += left
+    step /= np.maximum(np.sqrt(_dot_products(step, step)) / LONGEST_STEP_VOXELS, 1)[..., None]
     return step
+
+
+def _dot_products(vectors: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """At each voxel of two fields `(*grid, 3)`."""
+    products = np.empty(vectors.shape[:3], np.float32)
+    in_slabs(_dot, len(products), vectors, others, products)
+    return products
+
+
+@kernel
+def _dot(start: int, stop: int, vectors: np.ndarray, others: np.ndarray, out: np.ndarray) -> None:
+    a, b = vectors[start:stop].reshape(-1, 3), others[start:stop].reshape(-1, 3)
+    products = out[start:stop].reshape(-1)
+    for n in range(len(products)):
+        products[n] = a[n, 0] * b[n, 0] + a[n, 1] * b[n, 1] + a[n, 2] * b[n, 2]
+
+
+@kernel
+def _multiply(
+    start: int, stop: int, vectors: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    a, products = vectors[start:stop].reshape(-1, 3), out[start:stop].reshape(-1, 3)
+    for n, factor in enumerate(factors[start:stop].reshape(-1)):
+        for axis in range(3):
+            products[n, axis] = a[n, axis] * factor

@@ -8,11 +8,14 @@ from mrseg._runtime.threads import in_slabs
 GAUSSIAN_REACH = 2.5  # standard deviations
 
 
-def gaussian(maps: np.ndarray, sigma_voxels: float) -> np.ndarray:
-    """Each of m float32 `maps` `(*grid, m)`, blurred. The grid's edges are extended."""
+def gaussian(maps: np.ndarray, sigma_voxels: float, out: np.ndarray | None = None) -> np.ndarray:
+    """Each of m float32 `maps` `(*grid, m)`, blurred. The grid's edges are extended.
+
+    `out` is another contiguous array like them. Using it again is quicker than new memory.
+    """
     radius = int(GAUSSIAN_REACH * sigma_voxels + 0.5)
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma_voxels) ** 2)
-    return _filtered(maps, weights)
+    return _filtered(maps, weights, out)
 
 
 def window_means(maps: np.ndarray, width_voxels: int) -> np.ndarray:
@@ -20,9 +23,9 @@ def window_means(maps: np.ndarray, width_voxels: int) -> np.ndarray:
     return _filtered(maps, np.ones(width_voxels))
 
 
-def _filtered(maps: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _filtered(maps: np.ndarray, weights: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     rows = np.ascontiguousarray(maps, np.float32).reshape(*maps.shape[:2], -1)
-    filtered = np.empty_like(rows)
+    filtered = np.empty_like(rows) if out is None else out.reshape(rows.shape)
     weights = (weights / weights.sum()).astype(np.float32)
     in_slabs(_filter_planes, len(rows), rows, maps.shape[3], weights, filtered)
     return filtered.reshape(maps.shape)
