@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.cautions import cautions
 from mrseg.brain.change.matching import Match, people_among
 from mrseg.brain.change.together import Together, fit_together
@@ -30,15 +31,19 @@ def segment_visits(
     settings, priors : BrainSettings, Priors
         As for `segment_brain`.
     """
+
+    def fit_alone(job: Job) -> Judged | Exception:
+        try:
+            return _without_prior(fit_brain(job, settings, priors))
+        except Exception as error:
+            return error
+
     results: dict[int, Outcome | Exception] = {}
     sound: dict[int, Judged] = {}
-    for index, job in enumerate(jobs):
-        try:
-            judged = _without_prior(fit_brain(job, settings, priors))
-        except Exception as error:
-            results[index] = error
-            continue
-        if judged.fitted.atlas and not any(fault.implausible for fault in judged.faults):
+    for index, (job, judged) in enumerate(zip(jobs, in_threads(fit_alone, jobs), strict=True)):
+        if isinstance(judged, Exception):
+            results[index] = judged
+        elif judged.fitted.atlas and not any(fault.implausible for fault in judged.faults):
             sound[index] = judged
         else:
             job.warnings.extend([LEFT_APART] if len(jobs) > 1 else [])
