@@ -165,16 +165,17 @@ def _print_result(result: "BatchResult", include_implausible: bool) -> None:
 
 def _print_warnings(by_scan: dict[str, list[str]]) -> None:
     """Warnings that differ only in their figures are printed once, with the first scan's."""
-    kinds: dict[str, tuple[str, list[str]]] = {}
+    kinds: dict[str, dict[str, str]] = {}
     for name, warnings in by_scan.items():
         for warning in warnings:
             kind = re.sub(r"^\S*[/.]\S*: |(?<![A-Z])\d[\d.,]*", "", warning)
-            kinds.setdefault(kind, (warning, []))[1].append(name)
+            kinds.setdefault(kind, {}).setdefault(name, warning)
     if kinds:
         print("Warnings:")
-    for example, names in kinds.values():
-        first = f". For {names[0]}" if len(names) > 1 else ""
-        print(f"  {listed(names, _MOST_NAMED)}{first}: {example}")
+    for of_scans in kinds.values():
+        names, texts = list(of_scans), list(of_scans.values())
+        first = f". For {names[0]}" if len(set(texts)) > 1 else ""
+        print(f"  {listed(names, _MOST_NAMED)}{first}: {texts[0]}")
 
 
 def _print_measures(rows: list["Row"]) -> None:
