@@ -1,5 +1,7 @@
 """Voxels with their geometry."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -298,6 +300,12 @@ def bounding_box(mask: np.ndarray) -> Box:
         filled = np.flatnonzero(mask[tuple(box)].any(axis=other_axes))
         box[axis] = slice(int(filled[0]), int(filled[-1]) + 1)
     return tuple(box)
+
+
+def with_margins(box: Box, margins: Iterable[float]) -> Box:
+    """Wider by so many voxels along each axis, rounded up. It may end beyond its array."""
+    sides = zip(box, map(math.ceil, margins), strict=True)
+    return tuple(slice(max(side.start - margin, 0), side.stop + margin) for side, margin in sides)
 
 
 def uncrop(data: np.ndarray, box: Box, shape: tuple[int, ...]) -> np.ndarray:

@@ -8,7 +8,7 @@ from PIL import Image
 from mrseg._runtime.threads import in_threads
 from mrseg.interpolation import commonest, interpolate
 from mrseg.structures import STRUCTURE_LABELS, numbers_of
-from mrseg.volume import Volume, bounding_box
+from mrseg.volume import Volume, bounding_box, with_margins
 
 PIXELS_PER_MM = 1.7
 EXTENT_MM = ((-88, 88), (-122, 90), (-80, 94))
@@ -54,9 +54,7 @@ class Outlines:
         window: tuple[float, float] | None = None,
         only_lesions: bool = False,
     ) -> None:
-        margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
-        sides = zip(bounding_box(structures > 0), margins, strict=True)
-        box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
+        box = with_margins(bounding_box(structures > 0), MARGIN_MM / scan.spacing)
         scan, structures = scan.cropped(box), structures[box]
         black, white = window or _window(scan.data, structures)
         self._black, self._range = np.float32(black), np.float32(white - black or 1)

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 
 from mrseg.labels import LUNG_LABELS, Label
-from mrseg.volume import Volume, bounding_box
+from mrseg.volume import Volume, bounding_box, with_margins
 
 # For each axis that is cut: the plane's name, and the sides at its left and right.
 PLANES = (("sagittal", "P", "A"), ("coronal", "L", "R"), ("axial", "L", "R"))
@@ -30,9 +30,7 @@ class View:
                 box = (*bounding_box(field)[:2], slice(None))
                 scanned = field[box]
         elif legend[0].value > 0 and not scan.picture:
-            margins = np.ceil(MARGIN_MM / scan.spacing).astype(int)
-            sides = zip(bounding_box(found > 0), margins, strict=True)
-            box = tuple(slice(max(side.start - m, 0), side.stop + m) for side, m in sides)
+            box = with_margins(bounding_box(found > 0), MARGIN_MM / scan.spacing)
         self._data, self._found = scan.data[box], found[box]
         if scan.picture:  # as its file shows it
             self._data, self._found = self._data[::-1], self._found[::-1]

@@ -11,7 +11,7 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.registration.groupwise import Level, deform_to_mean
 from mrseg.registration.resample import coarsened, within_grid
 from mrseg.registration.transform import Affine
-from mrseg.volume import Volume
+from mrseg.volume import Volume, with_margins
 
 VOXEL_MM = 1.5
 BAND_MM = (3, 11)  # outside the cavity: clear of the brain, and mostly of the skin
@@ -44,9 +44,7 @@ def aligned_by_skull(
 
 
 def _normalised(scan: Volume, brain: Brain) -> Volume:
-    margins = np.ceil((BAND_MM[1] + 3 * VOXEL_MM) / scan.spacing).astype(int)
-    sides = zip(brain.box, margins, strict=True)
-    box = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side, margin in sides)
+    box = with_margins(brain.box, (BAND_MM[1] + 3 * VOXEL_MM) / scan.spacing)
     coarse = coarsened(scan.cropped(box), 1)
     values = (coarse.data - np.float32(brain.zero)) / np.float32(brain.unit)
     return coarse.with_data(values.clip(0, BRIGHTEST))
