@@ -120,10 +120,8 @@ def _sizes(
     classes, parcels = (np.sum(parts, axis=0) for parts in zip(*carried, strict=True))
     visit = visits[index]
     assert visit.atlas
-    lesions = np.bincount(
-        visit.atlas.zones, visit.tissues.class_fractions[:, LESIONS], len(classes)
-    )
-    lesions = lesions * visit.brain.intensity.voxel_ml
+    voxels = np.bincount(visit.atlas.zones, visit.tissues.class_fractions[:, LESIONS], len(classes))
+    lesions = voxels * visit.brain.intensity.voxel_ml
     classes[:, WHITE_MATTER] += classes[:, LESIONS] - lesions
     classes[:, LESIONS] = lesions
     classes[:, NUCLEI] = 0
