@@ -4,10 +4,15 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
+from skimage.transform import downscale_local_mean
 
 from mrseg import Volume, load
+from mrseg.volume import bounding_box, with_margins
 
-CORTEX, OUTER_CSF = (3, 42), 24
+CORTEX, WHITE_MATTER, OUTER_CSF = (3, 42), (2, 41), 24
+INSIDE = (*WHITE_MATTER, 4, 5, 10, 11, 12, 17, 18, 25, 26, 28, 43, 44, 49, 50, 51, 53, 54, 57, 58, 60)
+FINER, RIDGE_SLOPE = 2, 0.45
+AREA_PER_FACE = 2 / 3  # of a surface that lies at any angle to the voxels
 # White matter is 1. A label that is not listed is soft tissue.
 BRIGHTNESS = {
     0.0: (0,),
@@ -23,15 +28,47 @@ BRIGHTNESS = {
 SOFT_TISSUE, BLUR_MM, NOISE = 0.6, 0.5, 0.035
 
 
-def thinned_head(label_map: Path, share: float, seed: int) -> tuple[Volume, float]:
-    """The scan, and the ml that are lost. The cortex's outermost voxels lose this `share`."""
-    volume = load(label_map).upright()
-    labels = volume.data.astype(int)
-    table = np.full(max(labels.max(), 515) + 1, SOFT_TISSUE, np.float32)
-    for brightness, numbers in BRIGHTNESS.items():
-        table[list(numbers)] = brightness
-    outermost = np.isin(labels, CORTEX) & ndimage.binary_dilation(labels == OUTER_CSF)
-    image = table[labels] + outermost * np.float32(share * (table[OUTER_CSF] - table[CORTEX[0]]))
-    noise = np.random.default_rng(seed).standard_normal(image.shape, np.float32)
-    scan = np.abs(ndimage.gaussian_filter(image, BLUR_MM) + NOISE * noise)
-    return Volume(1000 * scan, volume.affine), share * outermost.sum() * volume.voxel_ml
+class Head:
+    """A label map whose cortex has smooth edges, and a film of CSF in each closed sulcus."""
+
+    def __init__(self, label_map: Path) -> None:
+        self._volume = load(label_map).upright()
+        labels = self._volume.data.astype(int)
+        table = np.full(max(labels.max(), 515) + 1, SOFT_TISSUE, np.float32)
+        for brightness, numbers in BRIGHTNESS.items():
+            table[list(numbers)] = brightness
+        self._image, self._to_csf = table[labels], table[OUTER_CSF] - table[CORTEX[0]]
+        self._box = with_margins(bounding_box(np.isin(labels, CORTEX)), (3, 3, 3))
+
+        labels = labels[self._box]
+        cortex, white = np.isin(labels, CORTEX), np.isin(labels, WHITE_MATTER)
+        inside, fine_white = np.isin(labels, INSIDE), _finer(white)
+        heights = ndimage.distance_transform_edt(~fine_white).astype(np.float32)
+        slopes = ndimage.gaussian_gradient_magnitude(heights, 1)
+        below_pia = _finer(cortex | inside) & ~((slopes < RIDGE_SLOPE) & (heights > 2 * FINER))
+        neighbours = ndimage.generate_binary_structure(3, 1)
+        faces = below_pia * ndimage.convolve((~below_pia).astype(np.float32), neighbours)
+
+        self._lost_per_mm = _coarser(faces) * AREA_PER_FACE * FINER * ~inside
+        added = (_coarser(below_pia) - cortex) * ~inside
+        whiter = (_coarser(fine_white) - white) * (cortex | white)
+        self._image[self._box] += whiter * (1 - table[CORTEX[0]]) - added * self._to_csf
+        self.cortex_ml = (cortex + added - whiter).sum() * self._volume.voxel_ml
+
+    def lost_ml(self, thinned_mm: float) -> float:
+        return thinned_mm * self._lost_per_mm.sum() * self._volume.voxel_ml
+
+    def scan(self, thinned_mm: float, seed: int) -> Volume:
+        image = self._image.copy()
+        image[self._box] += thinned_mm * self._lost_per_mm * self._to_csf
+        noise = np.random.default_rng(seed).standard_normal(image.shape, np.float32)
+        scan = np.abs(ndimage.gaussian_filter(image, BLUR_MM) + NOISE * noise)
+        return Volume(1000 * scan, self._volume.affine)
+
+
+def _coarser(fine: np.ndarray) -> np.ndarray:
+    return downscale_local_mean(fine.astype(np.float32), FINER)
+
+
+def _finer(mask: np.ndarray) -> np.ndarray:
+    return ndimage.zoom(np.float32(mask), FINER, order=1, mode="nearest", grid_mode=True) > 0.5

@@ -18,7 +18,7 @@ from known_changes import (
 )
 from scipy import stats
 from structures import RESCANS, file
-from thinning import thinned_head
+from thinning import Head
 
 import mrseg
 from mrseg.structures import SIDES, numbers_of
@@ -104,9 +104,9 @@ def make_pairs() -> tuple[dict[str, tuple[Scan, Scan]], dict[str, list[float]]]:
     elderly = labelled_head(data("wholehead"), "sub-02")
     control = shrunken(elderly, 1)
     pairs |= {f"brain-{loss}": (control, shrunken(elderly, 1 - loss)) for loss in LOSSES}
-    label_map = data("labelmaps/training_seg_05.nii.gz")
-    (thick, _), (thin, lost_ml) = thinned_head(label_map, 0, 0), thinned_head(label_map, 0.2, 1)
-    pairs["thinned"], truths["thinned"] = (thick, thin), [lost_ml]
+    drawn = Head(data("labelmaps/training_seg_05.nii.gz"))
+    pairs["thinned"] = drawn.scan(0, seed=0), drawn.scan(0.2, seed=1)
+    truths["thinned"] = [drawn.lost_ml(0.2)]
     return pairs, truths
 
 
@@ -162,7 +162,7 @@ def seen_of_changes(study: Study, truths: Mapping[str, list[float]]) -> Iterator
     yield ["The whole brain shrinks by 1, 5 or 10% in its skull, at 2 mm", *spans(shares)]
     for title, regions in (("GM", ["GM"]), ("the whole brain", BRAIN)):
         share = -np.diff(study.ml("thinned", regions))[:, 0] / truths["thinned"][0]
-        yield [f"A simulated cortex loses about 0.2 mm to the CSF: in {title}", *spans([share])]
+        yield [f"A simulated cortex loses 0.2 mm to the CSF: in {title}", *spans([share])]
 
 
 def people_needed(study: Study, truths: Mapping[str, list[float]]) -> Iterator[list[object]]:
