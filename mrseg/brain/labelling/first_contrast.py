@@ -3,7 +3,7 @@
 import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.labelling.tissues import Tissues, with_pure_cortex
 from mrseg.brain.scheme import Scheme
 from mrseg.brain.settings import BrainSettings
 from mrseg.hmrf.algorithm import fit_hmrf
@@ -53,7 +53,9 @@ def label(
             image, mask, spacing, classes, settings, job.optimizer, job.rng, prior, costs
         )
         field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
-        fractions = site_fractions(fit.model, fit.corrected, fit.labels, prior)
+        fractions = site_fractions(
+            with_pure_cortex(fit.model, scheme), fit.corrected, fit.labels, prior
+        )
     tissues = Tissues(scheme, fit, fractions, field)
     if brain.lesions is not None:
         from mrseg.brain.labelling.given_lesions import fluid_warnings, with_given_lesions

@@ -1,12 +1,13 @@
 """What the HMRF makes of a brain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mrseg.brain.scheme import Scheme
 from mrseg.hmrf.algorithm import HmrfFit
+from mrseg.hmrf.model import ClassModel
 from mrseg.structures import TISSUES
 
 
@@ -31,3 +32,17 @@ class Tissues:
         """(n, 3)"""
         is_tissue = np.eye(len(TISSUES), dtype=np.float32)[self.scheme.tissue_of_class]
         return self.class_fractions @ is_tissue
+
+
+def with_pure_cortex(model: ClassModel, scheme: Scheme) -> ClassModel:
+    """The model to read fractions off, in which cortex varies no more than white matter does.
+
+    Under a scanner's blur few of the cortex's voxels are pure, so its Gaussian widens to take in
+    the mixed ones. With that Gaussian, a narrow sulcus would count wholly as cortex.
+    """
+    if "Cortex" not in scheme.classes:
+        return model
+    _, cortex, white = scheme.typical_classes
+    variances = model.variances.copy()
+    variances[cortex] = variances[[cortex, white]].min()
+    return replace(model, variances=variances)

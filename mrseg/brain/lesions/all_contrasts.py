@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.labelling.tissues import Tissues, with_pure_cortex
 from mrseg.brain.lesions.contrast_model import FurtherContrast
 from mrseg.brain.priors.warped_atlas import WarpedAtlas, without_lesions
 from mrseg.brain.scheme import LESIONS, WHITE_MATTER
@@ -47,7 +47,8 @@ def label_by_all(
         labels = lattice.sweep(labels, costs, beta)
     del costs
 
-    fractions = site_fractions(model, first.fit.corrected, labels, prior, intensities)
+    pure = with_pure_cortex(model, first.scheme)
+    fractions = site_fractions(pure, first.fit.corrected, labels, prior, intensities)
     unseen = np.isnan(intensities).all(axis=0)
     labels[unseen], fractions[unseen] = first.fit.labels[unseen], first.class_fractions[unseen]
     if atlas.near_nuclei is not None:  # so a nucleus has one size, with further contrasts or not
