@@ -1,0 +1,1 @@
+"""The thickness of the cortex, from its two edges."""
