@@ -21,6 +21,7 @@ _volume = partial(
     least_spread=0.035,
 )
 _lesions = partial(_volume, worse="high", least_spread=0.6, negligible=1.0)
+_thickness = partial(Measure, "thickness", value=None, unit="mm", least_spread=0.04)
 _score = partial(Measure, value=None, unit="fraction", kind="score", worse="low")
 _other = partial(Measure, value=None, unit="ratio", kind="other", least_spread=0.08)
 _snr = partial(
@@ -69,7 +70,8 @@ KNOWN = (
     _lesions("periventricular-lesions", meaning="Lesions within 10 mm of the lateral ventricles."),
     _lesions("deep-lesions", meaning="Lesions over 10 mm from the lateral ventricles."),
     _volume("?*", meaning="The volume of this label."),
-    Measure("thickness", "*-Cortex", None, "mm", meaning="The mean thickness of the cortex."),
+    _thickness("*-Cerebral-Cortex", meaning="The mean thickness of this hemisphere's cortex."),
+    _thickness("*-Cortex", shown_in="files", meaning="The mean thickness of this part's cortex."),
     _other(
         "lesion_count",
         "",

@@ -18,10 +18,13 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.network.lab_model import StructureModel
 
 
+NEED_THE_ATLAS = ("aseg", "parcels", "thickness", "mni")
+
+
 @dataclass(frozen=True)
 class BrainMethod(Method, BrainSettings):
     exact = "em"
-    extras = ("probseg", "mask", "bias", "corrected", "filled", "regions", "aseg", "parcels", "mni")
+    extras = ("probseg", "mask", "bias", "corrected", "filled", "regions", *NEED_THE_ATLAS)
 
     def run(self, job: Job) -> Outcome:
         from mrseg.brain.pipeline import segment_brain
@@ -38,11 +41,13 @@ class BrainMethod(Method, BrainSettings):
             super().check_longitudinal(has_model)
 
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
-        if {"aseg", "parcels", "mni"} & set(extras) and (has_model or not self.labels_structures):
+        if set(NEED_THE_ATLAS) & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
-                "aseg, parcels and mni need the brain pipeline with its atlas, and no calibrated "
-                "model of the tissues."
+                "aseg, parcels, thickness and mni need the brain pipeline with its atlas, and no "
+                "calibrated model of the tissues."
             )
+        if "thickness" in extras and self.mixture.contrast != "t1":
+            raise InputError("thickness is measured only in T1-weighted scans.")
         if "regions" in extras and not self.regions.iterations:
             raise InputError("there are no regions to save while regions.iterations is 0.")
 

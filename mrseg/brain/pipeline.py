@@ -7,6 +7,7 @@ from mrseg.brain.measures.catalogue import measure
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.outcome import outcome_of
 from mrseg.brain.measures.plausibility import Fault
+from mrseg.brain.measures.thickness import mean_thickness
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.route import choose_route
 from mrseg.brain.settings import BrainSettings
@@ -22,9 +23,7 @@ class Judged(NamedTuple):
 
 def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
     """The arguments are as for `fit_brain`."""
-    judged = fit_brain(job, settings, priors)
-    with job.clock.stage("measure"):
-        return outcome_of(*judged, job, priors)
+    return finish_brain(job, fit_brain(job, settings, priors), priors)
 
 
 def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
@@ -61,3 +60,12 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
         faults = stages.judge(settings, priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
     return Judged(fitted, measures, faults)
+
+
+def finish_brain(job: Job, judged: Judged, priors: Priors, scale: float = 1) -> Outcome:
+    """Add what the `job` asks for. The scan shows all lengths `scale` times as long as they are."""
+    fitted, measures, faults = judged
+    if "thickness" in job.extras:
+        fitted = stages.measure_thickness(job, priors, fitted, measures, scale)
+    with job.clock.stage("measure"):
+        return outcome_of(fitted, [*measures, *mean_thickness(fitted)], faults, job, priors)

@@ -18,6 +18,7 @@ from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.plausibility import Fault
+from mrseg.brain.measures.thickness import why_no_thickness
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY
 from mrseg.brain.settings import BrainSettings
@@ -178,6 +179,24 @@ def judge(
             "matches it nowhere. To segment it anyway, use --set mask.method=stripped."
         )
     return plausibility.faults(fitted, quality)
+
+
+def measure_thickness(
+    job: Job, priors: Priors, fitted: FittedBrain, measures: Sequence[Measure], scale: float
+) -> FittedBrain:
+    """With the cortex's thickness, or else with a warning that says why it has none."""
+    from mrseg.brain.thickness.cortex import cortex_thickness
+
+    reason = why_no_thickness(fitted, plausibility.quality_of(measures).acquisition)
+    if fitted.atlas and not reason:
+        with job.clock.stage("thickness"):
+            thickness = cortex_thickness(
+                fitted.brain, fitted.tissues, priors.atlas, fitted.atlas, scale
+            )
+        if thickness:
+            return replace(fitted, thickness=thickness)
+    job.warnings.append(f"no cortical thickness is measured, as {reason or 'no cortex is found'}.")
+    return fitted
 
 
 def _is_brain(settings: BrainSettings, priors: Priors, fitted: FittedBrain) -> bool:

@@ -1,5 +1,6 @@
 """One person's visits, from their scans to results that share one anatomy."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,8 +10,7 @@ from mrseg.brain.change.cautions import cautions
 from mrseg.brain.change.matching import Match, people_among
 from mrseg.brain.change.together import Together, fit_together
 from mrseg.brain.measures.catalogue import SIZES, measure
-from mrseg.brain.measures.outcome import outcome_of
-from mrseg.brain.pipeline import Judged, fit_brain
+from mrseg.brain.pipeline import Judged, finish_brain, fit_brain
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.errors import InputError
@@ -47,7 +47,7 @@ def segment_visits(
             sound[index] = judged
         else:
             job.warnings.extend([LEFT_APART] if len(jobs) > 1 else [])
-            results[index] = outcome_of(*judged, job, priors)
+            results[index] = finish_brain(job, judged, priors)
     if sound:
         outcomes = _of_sound_visits([jobs[index] for index in sound], list(sound.values()), priors)
         results |= dict(zip(sound, outcomes, strict=True))
@@ -87,7 +87,7 @@ def _of_sound_visits(
                 _outcome(job, visit, together[members.index(index)], len(person), priors)
             )
         else:
-            results.append(_marked(outcome_of(*visit, job, priors), {"visits": 1}))
+            results.append(_marked(finish_brain(job, visit, priors), {"visits": 1}))
     return results
 
 
@@ -106,7 +106,8 @@ def _outcome(job: Job, alone: Judged, together: Together, count: int, priors: Pr
     """Its sizes are the person's. Its lesions and its quality are its own."""
     sizes = {each.name: each for each in measure(together.fitted, SIZES)}
     measures = [sizes.get(each.name, each) for each in alone.measures]
-    outcome = outcome_of(together.fitted, measures, alone.faults, job, priors)
+    scale = math.cbrt(together.skull_scale or 1)
+    outcome = finish_brain(job, Judged(together.fitted, measures, alone.faults), priors, scale)
     relative_size = together.fitted.brain.on_scan(together.relative_size)
     entries = {"skull_scale": together.skull_scale, "replaced_ml": together.replaced_ml}
     return _marked(replace(outcome, relative_size=relative_size), {"visits": count} | entries)

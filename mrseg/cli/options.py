@@ -27,9 +27,9 @@ Save = Annotated[
     list[str] | None,
     Option(
         metavar="WHAT,...",
-        help="Also write aseg (structures), parcels (cortical regions), mni (template space), "
-        "probseg (tissue fractions), mask, bias, corrected, filled (without lesions) or "
-        "regions (supervoxels).",
+        help="Also write aseg (structures), parcels (cortical regions), thickness (of the cortex), "
+        "mni (template space), probseg (tissue fractions), mask, bias, corrected, filled (without "
+        "lesions) or regions (supervoxels).",
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]

@@ -101,6 +101,7 @@ def _print_result(result: "Segmentation") -> None:
     print_table(list(columns), zip(*columns.values(), strict=True))
     print()
     _print_structures(result.structures_ml)
+    _print_thickness(result.thickness_mm)
     if thresholds := result.details.get("thresholds"):
         print(f"Thresholds: {', '.join(f'{threshold:.6g}' for threshold in thresholds)}")
     for key, name in _CRITERIA.items():
@@ -130,4 +131,16 @@ def _print_structures(volumes_ml: dict[str, float]) -> None:
             rows.append([title, *map(number, totals)])
     if rows:
         print_table(["structure", "left (ml)", "right (ml)"], rows)
+        print()
+
+
+def _print_thickness(thickness_mm: dict[str, float | None]) -> None:
+    from mrseg.structures import LOBES, SIDES
+
+    if thickness_mm:
+        rows = [
+            [f"{part} cortex", *(number(thickness_mm[f"{side}-{part}-Cortex"]) for side in SIDES)]
+            for part in map(str.title, ("cerebral", *LOBES))
+        ]
+        print_table(["thickness", "left (mm)", "right (mm)"], rows)
         print()

@@ -45,6 +45,8 @@ def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
         yield known("volume", region, ml)
     for name, ml in sidecar.get("structures_ml", {}).items():
         yield structure_volume(name, ml)
+    for name, mm in sidecar.get("thickness_mm", {}).items():
+        yield known("thickness", name, mm)
     if lesions := sidecar.get("lesions"):
         yield known("volume", "lesions", lesions["volume_ml"])
         for part in ("periventricular", "deep"):

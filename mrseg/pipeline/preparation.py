@@ -14,6 +14,7 @@ from mrseg._runtime.progress import Progress, step_counter
 from mrseg.brain.phantom import sharpened, simulate
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space.template import CLINICAL_BRIGHTNESS
+from mrseg.brain.thickness.ribbon import Parts, measure_ribbon
 from mrseg.errors import InputError
 from mrseg.pipeline.result import encode_files
 from mrseg.pipeline.run import segment
@@ -91,9 +92,27 @@ def _segment_without_atlas() -> None:
         segment(_simulated()[0], pipeline=pipeline)
 
 
+def _measure_thickness() -> None:
+    t1, _ = _simulated()
+    nothing, levels = (
+        np.zeros(t1.data.shape, bool),
+        np.percentile(t1.data[t1.data > 0], (5, 40, 90)),
+    )
+    measure_ribbon(
+        np.float32(t1.data), tuple(levels), Parts(nothing, nothing, ~nothing), t1.spacing
+    )
+
+
 def _compare_visits() -> None:
     images = np.random.default_rng(0).random((2, 8, 8, 8), np.float32)
     deform_to_mean(images, np.ones_like(images), images[0] > 0, [Level(1, 1, 1)])
 
 
-_STEPS = (_simulated, _load_atlas, _segment_with_atlas, _segment_without_atlas, _compare_visits)
+_STEPS = (
+    _simulated,
+    _load_atlas,
+    _segment_with_atlas,
+    _segment_without_atlas,
+    _measure_thickness,
+    _compare_visits,
+)

@@ -16,6 +16,7 @@ from mrseg.structures import TISSUES, WM
 if TYPE_CHECKING:
     from mrseg.brain.lesions.contrast_model import FurtherContrast
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
+    from mrseg.brain.thickness.cortex import Thickness
 
 
 class Route(NamedTuple):
@@ -40,6 +41,7 @@ class FittedBrain:
     further: Mapping[str, "FurtherContrast"]
     sizes: Sizes | None = None
     """From all the person's visits. They take the place of the fractions' own sums."""
+    thickness: "Thickness | None" = None
 
     @cached_property
     def tissues_ml(self) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """The images of a fitted brain, beside its tissues' labels. Each goes by the end of its name."""
 
+from typing import Any
+
 import numpy as np
 
 from mrseg.brain.lesions.filling import filled_scan
@@ -26,6 +28,8 @@ def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
         values[f"desc-corrected_{fitted.contrast.upper()}w"] = fitted.corrected
     if "regions" in extras and tissues.fit.regions is not None:
         values["desc-regions_dseg"] = tissues.fit.regions + 1
+    if fitted.thickness:
+        values["desc-thickness_stat"] = fitted.thickness.at_voxels_mm
     if fitted.lesions is not None:
         values["label-lesion_mask"] = fitted.lesions.astype(np.uint8)
     images = {name: fitted.brain.on_scan(in_mask) for name, in_mask in values.items()}
@@ -41,15 +45,22 @@ def label_maps(fitted: FittedBrain) -> dict[str, LabelMap]:
     if not (found := fitted.structures):
         return {}
     of_structures = {"volume_ml": [found.volumes_ml[label.name] for label in STRUCTURE_LABELS]}
-    lobes = [parcel.lobe for parcel in PARCELS]
     return {
         "aseg": LabelMap(fitted.brain.on_scan(found.labels), STRUCTURE_LABELS, of_structures),
-        "parcels": LabelMap(
-            fitted.brain.on_scan(found.parcels),
-            PARCEL_LABELS,
-            {"lobe": lobes, "volume_ml": list(found.parcels_ml)},
-        ),
+        "parcels": LabelMap(fitted.brain.on_scan(found.parcels), PARCEL_LABELS, of_parcels(fitted)),
     }
+
+
+def of_parcels(fitted: FittedBrain) -> dict[str, list[Any]]:
+    """Columns with a value for each parcel."""
+    assert fitted.structures
+    columns = {
+        "lobe": [parcel.lobe for parcel in PARCELS],
+        "volume_ml": fitted.structures.parcels_ml.tolist(),
+    }
+    if fitted.thickness:
+        columns["thickness_mm"] = [*map(fitted.thickness.mean_mm, range(len(PARCELS)))]
+    return columns
 
 
 def in_template(fitted: FittedBrain) -> dict[str, Volume]:

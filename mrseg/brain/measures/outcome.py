@@ -7,6 +7,7 @@ from mrseg.brain.measures import images
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.gaussians import describe_fit
 from mrseg.brain.measures.plausibility import Fault
+from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS
 from mrseg.brain.priors.library import Priors
 from mrseg.labels import BRAIN_LABELS
 from mrseg.measures import Measure
@@ -27,13 +28,24 @@ def outcome_of(
         labels=brain.on_scan(fitted.tissues.labels + 1),
         legend=BRAIN_LABELS,
         measures=measures,
-        details=_details(fitted, priors),
+        details=_details(fitted, priors) | _of_cortex(fitted, job),
         images=images.on_scan(fitted, job),
         template_images=images.in_template(fitted) if "mni" in job.extras else {},
         label_maps=images.label_maps(fitted),
         contrasts={kind: brain.on_scan(image.shown) for kind, image in fitted.further.items()},
         implausible=any(fault.implausible for fault in faults),
     )
+
+
+def _of_cortex(fitted: FittedBrain, job: Job) -> dict[str, Any]:
+    entries: dict[str, Any] = {"thickness_mm": {}} if "thickness" in job.extras else {}
+    if fitted.structures and {"parcels", "thickness"} & set(job.extras):
+        columns = images.of_parcels(fitted)
+        entries["parcels"] = {
+            label.name: {name: values[index] for name, values in columns.items()}
+            for index, label in enumerate(PARCEL_LABELS)
+        }
+    return entries
 
 
 def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:

@@ -22,6 +22,7 @@ _IGNORED = (
     "*.html",
     "*.txt",
     "mrseg-columns.json",
+    "*_desc-thickness_stat.*",  # BIDS has no suffix for a map of thickness
     REPORT_FILES,
     "stats",
     "*_qc.png",

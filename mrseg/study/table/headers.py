@@ -15,6 +15,7 @@ STRUCTURE_VOLUMES = frozenset(
 )
 _USUAL_COLUMNS = (
     *STRUCTURE_VOLUMES,
+    *(f"thickness_{s}-{part.title()}-Cortex_mm" for s in SIDES for part in ("cerebral", *LOBES)),
     *(measure.name for measure in KNOWN if measure.region),
     *(f"dice_{tissue}" for tissue in TISSUES),
 )

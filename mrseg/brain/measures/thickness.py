@@ -1,0 +1,45 @@
+"""The cortex's mean thickness in each hemisphere and lobe, and the scans that get none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mrseg.brain.measures.acquisition import Acquisition
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.measures.motion import LEAST_SHARPNESS
+from mrseg.brain.priors.atlas.parcels import PARCELS
+from mrseg.measures import Measure
+from mrseg.quantities import known
+from mrseg.structures import LOBES, SIDES
+
+# benchmarks/brain/thickness.py shows what lies on either side of each limit.
+LONGEST_SIDE_MM, LARGEST_VOXEL_MM3 = 1.6, 2.2
+
+
+def mean_thickness(fitted: FittedBrain) -> Iterator[Measure]:
+    if not fitted.thickness:
+        return
+    sides, _, lobes = np.transpose(PARCELS)
+    for lobe in ("cerebral", *LOBES):
+        for side in SIDES:
+            parcels = (sides == side) & ((lobes == lobe) | (lobe == "cerebral"))
+            name = f"{side}-{lobe.title()}-Cortex"
+            yield known(
+                "thickness", name, fitted.thickness.mean_mm(parcels), ("thickness_mm", name)
+            )
+
+
+def why_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> str:
+    """Or "" if the scan can have one."""
+    spacing, sharpness = fitted.brain.intensity.spacing, acquisition.slice_sharpness
+    if fitted.atlas is None:
+        return "it has no structures"
+    if spacing.max() > LONGEST_SIDE_MM or spacing.prod() > LARGEST_VOXEL_MM3:
+        sides = "×".join(f"{side:.3g}" for side in spacing)
+        return (
+            f"its voxels are {sides} mm, which blurs the cortex's two edges into one. The limits "
+            f"are {LONGEST_SIDE_MM} mm for a side, and {LARGEST_VOXEL_MM3} mm³"
+        )
+    if sharpness is not None and sharpness < LEAST_SHARPNESS:
+        return "it seems to be resampled from thick slices, which blur the cortex's edges into one"
+    return ""
