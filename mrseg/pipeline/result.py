@@ -101,6 +101,11 @@ class Segmentation:
         return self.details.get("structures_ml", {})
 
     @property
+    def thickness_mm(self) -> dict[str, float | None]:
+        """The cortex's mean thickness in each hemisphere and lobe, with the extra "thickness"."""
+        return self.details.get("thickness_mm", {})
+
+    @property
     def measures(self) -> list[MeasureRow]:
         """Volumes, scores and quality as rows of name, value and unit, named as in results.csv."""
         return [MeasureRow(m.name, m.value, m.unit) for m in measures_of(self.sidecar())]
@@ -200,21 +205,23 @@ def gallery_of(result: Segmentation) -> dict[str, Any]:
 
 
 def _picture(result: Segmentation, title: str) -> bytes:
-
     if anatomy := _anatomy(result):
         return structures_picture(*anatomy, title)
     scan, labels = result.scan.upright(), result.labels.upright().data
     return qc_picture(scan, labels, result.legend, title, result.details)
 
 
-def _anatomy(result: Segmentation) -> tuple[Volume, np.ndarray, np.ndarray, Volume | None] | None:
-    """The upright scan, its structures, the template's placement, and the FLAIR."""
+def _anatomy(
+    result: Segmentation,
+) -> tuple[Volume, np.ndarray, np.ndarray, Volume | None, Volume | None] | None:
+    """The upright scan, its structures, the template's placement, the FLAIR and the thickness."""
     placement = result.details.get("mask", {}).get("registration")
     if not placement or "aseg" not in result.label_maps:
         return None
     structures = result.scan.with_data(result.label_maps["aseg"].data).upright().data
-    flair = result.contrasts.get("flair")
-    return result.scan.upright(), structures, placement["to_scan"], flair and flair.upright()
+    further = result.contrasts.get("flair"), result.images.get("desc-thickness_stat")
+    flair, thickness = (image and image.upright() for image in further)
+    return result.scan.upright(), structures, placement["to_scan"], flair, thickness
 
 
 def write_files(

@@ -17,6 +17,8 @@ from mrseg.io.structure_maps import as_tissues
 from mrseg.labels import BRAIN_LABELS, Label
 from mrseg.report import outlines, slices
 from mrseg.report.templates import data_address
+from mrseg.report.thickness import KEY as THICKNESS_KEY
+from mrseg.report.thickness import ThicknessSlices
 from mrseg.structures import STRUCTURE_LABELS, numbers_of
 from mrseg.volume import Volume
 
@@ -41,6 +43,7 @@ def structures_gallery(
     structures: np.ndarray,
     to_scan: np.ndarray,
     flair: Volume | None,
+    thickness: Volume | None,
     relative_size: Volume | None = None,
 ) -> Gallery:
     """In the template's frame, so that all heads are cut alike.
@@ -50,11 +53,17 @@ def structures_gallery(
     drawer = outlines.Outlines(scan, structures, to_scan)
     on_flair = flair and outlines.Outlines(flair, structures, to_scan)
     on_size = relative_size and outlines.Outlines(relative_size, structures, to_scan, SIZE_RANGE)
+    coloured = thickness and ThicknessSlices(thickness, structures, to_scan)
     planes = []
     for axis in (2, 1, 0):
         pictures = []
         for cut_mm in CUTS_MM[axis]:
-            picture = _slice(*drawer.sample(axis, cut_mm, PIXELS_PER_MM))
+            grey, labels = drawer.sample(axis, cut_mm, PIXELS_PER_MM)
+            picture = _slice(grey, labels)
+            if coloured:
+                picture["thickness"] = _encoded(
+                    coloured.over(grey, axis, cut_mm, PIXELS_PER_MM), "jpeg"
+                )
             if on_flair:
                 picture["flair"] = _encoded(on_flair.sample(axis, cut_mm, PIXELS_PER_MM)[0], "jpeg")
             if on_size:
@@ -78,20 +87,24 @@ def structures_gallery(
         "mask": [mask],
         "lesions": [drawn[outlines.LESIONS]],
     }
-    if not on_size:
-        return _gallery(planes, views)
-    views["change"] = [
-        mask,
-        *(
-            _group(f"{word} by {FULLEST_CHANGE:.0%} or more", colour, [])
-            for word, colour in CHANGE_COLOURS.items()
-        ),
-    ]
-    change = {word: list(bytes.fromhex(colour[1:])) for word, colour in CHANGE_COLOURS.items()}
-    scale = {"step": np.ptp(SIZE_RANGE) / 255, "fullest": FULLEST_CHANGE}
-    return _gallery(planes, views) | {
-        "change": change | scale | {"hidden": [0, *numbers_of("CSF")]}
-    }
+    if on_size:
+        words = {f"{word} by {FULLEST_CHANGE:.0%} or more": c for word, c in CHANGE_COLOURS.items()}
+        views["change"] = [mask, *_key(words)]
+    if coloured:
+        views["thickness"] = _key(THICKNESS_KEY)
+    return _gallery(planes, views) | ({"change": _change_scale()} if on_size else {})
+
+
+def _key(colours: Mapping[str, str]) -> list[dict[str, Any]]:
+    """Groups that outline nothing."""
+    return [_group(name, colour, []) for name, colour in colours.items()]
+
+
+def _change_scale() -> dict[str, Any]:
+    """What the page needs to colour the difference of two visits."""
+    colours = {word: list(bytes.fromhex(colour[1:])) for word, colour in CHANGE_COLOURS.items()}
+    hidden = [0, *numbers_of("CSF")]
+    return colours | {"step": np.ptp(SIZE_RANGE) / 255, "fullest": FULLEST_CHANGE, "hidden": hidden}
 
 
 def labels_gallery(scan: Volume, found: np.ndarray, legend: tuple[Label, ...]) -> Gallery:
@@ -163,5 +176,5 @@ def _plane(captions: tuple[str, str, str], pictures: list[dict[str, Any]]) -> Ma
 
 def _encoded(pixels: np.ndarray, kind: str) -> str:
     file = io.BytesIO()
-    Image.fromarray(pixels).save(file, kind, quality=JPEG_QUALITY, compress_level=4)
+    Image.fromarray(pixels).save(file, kind, quality=JPEG_QUALITY, subsampling=0, compress_level=4)
     return data_address(file.getvalue(), kind)

@@ -59,6 +59,11 @@ _EXTRACTED_BEFORE_0_3 = (
 _LESIONS_BEFORE_0_3 = (
     "a class of the model, and each was bounded at half its peak contrast on FLAIR"
 )
+_THICKNESS = (
+    "Cortical thickness was the integral of the grey-matter fraction from the white matter's "
+    "surface outwards, up to the CSF or to the middle of a closed sulcus. It was averaged over "
+    "that surface."
+)
 _CONTRASTS = {"t1": "T1-weighted", "t2": "T2-weighted", "pd": "Proton-density"}
 
 
@@ -70,7 +75,8 @@ class Methods(NamedTuple):
 def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     """What the paragraph depends on, beside the settings that a study's scans share."""
     mask = "mask" in sidecar and _mask(sidecar)
-    return mask, sidecar["method"], bool(sidecar["scores"]), _how_together(sidecar)
+    has_scores, has_thickness = bool(sidecar["scores"]), bool(sidecar.get("thickness_mm"))
+    return mask, sidecar["method"], has_scores, has_thickness, _how_together(sidecar)
 
 
 def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
@@ -85,6 +91,8 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
     if "voxels" in settings:
         sentences += [_masks(sidecars), *_brain(first), *_companions(first), *_volumes(sidecars)]
         sentences += _longitudinal(sidecars)
+        if any(sidecar.get("thickness_mm") for sidecar in sidecars):
+            sentences.append(_THICKNESS)
     elif "threshold" in settings:
         sentences.append(_thresholds(settings))
     sentences.append(first["note"])

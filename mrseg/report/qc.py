@@ -17,6 +17,7 @@ MOST_IN_KEY = 12
 # Along each of the template's axes, through the deep structures and the ventricles.
 CUTS_MM = ((-28, -12, 2, 12, 28), (-62, -36, -20, -8, 10, 34), (-34, -18, -4, 8, 24, 46))
 LESION_CUTS_MM = (-4, 8, 17, 26, 35, 46)
+THICKNESS_CUTS_MM = (-30, -12, 6, 24, 42, 58)
 INK, FAINT = "#e8e8e8", "#999999"
 
 
@@ -35,17 +36,32 @@ def qc_picture(
 
 
 def structures_picture(
-    scan: Volume, structures: np.ndarray, to_scan: np.ndarray, flair: Volume | None, title: str
+    scan: Volume,
+    structures: np.ndarray,
+    to_scan: np.ndarray,
+    flair: Volume | None,
+    thickness: Volume | None,
+    title: str,
 ) -> bytes:
     """A PNG file with a row of slices for each plane. `to_scan` is the template's placement."""
-    from mrseg.report.outlines import KEY, Outlines
+    from mrseg.report.outlines import KEY, PIXELS_PER_MM, Outlines
 
     outlines = Outlines(scan, structures, to_scan)
     rows = [_row(outlines.row(axis, CUTS_MM[axis]), axis) for axis in (2, 1, 0)]
     if flair:
         on_flair = Outlines(flair, structures, to_scan, only_lesions=True)
         rows.append(_row(on_flair.row(2, LESION_CUTS_MM), 2, "FLAIR, "))
-    return _stacked(title, [*rows, _key(KEY)])
+    rows.append(_key(KEY))
+    if thickness:
+        from mrseg.report.thickness import KEY as THICKNESS_KEY
+        from mrseg.report.thickness import ThicknessSlices
+
+        coloured, pictures = ThicknessSlices(thickness, structures, to_scan), {}
+        for cut_mm in THICKNESS_CUTS_MM:
+            grey, _ = outlines.sample(2, cut_mm, PIXELS_PER_MM)
+            pictures[cut_mm] = Image.fromarray(coloured.over(grey, 2, cut_mm, PIXELS_PER_MM))
+        rows += [_row(pictures, 2, "thickness, "), _key(THICKNESS_KEY)]
+    return _stacked(title, rows)
 
 
 def _row(pictures: Mapping[int, Image.Image], axis: int, prefix: str = "") -> Image.Image:

@@ -44,7 +44,7 @@ const KEYS = {
   "=": () => zoomBy(ZOOM_STEP),
   "-": () => zoomBy(1 / ZOOM_STEP),
   0: () => zoomBy(0),
-  ...Object.fromEntries([1, 2, 3, 4, 5].map((digit) => [digit, () => chooseView(digit - 1)])),
+  ...Object.fromEntries([1, 2, 3, 4, 5, 6].map((digit) => [digit, () => chooseView(digit - 1)])),
 };
 
 document.onkeydown = (event) => {

@@ -35,10 +35,10 @@ function numbersIn(image) {
 }
 
 async function decodeSlice(slice) {
-  const addresses = [slice.grey, slice.labels, slice.flair, slice.size];
-  const [grey, labels, flair, size] = await Promise.all(addresses.map((address) => address && picture(address)));
+  const addresses = [slice.grey, slice.labels, slice.flair, slice.size, slice.thickness];
+  const [grey, labels, flair, size, thickness] = await Promise.all(addresses.map((address) => address && picture(address)));
   const { width, height } = labels;
-  const decoded = { grey, flair, numbers: numbersIn(labels), sizes: size && numbersIn(size) };
+  const decoded = { grey, flair, thickness, numbers: numbersIn(labels), sizes: size && numbersIn(size) };
   return { ...decoded, width, height, caption: slice.caption ?? "", paths: {} };
 }
 
@@ -97,6 +97,7 @@ function paint(canvas, slice, zoom = 1, shift = [0, 0], opacity = 0.85) {
   context.drawImage((name === "lesions" && slice.flair) || slice.grey, 0, 0);
   if (byId("overlay").checked) {
     if (name === "change" && slice.change) context.drawImage(slice.change, 0, 0);
+    if (name === "thickness") context.drawImage(slice.thickness, 0, 0);
     context.lineWidth = 1 / scale;
     slice.paths[name] ??= trace(slice, groups);
     slice.paths[name].forEach(({ edge, area }, index) => {
