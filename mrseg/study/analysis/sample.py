@@ -64,9 +64,18 @@ class Sample:
         return InputError(" ".join([cause, *sentences]))
 
 
-def read_sample(source: Path, rated: Path | None, include_implausible: bool) -> Sample:
-    """The scans that were segmented, and that neither mrseg nor a person has rejected."""
-    rows, warnings = read_results(source)
+def read_sample(
+    source: Path, rated: Path | None, include_implausible: bool, patterns: Sequence[str] = ()
+) -> Sample:
+    """The scans that were segmented, and that neither mrseg nor a person has rejected.
+
+    They have the measures of those cortical regions that fit any of the `patterns`.
+    """
+
+    def is_asked_for(measure: Measure) -> bool:
+        return any(_fits(measure, pattern) for pattern in ",".join(patterns).split(","))
+
+    rows, warnings = read_results(source, is_asked_for if patterns else None)
     rows, said = results.with_decimal_points(rows)
     warnings += said + on_people(rows)
 

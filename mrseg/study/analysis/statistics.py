@@ -14,11 +14,14 @@ from mrseg.evaluation.repeatability import repeatability as repeatability_of
 from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.study.analysis.sample import Sample, chosen_measures, read_sample
+from mrseg.study.table import parcels
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+REGIONS_NOT_TESTED = "For the regions of parcels.csv, give --measures, such as 'thickness*'."
 
 
 class Statistics(NamedTuple):
@@ -62,7 +65,7 @@ def stats(
         Names of columns, joined by `+`, by `:` for an interaction, or by `*` for both.
     measures : str or iterable of str, optional
         Patterns such as "*Hippocampus*". The default is every volume, and any other measure
-        of anatomy.
+        of anatomy, in `results.csv`. Patterns also reach the regions of `parcels.csv`.
     ratings : str or path, optional
         A `ratings.csv` from the report. Scans that are rated "reject" are left out.
     repeatability : bool
@@ -154,7 +157,7 @@ def run_statistics(
         raise InputError("--site and --log go with a --formula, and not with --repeatability.")
     if out is not None:
         check_writable(out)
-    sample = read_sample(source, ratings, include_implausible)
+    sample = read_sample(source, ratings, include_implausible, measures)
     with about(source):
         if not sample.rows:
             raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
@@ -184,6 +187,10 @@ def run_statistics(
                 from mrseg.report.effects_page import effects_files
 
                 files = effects_files(effects)
+    if not measures and parcels.is_table(
+        (source if source.is_dir() else source.parent) / parcels.TABLE
+    ):
+        found.description.append(REGIONS_NOT_TESTED)
     if out is None:
         return found
     contents = {out / name: content for name, content in files.items()}

@@ -1,4 +1,4 @@
-"""Gather a batch's results into `results.csv` and the report."""
+"""Gather a batch's results into `results.csv`, `parcels.csv` and the report."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
 from mrseg.study.running.task import Task
 from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
-from mrseg.study.table import descriptions, edits, ratings, results
+from mrseg.study.table import descriptions, edits, parcels, ratings, results
 from mrseg.study.table.variables import read_variable
 
 REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
@@ -52,7 +52,7 @@ def summarize_batch(
     ]
     entries, scan_warnings, kinds = [], {}, {}
     owners: dict[str, Scan] = {}
-    twins = []
+    twins, regions = [], []
     for task in tasks:
         scan, error = task.scan, errors.get(task.scan.output, "")
         sidecar = None if error else task.sidecar()
@@ -63,6 +63,7 @@ def summarize_batch(
         entry = Entry(str(scan), row, scan.output.as_posix())
         if sidecar:
             kinds[kind_of(sidecar)] = sidecar
+            regions += list(parcels.lines_of(row, sidecar))
             if said := results.warnings_of(scan, sidecar):
                 scan_warnings[str(scan)] = said
             owner = owners.setdefault(sidecar["inputs"]["image"]["sha256"], scan)
@@ -89,6 +90,7 @@ def summarize_batch(
             out / edits.RECORD: typed.record(table, rows),
         }
     )
+    warnings += parcels.write(out, regions)
 
     entries, said = _with_ratings(entries, rows, out / ratings.TABLE)
     provenance = request.provenance()

@@ -43,8 +43,7 @@ def find_edits(folder: Path) -> Edits:
     cells = record.get("cells", {})
     if not table.is_file() or _digest(content := table.read_bytes()) == record.get("sha256"):
         return Edits(cells, {})
-    names = (folder / COPIES.replace("*", str(number)) for number in count(1))
-    copy = {next(name for name in names if not name.exists()): content}
+    copy = {free_name(folder, COPIES): content}
     try:
         rows = read_table(table, ["subject", "status"], results.FIXED_COLUMNS)
     except InputError:
@@ -55,6 +54,12 @@ def find_edits(folder: Path) -> Edits:
         key = row.get("output") or row.get("image") or str(results.identity_of(row))
         cells[key] = {name: text for name, text in row.items() if name in typed}
     return Edits(cells, copy)
+
+
+def free_name(folder: Path, pattern: str) -> Path:
+    """With the first number in place of the star that no file has."""
+    names = (folder / pattern.replace("*", str(number)) for number in count(1))
+    return next(name for name in names if not name.exists())
 
 
 def _typed_columns(header: list[str], record: dict[str, Any]) -> set[str]:

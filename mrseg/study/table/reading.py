@@ -10,7 +10,7 @@ from mrseg.errors import InputError, about
 from mrseg.io.tables import TableRow, names_no_record, read_table
 from mrseg.study.sources.columns import is_missing
 from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
-from mrseg.study.table import descriptions
+from mrseg.study.table import descriptions, parcels
 from mrseg.study.table.headers import measures_in
 from mrseg.study.table.methods import with_methods
 from mrseg.study.table.numbers import read_numbers
@@ -24,15 +24,21 @@ _FALSE = "false f no n 0 falsch faux falso onwaar falskt falsk usann fałsz"
 _TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 
 
-def read_results(folder: Path) -> tuple[list[Row], list[str]]:
+def read_results(
+    folder: Path, regions: parcels.Choice | None = None
+) -> tuple[list[Row], list[str]]:
     """A batch's table or, for scans that were segmented one by one, rows made of their sidecars.
 
-    The notices name the cells that are not taken as they stand.
+    The notices name the cells that are not taken as they stand. The measures of cortical regions
+    that `regions` chooses are added to the rows.
     """
     if not folder.exists():
         raise InputError(f"{folder}: no such folder of results.")
     table = folder / TABLE if folder.is_dir() else folder
-    rows, notices = _read_table(table) if table.exists() else (_read_sidecars(folder), [])
+    rows, notices = _read_table(table) if table.exists() else (_read_sidecars(folder, regions), [])
+    if regions and table.exists() and parcels.is_table(table.parent / parcels.TABLE):
+        rows, said = parcels.with_parcels(rows, table.parent / parcels.TABLE, regions)
+        notices += said
     if not rows:
         raise InputError(f"{folder}: it holds no results of mrseg. Run `mrseg batch` first.")
     return rows, notices
@@ -69,12 +75,15 @@ def _is_implausible(line: TableRow) -> bool:
     return _TRUTHS.get(word, False)
 
 
-def _read_sidecars(folder: Path) -> list[Row]:
+def _read_sidecars(folder: Path, regions: parcels.Choice | None) -> list[Row]:
     rows = []
     for path in sorted(folder.rglob("*_dseg.json")):
         scan = Scan(path.name.removesuffix("_dseg.json"), path)
         try:
-            rows.append(row_of(scan, json.loads(path.read_bytes())))
+            sidecar = json.loads(path.read_bytes())
+            rows.append(
+                row_of(scan, sidecar) | (parcels.in_sidecar(sidecar, regions) if regions else {})
+            )
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(f"{path}: it is damaged, or no sidecar of mrseg's.") from error
     return rows
