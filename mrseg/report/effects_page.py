@@ -1,9 +1,12 @@
 """The files of `mrseg stats`: the table, the plots, and a page that holds them all."""
 
 import re
+from collections.abc import Collection
+from itertools import product
 
 from mrseg.io.tables import format_table
 from mrseg.report import effect_plots
+from mrseg.report.effect_maps import effect_map, rows_of_parcels
 from mrseg.report.effects import SIGNIFICANT, Effects, significant, worth_showing
 from mrseg.report.templates import data_address, render
 
@@ -25,11 +28,12 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
             model for model in effects.models if model.measure.name in list(ranked)[:MOST_PANELS]
         ]
         if models and effect_plots.can_plot(models[0], term):
-            file = f"adjusted_{re.sub(r'[^a-z0-9]+', '-', '-by-'.join(term).lower())[:60]}"
-            file += f"-{len(plots)}.png" if f"{file}.png" in plots else ".png"
+            file = _file_name("adjusted", "-by-".join(term), plots)
             title = f"By {' and '.join(term)}, adjusted for the rest"
             plots[file] = title, effect_plots.adjusted_plot(models, term)
 
+    # The brain comes first on the page, as a forest of 96 regions is long.
+    plots = _brain_maps(effects) | plots
     page = render(
         "effects.html",
         effects=effects,
@@ -41,3 +45,18 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
     )
     files = {"effects.csv": format_table(effects.rows, list(effects.rows[0]))}
     return files | {name: picture for name, (_, picture) in plots.items()} | {"stats.html": page}
+
+
+def _brain_maps(effects: Effects) -> dict[str, tuple[str, bytes]]:
+    maps: dict[str, tuple[str, bytes]] = {}
+    for quantity, (term, rows) in product(("thickness", "volume"), effects.tables.items()):
+        if of_parcels := rows_of_parcels(rows, effects.measures, quantity):
+            title = f"The effect of {term} on the cortex's {quantity}"
+            picture = effect_map(of_parcels, term, quantity)
+            maps[_file_name(f"brain_{quantity}", term, maps)] = title, picture
+    return maps
+
+
+def _file_name(kind: str, term: str, taken: Collection[str]) -> str:
+    stem = f"{kind}_{re.sub(r'[^a-z0-9]+', '-', term.lower())[:60]}"
+    return f"{stem}-{len(taken)}.png" if f"{stem}.png" in taken else f"{stem}.png"

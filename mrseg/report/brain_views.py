@@ -1,0 +1,81 @@
+"""Views of the template's cortex, in which each pixel knows its parcel."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from nibabel.affines import apply_affine
+from scipy import ndimage
+
+from mrseg.brain.priors.atlas.maps import ZONES, Part
+from mrseg.brain.priors.library import Priors
+from mrseg.brain.scheme import CORTEX
+from mrseg.brain.space import icbm152
+from mrseg.structures import GM, WM
+from mrseg.volume import Volume, bounding_box, with_margins
+
+NO_PARCEL = -1
+GREY_SHARE = 0.62  # of the average's blurred grey matter counts as solid, which opens its sulci
+PIXELS_PER_MM, CUT_Z_MM, LEAST_CORTEX = 2, 6, 0.25
+AMBIENT_LIGHT = 0.4
+
+
+class View(NamedTuple):
+    name: str
+    light: np.ndarray
+    """(rows, columns): from 0 to 1, and NaN beside the brain."""
+    parcels: np.ndarray
+    """(rows, columns): indices of `PARCELS`, or `NO_PARCEL`."""
+
+    def of_right_side(self) -> "View":
+        """The atlas is symmetric, and each right parcel follows its left one."""
+        parcels = self.parcels + (self.parcels != NO_PARCEL)
+        return View(self.name, self.light[:, ::-1], parcels[:, ::-1])
+
+
+@cache
+def left_views() -> tuple[View, ...]:
+    """Of the left hemisphere. The cut shows the insula and the opercula."""
+    solid, parcels = _left_hemisphere()
+    cut = round(apply_affine(np.linalg.inv(solid.affine), (0, 0, CUT_Z_MM))[2])
+    both = np.stack([solid.data, parcels])
+    # Each is turned so that the eye looks along the last axis, and the first runs down the page.
+    turned = {
+        "lateral": both.transpose(0, 3, 2, 1)[:, ::-1, ::-1],
+        "medial": both.transpose(0, 3, 2, 1)[:, ::-1, :, ::-1],
+        "from below": both.transpose(0, 2, 1, 3)[:, ::-1, ::-1],
+        f"cut at z = {CUT_Z_MM}": both.transpose(0, 2, 1, 3)[:, ::-1, :, cut::-1],
+    }
+    return tuple(_looked_at(name, *maps) for name, maps in turned.items())
+
+
+def _left_hemisphere() -> tuple[Volume, np.ndarray]:
+    """A map that is over a half within it, and each voxel's parcel."""
+    (t1, tissues), atlas = icbm152.read(), Priors().atlas
+    solid = t1.with_data(tissues[..., WM] + GREY_SHARE * tissues[..., GM])
+    voxels = np.argwhere(solid.data > 0.1)
+    points_mm = apply_affine(solid.affine, voxels)
+    zones, of_points = atlas.names_at(points_mm)
+    is_kept = (np.unravel_index(zones, ZONES)[0] == Part.CEREBRUM) & (points_mm[:, 0] < 0)
+    is_cortex = atlas.priors_at(points_mm)[:, CORTEX] > LEAST_CORTEX
+
+    kept, parcels = np.zeros(solid.data.shape, bool), np.full(solid.data.shape, NO_PARCEL)
+    kept[*voxels[is_kept].T] = True
+    parcels[*voxels[is_cortex].T] = of_points[is_cortex] // 2 * 2
+    box = with_margins(bounding_box(kept), (3, 3, 3))
+    smooth = ndimage.gaussian_filter(solid.data * kept, 0.7)
+    return solid.with_data(smooth).cropped(box), parcels[box]
+
+
+def _looked_at(name: str, solid: np.ndarray, parcels: np.ndarray) -> View:
+    finer = (PIXELS_PER_MM, PIXELS_PER_MM, 1)
+    solid, parcels = ndimage.zoom(solid, finer, order=1), ndimage.zoom(parcels, finer, order=0)
+    first = (solid > 0.5).argmax(axis=2)
+    rows, columns = np.indices(first.shape)
+    within, before = solid[rows, columns, first], solid[rows, columns, np.maximum(first - 1, 0)]
+    depth_mm = first - (first > 0) * (within - 0.5) / np.maximum(within - before, 1e-6)
+    slopes = np.gradient(ndimage.gaussian_filter(depth_mm, 0.7), 1 / PIXELS_PER_MM)
+    light = AMBIENT_LIGHT + (1 - AMBIENT_LIGHT) / np.sqrt(1 + slopes[0] ** 2 + slopes[1] ** 2)
+    is_hit = within > 0.5
+    seen = np.where(is_hit, parcels[rows, columns, first], NO_PARCEL).astype(int)
+    return View(name, np.where(is_hit, light, np.nan), seen)
