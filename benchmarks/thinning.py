@@ -10,7 +10,7 @@ from mrseg import Volume, load
 from mrseg.volume import bounding_box, with_margins
 
 CORTEX, WHITE_MATTER, OUTER_CSF = (3, 42), (2, 41), 24
-INSIDE = (*WHITE_MATTER, 4, 5, 10, 11, 12, 17, 18, 25, 26, 28, 43, 44, 49, 50, 51, 53, 54, 57, 58, 60)
+DEEP = (4, 5, 10, 11, 12, 17, 18, 25, 26, 28, 43, 44, 49, 50, 51, 53, 54, 57, 58, 60)
 FINER, RIDGE_SLOPE = 2, 0.45
 AREA_PER_FACE = 2 / 3  # of a surface that lies at any angle to the voxels
 # White matter is 1. A label that is not listed is soft tissue.
@@ -25,7 +25,7 @@ BRIGHTNESS = {
     0.92: (13, 16, 28, 52, 60),
     1.0: (2, 7, 41, 46, 85),
 }
-SOFT_TISSUE, BLUR_MM, NOISE = 0.6, 0.5, 0.035
+SOFT_TISSUE, NOISE = 0.6, 0.035
 
 
 class Head:
@@ -42,7 +42,7 @@ class Head:
 
         labels = labels[self._box]
         cortex, white = np.isin(labels, CORTEX), np.isin(labels, WHITE_MATTER)
-        inside, fine_white = np.isin(labels, INSIDE), _finer(white)
+        inside, fine_white = white | np.isin(labels, DEEP), _finer(white)
         heights = ndimage.distance_transform_edt(~fine_white).astype(np.float32)
         slopes = ndimage.gaussian_gradient_magnitude(heights, 1)
         below_pia = _finer(cortex | inside) & ~((slopes < RIDGE_SLOPE) & (heights > 2 * FINER))
@@ -58,11 +58,11 @@ class Head:
     def lost_ml(self, thinned_mm: float) -> float:
         return thinned_mm * self._lost_per_mm.sum() * self._volume.voxel_ml
 
-    def scan(self, thinned_mm: float, seed: int) -> Volume:
+    def scan(self, thinned_mm: float, seed: int, blur_mm: float = 0.5) -> Volume:
         image = self._image.copy()
         image[self._box] += thinned_mm * self._lost_per_mm * self._to_csf
         noise = np.random.default_rng(seed).standard_normal(image.shape, np.float32)
-        scan = np.abs(ndimage.gaussian_filter(image, BLUR_MM) + NOISE * noise)
+        scan = np.abs(ndimage.gaussian_filter(image, blur_mm) + NOISE * noise)
         return Volume(1000 * scan, self._volume.affine)
 
 
