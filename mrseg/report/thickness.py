@@ -16,10 +16,12 @@ class ThicknessSlices:
     """The arguments are as for `Outlines`. `thickness` is 0 outside the cortex."""
 
     def __init__(self, thickness: Volume, structures: np.ndarray, to_scan: np.ndarray) -> None:
+        box = bounding_box(structures > 0)
+        cropped = thickness.cropped(box)
+        values = np.ascontiguousarray(cropped.data)
         # Interpolation would mix the zeros in, and draw a thin rim.
-        widened, box = thickness.data.copy(), bounding_box(structures > 0)
-        np.copyto(widened[box], ndimage.maximum_filter(widened[box], 3), where=widened[box] == 0)
-        self._map = Outlines(thickness.with_data(widened), structures, to_scan, _RANGE_MM)
+        widened = np.where(values > 0, values, ndimage.maximum_filter(values, 3))
+        self._map = Outlines(cropped.with_data(widened), structures[box], to_scan, _RANGE_MM)
         stops = np.array([list(bytes.fromhex(colour[1:])) for colour in COLOURS_BY_MM.values()])
         levels_mm = np.linspace(*_RANGE_MM, 256)
         channels = [np.interp(levels_mm, list(COLOURS_BY_MM), channel) for channel in stops.T]

@@ -1,5 +1,6 @@
 """The white matter's surface, as points that lie between the voxels."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -54,37 +55,35 @@ def nearest_points(surface: Surface, region: np.ndarray, spacing: np.ndarray) ->
     It is `NO_POINT` elsewhere. The region must not touch the grid's sides.
     """
     nearest = np.full(region.shape, NO_POINT, np.int32)
-    _spread(surface.points_mm, surface.outer_voxels, region, spacing.astype(np.float32), nearest)
+    nearest.flat[surface.outer_voxels] = np.arange(len(surface.outer_voxels))
+    steps = np.array(list(product((-1, 0, 1), repeat=3))) @ nearest.strides // nearest.itemsize
+    voxels, sides = np.flatnonzero(region), spacing.astype(np.float32)
+    _spread(surface.points_mm, voxels, steps[steps <= 0], sides, nearest)
+    _spread(surface.points_mm, voxels[::-1].copy(), steps[steps >= 0], sides, nearest)
     return nearest
 
 
 @kernel
 def _spread(
     points: np.ndarray,
-    outer_voxels: np.ndarray,
-    region: np.ndarray,
+    voxels: np.ndarray,
+    steps: np.ndarray,
     spacing: np.ndarray,
     nearest: np.ndarray,
 ) -> None:
-    """Each voxel takes its neighbours' points if they are nearer, in sweeps to and fro."""
-    _, rows, columns = region.shape
-    found, voxels = nearest.reshape(-1), np.flatnonzero(region)
-    for point, voxel in enumerate(outer_voxels):
-        found[voxel] = point
-    for sweep in range(4):
-        back = 1 if sweep % 2 else -1
-        for n in range(len(voxels)):
-            voxel = voxels[-1 - n] if sweep % 2 else voxels[n]
-            x = voxel // (rows * columns) * spacing[0]
-            y = voxel // columns % rows * spacing[1]
-            z = voxel % columns * spacing[2]
-            least, best = np.inf, NO_POINT
-            for code in range(13, 27):  # the voxel, and the neighbours that the sweep has passed
-                offset = ((code // 9 - 1) * rows + code // 3 % 3 - 1) * columns + code % 3 - 1
-                p = found[voxel + back * offset]
-                if p in (NO_POINT, best):
-                    continue
-                square = (points[p, 0] - x) ** 2 + (points[p, 1] - y) ** 2 + (points[p, 2] - z) ** 2
-                if square < least:
-                    least, best = square, p
-            found[voxel] = best
+    """Each of the flat `voxels` in turn takes the nearest point of those so many `steps` away."""
+    _, rows, columns = nearest.shape
+    found = nearest.reshape(-1)
+    for voxel in voxels:
+        x = voxel // (rows * columns) * spacing[0]
+        y = voxel // columns % rows * spacing[1]
+        z = voxel % columns * spacing[2]
+        least, best = np.inf, NO_POINT
+        for step in steps:
+            p = found[voxel + step]
+            if p in (NO_POINT, best):
+                continue
+            square = (points[p, 0] - x) ** 2 + (points[p, 1] - y) ** 2 + (points[p, 2] - z) ** 2
+            if square < least:
+                least, best = square, p
+        found[voxel] = best
