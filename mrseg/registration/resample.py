@@ -35,9 +35,12 @@ def coarsened(volume: Volume, size_mm: float) -> Volume:
     """The means of blocks of voxels, as near `size_mm` across as whole voxels allow."""
     factors = np.clip(np.floor(size_mm / volume.spacing + 0.4), 1, volume.data.shape).astype(int)
     blocks = volume.data.shape // factors
-    total = np.zeros(blocks, np.float32)
-    for offset in np.ndindex(*factors):
-        part = tuple(map(slice, offset, factors * blocks, factors))
-        total += np.nan_to_num(volume.data[part], nan=0, posinf=0, neginf=0)
+    data = volume.data
+    if data.dtype.kind == "f" and not np.isfinite(data).all():
+        data = np.nan_to_num(data, nan=0, posinf=0, neginf=0)
+    parts = [data[*map(slice, at, factors * blocks, factors)] for at in np.ndindex(*factors)]
+    total = np.zeros_like(parts[0], np.float32)  # laid out as they are, which is far quicker
+    for part in parts:
+        total += part
     to_fine = from_matvec(np.diag(factors).astype(float), (factors - 1) / 2)
-    return Volume(total / np.float32(factors.prod()), volume.affine @ to_fine)
+    return Volume(np.divide(total, np.float32(factors.prod()), order="C"), volume.affine @ to_fine)

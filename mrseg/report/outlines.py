@@ -60,8 +60,10 @@ class Outlines:
         self._black, self._range = np.float32(black), np.float32(white - black or 1)
         self._ranks = _ranks(only_lesions)
         # A black border shows where the field of view ends.
-        self._structures = _bordered(structures, np.uint8(0))
-        self._values = _bordered(scan.data, self._black)[..., None]
+        # Each copy keeps the order that its axes have in memory, which is several times quicker.
+        self._axes = [np.argsort(-np.abs(each.strides)) for each in (scan.data, structures)]
+        self._values = _bordered(scan.data.transpose(self._axes[0]), self._black)[..., None]
+        self._structures = _bordered(structures.transpose(self._axes[1]), np.uint8(0))
         self._to_voxels = np.linalg.inv(scan.affine) @ to_scan
         self._to_voxels[:3, 3] += 1
 
@@ -86,9 +88,9 @@ class Outlines:
         first_row = np.float32(cut_mm) * steps[axis] + steps[3] + np.outer(columns, steps[across])
         voxels = np.add(np.outer(rows[::-1], steps[up])[:, None], first_row, dtype=np.float32)
         shape, voxels = voxels.shape[:2], voxels.reshape(-1, 3)
-        values = interpolate(self._values, voxels).reshape(shape)
+        values = interpolate(self._values, voxels[:, self._axes[0]]).reshape(shape)
         shades = np.nan_to_num((values - self._black) / self._range, posinf=0)
-        structures = commonest(self._structures, voxels).reshape(shape)
+        structures = commonest(self._structures, voxels[:, self._axes[1]]).reshape(shape)
         return (255 * np.clip(shades, 0, 1)).astype(np.uint8), structures
 
 

@@ -83,7 +83,9 @@ def signal_of(scan: Volume, foreground: np.ndarray) -> Volume:
     box = bounding_box(foreground)
     part, within = scan.cropped(box), foreground[box]
     darkest = np.percentile(part.data[within][::7], DARKEST_PERCENTILE)
-    signal = np.where(within, part.data.astype(np.float32) - np.float32(darkest), 0).clip(0)
+    signal = np.zeros_like(part.data, np.float32)
+    np.subtract(part.data, np.float32(darkest), out=signal, where=within, dtype=np.float32)
+    signal.clip(0, out=signal)
     return coarsened(part.with_data(signal), SIGNAL_VOXEL_MM)
 
 
