@@ -13,7 +13,7 @@ Share = Annotated[float, Range(0.0001, 1000)]
 
 @dataclass(frozen=True)
 class MaskSettings:
-    method: Literal["auto", "extract", "stripped"]
+    method: Literal["auto", "heads", "extract", "stripped"]
 
 
 @dataclass(frozen=True)

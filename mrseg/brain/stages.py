@@ -12,7 +12,7 @@ import numpy as np
 from mrseg.brain.classes import anatomical_classes, tissue_classes
 from mrseg.brain.extraction.background import no_signal
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
-from mrseg.brain.extraction.masking import find_mask, taken_as_it_is
+from mrseg.brain.extraction.masking import find_mask, has_a_brains_size, taken_as_it_is
 from mrseg.brain.labelling.first_contrast import label
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
@@ -40,7 +40,8 @@ def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
     if (model := priors.model or priors.structure_model) and model.contrast != contrast:
         raise InputError(f"the model needs --set mixture.contrast={model.contrast}.")
     with job.clock.stage("mask"):
-        if job.mask is not None or method == "stripped":
+        is_stripped = method == "stripped" or (method == "heads" and has_a_brains_size(job.scan))
+        if job.mask is not None or is_stripped:
             found = taken_as_it_is(job.scan, job.mask)
         else:
             found = find_mask(job.scan, priors.head_network, is_whole_head=method == "extract")
@@ -204,7 +205,7 @@ def _is_brain(settings: BrainSettings, priors: Priors, fitted: FittedBrain) -> b
     from mrseg.brain.priors.placing import place_in_brain
 
     brain = fitted.brain
-    if brain.source != "stripped" or settings.mask.method != "auto" or brain.placement:
+    if brain.source != "stripped" or settings.mask.method == "stripped" or brain.placement:
         return True
     if settings.labels_structures:  # it has been tried already
         return False

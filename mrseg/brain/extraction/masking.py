@@ -48,6 +48,12 @@ def taken_as_it_is(scan: Volume, given: np.ndarray | None) -> Found:
     return Found("stripped" if given is None else "given", mask, background)
 
 
+def has_a_brains_size(scan: Volume) -> bool:
+    """Whether all that is not background is little enough for a stripped brain."""
+    foreground = bg.foreground(scan.data, bg.background_value(scan.data))
+    return not bg.is_too_large(foreground, scan.voxel_ml)
+
+
 def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> Found:
     """Unless it `is_whole_head`, a tightly stripped brain keeps its own mask."""
     quiet = without_bright_noise(scan).data
