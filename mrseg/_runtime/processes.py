@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from mrseg._runtime.startup import defer_pydicom, share_one_heap
+from mrseg._runtime.startup import defer_pydicom, reuse_freed_memory
 from mrseg._runtime.threads import available_cores
 
 Result = TypeVar("Result")
@@ -159,7 +159,7 @@ def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     gc.set_threshold(200_000)  # collecting among the imports only slows the start
     defer_pydicom()
-    share_one_heap()
+    reuse_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

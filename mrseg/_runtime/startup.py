@@ -4,7 +4,7 @@ import ctypes
 import platform
 import sys
 
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 
 
 class _PydicomHiddenFromNibabel:
@@ -26,7 +26,10 @@ def defer_pydicom() -> None:
     sys.meta_path.insert(0, _PydicomHiddenFromNibabel())
 
 
-def share_one_heap() -> None:
-    """glibc gives each thread a heap, where what the networks have freed would lie unused."""
+def reuse_freed_memory() -> None:
+    """Fresh pages are slow, and glibc would also give each thread a heap of its own."""
     if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -46,6 +46,12 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     # A thread's own work is not shared out again.
     with ThreadPoolExecutor(thread_count(), initializer=_limit.set, initargs=(1,)) as pool:
         return list(pool.map(function, items))
+
+
+def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """Two calls that do not depend on each other."""
+    one, other = in_threads(lambda call: call(), (first, second))
+    return cast(Item, one), cast(Result, other)
 
 
 def in_slabs(kernel: Callable[..., Result], length: int, *arguments: object) -> list[Result]:

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from mrseg._runtime.startup import defer_pydicom, share_one_heap
+from mrseg._runtime.startup import defer_pydicom, reuse_freed_memory
 from mrseg.cli import (
     batch,
     calibrate,
@@ -73,7 +73,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     defer_pydicom()
-    share_one_heap()
+    reuse_freed_memory()
     logging.basicConfig(format="%(message)s", handlers=[LogPrinter()])
     logging.getLogger("mrseg").setLevel(logging.INFO)
     logging.getLogger("mrseg.progress").setLevel(logging.DEBUG)

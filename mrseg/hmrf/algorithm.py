@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mrseg._runtime.threads import side_by_side
 from mrseg.hmrf.field import BiasField
 from mrseg.hmrf.fitting import Search, fit_model
 from mrseg.hmrf.histogram import histogram
@@ -91,12 +92,16 @@ def fit_hmrf(
         field = _refit_field(labels, sites, search.model, classes)
         return _Estimate(search, labels, field)
 
-    voxels = voxel_sites(image, mask, spacing, settings, prior, label_costs)
-    estimate = _initialise(voxels, classes, settings)
+    def start() -> tuple[Voxels, _Estimate]:
+        voxels = voxel_sites(image, mask, spacing, settings, prior, label_costs)
+        return voxels, _initialise(voxels, classes, settings)
 
-    regions = None
-    if settings.regions.iterations:
-        regions = region_sites(image, mask, spacing, settings, prior)
+    def supervoxels() -> Regions | None:
+        is_wanted = settings.regions.iterations > 0
+        return region_sites(image, mask, spacing, settings, prior) if is_wanted else None
+
+    (voxels, estimate), regions = side_by_side(start, supervoxels)
+    if regions:
         estimate = replace(estimate, labels=_unlabelled(regions))
         for _ in range(settings.regions.iterations):
             estimate = iterate(estimate, regions)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.output import to_json, write_whole
+from mrseg._runtime.threads import side_by_side
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.labels import Label, LabelMap, label_table
@@ -152,6 +153,13 @@ class Segmentation:
 
 def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     """Every file but the sidecar, by the end of its name."""
+    title = f"{stem}  |  mrseg {result.provenance['pipeline']}"
+    files, picture = side_by_side(lambda: _images(result, stem), lambda: _picture(result, title))
+    return files | {"qc.png": picture}
+
+
+def _images(result: Segmentation, stem: str) -> dict[str, bytes]:
+    """With their tables and their own sidecars."""
     if result.labels.picture and result.labels.data.ndim == 2:
         from mrseg.io import pictures
 
@@ -176,7 +184,6 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         # Without a table of their own they would inherit the tissues'.
         rows = (f"{number}\tRegion {number}\n" for number in range(1, regions.data.max() + 1))
         files["desc-regions_dseg.tsv"] = f"index\tname\n{''.join(rows)}".encode()
-    files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from mrseg._runtime.threads import in_threads
 from mrseg.brain.measures import clipping, lesion_load, motion, quality, volumes
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.measures import Measure
@@ -23,4 +24,5 @@ SIZES = (volumes.tissue_volumes, volumes.structure_volumes, volumes.tissue_share
 
 def measure(fitted: FittedBrain, functions: Sequence[Function] = ()) -> list[Measure]:
     """By all the `MEASURES`, unless some `functions` are given."""
-    return [found for function in functions or MEASURES for found in function(fitted)]
+    lists = in_threads(lambda function: list(function(fitted)), functions or MEASURES)
+    return [found for of_function in lists for found in of_function]
