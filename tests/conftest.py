@@ -13,10 +13,13 @@ from skimage.data import camera
 from support import save
 
 import mrseg
+from mrseg._runtime.threads import thread_count
 from mrseg.brain import phantom
 from mrseg.brain.networks.network import Network
-from mrseg.brain.space import icbm152
+from mrseg.brain.space import icbm152, warp
 from mrseg.cli import run_command
+from mrseg.study.running import batch
+from mrseg.study.running.work import perform
 
 
 @pytest.hookimpl(wrapper=True)
@@ -53,6 +56,38 @@ def remembered_looks():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Network, "__call__", remembering)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def remembered_warps():
+    """Likewise for the template's warp, which each number of threads works out for itself."""
+    register, warps = warp.register, {}
+
+    def remembering(fixed, moving, levels):
+        arrays = fixed.data, fixed.affine, moving.data, moving.affine
+        key = thread_count(), levels, *(hash(array.tobytes()) for array in arrays)
+        found = warps[key] = warps.pop(key, None) or register(fixed, moving, levels)
+        if len(warps) > 30:
+            warps.pop(next(iter(warps)))
+        return found
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(warp, "register", remembering)
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def workers_only_where_tested(request):
+    """A worker takes seconds to start, and sees no patch."""
+
+    def in_this_process(works, jobs):
+        for work in works:
+            yield from zip(work, perform(work), strict=True)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not getattr(request.module, "REAL_WORKERS", False):
+            patch.setattr(batch, "run_locally", in_this_process)
         yield
 
 

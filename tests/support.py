@@ -5,8 +5,6 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
-from mrseg.study.running.work import perform
-
 ROOT = Path(__file__).parent.parent
 STORED, STORED_02 = ROOT / "tests/stored/1", ROOT / "tests/stored/0.2"
 
@@ -60,12 +58,6 @@ def fits_as_em_does(result, by_em):
         for name in ("means", "sigmas")
         for tissue in ("GM", "WM")
     )
-
-
-def in_this_process(works, jobs):
-    """In place of `run_locally`, so that patches hold and nothing is imported anew."""
-    for work in works:
-        yield from zip(work, perform(work), strict=True)
 
 
 def open_report(page, path="results/report.html"):

@@ -6,11 +6,10 @@ import pandas as pd
 import pytest
 from PIL import Image
 from pinned_cases import in_a_head
-from support import in_this_process, open_report, rows, save, voxels
+from support import open_report, rows, save, voxels
 
 import mrseg
 from mrseg.brain.measures import thickness
-from mrseg.study.running import batch
 
 HEMISPHERES = ["thickness_Left-Cerebral-Cortex_mm", "thickness_Right-Cerebral-Cortex_mm"]
 
@@ -20,9 +19,7 @@ def study(data, brain, tmp_path_factory):
     """A real 1 mm head, and a simulated one of 2 mm."""
     folder, head = tmp_path_factory.mktemp("thickness"), data / "freesurfer/sub-0001_orig.mgz"
     (folder / "study.csv").write_text(f"subject,image\nfine,{head}\ncoarse,{brain.path}\n")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batch, "run_locally", in_this_process)
-        table = mrseg.batch(folder / "study.csv", folder, extras="thickness,aseg")
+    table = mrseg.batch(folder / "study.csv", folder, extras="thickness,aseg")
     return folder, table.set_index("subject")
 
 
@@ -83,7 +80,6 @@ def test_the_picture_and_the_report_show_the_map(study, page):
 
 
 def test_a_scanners_drift_is_no_thickening(mrseg_cli, brain, monkeypatch):
-    monkeypatch.setattr(batch, "run_locally", in_this_process)
     monkeypatch.setattr(thickness, "LONGEST_SIDE_MM", 3)
     monkeypatch.setattr(thickness, "LARGEST_VOXEL_MM3", 27)
     head, _ = in_a_head(brain.scan, brain.truth)

@@ -6,11 +6,10 @@ from pathlib import Path
 import dicom_writing
 import numpy as np
 import pytest
-from support import in_this_process, rows, save
+from support import rows, save
 
 import mrseg
 from mrseg.io.scanner import scanner_of
-from mrseg.study.running import batch
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
@@ -45,8 +44,7 @@ def test_a_sidecar_that_cannot_be_read_tells_nothing(content):
     assert scanner_of(scan) == {"voxel_size_mm": [1, 1, 1]}
 
 
-def test_a_batch_tables_what_bids_sidecars_and_the_user_say(monkeypatch):
-    monkeypatch.setattr(batch, "run_locally", in_this_process)
+def test_a_batch_tables_what_bids_sidecars_and_the_user_say():
     for number in (1, 2, 3):
         path = Path(f"raw/sub-{number}/anat/sub-{number}_T1w.nii.gz")
         save(path, dicom_writing.DATA + number, np.diag([1, 1, 1.2, 1]))

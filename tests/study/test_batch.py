@@ -18,6 +18,8 @@ import mrseg
 from mrseg._runtime.processes import Worker
 from mrseg.study.running import cluster
 
+REAL_WORKERS = True
+
 
 def stamps(folder="results"):
     return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*_dseg.json")}

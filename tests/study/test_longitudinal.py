@@ -9,7 +9,7 @@ from nibabel.affines import from_matvec
 from pinned_cases import flair, in_a_head, lesions_of, with_lesions
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-from support import dice, in_this_process, open_report, rows, save, voxels
+from support import dice, open_report, rows, save, voxels
 
 import mrseg
 from mrseg.brain import phantom
@@ -23,11 +23,6 @@ ann,early,early.nii,0
 ann,broken,broken.nii,1
 bo,1,bo.nii,0
 """
-
-
-@pytest.fixture(autouse=True)
-def no_workers(monkeypatch):
-    monkeypatch.setattr(batch, "run_locally", in_this_process)
 
 
 def shrunken(brain):
@@ -51,11 +46,9 @@ def study(brain, tmp_path_factory):
     save(folder / "bo.nii", brain.scan, brain.affine)
     (folder / "broken.nii").write_bytes(b"no image")
     (folder / "study.csv").write_text(MANIFEST)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batch, "run_locally", in_this_process)
-        table = mrseg.batch(
-            folder / "study.csv", folder / "results", extras=["aseg"], longitudinal=True
-        )
+    table = mrseg.batch(
+        folder / "study.csv", folder / "results", extras=["aseg"], longitudinal=True
+    )
     return folder, table.set_index("session"), smaller
 
 

@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import STORED, STORED_02, in_this_process, rows, save
+from support import STORED, STORED_02, rows, save
 
 import mrseg
 from mrseg.brain.measures import catalogue
 from mrseg.measures import Measure
-from mrseg.study.running import batch
 from mrseg.study.table.reading import read_results
 
 
@@ -23,7 +22,6 @@ def brain_width(fitted):
 
 def test_a_new_measure_is_one_function_and_one_line(mrseg_cli, brain, monkeypatch):
     monkeypatch.setattr(catalogue, "MEASURES", (*catalogue.MEASURES, brain_width))
-    monkeypatch.setattr(batch, "run_locally", in_this_process)
     scan, sizes_mm = brain.scan[::2, ::2, ::2], [3.6, 3.7, 3.8, 3.9, 4.0]
     for index, mm in enumerate(sizes_mm):
         save(Path(f"s{index}.nii"), scan, np.diag([mm, 3.7, 3.7, 1]))

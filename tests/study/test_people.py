@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from simulated_studies import GM, saved, study
-from support import in_this_process, save
+from support import save
 
 import mrseg
-from mrseg.study.running import batch
 from mrseg.study.sources.reading import of_participants, read_study
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -35,8 +34,7 @@ def test_a_folders_scans_belong_to_their_participant(layout):
     assert [scan.columns["age"] for scan in of_participants(found, ["s02"])] == ["61", "61"]
 
 
-def test_a_batch_keeps_its_names_and_its_statistics_count_people(monkeypatch):
-    monkeypatch.setattr(batch, "run_locally", in_this_process)
+def test_a_batch_keeps_its_names_and_its_statistics_count_people():
     table = mrseg.batch(folder_of("s0{}_202{}", 5), "r", pipeline="multilevel")
     assert list(table.output[:2]) == ["s01_2021/s01_2021", "s01_2022/s01_2022"]
     Path("ratings.csv").write_text("subject,rating\ns01,reject\n")
