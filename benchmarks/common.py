@@ -104,7 +104,7 @@ def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) 
     if "--publish" not in sys.argv:
         return
     place = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    pages = [HERE.parent / "README.md", *HERE.parent.glob("docs/*.md")]
+    pages = list(HERE.parent.glob("docs/*.md"))
     texts = {page: page.read_text(encoding="utf-8") for page in pages}
     marked = [page for page in pages if place.search(texts[page])]
     for page in marked:

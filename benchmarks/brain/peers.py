@@ -1,12 +1,8 @@
-"""ANTs on a stripped scan, from file to file: peers.py tissues|structures|lesions PATH..."""
+"""ANTs on a stripped scan, from file to file: peers.py tissues|structures PATH..."""
 
 import sys
 
 import ants
-import numpy as np
-
-LESION_SIGMAS, SD_PER_MAD = 3, 1.4826
-WHITE_MATTER = (2, 41, 77)
 
 
 def tissues(image: str, labels: str) -> ants.ANTsImage:
@@ -31,17 +27,5 @@ def structures(image: str, labels: str, template: str, atlas: str, aseg: str) ->
     ants.image_write(carried, aseg)
 
 
-def lesions(head: str, flair: str, aseg: str, mask: str) -> None:
-    """The usual baseline: what is over 3 σ above white matter on the aligned, corrected FLAIR."""
-    carried = ants.image_read(aseg)
-    aligned = ants.registration(*map(ants.image_read, (head, flair)), "Rigid")["warpedmovout"]
-    values = ants.n4_bias_field_correction(aligned, mask=carried.threshold_image(1, 255)).numpy()
-    white = np.isin(carried.numpy(), WHITE_MATTER)
-    middle = np.median(values[white])
-    sigma = SD_PER_MAD * np.median(np.abs(values[white] - middle))
-    found = white & (values > middle + LESION_SIGMAS * sigma)
-    ants.image_write(carried.new_image_like(found.astype("float32")), mask)
-
-
 if __name__ == "__main__":
-    {"tissues": tissues, "structures": structures, "lesions": lesions}[sys.argv[1]](*sys.argv[2:])
+    {"tissues": tissues, "structures": structures}[sys.argv[1]](*sys.argv[2:])

@@ -5,18 +5,20 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from common import HERE, data, measure, publish
 
 import mrseg
 
-RELEASE, PAIRS = "f42e79c", 4
+RELEASE, PAIRS, BATCH = "f42e79c", 4, 20
+HEAD = "freesurfer/sub-0001_orig.mgz"
 CASES = [
     ("brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
     ("brain-quick", "fast/T1w.nii.gz"),
-    ("brain-quick", "freesurfer/sub-0001_orig.mgz"),
-    ("brain", "freesurfer/sub-0001_orig.mgz"),
+    ("brain-quick", HEAD),
+    ("brain", HEAD),
     ("lung", "lung/LUNG1-001_ct.nii.gz"),
     ("lena", "pictures/lena.png"),
     ("multilevel", "pictures/avion.png"),
@@ -28,7 +30,8 @@ def command_of(commit: str, folder: Path) -> list[object]:
     archive = subprocess.check_output(["git", "archive", commit], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-    return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "mrseg"]
+    settings = f"PYTHONPATH={folder}", f"MRSEG_CACHE={folder / 'cache'}", "PYTHONDONTWRITEBYTECODE="
+    return ["env", *settings, sys.executable, "-P", "-m", "mrseg"]
 
 
 def side_by_side(old: list[object], new: list[object]) -> float:
@@ -43,19 +46,38 @@ def labels_in(folder: Path) -> mrseg.Volume:
     return mrseg.load(next(path for path in paths if path.suffix in (".gz", ".png")))
 
 
-if __name__ == "__main__":
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        # Both run from the same disk, since reading modules is much of their time.
-        released, current = (command_of(c, Path(scratch, c)) for c in (RELEASE, "HEAD"))
-        for index, (pipeline, scan) in enumerate(CASES):
-            old, new = Path(scratch, f"old-{index}"), Path(scratch, f"new-{index}")
-            extras = ["--save=aseg"] if pipeline == "brain" else []
-            ratio = side_by_side(
-                [*released, "segment", data(scan), "--pipeline", pipeline, "-o", old, *extras],
-                [*current, "segment", data(scan), "--pipeline", pipeline, "-o", new, *extras],
-            )
-            theirs, ours = labels_in(old).data, labels_in(new).data
-            same = (ours == theirs)[(ours > 0) | (theirs > 0)].mean()
-            rows.append([f"`{pipeline}`", scan.split("/")[0], 100 * same, ratio])
+def of_pipelines(commands: list[list[object]], scratch: Path) -> Iterator[list[object]]:
+    for index, (pipeline, scan) in enumerate(CASES):
+        folders = [scratch / f"{name}-{index}" for name in ("old", "new")]
+        options = ["--pipeline", pipeline, *(["--save=aseg"] if pipeline == "brain" else [])]
+        runs = zip(commands, folders, strict=True)
+        ratio = side_by_side(
+            *([*run, "segment", data(scan), *options, "-o", to] for run, to in runs)
+        )
+        theirs, ours = (labels_in(folder).data for folder in folders)
+        same = (ours == theirs)[(ours > 0) | (theirs > 0)].mean()
+        yield [f"`{pipeline}`", scan.split("/")[0], 100 * same, ratio]
+
+
+def once_each(commands: list[list[object]], scratch: Path, *arguments: object) -> float:
+    """The new command's time over the old one's, for work that is too long to repeat."""
+    folders = (tempfile.mkdtemp(dir=scratch) for _ in commands)
+    old, new = (measure(*run, *arguments, "-o", next(folders)).seconds for run in commands)
+    return new / old
+
+
+def main(scratch: Path) -> None:
+    # Both run from the same disk, since reading modules is much of their time.
+    commands = [command_of(commit, scratch / commit) for commit in (RELEASE, "HEAD")]
+    head, manifest = data(HEAD).absolute(), scratch / "heads.csv"
+    first = once_each(commands, scratch, "segment", head, "--save=aseg")
+    rows = [*of_pipelines(commands, scratch), ["`brain`, its first run", "freesurfer", "", first]]
+    manifest.write_text("subject,image\n" + "".join(f"{n},{head}\n" for n in range(BATCH)))
+    batch = once_each(commands, scratch, "batch", manifest, "--save=aseg")
+    rows.append([f"`brain`, a batch of {BATCH}", "freesurfer", "", batch])
     publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.2.0's"], rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))

@@ -30,18 +30,10 @@ def beside_ants(
     return [title, *times, f"{after.megabytes:.0f}, {ants.megabytes:.0f}"]
 
 
-def with_structures(folder: Path) -> list[list[object]]:
+def with_structures(folder: Path) -> list[object]:
     outputs = folder / "tissues.nii.gz", *write_atlas(folder), folder / "aseg.nii.gz"
-    head, stripped = mrseg.segment(data(HEAD)), folder / "stripped.nii.gz"
-    head.scan.with_data(head.scan.data * (head.labels.data > 0)).to_nibabel().to_filename(stripped)
-    cases = {
-        "A whole head, 1 mm: `brain --save aseg`": (data(HEAD), stripped),
-        "A stripped scan, 1 mm: `brain --save aseg`": (data(STRIPPED), data(STRIPPED)),
-    }
-    return [
-        beside_ants(title, folder, ours, ["--save=aseg"], "structures", theirs, *outputs)
-        for title, (ours, theirs) in cases.items()
-    ]
+    title, image = "A stripped scan, 1 mm: `brain --save aseg`", data(STRIPPED)
+    return beside_ants(title, folder, image, ["--save=aseg"], "structures", image, *outputs)
 
 
 def on_ibsr(folder: Path) -> list[object]:
@@ -78,11 +70,18 @@ def main(folder: Path) -> None:
     os.environ |= {"NUMBA_CACHE_DIR": str(folder / "numba"), "MRSEG_CACHE": str(folder / "cache")}
     first = segment(folder, data(HEAD), "--save=aseg")
     header = ["Work", "mrseg, s", "ANTs, s", "Times faster", "Peak MB of each"]
-    publish("speed", header, [*with_structures(folder), on_ibsr(folder)])
+    publish("speed", header, [with_structures(folder), on_ibsr(folder)])
     lung = segment(folder, data("lung/LUNG1-001_ct.nii.gz"), "--pipeline=lung", repeats=3)
+    head = segment(folder, data(HEAD), "--save=aseg", repeats=3)
     rows = [
-        ["The first run on that head, which compiles and prepares the atlas", f"{first[0]:.0f} s"],
-        ["Its peak memory", f"{first.megabytes:.0f} MB"],
+        [
+            "A whole head, 1 mm: `brain --save aseg`",
+            f"{head.seconds:.1f} s, {head.megabytes:.0f} MB",
+        ],
+        [
+            "The first run on it, which compiles and prepares the atlas",
+            f"{first[0]:.0f} s, {first.megabytes:.0f} MB",
+        ],
         ["Each further scan of a batch, over one `segment`", f"{further_scan(folder):.0%}"],
         ["`lung` on a CT of 512×512×134", f"{lung.seconds:.1f} s"],
     ]
