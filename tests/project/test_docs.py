@@ -1,8 +1,10 @@
 """The examples in the docs run. Blocks marked `console` or `text` need make, a cluster or data."""
 
+import fnmatch
 import re
 import shlex
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +15,13 @@ from support import ROOT, head_slice, save
 
 from mrseg.brain import phantom
 from mrseg.lung.phantom import simulate_chest
+from mrseg.quantities import KNOWN
+from mrseg.structures import LOBES, SIDES, TISSUES
 from mrseg.study.running import calibration
+from mrseg.study.sources.scan import PARTICIPANT_ID
+from mrseg.study.table import results
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
@@ -27,7 +33,7 @@ def examples(page):
 @pytest.fixture(scope="module")
 def users_files(brain, tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("docs"), np.random.default_rng(0)
-    for name in ("scan_T1w.nii.gz", "bids/sub-01/anat/sub-01_T1w.nii.gz"):
+    for name in ("scan_T1w.nii.gz", "t1.nii.gz", "bids/sub-01/anat/sub-01_T1w.nii.gz"):
         save(folder / name, brain.scan, brain.affine)
     save(folder / "labels.nii.gz", brain.truth, brain.affine)
     save(
@@ -36,7 +42,8 @@ def users_files(brain, tmp_path_factory):
         brain.affine,
     )
     flair = brain.fractions @ [0.15, 1.15, 1] + rng.normal(0, 0.05, brain.scan.shape)
-    save(folder / "scan_FLAIR.nii.gz", np.abs(flair), brain.affine)
+    for name in ("scan_FLAIR.nii.gz", "flair.nii.gz"):
+        save(folder / name, np.abs(flair), brain.affine)
     chest, _ = simulate_chest(rng)
     save(folder / "chest.nii.gz", chest.data, chest.affine)
     Image.fromarray(camera()).save(folder / "photo.png")
@@ -49,6 +56,8 @@ def users_files(brain, tmp_path_factory):
         save(folder / f"scans/sub-{index}_T1w.nii.gz", brain.scan, size @ brain.affine)
         people.append(f"sub-{index}\t{60 + 7 * index}\t{'FM'[index % 2]}")
     (folder / "scans/participants.tsv").write_text("\n".join(people))
+    visits = [f"{i // 2},{i % 2},scans/sub-{i // 2}_T1w.nii.gz,{i % 2}" for i in range(2)]
+    (folder / "visits.csv").write_text("\n".join(["subject,session,image,years", *visits]))
     (folder / "ratings.csv").write_text("subject,rating\nsub-0,accept\n")
     for index in range(12):
         path = folder / "slices" / ("normal", "abnormal")[index % 2] / f"{index}.png"
@@ -67,14 +76,56 @@ def test_the_examples_run(page, users_files, mrseg_cli, monkeypatch):
         elif language == "toml" and code.startswith("# "):
             Path(code.split()[1]).write_text(code)
         elif language == "sh":
-            for program, *arguments in map(shlex.split, code.splitlines()):
+            # .ci/check_install.py is the test of installing.
+            for line in code.removeprefix("pip install .\n").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
                 run = mrseg_cli(*arguments)
                 assert (program, run.code) == ("mrseg", 0), run
 
 
+def sections(page):
+    """The text under each heading, by the anchor that GitHub gives it."""
+    text = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.S | re.M)
+    _, *parts = re.split(r"^#+ (.*)$", text, flags=re.M)
+    anchors = (re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in parts[::2])
+    return dict(zip(anchors, parts[1::2], strict=True))
+
+
+def links(page):
+    """The words, the file and the anchor of each link within the project."""
+    found = re.findall(r"\[([^]]*)\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8"))
+    return [(words, page.parent / (name or page.name), anchor) for words, name, anchor in found]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_tables_are_filled(page):
-    text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\(([^)#:]+)[#)]", text):
-        assert (page.parent / target).exists()
-    assert not re.search(r"-->\s*<!-- end", text)
+    for _, target, anchor in links(page):
+        assert target.exists()
+        assert not anchor or anchor in sections(target), f"{target.name}#{anchor}"
+    assert not re.search(r"-->\s*<!-- end", page.read_text(encoding="utf-8"))
+
+
+def test_the_readmes_figures_are_those_of_the_sections_that_they_link_to():
+    figures = [
+        (figure, sections(target)[anchor])
+        for words, target, anchor in links(ROOT / "README.md")
+        for figure in re.findall(r"\d+ to \d+|\d+\.\d+", words)
+    ]
+    assert len(figures) > 8
+    assert not [figure for figure, section in figures if figure not in section]
+
+
+def test_each_column_of_results_csv_is_defined_and_no_other(clean_result):
+    page, defined = (ROOT / "docs/columns.md").read_text(encoding="utf-8"), set()
+    for cell in re.findall(r"^\| (`.*?`) \|", page, re.M):
+        for name, side, tissue, lobe in product(re.findall("`(.*?)`", cell), SIDES, TISSUES, LOBES):
+            filled = name.replace("<side>", side).replace("<tissue>", tissue)
+            defined.add(filled.replace("<lobe>", lobe.title()))
+
+    written = {measure.name for measure in clean_result.measures}
+    written |= {*results.FIXED_COLUMNS, *results.SCANNER_COLUMNS, PARTICIPANT_ID}
+    written |= {f"thickness_{s}-{p.title()}-Cortex_mm" for s in SIDES for p in ("cerebral", *LOBES)}
+    for measure in KNOWN:  # a pattern that no column fits yet stands for any label
+        if not fnmatch.filter(written, measure.name) or measure.name == "volume_?*_ml":
+            written.add(measure.name.replace("?*", "<label>"))
+    assert defined == written
