@@ -52,7 +52,7 @@ def main(folder: Path) -> None:
 
     mrseg("prepare")
     prepared = files_in(folder / "cache")
-    mrseg("segment --sample --save aseg,parcels,mni")
+    mrseg("segment --sample --save aseg,parcels,thickness,mni")
     assert Path("results/simulated_desc-parcels_dseg.tsv").exists()
     assert len(list(Path("results").glob("*_space-*.nii.gz"))) == 2
     mrseg("segment results/simulated_T1w.nii.gz --pipeline brain-ibsr")
@@ -75,7 +75,9 @@ def main(folder: Path) -> None:
     run(*install, "--reinstall-package", "mrseg", f"mrseg @ git+{ROOT.as_uri()}")
     missing = from_wheel - set(files_in(package))
     assert not missing, f"the wheel has files that git lacks: {sorted(map(str, missing))}"
-    mrseg("batch study.csv --pipeline multilevel -o git")
+    mrseg("segment results/simulated_T1w.nii.gz -o git")
+    sidecar = json.loads(Path("git/simulated_dseg.json").read_text())
+    assert sidecar["method"] == "network" and not (package.parent / "torch").exists()
     print("The wheel and the git URL install and run.")
 
 
