@@ -9,7 +9,7 @@ from mrseg.volume import Volume, bounding_box
 
 COLOURS_BY_MM = {1.5: "#3048d0", 2: "#20a8e0", 2.5: "#40d070", 3: "#f0e030", 3.5: "#f07020"}
 KEY = {f"{mm:g} mm": colour for mm, colour in COLOURS_BY_MM.items()}
-_RANGE_MM = min(COLOURS_BY_MM), max(COLOURS_BY_MM)
+_RANGE_MM = 0, max(COLOURS_BY_MM)
 
 
 class ThicknessSlices:
@@ -30,5 +30,5 @@ class ThicknessSlices:
     def over(self, grey: np.ndarray, axis: int, cut_mm: float, pixels_per_mm: float) -> np.ndarray:
         """The scan's `grey` slice at that place, as RGB with its cortex coloured."""
         levels, structures = self._map.sample(axis, cut_mm, pixels_per_mm)
-        is_cortex = np.isin(structures, numbers_of("Cerebral-Cortex"))
+        is_cortex = np.isin(structures, numbers_of("Cerebral-Cortex")) & (levels > 0)
         return np.where(is_cortex[..., None], self._palette[levels], grey[..., None])

@@ -64,6 +64,13 @@ def test_dura_beyond_a_film_of_fluid_is_no_cortex():
     assert measured(scanned(fine)) == pytest.approx(2.5, abs=0.15)
 
 
+def test_holes_in_the_white_matter_are_no_cortex():
+    fine = sulcus(2.5, 1)
+    is_hole = np.linalg.norm((OFFSETS_MM + 3) % 6 - 3, axis=-1) < 1.3
+    fine[is_hole & (abs(ACROSS_MM) > 6)] = 0.2
+    assert measured(scanned(fine)) == pytest.approx(2.5, abs=0.1)
+
+
 def test_the_threads_make_no_difference_and_fluid_alone_has_no_ribbon():
     image = scanned(sulcus(2.5, 1))
     with using_threads(1):
@@ -84,4 +91,4 @@ def test_a_balls_surface_has_its_area_and_each_voxel_its_nearest_point():
     region = (level < 0) & (level > -3)
     found = surface.points_mm[nearest_points(surface, region, spacing)[region]]
     least, _ = KDTree(surface.points_mm).query(places[region])
-    assert (np.linalg.norm(found - places[region], axis=1) - least).mean() < 0.06
+    assert (np.linalg.norm(found - places[region], axis=1) - least).mean() < 0.03

@@ -33,7 +33,8 @@ def test_a_real_head_agrees_with_freesurfer(study, data):
 
     found = voxels(folder / "fine/sub-0001_orig_desc-thickness_stat.nii.gz")
     structures = voxels(folder / "fine/sub-0001_orig_desc-aseg_dseg.nii.gz")
-    assert np.array_equal(found > 0, np.isin(structures, (3, 42)))
+    cortex = np.isin(structures, (3, 42))
+    assert not found[~cortex].any() and (found[cortex] > 0).mean() > 0.98
     regions = mrseg.load(data / "freesurfer/sub-0001_aparc+aseg.mgz").data * (found > 0)
     numbers = {"pericalcarine": 21, "postcentral": 22, "fusiform": 7, "insula": 35}
     ours = {name: found[regions == 1000 + number].mean() for name, number in numbers.items()}

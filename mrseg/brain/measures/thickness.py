@@ -31,7 +31,8 @@ def mean_thickness(fitted: FittedBrain) -> Iterator[Measure]:
 
 def why_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> str:
     """Or "" if the scan can have one."""
-    spacing, sharpness = fitted.brain.intensity.spacing, acquisition.slice_sharpness
+    spacing = fitted.brain.intensity.spacing.round(3)  # a header's 1.6 is 1.60000002
+    sharpness = acquisition.slice_sharpness
     if fitted.atlas is None:
         return "it has no structures"
     if spacing.max() > LONGEST_SIDE_MM or spacing.prod() > LARGEST_VOXEL_MM3:

@@ -10,13 +10,18 @@ from mrseg._runtime.kernels import helper, kernel
 from mrseg._runtime.threads import in_slabs
 from mrseg.brain.thickness.surface import NO_POINT, Surface, nearest_points
 
-# In voxels. A climb starts clear of the white matter's own blur.
-START, STEP, BLUR_TAIL = 1.0, 0.3, 0.5
+# These three are in voxels.
+START = 1.0  # clear of the white matter's own blur
+STEP = 0.3
+BLUR_TAIL = 0.5  # how far the CSF's blur reaches back into the cortex
 HIGHEST_MM = 6
-# Height is the distance from the nearest white matter. Between two banks it stops growing.
+# Height is the distance from the nearest white matter, so between two banks it stops growing. A
+# climb ends once it has fallen SLACK voxels behind a path that rises by LEAST_SLOPE.
 LEAST_SLOPE, SLACK = 0.4, 0.15
-# Of the greyness. What rises again after a dip is dura, or the other bank.
-BRIGHTEST, DIP, RISE, FLUID = 1.3, 0.7, 0.2, 0.08
+# The rest are values of the greyness.
+BRIGHTEST = 1.3  # a vessel counts for no more
+DIP, RISE = 0.7, 0.2  # what rises by so much after such a dip is dura, or the other bank
+FLUID = 0.08
 
 
 def column_heights(
@@ -26,7 +31,7 @@ def column_heights(
     room: np.ndarray,
     spacing: np.ndarray,
 ) -> np.ndarray:
-    """The cortex's thickness in mm above each of the points that `starts` indexes.
+    """The cortex's thickness in mm above each point of `starts`, or 0 where there is none.
 
     Parameters
     ----------
@@ -86,7 +91,7 @@ def _climb(
             if grey < lowest:
                 lowest, at_lowest = grey, total
             x, y, z = x + step_mm * dx, y + step_mm * dy, z + step_mm * dz
-        heights[n] = total
+        heights[n] = max(total, 0.0)
 
 
 @helper

@@ -29,7 +29,7 @@ OUTSIDE = (
     *("Hippocampus", "Amygdala", "Brain-Stem", "4th-Ventricle"),
     *("Cerebellum-Cortex", "Cerebellum-White-Matter"),
 )
-CLEARANCE_MM, MAP_SIGMA_MM = 2, 2.5
+CLEARANCE_MM, MAP_SIGMA_MM, MAP_REACH_MM = 2, 2.5, 4
 LEAST_PRIOR = (
     0.15  # where white matter lies bare, as on the optic tract, its blur looks like cortex
 )
@@ -37,7 +37,7 @@ LEAST_PRIOR = (
 
 class Thickness(NamedTuple):
     at_voxels_mm: np.ndarray
-    """(n,): a local mean, and 0 outside the cerebral cortex."""
+    """(n,): a local mean. It is 0 outside the cerebral cortex, and where none was measured."""
     volumes_mm3: np.ndarray
     areas_mm2: np.ndarray
     """For each parcel: the sum of its columns' thickness times their area, and of their area."""
@@ -51,23 +51,27 @@ class Thickness(NamedTuple):
 def cortex_thickness(
     brain: Brain, tissues: Tissues, atlas: Atlas, warped: "WarpedAtlas", scale: float = 1
 ) -> Thickness | None:
-    """The scan shows all lengths `scale` times as long as they are. None without white matter."""
+    """The scan shows all lengths `scale` times as long as they are. None if no cortex is found."""
     labels = brain.on_grid(structure_labels(tissues.fit.labels, warped.zones))
-    inside, others, cortex, white = (
+    inside, others, cortex, cerebral_white = (
         _is_any(labels, names)
         for names in (INSIDE, OUTSIDE, ["Cerebral-Cortex"], ["Cerebral-White-Matter"])
     )
     deep = inside | _is_any(labels, ["Hippocampus", "Amygdala", "Brain-Stem"])
-    measured = (cortex | white) & ~ndimage.maximum_filter(deep, brain.window(CLEARANCE_MM))
+    if brain.lesions is not None:  # the wall of a cavity is no cortex
+        deep |= brain.on_grid(brain.lesions)
+    measured = (cortex | cerebral_white) & ~ndimage.maximum_filter(deep, brain.window(CLEARANCE_MM))
 
-    csf, grey, bright = tissues.fit.model.means[tissues.scheme.typical_classes]
+    csf, grey, white = tissues.fit.model.means[tissues.scheme.typical_classes]
     image, spacing = brain.on_grid(tissues.fit.corrected), brain.intensity.spacing
     parts = Parts(inside, others | ~brain.mask, measured)
-    if not (ribbon := measure_ribbon(image, (csf, grey, bright), parts, spacing)):
+    if not (ribbon := measure_ribbon(image, (csf, grey, white), parts, spacing)):
         return None
     points_mm = apply_affine(brain.intensity.affine, ribbon.places_mm / spacing)
     is_cortex = atlas.priors_at(warped.to_template.apply(points_mm))[:, CORTEX] > LEAST_PRIOR
     ribbon = Ribbon(*(column[is_cortex] for column in ribbon))
+    if not ribbon.areas_mm2.any():
+        return None
 
     thickness_mm = ribbon.thickness_mm / scale
     local = ribbon.local_means(thickness_mm, MAP_SIGMA_MM, image.shape, spacing)
@@ -76,6 +80,7 @@ def cortex_thickness(
         np.bincount(parcels, weights, len(PARCELS) + 1)[1:]
         for weights in (thickness_mm * ribbon.areas_mm2, ribbon.areas_mm2)
     )
+    cortex &= ribbon.is_near(MAP_REACH_MM, image.shape, spacing)
     return Thickness((local * cortex)[brain.mask], volumes, areas)
 
 

@@ -13,10 +13,11 @@ from mrseg.registration.smoothing import gaussian
 # Blur rounds the crests of the white matter off. Sharpening undoes about as much as a scanner, a
 # voxel's own width and the smoothing against noise add together.
 NOISE_SIGMA_VOXELS, SHARPENING_SIGMA_VOXELS, SHARPENING = 0.5, 1.0, 0.6
-SMALLEST_WHITE_MM3 = 200  # a bright speck outside is a vessel or fat
+# A bright speck outside is a vessel or fat, and a dark one inside is a perivascular space.
+SMALLEST_PIECE_MM3 = 200
 LOCAL_SIGMA_MM, WHITE_DEPTHS_MM, EVERY_NTH = 6, (1, 1.5), 3
 FIRST_LAYER_MM, DEEPEST_PLACE_MM = 1, 1.2
-FEWEST_MM2 = 0.05  # where less surface is near, a local mean gives way to the overall one
+FEWEST_MM2 = 0.05  # the weight of the overall mean in a local one
 
 
 class Parts(NamedTuple):
@@ -38,10 +39,20 @@ class Ribbon(NamedTuple):
     thickness_mm: np.ndarray
     areas_mm2: np.ndarray
 
+    def is_near(self, reach_mm: float, shape: tuple[int, ...], spacing: np.ndarray) -> np.ndarray:
+        """A mask of the voxels that have a column within about `reach_mm` along each axis."""
+        marked = np.zeros(shape, bool)
+        voxels = np.rint(self.places_mm / spacing).astype(int).T
+        marked.flat[np.ravel_multi_index(voxels, shape, "clip")] = True
+        return ndimage.maximum_filter(marked, 2 * np.ceil(reach_mm / spacing).astype(int) + 1)
+
     def local_means(
         self, values: np.ndarray, sigma_mm: float, shape: tuple[int, ...], spacing: np.ndarray
     ) -> np.ndarray:
-        """An image of the mean of the columns' `values` round each voxel."""
+        """An image of the mean of the columns' `values` round each voxel.
+
+        Where there are none, it gives way to their overall mean.
+        """
         cell_mm = sigma_mm / 1.5
         cells = np.ceil(shape * spacing / cell_mm).astype(int) + 1
         index = np.ravel_multi_index(np.rint(self.places_mm / cell_mm).astype(int).T, cells, "clip")
@@ -82,6 +93,7 @@ def measure_ribbon(
         starts = np.flatnonzero(is_start)[::every_nth]
         greyness = (sharp - csf) / (grey - csf)
         heights = column_heights(greyness, surface, starts, room & (level <= 0), spacing)
+        starts, heights = starts[heights > 0], heights[heights > 0]
         feet = Surface(*(part[starts] for part in surface))
         places = feet.points_mm + feet.normals * np.minimum(heights / 2, DEEPEST_PLACE_MM)[:, None]
         return Ribbon(places, heights, every_nth * feet.areas_mm2), feet
@@ -117,7 +129,8 @@ def _above_half(whiteness: np.ndarray, parts: Parts, spacing: np.ndarray) -> np.
     """It is positive in the white matter, and 0 on its surface."""
     level = whiteness.clip(-1, 1.5) - np.float32(0.5)
     level[parts.inside], level[parts.outside] = 0.5, -0.5
-    pieces, _ = ndimage.label(level > 0, np.ones((3, 3, 3)))
-    is_speck = np.bincount(pieces.ravel()) * spacing.prod() < SMALLEST_WHITE_MM3
-    level[is_speck[pieces]] *= -1
+    for sign in (1, -1):
+        pieces, _ = ndimage.label(sign * level > 0, np.ones((3, 3, 3)))
+        is_speck = np.bincount(pieces.ravel()) * spacing.prod() < SMALLEST_PIECE_MM3
+        level[is_speck[pieces]] *= -1
     return level

@@ -52,10 +52,13 @@ def zero_crossings(level: np.ndarray, spacing: np.ndarray) -> Surface:
 def nearest_points(surface: Surface, region: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     """The index of the point that is nearest to each voxel of a `region` outside the surface.
 
-    It is `NO_POINT` elsewhere. The region must not touch the grid's sides.
+    Other voxels that do not touch the surface get `NO_POINT`.
+    The region must not touch the grid's sides.
     """
     nearest = np.full(region.shape, NO_POINT, np.int32)
-    nearest.flat[surface.outer_voxels] = np.arange(len(surface.outer_voxels))
+    middles_mm = np.column_stack(np.unravel_index(surface.outer_voxels, region.shape)) * spacing
+    nearest_last = np.argsort(-np.square(surface.points_mm - middles_mm).sum(axis=1), kind="stable")
+    nearest.flat[surface.outer_voxels[nearest_last]] = nearest_last
     steps = np.array(list(product((-1, 0, 1), repeat=3))) @ nearest.strides // nearest.itemsize
     voxels, sides = np.flatnonzero(region), spacing.astype(np.float32)
     _spread(surface.points_mm, voxels, steps[steps <= 0], sides, nearest)
