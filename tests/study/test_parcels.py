@@ -81,6 +81,7 @@ def test_a_spreadsheets_copy_gives_the_same_and_a_doubled_line_is_refused(folder
     table = pd.read_csv(folder / "parcels.csv", dtype={"subject": str}).sample(
         frac=1, random_state=0
     )
+    table["subject"] = table["subject"].astype(int)
     table.rename(columns=str.upper).to_csv(
         folder / "parcels.csv", sep=";", decimal=",", index=False, encoding="utf-8-sig"
     )
