@@ -1,9 +1,10 @@
 """One person's visits, from their scans to results that share one anatomy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.cautions import cautions
@@ -16,6 +17,7 @@ from mrseg.brain.settings import BrainSettings
 from mrseg.errors import InputError
 from mrseg.method import Job, Outcome, Stopwatch
 
+Result = TypeVar("Result")
 LEFT_APART = "it is not measured together with the person's other visits."
 
 
@@ -33,10 +35,7 @@ def segment_visits(
     """
 
     def fit_alone(job: Job) -> Judged | Exception:
-        try:
-            return _without_prior(fit_brain(job, settings, priors))
-        except Exception as error:
-            return error
+        return _or_error(lambda: _without_prior(fit_brain(job, settings, priors)))
 
     results: dict[int, Outcome | Exception] = {}
     sound: dict[int, Judged] = {}
@@ -47,11 +46,18 @@ def segment_visits(
             sound[index] = judged
         else:
             job.warnings.extend([LEFT_APART] if len(jobs) > 1 else [])
-            results[index] = finish_brain(job, judged, priors)
+            results[index] = _or_error(partial(finish_brain, job, judged, priors))
     if sound:
         outcomes = _of_sound_visits([jobs[index] for index in sound], list(sound.values()), priors)
         results |= dict(zip(sound, outcomes, strict=True))
     return [results[index] for index in range(len(jobs))]
+
+
+def _or_error(step: Callable[[], Result]) -> Result | Exception:
+    try:
+        return step()
+    except Exception as error:
+        return error
 
 
 def _without_prior(judged: Judged) -> Judged:
@@ -76,19 +82,17 @@ def _of_sound_visits(
             scans, affines = [jobs[v].scan for v in members], [each.from_first for each in person]
             together = fit_together(scans, [fits[v] for v in members], affines)
 
-    results: list[Outcome | Exception] = []
-    for index, (job, visit) in enumerate(zip(jobs, visits, strict=True)):
+    def outcome_at(index: int) -> Outcome:
+        job, visit = jobs[index], visits[index]
         job.clock["visits"] = round(clock["visits"] / len(jobs), 4)
         if index not in members:
-            results.append(_another_person(index, groups, jobs))
-        elif together:
-            job.warnings.extend(cautions(together, [match.correlation for match in person]))
-            results.append(
-                _outcome(job, visit, together[members.index(index)], len(person), priors)
-            )
-        else:
-            results.append(_marked(finish_brain(job, visit, priors), {"visits": 1}))
-    return results
+            raise _another_person(index, groups, jobs)
+        if not together:
+            return _marked(finish_brain(job, visit, priors), {"visits": 1})
+        job.warnings.extend(cautions(together, [match.correlation for match in person]))
+        return _outcome(job, visit, together[members.index(index)], len(person), priors)
+
+    return [_or_error(partial(outcome_at, index)) for index in range(len(jobs))]
 
 
 def _another_person(

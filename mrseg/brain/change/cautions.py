@@ -41,8 +41,11 @@ def cautions(visits: Sequence[Together], correlations: Sequence[float]) -> Itera
     if scales and (drift := max(scales) / min(scales) - 1) > MOST_DRIFT:
         yield (
             f"the skull's volume differs by {drift:.1%} between the person's visits, and that is "
-            "taken out of all volumes. If it is a growing child's, do not use --longitudinal."
+            "taken out of all volumes but the lesions'. If it is a growing child's, do not use "
+            "--longitudinal."
         )
+    if not scales and any(fitted.brain.source == "extracted" for fitted in fits):
+        yield "only some of the person's visits have a skull, so no drift in scale is taken out."
     if (replaced_ml := max(visit.replaced_ml for visit in visits)) > NOTABLY_REPLACED_ML:
         yield (
             f"in {replaced_ml:.0f} ml of brain, the person's visits differ by more than a "
