@@ -87,5 +87,5 @@ class BrainMethod(Method, BrainSettings):
 
 def _priors(model: TrainedModel | None) -> Priors:
     if model is None or model.replaces_atlas:
-        return Priors(model=cast("Convention | None", model))
+        return Priors(tissue_model=cast("Convention | None", model))
     return Priors(structure_model=cast("StructureModel", model))

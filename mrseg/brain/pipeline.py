@@ -42,7 +42,7 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
     brain, aligned = stages.align_further_images(job, brain)
     brain, route = choose_route(job, settings, priors, brain)
 
-    if route.method != "intensity" and not priors.model:
+    if route.method != "intensity" and not priors.tissue_model:
         sight = stages.ask_network(job, priors, brain) if settings.prior.network else None
         atlas = stages.warp_atlas(job, settings, priors, brain, sight)
         del sight  # its memory is needed for the HMRF

@@ -1,4 +1,4 @@
-"""Which method a scan gets. This is the one place that acts on a template that does not fit."""
+"""Choose the method that a scan really gets, and fall back where the atlas does not fit."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ def choose_route(
     job: Job, settings: BrainSettings, priors: Priors, brain: Brain
 ) -> tuple[Brain, Route]:
     """The brain, with the template placed in it if the atlas is to be used, and its route."""
-    if priors.model:
+    if priors.tissue_model:
         return brain, Route("model")
     if not settings.labels_structures:
         return brain, Route("intensity")

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
     """The scan within the user's mask, its own outline, or its skull."""
     contrast, method = settings.mixture.contrast, settings.mask.method
-    if (model := priors.model or priors.structure_model) and model.contrast != contrast:
+    if (model := priors.tissue_model or priors.structure_model) and model.contrast != contrast:
         raise InputError(f"the model needs --set mixture.contrast={model.contrast}.")
     with job.clock.stage("mask"):
         is_stripped = method == "stripped" or (method == "heads" and has_a_brains_size(job.scan))
@@ -50,7 +50,7 @@ def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
         if found.source != "extracted":
             background = no_signal(job.scan.data, found.mask, background, contrast)
         brain = cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
-    if brain.source != "extracted" and settings.prior.atlas != "always" and not priors.model:
+    if brain.source != "extracted" and settings.prior.atlas != "always" and not priors.tissue_model:
         return brain
 
     from mrseg.brain.priors.placing import place_in_brain
@@ -118,7 +118,7 @@ def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain:
     """The HMRF with three tissues. A lab's model or the template's tissue maps may guide it."""
     mixture, costs = settings.mixture, None
     with job.clock.stage("prior"):
-        if model := priors.model:
+        if model := priors.tissue_model:
             from mrseg.brain.priors.calibration.features import features_of
 
             # A model learns whole labels, so it goes with pure classes, in the shares that it saw.

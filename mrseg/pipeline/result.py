@@ -93,7 +93,10 @@ class Segmentation:
 
     @property
     def method(self) -> str:
-        """What really gave the numbers: "network", "atlas", "intensity", "model" or "external"."""
+        """What really gave the numbers: "network", "atlas", "intensity", "model" or "external".
+
+        Within a longitudinal batch, "+longitudinal" follows.
+        """
         return method_of(self.sidecar())
 
     @property

@@ -72,13 +72,13 @@ def frame_between(
     turns = Rotation.from_matrix([Affine(matrix).rotation for matrix in to_common])
     axes = voxel_mm * turns.mean().as_matrix()
 
-    corners = [
+    samples = [
         apply_affine(
             np.linalg.inv(from_matvec(axes)) @ matrix, np.argwhere(brain.mask)[::POINT_STEP]
         )
         for matrix, brain in zip(to_common, brains, strict=True)
     ]
-    voxels, margin = np.vstack(corners), MARGIN_VOXELS + margin_mm / voxel_mm
+    voxels, margin = np.vstack(samples), MARGIN_VOXELS + margin_mm / voxel_mm
     first, last = voxels.min(axis=0) - margin, voxels.max(axis=0) + margin
     shape = np.ceil(last - first).astype(int) + 1
     return Frame(Volume(np.empty(shape, bool), from_matvec(axes, axes @ first)), list(to_visits))

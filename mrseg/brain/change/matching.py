@@ -28,7 +28,7 @@ class Match(NamedTuple):
     """Of the two brains' folds."""
 
 
-def without_lesions(fitted: FittedBrain) -> Volume:
+def lesion_filled_image(fitted: FittedBrain) -> Volume:
     """The corrected scan, with white matter and lesions at 1. A new lesion must move no edge."""
     fit = fitted.tissues.fit
     values = fit.corrected / np.float32(fit.model.means[WHITE_MATTER])
@@ -57,7 +57,7 @@ def people_among(visits: Sequence[FittedBrain]) -> list[list[Match]]:
 def match(first: FittedBrain, other: FittedBrain) -> tuple[Affine, float]:
     """The affine from one brain to the other, and the correlation of their folds under it."""
     assert first.brain.placement and other.brain.placement
-    fixed, moving = (coarsened(without_lesions(each), GRID_MM) for each in (first, other))
+    fixed, moving = (coarsened(lesion_filled_image(each), GRID_MM) for each in (first, other))
     inner, others_inner = (_inner(each) for each in (first, other))
     by_template = (
         other.brain.placement.to_scan.matrix @ first.brain.placement.to_scan.inverse().matrix

@@ -134,5 +134,6 @@ def _sizes(
             for each, drift in zip(visits, drifts, strict=True)
             if each.brain.source == "extracted"
         ]
+        # The outer CSF has no side, so either zone will do.
         classes[OUTER_ZONES[0], OUTER_CSF] += np.mean(cavities_ml) - classes.sum()
     return Sizes(classes, parcels)

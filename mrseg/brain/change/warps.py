@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from mrseg.brain.change.frame import Frame
-from mrseg.brain.change.matching import BRIGHTEST, without_lesions
+from mrseg.brain.change.matching import BRIGHTEST, lesion_filled_image
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.scheme import OUTER_CSF, WHITE_MATTER
 from mrseg.interpolation import displaced
@@ -55,9 +55,9 @@ def warps_of(scans: Sequence[Volume], visits: Sequence[FittedBrain], frame: Fram
 
 
 def _image_and_mask(scan: Volume, visit: FittedBrain) -> tuple[Volume, Volume]:
-    """A mask's edge is no edge of the brain. So a whole head keeps its skull, and a stripped
-    brain's rim does not count."""
-    image, brain = without_lesions(visit), visit.brain
+    """A mask's edge is no edge of the brain. So a whole head keeps two voxels of its skull, and
+    a stripped brain's rim does not count."""
+    image, brain = lesion_filled_image(visit), visit.brain
     if brain.source != "extracted":
         return image, image.with_data(ndimage.minimum_filter(brain.mask, 3))
     outside = ndimage.maximum_filter(brain.mask, 5) & ~brain.mask

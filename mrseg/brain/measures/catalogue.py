@@ -1,4 +1,4 @@
-"""Every measure of a brain. A new one is a function of the fitted brain, and a line here."""
+"""The measures of every brain. A new one is a function of the fitted brain, and a line here."""
 
 from collections.abc import Callable, Iterator, Sequence
 

@@ -20,7 +20,7 @@ ATLAS_CACHE = "atlas-3"  # a change to the atlas's preparation needs a new numbe
 class Priors:
     """Each part is read at its first use, since many runs need only some."""
 
-    model: "Convention | None" = None
+    tissue_model: "Convention | None" = None
     structure_model: "StructureModel | None" = None
     """A lab's own: of the tissues, or of the deep structures."""
 
