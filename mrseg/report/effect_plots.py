@@ -14,7 +14,8 @@ from mrseg.measures import Measure
 from mrseg.report.effects import SIGNIFICANT, Model
 from mrseg.report.plots import literal, panel_grid, png
 
-_LINE_INCHES, _PANEL_INCHES, _FRAME_INCHES = 0.2, 3.2, (2.6, 1.3)
+_LINE_INCHES, _PANEL_INCHES, _FRAME_INCHES = 0.2, 3.2, (0.8, 1.3)
+_LETTER_INCHES, _LONGEST_NAME = 0.06, 70
 _MOST_TERMS = 8
 _JITTER = 0.3  # of the distance between two groups
 _GOLDEN = 0.618  # its multiples spread evenly
@@ -26,7 +27,9 @@ def forest_plot(
     """A panel for each term, with each measure's effect and interval in percent."""
     terms = list(by_term)[:_MOST_TERMS]
     measures = list(dict.fromkeys(row["measure"] for term in terms for row in by_term[term]))
-    size = np.add(_FRAME_INCHES, (_PANEL_INCHES * len(terms), _LINE_INCHES * len(measures)))
+    names = [literal(described[measure].title, _LONGEST_NAME) for measure in measures]
+    width = _PANEL_INCHES * len(terms) + _LETTER_INCHES * max(map(len, names))
+    size = np.add(_FRAME_INCHES, (width, _LINE_INCHES * len(measures)))
     figure = Figure(figsize=tuple(size), layout="constrained")
     panels = figure.subplots(1, len(terms), sharey=True, squeeze=False)[0]
     for axes, term in zip(panels, terms, strict=True):
@@ -38,7 +41,6 @@ def forest_plot(
         axes.axvline(0, color="0.6", linewidth=1)
         axes.set(title=literal(term), xlabel="% of the mean")
         axes.grid(axis="y", alpha=0.25)
-    names = [literal(described[measure].title) for measure in measures]
     panels[0].set_yticks(range(len(measures)), names, size=8)
     panels[0].set_ylim(len(measures) - 0.5, -0.5)
     figure.suptitle(f"Effects with 95% intervals. Red: q < {SIGNIFICANT}", size=10)

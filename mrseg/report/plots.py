@@ -89,7 +89,7 @@ def panel_grid(count: int, columns: int, width_inches: float) -> tuple[Figure, n
     return figure, panels
 
 
-def literal(text: str) -> str:
+def literal(text: str, most_characters: int = _MAX_LABEL_CHARACTERS) -> str:
     """Matplotlib would take text between dollars for a formula, and hide a leading underscore."""
-    escaped = text[-_MAX_LABEL_CHARACTERS:].replace("$", r"\$")
+    escaped = text[-most_characters:].replace("$", r"\$")
     return f" {escaped}" if text.startswith("_") else escaped
