@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.output import write_whole
-from mrseg.errors import InputError, listed
+from mrseg.errors import InputError
 from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
@@ -21,7 +21,7 @@ from mrseg.study.table.variables import read_variable
 REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
 MAILABLE_BYTES = 15_000_000  # of pictures. A mail adds a third, and may have 25 MB
 _SLICE_STEPS = (1, 2, 3, 9)  # they leave 9, 5, 3 and 1 of a plane's slices
-_KEY_DIGITS = 12
+_KEY_DIGITS, _TWINS_NAMED = 12, 5
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def summarize_batch(
                 scan_warnings[str(scan)] = said
             owner = owners.setdefault(sidecar["inputs"]["image"]["sha256"], scan)
             if owner is not scan:
-                twins.append(f"{scan} has the same image as {owner}")
+                twins.append(f"{scan} has the same image as {owner}.")
                 row["warnings"] = f"{row['warnings']} It has the same image as {owner}.".strip()
             # The key in the address keeps a browser from showing an earlier run's pictures.
             key = sidecar["batch"]["key"][:_KEY_DIGITS]
@@ -77,7 +77,8 @@ def summarize_batch(
             entry = replace(entry, key=key, gallery=address, person=scan.person if is_visit else "")
         entries.append(entry)
     if twins:
-        warnings.append(f"{listed(twins, most=5)}.")
+        more = [f"So do {len(twins) - _TWINS_NAMED} more."] if twins[_TWINS_NAMED:] else []
+        warnings.append(" ".join(twins[:_TWINS_NAMED] + more))
 
     rows = [dict(entry.row) for entry in entries]
     table = results.encode(rows)
