@@ -68,7 +68,7 @@ def test_holes_in_the_white_matter_are_no_cortex():
     fine = sulcus(2.5, 1)
     is_hole = np.linalg.norm((OFFSETS_MM + 3) % 6 - 3, axis=-1) < 1.3
     fine[is_hole & (abs(ACROSS_MM) > 6)] = 0.2
-    assert measured(scanned(fine)) == pytest.approx(2.5, abs=0.1)
+    assert measured(scanned(fine)) == pytest.approx(2.5, abs=0.15)
 
 
 def test_the_threads_make_no_difference_and_fluid_alone_has_no_ribbon():

@@ -16,7 +16,7 @@ from support import ROOT, head_slice, save
 from mrseg.brain import phantom
 from mrseg.lung.phantom import simulate_chest
 from mrseg.quantities import KNOWN
-from mrseg.structures import LOBES, SIDES, TISSUES
+from mrseg.structures import LOBES, PAIRED, SIDES, TISSUES
 from mrseg.study.running import calibration
 from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table import results
@@ -125,7 +125,8 @@ def test_each_column_of_results_csv_is_defined_and_no_other(clean_result):
     written = {measure.name for measure in clean_result.measures}
     written |= {*results.FIXED_COLUMNS, *results.SCANNER_COLUMNS, PARTICIPANT_ID}
     written |= {f"thickness_{s}-{p.title()}-Cortex_mm" for s in SIDES for p in ("cerebral", *LOBES)}
-    for measure in KNOWN:  # a pattern that no column fits yet stands for any label
+    # A pattern that no column fits yet stands for any label.
+    for measure in (each for each in KNOWN if each.region not in PAIRED):
         if not fnmatch.filter(written, measure.name) or measure.name == "volume_?*_ml":
             written.add(measure.name.replace("?*", "<label>"))
     assert defined == written
