@@ -100,7 +100,8 @@ def fit_hmrf(
         is_wanted = settings.regions.iterations > 0
         return region_sites(image, mask, spacing, settings, prior) if is_wanted else None
 
-    (voxels, estimate), regions = side_by_side(start, supervoxels)
+    started, regions = side_by_side(start, supervoxels)
+    voxels, estimate = started
     if regions:
         estimate = replace(estimate, labels=_unlabelled(regions))
         for _ in range(settings.regions.iterations):

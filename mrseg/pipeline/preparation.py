@@ -94,13 +94,9 @@ def _segment_without_atlas() -> None:
 
 def _measure_thickness() -> None:
     t1, _ = _simulated()
-    nothing, levels = (
-        np.zeros(t1.data.shape, bool),
-        np.percentile(t1.data[t1.data > 0], (5, 40, 90)),
-    )
-    measure_ribbon(
-        np.float32(t1.data), tuple(levels), Parts(nothing, nothing, ~nothing), t1.spacing
-    )
+    image, nothing = t1.data.astype(np.float32), np.zeros(t1.data.shape, bool)
+    csf, grey, white = np.percentile(image[image > 0], (5, 40, 90))
+    measure_ribbon(image, (csf, grey, white), Parts(nothing, nothing, ~nothing), t1.spacing)
 
 
 def _compare_visits() -> None:

@@ -54,7 +54,7 @@ class Ribbon(NamedTuple):
         Where there are none, it gives way to their overall mean.
         """
         cell_mm = sigma_mm / 1.5
-        cells = np.ceil(shape * spacing / cell_mm).astype(int) + 1
+        cells = np.ceil(spacing * shape / cell_mm).astype(int) + 1
         index = np.ravel_multi_index(np.rint(self.places_mm / cell_mm).astype(int).T, cells, "clip")
         layers = values * self.areas_mm2, self.areas_mm2
         sums = np.stack([np.bincount(index, each, cells.prod()) for each in layers], axis=-1)
