@@ -40,40 +40,34 @@ def own_cache(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def remembered_looks():
-    """Dozens of tests show the network the same brain."""
-    run, outputs = Network.__call__, {}
+def remembering(function, key_of):
+    """With its last 30 results, each of up to 16 MB."""
+    results = {}
 
-    def remembering(self, image):
-        key = self.sha256, hash(image.tobytes())
-        if key not in outputs:
-            outputs[key] = run(self, image)
-        found = outputs[key] = outputs.pop(key)
-        if len(outputs) > 30:  # each takes 16 MB
-            outputs.pop(next(iter(outputs)))
+    def remembered(*arguments):
+        key = key_of(*arguments)
+        found = results[key] = results.pop(key, None) or function(*arguments)
+        if len(results) > 30:
+            results.pop(next(iter(results)), None)
         return found
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Network, "__call__", remembering)
-        yield
+    return remembered
 
 
 @pytest.fixture(scope="session", autouse=True)
-def remembered_warps():
-    """Likewise for the template's warp, which each number of threads works out for itself."""
-    register, warps = warp.register, {}
+def remembered_looks_and_warps():
+    """Dozens of tests segment the same brain. Each number of threads works out its own warp."""
 
-    def remembering(fixed, moving, levels):
+    def of_look(network, image):
+        return network.sha256, hash(image.tobytes())
+
+    def of_warp(fixed, moving, levels):
         arrays = fixed.data, fixed.affine, moving.data, moving.affine
-        key = thread_count(), levels, *(hash(array.tobytes()) for array in arrays)
-        found = warps[key] = warps.pop(key, None) or register(fixed, moving, levels)
-        if len(warps) > 30:
-            warps.pop(next(iter(warps)))
-        return found
+        return thread_count(), levels, *(hash(array.tobytes()) for array in arrays)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(warp, "register", remembering)
+        patch.setattr(Network, "__call__", remembering(Network.__call__, of_look))
+        patch.setattr(warp, "register", remembering(warp.register, of_warp))
         yield
 
 
