@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.output import to_json, write_whole
-from mrseg._runtime.threads import side_by_side
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.labels import Label, LabelMap, label_table
@@ -157,8 +156,7 @@ class Segmentation:
 def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     """Every file but the sidecar, by the end of its name."""
     title = f"{stem}  |  mrseg {result.provenance['pipeline']}"
-    files, picture = side_by_side(lambda: _images(result, stem), lambda: _picture(result, title))
-    return files | {"qc.png": picture}
+    return _images(result, stem) | {"qc.png": _picture(result, title)}
 
 
 def _images(result: Segmentation, stem: str) -> dict[str, bytes]:
