@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
@@ -43,9 +44,22 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     items = list(items)
     if thread_count() == 1 or len(items) == 1:
         return [function(item) for item in items]
-    # A thread's own work is not shared out again.
-    with ThreadPoolExecutor(thread_count(), initializer=_limit.set, initargs=(1,)) as pool:
-        return list(pool.map(function, items))
+    pool = _helpers(thread_count() - 1, os.getpid())
+    futures = [pool.submit(function, item) for item in items]
+    token = _limit.set(1)  # a thread's own work is not shared out again
+    try:
+        # The helpers start from the first item, and this thread from the last.
+        own = {i: function(items[i]) for i in reversed(range(len(items))) if futures[i].cancel()}
+        return [own[i] if i in own else future.result() for i, future in enumerate(futures)]
+    finally:
+        _limit.reset(token)
+        wait([future for future in futures if not future.cancel()])  # also after an error
+
+
+@cache
+def _helpers(count: int, process: int) -> ThreadPoolExecutor:
+    """They are kept, as one warp calls on them hundreds of times. Each `process` has its own."""
+    return ThreadPoolExecutor(count, initializer=_limit.set, initargs=(1,))
 
 
 def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
