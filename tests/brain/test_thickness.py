@@ -63,7 +63,7 @@ def test_coarse_voxels_get_volumes_and_the_reason_for_no_thickness(study):
     assert by_volume == pytest.approx(row["thickness_Left-Temporal-Cortex_mm"], rel=0.03)
 
 
-def test_the_picture_and_the_report_show_the_map(study, page):
+def test_the_picture_and_the_report_show_the_map(study, page, tmp_path):
     folder, _ = study
     fine, coarse = (Image.open(next(folder.glob(f"{s}/*_qc.png"))) for s in ("fine", "coarse"))
     added = np.array(fine, int)[coarse.height :]
@@ -74,8 +74,8 @@ def test_the_picture_and_the_report_show_the_map(study, page):
     page.wait_for_selector('#viewer[data-shown="fine"]')
     page.keyboard.press("5")
     assert "2.5 mm" in page.inner_text("#legend")
-    page.locator("#planes").screenshot(path="planes.png")
-    shown = np.array(Image.open("planes.png").convert("RGB"), int)
+    page.locator("#planes").screenshot(path=tmp_path / "planes.png")
+    shown = np.array(Image.open(tmp_path / "planes.png").convert("RGB"), int)
     assert (np.ptp(shown, axis=-1) > 100).mean() > 0.05
     assert "Cortical thickness was" in page.inner_text("#methods")
 
