@@ -16,7 +16,7 @@ from mrseg.brain.space.warp import deform_template
 from mrseg.interpolation import interpolate, nearest
 from mrseg.registration.transform import Affine
 from mrseg.structures import SIDES
-from mrseg.volume import Box, Volume, bounding_box
+from mrseg.volume import Volume, bounding_box, with_margins
 
 MARGIN_MM = 6
 ANTIALIASING_MM = 0.5
@@ -33,7 +33,7 @@ def prepare_atlas(template: Template) -> Atlas:
 def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
     source = harvard_oxford.read(advance)
     t1, tissues = icbm152.read()
-    box = _with_margin(bounding_box(t1.data > 0))
+    box = with_margins(bounding_box(t1.data > 0), MARGIN_MM / t1.spacing)
     t1, tissues = t1.cropped(box), tissues[box].copy()
     advance(STEP_SIZE)
 
@@ -84,10 +84,6 @@ def _voxels_in_atlas(grid: Volume, template: Template, atlas_affine: np.ndarray)
 def _symmetric(values: np.ndarray) -> np.ndarray:
     """The template is, and so no difference between a person's two sides is the atlas's."""
     return (values + values[::-1]) / 2
-
-
-def _with_margin(box: Box) -> Box:
-    return tuple(slice(max(side.start - MARGIN_MM, 0), side.stop + MARGIN_MM) for side in box)
 
 
 def _coarse(fine: np.ndarray) -> np.ndarray:
