@@ -159,10 +159,8 @@ def add_contrasts(
         lesions = None
         if "flair" in further and brain.lesions is None:
             lesions = find_lesions(brain, tissues, further["flair"], priors.lesion_network)
-        shares, beta = (
-            np.array(settings.mixture.weights)[BY_ANATOMY.tissue_of_class],
-            settings.voxels.beta,
-        )
+        shares = np.array(settings.mixture.weights)[BY_ANATOMY.tissue_of_class]
+        beta = settings.voxels.beta
         return label_by_all(brain, tissues, further, atlas, lesions, shares, beta), further
 
 

@@ -155,12 +155,6 @@ class Segmentation:
 
 def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     """Every file but the sidecar, by the end of its name."""
-    title = f"{stem}  |  mrseg {result.provenance['pipeline']}"
-    return _images(result, stem) | {"qc.png": _picture(result, title)}
-
-
-def _images(result: Segmentation, stem: str) -> dict[str, bytes]:
-    """With their tables and their own sidecars."""
     if result.labels.picture and result.labels.data.ndim == 2:
         from mrseg.io import pictures
 
@@ -185,6 +179,7 @@ def _images(result: Segmentation, stem: str) -> dict[str, bytes]:
         # Without a table of their own they would inherit the tissues'.
         rows = (f"{number}\tRegion {number}\n" for number in range(1, regions.data.max() + 1))
         files["desc-regions_dseg.tsv"] = f"index\tname\n{''.join(rows)}".encode()
+    files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
 
 

@@ -59,11 +59,8 @@ class FittedBrain:
     def structures(self) -> Structures | None:
         if self.atlas is None:
             return None
-        zones, parcels, voxel_ml = (
-            self.atlas.zones,
-            self.atlas.parcels,
-            self.brain.intensity.voxel_ml,
-        )
+        zones, parcels = self.atlas.zones, self.atlas.parcels
+        voxel_ml = self.brain.intensity.voxel_ml
         sizes = self.sizes or sizes_of(self.tissues.class_fractions, zones, parcels, voxel_ml)
         return find_structures(self.tissues.fit.labels, zones, parcels, sizes)
 
