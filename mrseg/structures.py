@@ -64,6 +64,15 @@ def _legend() -> tuple[Label, ...]:
 STRUCTURE_LABELS = _legend()
 
 
+def cortex_of(side: str, part: str) -> str:
+    """The name of a lobe's cortex, or with "cerebral" of a hemisphere's.
+
+    >>> cortex_of("Left", "frontal")
+    'Left-Frontal-Cortex'
+    """
+    return f"{side}-{part.title()}-Cortex"
+
+
 def numbers_of(name: str) -> tuple[int, int]:
     """A structure's number on the left and on the right.
 

@@ -135,11 +135,11 @@ def _print_structures(volumes_ml: dict[str, float]) -> None:
 
 
 def _print_thickness(thickness_mm: dict[str, float | None]) -> None:
-    from mrseg.structures import LOBES, SIDES
+    from mrseg.structures import LOBES, SIDES, cortex_of
 
     if thickness_mm:
         rows = [
-            [f"{part} cortex", *(number(thickness_mm[f"{side}-{part}-Cortex"]) for side in SIDES)]
+            [f"{part} cortex", *(number(thickness_mm[cortex_of(side, part)]) for side in SIDES)]
             for part in map(str.title, ("cerebral", *LOBES))
         ]
         print_table(["thickness", "left (mm)", "right (mm)"], rows)

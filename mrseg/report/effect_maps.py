@@ -13,14 +13,14 @@ from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.measures import Measure
 from mrseg.report.effects import SIGNIFICANT
 from mrseg.report.plots import literal, png
-from mrseg.structures import SIDES
+from mrseg.structures import SIDES, cortex_of
 
 if TYPE_CHECKING:
     from mrseg.report.brain_views import View
 
 Row = Mapping[str, Any]
 NOT_TESTED = (0.72, 0.72, 0.72)
-_LOBES = [f"{parcel.side}-{parcel.lobe.title()}-Cortex" for parcel in PARCELS]
+_LOBES = [cortex_of(parcel.side, parcel.lobe) for parcel in PARCELS]
 _REGIONS = [label.name for label in PARCEL_LABELS]
 
 

@@ -10,7 +10,7 @@ from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.brain.scheme import BY_ANATOMY, CORTEX
 from mrseg.hmrf.priors import group_sums
-from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, numbers_of
+from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, cortex_of, numbers_of
 
 _SPACES = ("CSF", "Lateral-Ventricle", "3rd-Ventricle", "4th-Ventricle")
 _WHITE_MATTER = ("Cerebral-White-Matter", "Cerebellum-White-Matter", "Brain-Stem")
@@ -66,7 +66,7 @@ def _lobe_sizes(of_parcels: np.ndarray) -> dict[str, float]:
     sizes = {(side, lobe): 0.0 for lobe, side in product(LOBES, SIDES)}
     for parcel, size in zip(PARCELS, of_parcels, strict=True):
         sizes[parcel.side, parcel.lobe] += float(size)
-    return {f"{side}-{lobe.title()}-Cortex": size for (side, lobe), size in sizes.items()}
+    return {cortex_of(side, lobe): size for (side, lobe), size in sizes.items()}
 
 
 def _structure(class_name: str, part: Part, space: Space) -> str:

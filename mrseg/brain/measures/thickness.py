@@ -10,7 +10,7 @@ from mrseg.brain.measures.motion import LEAST_SHARPNESS
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.measures import Measure
 from mrseg.quantities import known
-from mrseg.structures import LOBES, SIDES
+from mrseg.structures import LOBES, SIDES, cortex_of
 
 # benchmarks/brain/thickness.py shows what lies on either side of each limit.
 LONGEST_SIDE_MM, LARGEST_VOXEL_MM3 = 1.6, 2.2
@@ -23,10 +23,8 @@ def mean_thickness(fitted: FittedBrain) -> Iterator[Measure]:
     for lobe in ("cerebral", *LOBES):
         for side in SIDES:
             parcels = (sides == side) & ((lobes == lobe) | (lobe == "cerebral"))
-            name = f"{side}-{lobe.title()}-Cortex"
-            yield known(
-                "thickness", name, fitted.thickness.mean_mm(parcels), ("thickness_mm", name)
-            )
+            name, mean_mm = cortex_of(side, lobe), fitted.thickness.mean_mm(parcels)
+            yield known("thickness", name, mean_mm, ("thickness_mm", name))
 
 
 def why_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> str:

@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 
 from mrseg.measures import Measure
 from mrseg.quantities import KNOWN, of_column, structure_volume
-from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, TISSUES
+from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, TISSUES, cortex_of
 
 STRUCTURE_VOLUMES = frozenset(
     structure_volume(name, 0).name
     for name in (
         *(label.name for label in STRUCTURE_LABELS),
-        *(f"{side}-{lobe.title()}-Cortex" for side in SIDES for lobe in LOBES),
+        *(cortex_of(side, lobe) for side in SIDES for lobe in LOBES),
     )
 )
 _USUAL_COLUMNS = (
     *STRUCTURE_VOLUMES,
-    *(f"thickness_{s}-{part.title()}-Cortex_mm" for s in SIDES for part in ("cerebral", *LOBES)),
+    *(f"thickness_{cortex_of(s, part)}_mm" for s in SIDES for part in ("cerebral", *LOBES)),
     *(measure.name for measure in KNOWN if measure.region),
     *(f"dice_{tissue}" for tissue in TISSUES),
 )
