@@ -23,6 +23,7 @@ class HeadNetwork(UNet):
 
     def __init__(self) -> None:
         super().__init__(1 + len(PARTS), (FINE, MIDDLE, COARSE, FINE), dilations=(1, 2, 3, 1))
+        self.logits_in_use = 1
         self.to_places = nn.Conv3d(COARSE, 3, 1)
         for weights in self.to_places.parameters():
             nn.init.zeros_(weights)

@@ -15,7 +15,7 @@ GAIN = 3  # without it, the last layers take hundreds of steps to grow sure of a
 
 
 class UNet(nn.Module):
-    """It gives so many `logits` for each voxel.
+    """It gives so many `logits` for each voxel, or after training the first `logits_in_use`.
 
     `channels` are those of the fine, middle and coarse levels, and of the last layer. The coarse
     level has a layer for each of the `dilations`, so that each voxel sees far. The input has
@@ -48,7 +48,7 @@ class UNet(nn.Module):
             return layer(before, after, 3, padding=dilation, dilation=dilation)
 
         fine, middle, coarse, last = channels
-        self.takes_any_size = not normalised
+        self.takes_any_size, self.logits_in_use = not normalised, logits
         self.fine = nn.Sequential(convolution(images * BLOCK, fine), convolution(fine, fine))
         self.middle = nn.Sequential(layer(fine, middle, 2, stride=2), convolution(middle, middle))
         self.coarse = layer(middle, coarse, 2, stride=2)
@@ -74,16 +74,21 @@ class UNet(nn.Module):
             coarse = coarse + widening(coarse)
         middle = self.middle_again(middle + self.up_to_middle(coarse))
         fine = self.fine_again(fine + self.up_to_fine(middle))
-        features = GAIN * self.last(torch.cat([fine, blocks], 1)).permute(0, 2, 3, 4, 1)
+        return self._logits(GAIN * self.last(torch.cat([fine, blocks], 1)), blocks), coarse
 
+    def _logits(self, features: Tensor, blocks: Tensor) -> Tensor:
         # Whether a bright voxel is grey or white matter depends on the contrast. Sums are slow to
         # learn such a product, so each logit also has a slope on the voxel's own brightness.
         image = blocks[:, :BLOCK]
-        around = functional.avg_pool3d(image.mean(1, keepdim=True), 5, 1, 2)
-        brightness = GAIN * (image - around).permute(0, 2, 3, 4, 1)
-        sloped = self.to_slopes(features)[..., None] * brightness[..., None, :]
-        logits = self.to_logits(features) + sloped.flatten(-2)
-        return logits.permute(0, 4, 1, 2, 3), coarse
+        brightness = GAIN * (image - functional.avg_pool3d(image.mean(1, keepdim=True), 5, 1, 2))
+
+        # As convolutions, these two layers spare onnxruntime turning its channels last and back.
+        count = self.to_slopes.out_features if self.training else self.logits_in_use
+        rows = slice(count * BLOCK)
+        weights, bias = self.to_logits.weight[rows], self.to_logits.bias[rows]
+        logits = functional.conv3d(features, weights[:, :, None, None, None], bias)
+        slopes = functional.conv3d(features, self.to_slopes.weight[:count, :, None, None, None])
+        return logits + (slopes[:, :, None] * brightness[:, None]).flatten(1, 2)
 
 
 def in_blocks(maps: Sequence[np.ndarray]) -> Tensor:

@@ -1,13 +1,16 @@
 """A network's weights, to and from the file that onnxruntime runs."""
 
 import io
+import json
 import warnings
 from pathlib import Path
 
 import onnx
 import torch
 
+from mrseg.brain.networks.network import WEIGHT_SHAPES
 from mrseg.errors import InputError
+from mrseg.training.flat_convolutions import flatten_convolutions
 from mrseg.training.unet import UNet
 
 
@@ -26,11 +29,15 @@ def as_onnx(network: UNet) -> bytes:
             dynamic_axes=free_axes if network.takes_any_size else None,
             # So the weights keep their names, and a lab's own can be given in their place.
             do_constant_folding=False,
-            keep_initializers_as_inputs=True,
             opset_version=17,
             dynamo=False,
         )
-    return file.getvalue()
+    model = onnx.load_from_string(file.getvalue())
+    if not network.takes_any_size:
+        flatten_convolutions(model)
+    shapes = {each.name: list(each.dims) for each in model.graph.initializer}
+    onnx.helper.set_model_props(model, {WEIGHT_SHAPES: json.dumps(shapes)})
+    return model.SerializeToString()
 
 
 def load_weights(network: UNet, path: Path) -> None:

@@ -88,7 +88,7 @@ def test_a_few_steps_lower_the_loss_and_give_a_network_that_runs(
     shape = network.input_channels, *(size // 2 for size in network.input_shape)
     blocks = np.random.default_rng(0).random(shape, np.float32)
     with torch.no_grad():
-        by_torch = network(torch.from_numpy(blocks)[None])
+        by_torch = network.eval()(torch.from_numpy(blocks)[None])
     for ours, theirs in zip(Network(tmp_path / f"{name}.onnx")(blocks), by_torch, strict=True):
         assert ours.std() > 0.005 and np.allclose(ours, theirs[0], atol=0.005)
 
@@ -108,3 +108,30 @@ def test_a_folder_without_label_maps_gets_one_message(tmp_path):
     command = [sys.executable, "-m", "mrseg.cli.networks", tmp_path]
     run = subprocess.run(command, capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (2, f"error: {tmp_path}: it holds no label map.\n")
+
+
+@pytest.mark.parametrize("name", networks.STEPS)
+@pytest.mark.parametrize("has_other_weights", [False, True])
+def test_each_shipped_graph_gives_what_pytorch_does_with_its_weights(name, has_other_weights):
+    from mrseg.training.run import NETWORKS
+    from mrseg.training.weights import load_weights
+
+    rng, shipped, network = (
+        np.random.default_rng(0),
+        Network(FOLDER / f"{name}.onnx"),
+        NETWORKS[name](),
+    )
+    load_weights(network, FOLDER / f"{name}.onnx")
+    if has_other_weights:
+        weights = {
+            key: values.numpy() * rng.uniform(0.8, 1.2, values.shape).astype(np.float32)
+            for key, values in network.state_dict().items()
+        }
+        shipped = shipped.with_weights(weights)
+        network.load_state_dict({key: torch.from_numpy(each) for key, each in weights.items()})
+    shape = network.input_channels, *(size // 2 for size in network.input_shape)
+    blocks = rng.random(shape, np.float32)
+    with torch.no_grad():
+        by_torch = network.eval()(torch.from_numpy(blocks)[None])
+    for ours, theirs in zip(shipped(blocks), by_torch, strict=True):
+        assert ours.std() > 0.005 and np.allclose(ours, theirs[0], atol=0.002)

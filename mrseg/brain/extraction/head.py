@@ -17,7 +17,7 @@ from mrseg.brain.extraction.network_input import (
     SHAPE,
     network_input,
 )
-from mrseg.brain.networks.blocks import BLOCK, from_blocks, to_blocks
+from mrseg.brain.networks.blocks import from_blocks, to_blocks
 from mrseg.interpolation import regridded
 from mrseg.registration.resample import coarsened, sample
 from mrseg.registration.transform import MIRROR, Affine
@@ -151,7 +151,7 @@ def _look(signal: Volume, network: "Network", frame: np.ndarray) -> Head | None:
     to_voxels = (to_padded @ affine).round(DECIMALS)
     image = Volume(regridded(np.pad(signal.data, 1), to_voxels, SHAPE), affine)
     blocks, places = network(to_blocks(network_input(image.data)[None]))
-    (inside,) = expit(from_blocks(blocks[:BLOCK]))
+    (inside,) = expit(from_blocks(blocks))
 
     middles = (np.s_[PLACE_STEP // 2 :: PLACE_STEP],) * 3
     known = (inside[middles] > 0.5) & (image.data[middles] > 0)

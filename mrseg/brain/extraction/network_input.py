@@ -8,8 +8,8 @@ SHAPE, VOXEL_MM, CENTRE_MM = (88, 104, 88), 2.2, np.array([0, -17, 4])
 GRID_AFFINE = from_matvec(VOXEL_MM * np.eye(3), CENTRE_MM - VOXEL_MM * (np.array(SHAPE) - 1) / 2)
 
 PARTS = ("csf", "grey", "white", "ventricles")
-"""For each voxel it gives a logit of being inside the skull, and then one for each of these parts
-of the inside. The ventricles are the lateral ones. The parts only teach it what a brain is."""
+"""For each voxel it gives a logit of being inside the skull. In training it also gives one for each
+of these parts of the inside, to learn what a brain is. The ventricles are the lateral ones."""
 PLACE_STEP, PLACE_UNIT_MM = 8, 40
 """For each block of so many voxels it gives the place in the template, from `CENTRE_MM`."""
 

@@ -1,20 +1,24 @@
 """A network that ships with mrseg, run by onnxruntime."""
 
 import hashlib
+import json
 import os
 from collections.abc import Mapping
-from copy import copy
 from pathlib import Path
 
 import numpy as np
 
 FOLDER = Path(__file__).parent
+WEIGHT_SHAPES = "weight_shapes"  # a key in the file's metadata
 
 
 class Network:
-    """It works on one thread, so its sums have one order. Several threads may call it at once."""
+    """It works on one thread, so its sums have one order. Several threads may call it at once.
 
-    def __init__(self, path: Path) -> None:
+    Any float32 `weights` replace the file's own, and have their `weight_shapes`.
+    """
+
+    def __init__(self, path: Path, weights: Mapping[str, np.ndarray] | None = None) -> None:
         # Its official builds report to Microsoft, and keep a device's id, unless told not to.
         os.environ["ORT_DISABLE_TELEMETRY"] = "1"
         import onnxruntime
@@ -24,26 +28,25 @@ class Network:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.enable_cpu_mem_arena = False  # an arena would keep its memory through the HMRF
         options.log_severity_level = 3
-        self.sha256 = hashlib.sha256(graph).hexdigest()
+        digest = hashlib.sha256(b"" if weights else graph)
+        self._weights = []  # the session uses their memory, and does not keep them alive
+        for name, values in sorted((weights or {}).items()):
+            digest.update(values.tobytes())
+            self._weights.append(onnxruntime.OrtValue.ortvalue_from_numpy(values))
+            options.add_initializer(name, self._weights[-1])
+        if weights:  # optimizing would fold the file's own weights into the graph
+            options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+        self._path, self.sha256 = path, digest.hexdigest()
         self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
-        self._weights: Mapping[str, np.ndarray] = {}
 
     @property
     def weight_shapes(self) -> dict[str, tuple[int, ...]]:
-        return {
-            each.name: tuple(each.shape) for each in self._session.get_overridable_initializers()
-        }
+        shapes = json.loads(self._session.get_modelmeta().custom_metadata_map[WEIGHT_SHAPES])
+        return {name: tuple(shape) for name, shape in shapes.items()}
 
     def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Network":
-        """The same graph with other float32 `weights`, which have the `weight_shapes`."""
-        other = copy(self)
-        other._weights = weights
-        other.sha256 = hashlib.sha256(
-            b"".join(weights[n].tobytes() for n in sorted(weights))
-        ).hexdigest()
-        return other
+        return Network(self._path, weights)
 
     def __call__(self, image: np.ndarray) -> list[np.ndarray]:
         """Each of its outputs for one float32 `image` `(channels, *grid)`."""
-        outputs = self._session.run(None, {"image": image[None], **self._weights})
-        return [output[0] for output in outputs]
+        return [output[0] for output in self._session.run(None, {"image": image[None]})]
