@@ -9,6 +9,7 @@ from nibabel.affines import from_matvec
 from mrseg._runtime.kernels import helper, kernel
 from mrseg._runtime.threads import in_slabs
 
+RUN = 256  # points that are looked up at a time
 FEWEST_TO_SHARE = 100_000  # points. Fewer are done before a thread has started
 
 
@@ -20,7 +21,7 @@ def interpolate(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
            [10. ]], dtype=float32)
     """
     values = np.empty((len(coordinates), grid.shape[3]), np.float32)
-    arrays = (np.ascontiguousarray(array, np.float32) for array in (grid, coordinates))
+    arrays = (np.ascontiguousarray(array, np.float32) for array in (grid, coordinates.T))
     if len(values) < FEWEST_TO_SHARE:
         _interpolate(0, len(values), *arrays, values)
     else:
@@ -37,7 +38,7 @@ def nearest(grid: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
 def commonest(labels: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """The uint8 label with the most linear weight round each point, which gives smooth edges."""
     found = np.empty(len(coordinates), np.uint8)
-    _vote(np.ascontiguousarray(labels), np.ascontiguousarray(coordinates, np.float32), found)
+    _vote(np.ascontiguousarray(labels), np.ascontiguousarray(coordinates.T, np.float32), found)
     return found
 
 
@@ -75,49 +76,54 @@ def across_a_voxel(axes: np.ndarray) -> np.ndarray:
 def _regrid(
     start: int, stop: int, grid: np.ndarray, to_voxels: np.ndarray, values: np.ndarray
 ) -> None:
-    flat, found, m = grid.reshape(-1), values.reshape(-1), to_voxels
+    length, m = values.shape[2], to_voxels
+    run, lower = np.empty((3, length), np.float32), np.empty((3, length), np.int32)
     for i in range(start, stop):
         for j in range(values.shape[1]):
-            for k in range(values.shape[2]):
-                x = np.float32(m[0, 0] * i + m[0, 1] * j + m[0, 3] + m[0, 2] * k)
-                y = np.float32(m[1, 0] * i + m[1, 1] * j + m[1, 3] + m[1, 2] * k)
-                z = np.float32(m[2, 0] * i + m[2, 1] * j + m[2, 3] + m[2, 2] * k)
-                point = (i * values.shape[1] + j) * values.shape[2] + k
-                _look_up(flat, grid.shape, x, y, z, found, point)
+            for axis in range(3):
+                first, step = m[axis, 0] * i + m[axis, 1] * j + m[axis, 3], m[axis, 2]
+                for k in range(length):
+                    run[axis, k] = first + step * np.int32(k)
+            _look_up(grid, run, lower, values[i, j])
 
 
 @kernel
 def _interpolate(
     start: int, stop: int, grid: np.ndarray, coordinates: np.ndarray, values: np.ndarray
 ) -> None:
-    flat, found = grid.reshape(-1), values.reshape(-1)
-    for point in range(start, stop):
-        x, y, z = coordinates[point, 0], coordinates[point, 1], coordinates[point, 2]
-        _look_up(flat, grid.shape, x, y, z, found, point)
+    run, lower = np.empty((3, RUN), np.float32), np.empty((3, RUN), np.int32)
+    for first in range(start, stop, RUN):
+        last = min(first + RUN, stop)
+        for axis in range(3):
+            along = coordinates[axis, first:last]
+            for point in range(len(along)):
+                run[axis, point] = along[point]
+        _look_up(grid, run, lower, values[first:last].reshape(-1))
 
 
 @kernel
 def _displace(
     start: int, stop: int, grid: np.ndarray, displacements: np.ndarray, values: np.ndarray
 ) -> None:
-    flat, found = grid.reshape(-1), values.reshape(-1)
+    length = grid.shape[2]
+    run, lower = np.empty((3, length), np.float32), np.empty((3, length), np.int32)
     for i in range(start, stop):
         for j in range(grid.shape[1]):
-            for k in range(grid.shape[2]):
-                x = np.float32(i) + displacements[i, j, k, 0]
-                y = np.float32(j) + displacements[i, j, k, 1]
-                z = np.float32(k) + displacements[i, j, k, 2]
-                point = (i * grid.shape[1] + j) * grid.shape[2] + k
-                _look_up(flat, grid.shape, x, y, z, found, point)
+            moves = displacements[i, j]
+            for k in range(length):
+                run[0, k] = np.float32(i) + moves[k, 0]
+                run[1, k] = np.float32(j) + moves[k, 1]
+                run[2, k] = np.float32(k) + moves[k, 2]
+            _look_up(grid, run, lower, values[i, j].reshape(-1))
 
 
 @kernel
 def _vote(labels: np.ndarray, coordinates: np.ndarray, found: np.ndarray) -> None:
     votes, corners = np.zeros(256, np.float32), np.empty(8, np.uint8)
     for point in range(len(found)):
-        i, next_i, x = _between(coordinates[point, 0], labels.shape[0], 1)
-        j, next_j, y = _between(coordinates[point, 1], labels.shape[1], 1)
-        k, next_k, z = _between(coordinates[point, 2], labels.shape[2], 1)
+        i, next_i, x = _between(coordinates[0, point], labels.shape[0])
+        j, next_j, y = _between(coordinates[1, point], labels.shape[1])
+        k, next_k, z = _between(coordinates[2, point], labels.shape[2])
         unanimous = True
         for corner in range(8):
             a, b, c = corner & 1, corner & 2, corner & 4
@@ -139,39 +145,53 @@ def _vote(labels: np.ndarray, coordinates: np.ndarray, found: np.ndarray) -> Non
             votes[label] = 0
 
 
-@helper
-def _look_up(
-    flat: np.ndarray,
-    shape: tuple[int, ...],
-    x: float,
-    y: float,
-    z: float,
-    found: np.ndarray,
-    point: int,
-) -> None:
-    """Fill the point's place in `found`. Unsigned indices spare the test for a negative one."""
-    count = shape[3]
-    i, next_i, x = _between(x, shape[0], shape[1] * shape[2] * count)
-    j, next_j, y = _between(y, shape[1], shape[2] * count)
-    k, next_k, z = _between(z, shape[2], count)
-    for m in range(np.uint64(count)):
-        a, b, c, d = i + j + m, i + next_j + m, next_i + j + m, next_i + next_j + m
-        near = _blend(
-            _blend(flat[a + k], flat[a + next_k], z), _blend(flat[b + k], flat[b + next_k], z), y
+@kernel
+def _look_up(grid: np.ndarray, run: np.ndarray, lower: np.ndarray, found: np.ndarray) -> None:
+    """Fill the flat `found` with the values at a `run` of coordinates `(3, n)`, which is used up.
+
+    The first loop has no look-up in it, so the processor does it for many points at once.
+    """
+    points = len(found) // grid.shape[3]
+    for axis in range(3):
+        for point in range(points):
+            lower[axis, point], _, run[axis, point] = _between(run[axis, point], grid.shape[axis])
+
+    # Unsigned indices spare the test for a negative one.
+    flat, count, none = grid.reshape(-1), np.uint64(grid.shape[3]), np.uint64(0)
+    line = count * np.uint64(grid.shape[2])
+    plane = line * np.uint64(grid.shape[1])
+    for point in range(np.uint64(points)):
+        i, j, k = lower[0, point], lower[1, point], lower[2, point]
+        corner = np.uint64(i) * plane + np.uint64(j) * line + np.uint64(k) * count
+        steps = (
+            plane if i < grid.shape[0] - 1 else none,
+            line if j < grid.shape[1] - 1 else none,
+            count if k < grid.shape[2] - 1 else none,
         )
-        far = _blend(
-            _blend(flat[c + k], flat[c + next_k], z), _blend(flat[d + k], flat[d + next_k], z), y
-        )
-        found[np.uint64(point * count) + m] = _blend(near, far, x)
+        ways = run[0, point], run[1, point], run[2, point]
+        if count == 1:  # the usual case, without the cost of starting a loop
+            found[point] = _in_cube(flat, corner, steps, ways)
+        else:
+            for m in range(count):
+                found[point * count + m] = _in_cube(flat, corner + m, steps, ways)
 
 
 @helper
-def _between(coordinate: Any, size: int, stride: int) -> tuple[Any, Any, Any]:
-    """The offsets of the voxels on either side, and the way from the first to the second."""
-    within = min(coordinate, np.float32(size - 1)) if coordinate > 0 else np.float32(0)  # NaN too
-    lower = int(within)
-    upper = min(lower + 1, size - 1)
-    return np.uint64(lower * stride), np.uint64(upper * stride), within - np.float32(lower)
+def _in_cube(flat: np.ndarray, corner: Any, steps: tuple[Any, ...], ways: tuple[Any, ...]) -> float:
+    (i, j, k), (x, y, z) = steps, ways
+    a, b, c, d = corner, corner + j, corner + i, corner + i + j
+    near = _blend(_blend(flat[a], flat[a + k], z), _blend(flat[b], flat[b + k], z), y)
+    far = _blend(_blend(flat[c], flat[c + k], z), _blend(flat[d], flat[d + k], z), y)
+    return _blend(near, far, x)
+
+
+@helper
+def _between(coordinate: Any, size: int) -> tuple[Any, Any, Any]:
+    """The voxels on either side, and the way from the first to the second."""
+    within = coordinate if coordinate > 0 else np.float32(0)  # NaN too
+    within = within if within < np.float32(size - 1) else np.float32(size - 1)
+    lower = np.int32(within)
+    return lower, min(lower + 1, size - 1), within - np.float32(lower)
 
 
 @helper
