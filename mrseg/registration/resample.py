@@ -1,16 +1,17 @@
 """Look up a volume's values between its voxels, or on a coarser grid."""
 
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec
+from nibabel.affines import from_matvec
 from scipy import ndimage
 
 from mrseg.interpolation import interpolate
+from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
 
 def sample(volume: Volume, points_mm: np.ndarray, outside: float = 0) -> np.ndarray:
     """Linear interpolation at points `(..., 3)`, and `outside` beyond the grid."""
-    voxels = apply_affine(np.linalg.inv(volume.affine), points_mm.reshape(-1, 3)).astype(np.float32)
+    voxels = Affine(volume.affine).inverse().apply(points_mm.reshape(-1, 3)).astype(np.float32)
     values = interpolate(volume.data[..., None], voxels)[:, 0]
     for along, size in zip(voxels.T, volume.data.shape, strict=True):
         values[(along < 0) | (along > size - 1)] = outside

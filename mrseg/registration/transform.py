@@ -65,7 +65,9 @@ class Affine(Transform):
         return Affine(from_matvec(linear, self.apply(centre_mm) - linear @ centre_mm))
 
     def apply(self, points_mm: np.ndarray) -> np.ndarray:
-        return apply_affine(self.matrix, points_mm)
+        # With a row for each axis, this is several times quicker, and is what `interpolate` needs.
+        moved = self.matrix[:3, :3] @ np.reshape(points_mm, (-1, 3)).T
+        return (moved + self.matrix[:3, 3:]).T.reshape(np.shape(points_mm))
 
     def inverse(self) -> "Affine":
         return Affine(np.linalg.inv(self.matrix))
@@ -99,7 +101,7 @@ class Deformation(Transform):
     def apply(self, points_mm: np.ndarray) -> np.ndarray:
         voxels = self._source_voxels(points_mm)
         voxels += interpolate(self.displacements, voxels)
-        return apply_affine(self.target_affine, voxels).reshape(points_mm.shape)
+        return Affine(self.target_affine).apply(voxels).reshape(points_mm.shape)
 
     def inverse(self) -> "Deformation":
         back = np.zeros_like(self.displacements)
@@ -131,7 +133,7 @@ class Deformation(Transform):
         return interpolate(volume.data[..., None], voxels).reshape(shape)
 
     def _source_voxels(self, points_mm: np.ndarray) -> np.ndarray:
-        return apply_affine(np.linalg.inv(self.source_affine), points_mm.reshape(-1, 3))
+        return Affine(self.source_affine).inverse().apply(points_mm.reshape(-1, 3))
 
 
 def jacobians(displacements: np.ndarray) -> np.ndarray:

@@ -1,11 +1,13 @@
 """A scan cropped to its mask, with its intensities on one scale. Every later stage works on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from nibabel.affines import from_matvec
 
+from mrseg._runtime.threads import Result, in_threads
 from mrseg.brain.extraction.background import normalised
 from mrseg.brain.extraction.head import Head
 from mrseg.brain.space.placement import Placement
@@ -13,6 +15,7 @@ from mrseg.errors import InputError
 from mrseg.volume import Box, Volume, bounding_box, uncrop
 
 FLATTEST_RADIUS_MM, BRAIN_STEM_MM2 = 150, 500
+CHUNK_VOXELS = 2**15  # their coordinates stay in the processor's cache
 
 MaskSource = Literal["given", "stripped", "trimmed", "extracted"]
 """What was left round a loosely stripped brain is trimmed. Only a whole skull is extracted."""
@@ -52,6 +55,18 @@ class Brain:
     def window(self, reach_mm: float) -> list[int]:
         """The size of a filter that reaches so far, and at least one voxel, along each axis."""
         return [2 * max(round(reach_mm / step_mm), 1) + 1 for step_mm in self.intensity.spacing]
+
+    def in_chunks(self, function: Callable[[slice, np.ndarray], Result]) -> list[Result]:
+        """Call it with the rows of a few planes of the mask, and with their voxels `(m, 3)`."""
+        starts = np.append(0, np.cumsum([np.count_nonzero(plane) for plane in self.mask]))
+        step = max(CHUNK_VOXELS * len(self.mask) // starts[-1], 1)
+
+        def of_planes(first: int) -> Result:
+            i, j, k = np.nonzero(self.mask[first : first + step])
+            rows = slice(starts[first], starts[first] + len(i))
+            return function(rows, np.array([first + i, j, k], float).T)
+
+        return in_threads(of_planes, range(0, len(self.mask), step))
 
     def in_mask(self, image: np.ndarray) -> np.ndarray:
         """The values that an image on the scan's grid has at the voxels of the mask."""

@@ -4,10 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
-from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.atlas.maps import Atlas
 from mrseg.brain.scheme import LESIONS, WHITE_MATTER, Contrast
@@ -22,7 +21,6 @@ LEAST_HELD, LEAST_FILLED = 0.8, 0.5
 UNCERTAIN_EDGE_MM, SAMPLE_STEP = 3, 7
 MARGIN_MM = 24
 AFFINE_DECIMALS = 6
-CHUNK_VOXELS = 2**15  # their coordinates stay in the processor's cache
 FILL_RING_MM, FILL_PERCENTILE = 3, 75
 NEVER = 1e-7
 
@@ -80,17 +78,15 @@ def atlas_at_voxels(
 
 def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.ndarray, ...]:
     """Each voxel's prior, zone and parcel, a chunk at a time."""
-    sites, from_origin = np.flatnonzero(brain.mask), brain.intensity.affine[:3, :3]
-    prior = np.empty((len(sites), atlas.priors.shape[-1]), np.float32)
+    from_origin = Affine(from_matvec(brain.intensity.affine[:3, :3]))
+    prior = np.empty((np.count_nonzero(brain.mask), atlas.priors.shape[-1]), np.float32)
 
-    def of_chunk(start: int) -> tuple[np.ndarray, ...]:
-        chunk = slice(start, start + CHUNK_VOXELS)
-        voxels = np.array(np.unravel_index(sites[chunk], brain.mask.shape)).T
-        points_mm = to_template.apply(voxels @ from_origin.T)
-        prior[chunk] = atlas.priors_at(points_mm)
+    def of_chunk(rows: slice, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
+        points_mm = to_template.apply(from_origin.apply(voxels))
+        prior[rows] = atlas.priors_at(points_mm)
         return atlas.names_at(points_mm)
 
-    chunks = in_threads(of_chunk, range(0, len(sites), CHUNK_VOXELS))
+    chunks = brain.in_chunks(of_chunk)
     return prior, *map(np.concatenate, zip(*chunks, strict=True))
 
 

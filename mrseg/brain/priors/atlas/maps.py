@@ -4,10 +4,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from nibabel.affines import apply_affine
 
 from mrseg._runtime.kernels import kernel
 from mrseg.interpolation import interpolate
+from mrseg.registration.transform import Affine
 
 
 class Part(IntEnum):
@@ -36,22 +36,22 @@ class Atlas(NamedTuple):
 
     def priors_at(self, points_mm: np.ndarray) -> np.ndarray:
         """`(n, K)`, for points `(n, 3)`."""
-        return interpolate(self.priors, apply_affine(np.linalg.inv(self.coarse_affine), points_mm))
+        return interpolate(self.priors, Affine(self.coarse_affine).inverse().apply(points_mm))
 
     def names_at(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The zone and the parcel of each of the points `(n, 3)`."""
         is_right = points_mm[:, 0] > 0
         to_voxels = np.linalg.inv(self.fine_affine)
-        voxels = _on_left(np.ascontiguousarray(points_mm, float), to_voxels, self.zones.shape)
+        voxels = _on_left(np.ascontiguousarray(points_mm.T, float), to_voxels, self.zones.shape)
         return self.zones.take(voxels) + is_right, self.parcels.take(voxels) + is_right
 
 
 @kernel
 def _on_left(points_mm: np.ndarray, to_voxels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The flat index of the voxel nearest to each point, or to its mirror image on the left."""
-    flat, m = np.zeros(len(points_mm), np.intp), to_voxels
+    """The flat index of the voxel nearest to each point `(3, n)`, or to its mirror on the left."""
+    flat, m = np.zeros(points_mm.shape[1], np.intp), to_voxels
     for n in range(len(flat)):
-        x, y, z = -abs(points_mm[n, 0]), points_mm[n, 1], points_mm[n, 2]
+        x, y, z = -abs(points_mm[0, n]), points_mm[1, n], points_mm[2, n]
         for axis in range(3):
             index = int(np.rint(m[axis, 0] * x + m[axis, 1] * y + m[axis, 2] * z + m[axis, 3]))
             flat[n] = flat[n] * shape[axis] + min(max(index, 0), shape[axis] - 1)

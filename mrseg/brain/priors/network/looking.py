@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec
+from nibabel.affines import from_matvec
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.networks.blocks import from_blocks, to_blocks
@@ -43,13 +43,13 @@ class Look(NamedTuple):
         `axes_mm` `(3, 3)` takes the voxels to millimetres. The say falls to 0 at the view's edge.
         """
         to_grid = np.linalg.inv(self.affine) @ from_matvec(axes_mm)
-        middles = apply_affine(to_grid, voxels)
+        middles = Affine(to_grid).apply(voxels)
         say = _say(*middles.T)
         seen = np.flatnonzero(say)
-        offsets = across_a_voxel(to_grid[:3, :3])
+        middles, offsets = middles.T.take(seen, axis=1).T, across_a_voxel(to_grid[:3, :3])
         shares = np.zeros((len(seen), len(PARTS)), np.float32)
         for offset in offsets:
-            shares += interpolate(self.probabilities, middles[seen] + offset)
+            shares += interpolate(self.probabilities, middles + offset)
         return seen, shares / np.float32(len(offsets)), say[seen]
 
 

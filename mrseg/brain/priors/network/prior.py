@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrseg._runtime.threads import in_threads
+from mrseg.brain.extraction.brain import CHUNK_VOXELS
 from mrseg.brain.priors.atlas.maps import ZONES, Space
 from mrseg.brain.priors.network.sight import Sight
 from mrseg.brain.priors.network.view import PARTS
-from mrseg.brain.priors.warped_atlas import CHUNK_VOXELS, NEVER, WarpedAtlas
+from mrseg.brain.priors.warped_atlas import NEVER, WarpedAtlas
 from mrseg.brain.scheme import BY_ANATOMY, LESIONS, NUCLEI, VENTRICLES, WHITE_MATTER
 
 # The atlas's vote on each edge is its probability plus a floor, to a power. So it decides where the

@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from nibabel.affines import from_matvec
 
-from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.looking import Look, look_at, say_on_grid
 from mrseg.brain.priors.network.view import GRID_AFFINE, PARTS
 from mrseg.brain.priors.warped_atlas import (
-    CHUNK_VOXELS,
     at_origin,
     placement_at_origin,
     with_lesions_filled,
@@ -53,15 +51,12 @@ class Sight(NamedTuple):
 def sight_of(brain: Brain, network: "Network", model: "StructureModel | None" = None) -> Sight:
     """`brain` has a placement. A lab's `model` has a look of its own."""
     look = look_at(at_origin(with_lesions_filled(brain)), placement_at_origin(brain), network)
-    sites, axes_mm = np.flatnonzero(brain.mask), brain.intensity.affine[:3, :3]
 
-    def of_chunk(start: int) -> tuple[np.ndarray, ...]:
-        voxels = np.array(np.unravel_index(sites[start : start + CHUNK_VOXELS], brain.mask.shape))
-        seen, shares, say = look.at(voxels.T, axes_mm)
-        return start + seen, shares, say
+    def of_chunk(rows: slice, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
+        seen, shares, say = look.at(voxels, brain.intensity.affine[:3, :3])
+        return rows.start + seen, shares, say
 
-    chunks = in_threads(of_chunk, range(0, len(sites), CHUNK_VOXELS))
-    rows, shares, say = map(np.concatenate, zip(*chunks, strict=True))
+    rows, shares, say = map(np.concatenate, zip(*brain.in_chunks(of_chunk), strict=True))
     sight = Sight(rows, shares, say, look, network.sha256)
     if model is None:
         return sight
