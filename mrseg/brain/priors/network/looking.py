@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from nibabel.affines import from_matvec
 
-from mrseg._runtime.threads import in_threads
-from mrseg.brain.networks.blocks import from_blocks, to_blocks
+from mrseg._runtime.kernels import kernel
+from mrseg._runtime.threads import in_slabs, in_threads
+from mrseg.brain.networks.blocks import to_blocks
 from mrseg.brain.priors.network.view import (
     GRID_AFFINE,
     PARTS,
@@ -66,21 +67,43 @@ def look_at(brain: Volume, to_scan: Affine, network: "Network") -> Look:
     """`brain` is 0 outside its mask, and `to_scan` places the template in it."""
     image = coarsened(brain, 1)
 
-    def hemisphere(mirror: np.ndarray) -> np.ndarray:
+    def odds_in(mirror: np.ndarray) -> np.ndarray:
         to_voxels = np.linalg.inv(image.affine) @ to_scan.matrix @ mirror @ GRID_AFFINE
         seen = network_input(regridded(image.data, to_voxels, SHAPE))
-        logits = from_blocks(network(to_blocks(seen[None]))[0])
-        odds = np.exp(logits - logits.max(axis=0))
-        to_midline = (BOTH_SHAPE[0] - 1) / 2 - np.arange(SHAPE[0], dtype=np.float32)
-        weights = np.clip(0.5 + to_midline / MIDLINE_VOXELS, 0, 1)[:, None, None]
-        return np.moveaxis(odds * (weights / odds.sum(axis=0)), 0, -1)
+        (blocks,) = network(to_blocks(seen[None]))
+        logits = blocks.reshape(len(PARTS), 2, 2, 2, *blocks.shape[1:])
+        below_best = logits - logits.max(axis=0)
+        return np.exp(below_best, out=below_best)
 
-    left, right = in_threads(hemisphere, (np.eye(4), MIRROR))
+    left, right = in_threads(odds_in, (np.eye(4), MIRROR))
     probabilities = np.zeros((*BOTH_SHAPE, len(PARTS)), np.float32)
-    probabilities[: SHAPE[0]] = left
-    probabilities[-SHAPE[0] :] += right[::-1]
+    planes = np.arange(SHAPE[0])
+    weights = np.clip(0.5 + ((BOTH_SHAPE[0] - 1) / 2 - planes) / MIDLINE_VOXELS, 0, 1)
+    for odds, places in ((left, planes), (right, BOTH_SHAPE[0] - 1 - planes)):
+        in_slabs(_add_hemisphere, len(planes), odds, weights, places, probabilities)
     _drop_thin_lesions(probabilities)
     return Look(probabilities, to_scan.matrix @ GRID_AFFINE)
+
+
+@kernel
+def _add_hemisphere(
+    start: int,
+    stop: int,
+    odds: np.ndarray,
+    weights: np.ndarray,
+    places: np.ndarray,
+    probabilities: np.ndarray,
+) -> None:
+    """`odds` are `(parts, 2, 2, 2, *half the grid)`. Each plane has its weight and its place."""
+    for i in range(start, stop):
+        for j in range(probabilities.shape[1]):
+            for k in range(probabilities.shape[2]):
+                own, total = odds[:, i % 2, j % 2, k % 2, i // 2, j // 2, k // 2], np.float32(0)
+                for part in range(len(own)):
+                    total += own[part]
+                scale = np.float32(weights[i] / total)
+                for part in range(len(own)):
+                    probabilities[places[i], j, k, part] += scale * own[part]
 
 
 def _drop_thin_lesions(probabilities: np.ndarray) -> None:
