@@ -39,6 +39,8 @@ def coarsened(volume: Volume, size_mm: float) -> Volume:
     data = volume.data
     if data.dtype.kind == "f" and not np.isfinite(data).all():
         data = np.nan_to_num(data, nan=0, posinf=0, neginf=0)
+    if factors.prod() == 1:
+        return Volume(np.ascontiguousarray(data, np.float32), volume.affine)
     parts = [data[*map(slice, at, factors * blocks, factors)] for at in np.ndindex(*factors)]
     total = np.zeros_like(parts[0], np.float32)  # laid out as they are, which is far quicker
     for part in parts:
