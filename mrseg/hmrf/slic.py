@@ -36,17 +36,22 @@ def slic(
     step = np.maximum(size_mm / spacing, 1.0)
     lattice = tuple(int(cells) for cells in np.ceil(mask.shape / step))
     along = [(np.arange(n) + 0.5) / s for n, s in zip(mask.shape, step, strict=True)]
-    # Along each axis: the cell that a voxel lies in, and the lower of the two seeds round it.
+    # Along each axis: the cell that a voxel lies in, and those of the two seeds round it.
     i, j, k = np.ix_(*(cells.astype(np.int32) for cells in along))
-    lower = [np.floor(cells - 0.5).astype(np.int32) for cells in along]
-    stretches = np.searchsorted(lower[2], np.arange(-1, lattice[2] + 1))
+    sides = np.arange(2, dtype=np.int32)[:, None]
+    round_i, round_j, round_k = (
+        np.clip(np.floor(cells - 0.5).astype(np.int32) + sides, 0, count - 1)
+        for cells, count in zip(along, lattice, strict=True)
+    )
     regions = np.where(mask, (i * lattice[1] + j) * lattice[2] + k, np.int32(-1))
     distance_weights = (compactness * spacing / size_mm).astype(np.float32) ** 2
     centres = _centres(regions, intensity, int(np.prod(lattice)))
     for _ in range(ITERATIONS):
         seeds = centres.reshape(*lattice, COLUMNS).astype(np.float32)
-        arrays = regions, intensity, seeds, distance_weights, lower[0], lower[1], stretches
-        in_slabs(_assign, len(mask), *arrays)
+        seeds[seeds[..., SIZE] == 0, INTENSITY] = np.inf  # an empty region stays so
+        by_voxel = np.moveaxis(seeds[..., :SIZE], 3, 2).take(round_k, axis=3)
+        arrays = regions, intensity, by_voxel, distance_weights, round_i, round_j, round_k
+        in_slabs(_assign, len(mask), lattice[2], *arrays)
         centres = _centres(regions, intensity, len(centres))
     used = centres[:, SIZE] > 0
     renumbered = np.append(np.cumsum(used) - 1, -1).astype(np.int32)
@@ -79,35 +84,42 @@ def _add_up(regions: np.ndarray, intensity: np.ndarray, sums: np.ndarray) -> Non
 def _assign(
     start: int,
     stop: int,
+    cells_k: int,
     regions: np.ndarray,
     intensity: np.ndarray,
     seeds: np.ndarray,
     weights: np.ndarray,
-    lower_i: np.ndarray,
-    lower_j: np.ndarray,
-    stretches: np.ndarray,
+    round_i: np.ndarray,
+    round_j: np.ndarray,
+    round_k: np.ndarray,
 ) -> None:
-    """A row of voxels at a time, each seed bids for the stretch that lies round it."""
-    cells_i, cells_j, cells_k, _ = seeds.shape
-    least = np.empty(regions.shape[2])
+    """A row of voxels at a time, each of the eight seeds round a voxel bids for it.
+
+    `seeds` `(cells, cells, 4, 2, voxels of a row)` are repeated along the row, so that the
+    processor takes many voxels at once.
+    """
+    length = regions.shape[2]
+    least, best = np.empty(length), np.empty(length, np.int32)
+    along_i, along_j, along_k = weights[0], weights[1], weights[2]
     for i in range(start, stop):
         for j in range(regions.shape[1]):
             row, values = regions[i, j], intensity[i, j]
-            first, last = len(row), 0
-            for k in range(len(row)):
-                least[k] = -1.0  # outside the mask, no bid is low enough
+            first, last = length, 0
+            for k in range(length):
+                least[k], best[k] = np.inf, row[k]
                 if row[k] >= 0:
-                    least[k], first, last = np.inf, min(first, k), k + 1
-            for a in range(max(lower_i[i], 0), min(lower_i[i] + 2, cells_i)):
-                for b in range(max(lower_j[j], 0), min(lower_j[j] + 2, cells_j)):
-                    for c in range(cells_k if last else 0):
-                        if seeds[a, b, c, SIZE] == 0:
-                            continue
-                        x, y, z = seeds[a, b, c, 0], seeds[a, b, c, 1], seeds[a, b, c, 2]
-                        level, region = seeds[a, b, c, INTENSITY], (a * cells_j + b) * cells_k + c
-                        across = weights[0] * (x - i) ** 2 + weights[1] * (y - j) ** 2
-                        for k in range(max(stretches[c], first), min(stretches[c + 2], last)):
-                            distance = across + weights[2] * (z - k) ** 2 + (level - values[k]) ** 2
-                            nearer = distance < least[k]
-                            least[k] = distance if nearer else least[k]
-                            row[k] = region if nearer else row[k]
+                    first, last = min(first, k), k + 1
+            for corner in range(8):
+                a, b, side = round_i[corner // 4, i], round_j[corner // 2 % 2, j], corner % 2
+                seed, cells = seeds[a, b], round_k[side]
+                lowest = np.int32((a * seeds.shape[1] + b) * cells_k)
+                for k in range(np.uint64(first), np.uint64(last)):
+                    x, y = seed[0, side, k] - i, seed[1, side, k] - j
+                    z = seed[2, side, k] - np.int32(k)
+                    distance = along_i * x**2 + along_j * y**2 + along_k * z**2
+                    distance += (seed[INTENSITY, side, k] - values[k]) ** 2
+                    region, before = np.int32(lowest + cells[k]), best[k]
+                    best[k] = region if distance < least[k] else before
+                    least[k] = min(least[k], distance)
+            for k in range(first, last):
+                row[k] = best[k] if row[k] >= 0 else -1
