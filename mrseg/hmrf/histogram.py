@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrseg.hmrf.binned_densities import binned_densities
 from mrseg.hmrf.model import ClassModel
 from mrseg.hmrf.priors import Strata
 
@@ -33,11 +34,22 @@ class Histogram(NamedTuple):
 
     def negative_log_likelihood(self, model: ClassModel) -> np.ndarray:
         """−log Σ w N(y; μ, σ²), averaged over the sites, for each model of a population."""
+        if self.priors is not None:
+            return self._within_strata(model, self.priors).reshape(model.means.shape[:-1])
         densities = model.densities(self.levels.astype(np.float32))
-        likelihoods = self.scales(model).astype(np.float32) @ densities
+        likelihoods = np.ones(densities.shape[-2], np.float32)[None] @ densities
         likelihoods += model.outliers
         logarithms = np.log(likelihoods, out=likelihoods).reshape(*densities.shape[:-2], -1)
         return -(logarithms @ self.shares.ravel())
+
+    def _within_strata(self, model: ClassModel, priors: np.ndarray) -> np.ndarray:
+        """Half of the strata's bins are empty, and get no logarithm."""
+        width, (strata, columns) = BRIGHTEST / STRATIFIED_BINS, np.nonzero(self.shares)
+        bins = (self.levels / width).astype(int)
+        densities = binned_densities(model, width, bins[-1] + 1)
+        likelihoods = np.tensordot(priors.astype(np.float32), densities, 1)[strata, bins[columns]]
+        likelihoods += model.outliers
+        return -(self.shares[strata, columns] @ np.log(likelihoods, out=likelihoods))
 
 
 def histogram(

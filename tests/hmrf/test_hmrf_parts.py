@@ -81,6 +81,18 @@ def test_the_histogram_likelihood_is_the_voxels_likelihood():
     assert informed == pytest.approx(-np.log((densities * prior).sum(axis=1)).mean(), abs=5e-3)
 
 
+def test_a_populations_likelihoods_within_strata_are_those_of_scipys_gaussians():
+    rng = np.random.default_rng(0)
+    values = rng.integers(3, 40, 5000) / 30  # with empty bins between them
+    counted = histogram(values, strata=stratify(rng.dirichlet(np.ones(3) / 2, len(values))))
+    # The narrowest and the widest Gaussians, also with means beyond all levels.
+    means, sigmas = rng.uniform(-0.1, 1.6, (40, 3)), rng.choice([0.001, 0.012, 0.05, 0.3], (40, 3))
+    model = ClassModel(means, sigmas**2, rng.dirichlet(np.ones(3), 40), outliers=0.01)
+    densities = norm.pdf(counted.levels, means[..., None], sigmas[..., None])
+    expected = -(counted.shares * np.log(counted.priors @ densities + 0.01)).sum(axis=(1, 2))
+    assert counted.negative_log_likelihood(model) == pytest.approx(expected, abs=1e-5)
+
+
 def test_the_extremes_go_to_the_outer_classes_however_wide_the_middle_one_is():
     assert MODEL.costs(WEIGHTS, np.array([0.0, 1.5])).argmin(axis=1).tolist() == [0, 2]
 
