@@ -83,9 +83,9 @@ def signal_of(scan: Volume, foreground: np.ndarray) -> Volume:
     box = bounding_box(foreground)
     part, within = scan.cropped(box), foreground[box]
     darkest = np.percentile(part.data[within][::7], DARKEST_PERCENTILE)
-    signal = np.zeros_like(part.data, np.float32)
-    np.subtract(part.data, np.float32(darkest), out=signal, where=within, dtype=np.float32)
+    signal = np.subtract(part.data, np.float32(darkest), dtype=np.float32)
     signal.clip(0, out=signal)
+    signal *= within  # what is no number stays so, and `coarsened` takes it for 0
     return coarsened(part.with_data(signal), SIGNAL_VOXEL_MM)
 
 
