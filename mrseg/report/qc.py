@@ -1,7 +1,5 @@
 """The quality-control picture: the scan in three planes, with its labels or their outlines."""
 
-import io
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from mrseg.labels import LUNG_LABELS, Label
 from mrseg.report import slices
+from mrseg.report.png import encode_png
 from mrseg.volume import Volume
 
 PANEL, MARGIN, LINE, HISTOGRAM, LETTER, SWATCH = 400, 22, 34, 170, 8, 16  # pixels
@@ -86,9 +85,7 @@ def _stacked(title: str, parts: list[Image.Image]) -> bytes:
     for part in parts:
         canvas.paste(part, (0, top))
         top += part.height
-    file = io.BytesIO()
-    canvas.save(file, "PNG", compress_level=1, compress_type=zlib.Z_RLE)
-    return file.getvalue()
+    return encode_png(canvas)
 
 
 def _planes(view: slices.View) -> Image.Image:
