@@ -84,13 +84,13 @@ class Outlines:
         """A slice's greys and structures, both uint8."""
         across, up = (other for other in range(3) if other != axis)
         columns, rows = (np.arange(*EXTENT_MM[a], 1 / pixels_per_mm) for a in (across, up))
-        steps = self._to_voxels[:3].T.astype(np.float32)
-        first_row = np.float32(cut_mm) * steps[axis] + steps[3] + np.outer(columns, steps[across])
-        voxels = np.add(np.outer(rows[::-1], steps[up])[:, None], first_row, dtype=np.float32)
-        shape, voxels = voxels.shape[:2], voxels.reshape(-1, 3)
-        values = interpolate(self._values, voxels[:, self._axes[0]]).reshape(shape)
+        steps = self._to_voxels[:3, :, None, None].astype(np.float32)
+        first_row = cut_mm * steps[:, axis] + steps[:, 3] + steps[:, across] * columns
+        voxels = np.add(steps[:, up] * rows[::-1, None], first_row, dtype=np.float32)
+        shape, voxels = voxels.shape[1:], voxels.reshape(3, -1)
+        values = interpolate(self._values, voxels[self._axes[0]].T).reshape(shape)
         shades = np.nan_to_num((values - self._black) / self._range, posinf=0)
-        structures = commonest(self._structures, voxels[:, self._axes[1]]).reshape(shape)
+        structures = commonest(self._structures, voxels[self._axes[1]].T).reshape(shape)
         return (255 * np.clip(shades, 0, 1)).astype(np.uint8), structures
 
 
