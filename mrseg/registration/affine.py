@@ -1,8 +1,9 @@
 """Similarity and affine registration by correlation, with Gauss-Newton steps."""
 
+from math import factorial
+
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec, to_matvec
-from scipy.linalg import expm
+from nibabel.affines import apply_affine, from_matvec
 
 from mrseg.interpolation import interpolate
 from mrseg.registration.resample import blurred, coarsened, sample
@@ -59,8 +60,7 @@ class AffineLevel:
             if moved_mm < LEAST_STEP * self._size_mm:
                 break
             for factor in np.unique(np.minimum(STEP_FACTORS, self._size_mm / moved_mm))[::-1]:
-                # The last row is written anew, since the exponential leaves rounding in it.
-                trial = Affine(from_matvec(*to_matvec(expm(factor * step) @ transform.matrix)))
+                trial = Affine(_exponential(factor * step) @ transform.matrix)
                 if (trial_misfit := self.misfit_in_view(trial)) < misfit:
                     transform, misfit = trial, trial_misfit
                     break
@@ -94,3 +94,8 @@ class AffineLevel:
         halves = np.eye(3, dtype=np.float32) / 2
         per_voxel = [interpolate(grid, voxels + h) - interpolate(grid, voxels - h) for h in halves]
         return np.hstack(per_voxel) @ to_voxels[:3, :3]
+
+
+def _exponential(step: np.ndarray) -> np.ndarray:
+    """A step is small, so a short series does. It spares the import of `scipy.linalg`."""
+    return np.sum([np.linalg.matrix_power(step, n) / factorial(n) for n in range(12)], axis=0)

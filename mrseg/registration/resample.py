@@ -1,8 +1,8 @@
 """Look up a volume's values between its voxels, or on a coarser grid."""
 
 import numpy as np
+import scipy  # it loads `ndimage` at first use, which many runs never come to
 from nibabel.affines import from_matvec
-from scipy import ndimage
 
 from mrseg.interpolation import interpolate
 from mrseg.registration.transform import Affine
@@ -29,7 +29,7 @@ def within_grid(volume: Volume, grid: Volume) -> np.ndarray:
 
 
 def blurred(volume: Volume, sigma_mm: float) -> Volume:
-    return volume.with_data(ndimage.gaussian_filter(volume.data, sigma_mm / volume.spacing))
+    return volume.with_data(scipy.ndimage.gaussian_filter(volume.data, sigma_mm / volume.spacing))
 
 
 def coarsened(volume: Volume, size_mm: float) -> Volume:

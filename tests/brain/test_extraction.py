@@ -16,9 +16,11 @@ from known_changes import (
     under_a_ramp,
     with_swollen_ventricles,
 )
+from scipy import ndimage
 from support import dice
 
 import mrseg
+from mrseg.brain.extraction.holes import with_holes_filled
 from mrseg.brain.extraction.masking import find_mask
 from mrseg.brain.networks.network import FOLDER
 from mrseg.brain.priors.library import Priors
@@ -113,6 +115,13 @@ def test_a_result_names_the_network_and_one_of_0_2_does_not_claim_it(whole):
     digest = hashlib.sha256((FOLDER / "structures.onnx").read_bytes()).hexdigest()
     assert released.pop("structure_network_sha256") == digest
     assert "network" not in methods_text([released]).paragraph
+
+
+@pytest.mark.parametrize("shape", [(9, 11, 10), (1, 12, 12), (12, 3, 1)])
+@pytest.mark.parametrize("filled", [0, 0.6, 0.85, 1])
+def test_holes_are_filled_as_scipy_fills_them(shape, filled):
+    mask = np.asfortranarray(np.random.default_rng(0).random(shape) < filled)
+    assert np.array_equal(with_holes_filled(mask), ndimage.binary_fill_holes(mask))
 
 
 def test_onnxruntime_keeps_no_telemetry(tmp_path):

@@ -153,7 +153,12 @@ def test_the_sample_says_that_it_is_simulated(mrseg_cli, tmp_path):
     assert (tmp_path / "results/simulated_qc.png").exists()
 
 
-def test_segmenting_imports_none_of_the_slow_libraries(brain, tmp_path):
+@pytest.mark.parametrize(
+    ("pipeline", "needless"),
+    [("brain", {"scipy.spatial"}), ("brain-ibsr", {"scipy.special", "onnxruntime"})],
+)
+def test_segmenting_imports_none_of_the_slow_libraries(brain, tmp_path, pipeline, needless):
+    mrseg.segment(brain.path, pipeline=pipeline)  # compiling and preparing may import more
     command = [
         sys.executable,
         "-X",
@@ -164,12 +169,12 @@ def test_segmenting_imports_none_of_the_slow_libraries(brain, tmp_path):
         brain.path,
         "-o",
         tmp_path,
-        "--pipeline=brain-quick",
+        f"--pipeline={pipeline}",
     ]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "nibabel" in imported
-    assert not imported & {"sklearn", "matplotlib", "SimpleITK", "nilearn", "skimage"}
+    assert not imported & {"sklearn", "matplotlib", "SimpleITK", "nilearn", "skimage", *needless}
 
 
 def test_list_names_what_can_be_chosen(mrseg_cli):

@@ -3,12 +3,11 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import scipy  # it loads each of its parts at first use, and `brain-ibsr` needs none
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
-from scipy.spatial.transform import Rotation
-from scipy.special import expit
 
 from mrseg._runtime.threads import in_threads
+from mrseg.brain.extraction.holes import with_holes_filled
 from mrseg.brain.extraction.network_input import (
     CENTRE_MM,
     GRID_AFFINE,
@@ -40,7 +39,10 @@ SURE_MM, BELIEVABLE_MM = 4.6, 7.0
 GUESSES_FOLLOWED, CLEARLY_SURER = 3, 0.9
 TISSUE_LEVEL = 0.1  # of the median inside the skull
 SURELY_OUTSIDE, EDGE = 0.1, 0.5  # shares of a voxel
-UPRIGHT, TURNS = np.eye(3), Rotation.create_group("O").as_matrix().round()
+UPRIGHT = np.eye(3)
+_AXES = [*UPRIGHT, *-UPRIGHT]
+TURNS = [np.array([x, y, np.cross(x, y)]) for x in _AXES for y in _AXES if x @ y == 0]
+"""The 24 ways in which a cube can lie."""
 
 
 class Head(NamedTuple):
@@ -66,8 +68,8 @@ class Head(NamedTuple):
     def mask_on(self, scan: Volume) -> np.ndarray:
         """The inside of the skull, in one piece. Its shares put the edge between its voxels."""
         largest = largest_piece(self.inside > EDGE)
-        core = ndimage.binary_erosion(ndimage.binary_fill_holes(largest))
-        inside = np.where(core, 1, self.inside * ndimage.binary_dilation(largest))
+        core = scipy.ndimage.binary_erosion(with_holes_filled(largest))
+        inside = np.where(core, 1, self.inside * scipy.ndimage.binary_dilation(largest))
 
         to_voxels = np.linalg.inv(scan.affine) @ self.image.affine
         voxels = apply_affine(to_voxels, np.argwhere((inside > 0) & ~core))
@@ -151,7 +153,7 @@ def _look(signal: Volume, network: "Network", frame: np.ndarray) -> Head | None:
     to_voxels = (to_padded @ affine).round(DECIMALS)
     image = Volume(regridded(np.pad(signal.data, 1), to_voxels, SHAPE), affine)
     blocks, places = network(to_blocks(network_input(image.data)[None]))
-    (inside,) = expit(from_blocks(blocks))
+    (inside,) = (1 + np.tanh(from_blocks(blocks) / 2)) / 2  # the logistic function
 
     middles = (np.s_[PLACE_STEP // 2 :: PLACE_STEP],) * 3
     known = (inside[middles] > 0.5) & (image.data[middles] > 0)

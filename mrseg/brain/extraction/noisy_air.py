@@ -6,7 +6,7 @@ Averaged to the network's voxels, such noise looks like tissue. So it is taken o
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
+import scipy  # it loads each of its parts at first use, and `brain-ibsr` needs none
 
 from mrseg.evaluation.noise import is_noise
 from mrseg.volume import Volume
@@ -47,6 +47,6 @@ def _roughness(data: np.ndarray) -> np.ndarray:
     """The least curvature along any axis. An edge is smooth along one, and noise along none."""
     least = np.full(data.shape, np.inf, np.float32)
     for axis in range(3):
-        curvature = np.abs(ndimage.correlate1d(data, [1, -2, 1], axis))
-        np.minimum(least, ndimage.uniform_filter(curvature, WINDOW_VOXELS), out=least)
+        curvature = np.abs(scipy.ndimage.correlate1d(data, [1, -2, 1], axis))
+        np.minimum(least, scipy.ndimage.uniform_filter(curvature, WINDOW_VOXELS), out=least)
     return least

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
 
+from mrseg.brain.extraction.holes import with_holes_filled
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.spectra import from_first_to_last
 from mrseg.measures import Measure
@@ -32,15 +32,9 @@ def _at_floor(fitted: FittedBrain) -> float:
     """Only what lies amid tissue counts, since a loose mask holds bone that has no signal."""
     brain = fitted.brain
     # What was clipped in a stripped scan looks like background, and leaves holes in its mask.
-    inside = _with_holes(brain.mask) if brain.source == "stripped" else brain.mask
+    inside = with_holes_filled(brain.mask) if brain.source == "stripped" else brain.mask
     some = np.s_[1::2, 1::2, 1::2]
     tissue = brain.on_grid(fitted.tissues.labels != CSF)[some]
     amid = np.all([from_first_to_last(tissue, axis) for axis in range(3)], axis=0)
     floored = inside[some] & (brain.intensity.data[some] <= 0)
     return float(np.sum(floored & amid) / max(amid.sum(), 1))
-
-
-def _with_holes(mask: np.ndarray) -> np.ndarray:
-    """Quicker than `binary_fill_holes`. The mask has a border, so its corner lies outside."""
-    pieces, _ = ndimage.label(~mask)
-    return pieces != pieces[0, 0, 0]
