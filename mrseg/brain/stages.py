@@ -86,12 +86,11 @@ def warp_atlas(
 ) -> "WarpedAtlas":
     """Carry the atlas to each voxel of the brain, and join it with what the network has seen."""
     from mrseg.brain.priors.network.prior import with_network
-    from mrseg.brain.priors.network.sight import hidden_detail
     from mrseg.brain.priors.warped_atlas import atlas_at_voxels, without_lesions
 
     with job.clock.stage("prior"):
         contrast, deforms = settings.mixture.contrast, settings.prior.atlas == "deformed"
-        detail = hidden_detail(sight, brain) if sight else None
+        detail = sight.hidden_detail if sight else None
         atlas = atlas_at_voxels(brain, priors.template, priors.atlas, contrast, deforms, detail)
         if sight:
             atlas = with_network(atlas, sight)

@@ -70,6 +70,7 @@ def atlas_at_voxels(
     image = at_origin(with_lesions_filled(brain))
     levels = LEVELS if deforms else ()
     warp = deform_template(image, to_scan, template, contrast, levels, detail)
+    del image  # its memory is needed for the prior
     prior, zones, parcels = _look_up(atlas, warp.to_template, brain)
     in_scan = Affine(warp.to_template.source_affine).shifted(origin).matrix
     to_template = replace(warp.to_template, source_affine=in_scan)

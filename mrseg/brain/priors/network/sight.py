@@ -43,43 +43,57 @@ class Sight(NamedTuple):
     """(m, parts)"""
     say: np.ndarray
     """(m,): it falls from 1 to 0 at the edge of the view."""
-    look: Look
+    hidden_detail: Volume
+    """What the scan would gain if its slices were thin and its lesions gone."""
     network_sha256: str
     lesson: Lesson | None = None
 
 
 def sight_of(brain: Brain, network: "Network", model: "StructureModel | None" = None) -> Sight:
     """`brain` has a placement. A lab's `model` has a look of its own."""
-    look = look_at(at_origin(with_lesions_filled(brain)), placement_at_origin(brain), network)
+    brain = with_lesions_filled(brain)
+
+    def look_with(network: "Network") -> Look:
+        return look_at(at_origin(brain), placement_at_origin(brain), network)
+
+    lesson = None
+    if model:
+        _, shares, _ = _at_voxels(look_with(network.with_weights(model.weights)), brain)
+        lesson = Lesson(shares, model.structures)
+    look = look_with(network)
+    rows, shares, say = _at_voxels(look, brain)
+    detail = _hidden_detail(look, brain, rows, shares, say)
+    return Sight(rows, shares, say, detail, network.sha256, lesson)
+
+
+def _at_voxels(look: Look, brain: Brain) -> tuple[np.ndarray, ...]:
+    """The first three arrays of a `Sight`."""
 
     def of_chunk(rows: slice, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
         seen, shares, say = look.at(voxels, brain.intensity.affine[:3, :3])
         return rows.start + seen, shares, say
 
-    rows, shares, say = map(np.concatenate, zip(*brain.in_chunks(of_chunk), strict=True))
-    sight = Sight(rows, shares, say, look, network.sha256)
-    if model is None:
-        return sight
-    labs_own = sight_of(brain, network.with_weights(model.weights))
-    return sight._replace(lesson=Lesson(labs_own.shares, model.structures))
+    return tuple(map(np.concatenate, zip(*brain.in_chunks(of_chunk), strict=True)))
 
 
-def hidden_detail(sight: Sight, brain: Brain) -> Volume:
-    """What a scan would gain if its slices were thin and its lesions gone, in the template's frame.
+def _hidden_detail(
+    look: Look, brain: Brain, rows: np.ndarray, shares: np.ndarray, say: np.ndarray
+) -> Volume:
+    """It lies in the template's frame.
 
-    Both mislead the template's warp, which then takes lesions for the caudate, or squeezes it.
+    Without it, the template's warp takes lesions for the caudate, or squeezes it in thick slices.
     """
-    sites = np.flatnonzero(brain.mask)[sight.rows]
-    levels = _levels(sight.shares, with_lesions_filled(brain).intensity.data.flat[sites])
+    sites = np.flatnonzero(brain.mask)[rows]
+    levels = _levels(shares, brain.intensity.data.ravel()[sites])
     levels -= levels[OUTER]  # so that nothing is drawn outside the mask
     as_scanned = np.zeros(brain.mask.shape, np.float32)
-    as_scanned.flat[sites] = sight.say * (sight.shares @ levels)
+    as_scanned.ravel()[sites] = say * (shares @ levels)
     scanned = coarsened(Volume(as_scanned, from_matvec(brain.intensity.affine[:3, :3])), VOXEL_MM)
 
     levels[LESIONS] = levels[WHITE]
-    drawn = say_on_grid() * (sight.look.probabilities @ levels)
+    drawn = say_on_grid() * (look.probabilities @ levels)
     sharp = coarsened(Volume(drawn, GRID_AFFINE), VOXEL_MM)
-    to_template = Affine(GRID_AFFINE @ np.linalg.inv(sight.look.affine))
+    to_template = Affine(GRID_AFFINE @ np.linalg.inv(look.affine))
     detail = sharp.data - to_template.resample(scanned, sharp)
     return sharp.with_data(np.pad(detail[1:-1, 1:-1, 1:-1], 1))
 
