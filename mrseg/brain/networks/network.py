@@ -27,6 +27,7 @@ class Network:
         graph, options = path.read_bytes(), onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.enable_cpu_mem_arena = False  # an arena would keep its memory through the HMRF
+        options.enable_mem_pattern = False  # its one large block would be new memory at each call
         options.log_severity_level = 3
         digest = hashlib.sha256(b"" if weights else graph)
         self._weights = []  # the session uses their memory, and does not keep them alive
