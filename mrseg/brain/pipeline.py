@@ -50,6 +50,7 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
         tissues, further = stages.add_contrasts(
             job, settings, priors, brain, tissues, atlas, aligned
         )
+        atlas = atlas._replace(prior=atlas.prior[:0].copy())  # it has served, and is large
     else:
         atlas, further = None, {}
         tissues = stages.label_by_intensity(job, settings, priors, brain)

@@ -35,7 +35,7 @@ def segment_visits(
     """
 
     def fit_alone(job: Job) -> Judged | Exception:
-        return _or_error(lambda: _without_prior(fit_brain(job, settings, priors)))
+        return _or_error(lambda: fit_brain(job, settings, priors))
 
     results: dict[int, Outcome | Exception] = {}
     sound: dict[int, Judged] = {}
@@ -58,14 +58,6 @@ def _or_error(step: Callable[[], Result]) -> Result | Exception:
         return step()
     except Exception as error:
         return error
-
-
-def _without_prior(judged: Judged) -> Judged:
-    """It has served, and is half of what a visit holds in memory."""
-    atlas = judged.fitted.atlas and judged.fitted.atlas._replace(
-        prior=judged.fitted.atlas.prior[:0].copy()
-    )
-    return judged._replace(fitted=replace(judged.fitted, atlas=atlas))
 
 
 def _of_sound_visits(

@@ -29,7 +29,7 @@ class WarpedAtlas(NamedTuple):
     """A row for each of the n voxels of the brain's mask."""
 
     prior: np.ndarray
-    """(n, K)"""
+    """(n, K). It is emptied once the voxels are labelled."""
     zones: np.ndarray
     parcels: np.ndarray
     correlation: float
