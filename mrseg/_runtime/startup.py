@@ -31,5 +31,5 @@ def reuse_freed_memory() -> None:
     if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)  # keeping larger arrays adds 100 MB to the peak
-        mallopt(_M_TRIM_THRESHOLD, 32 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)  # keeping larger arrays adds 100 MB to the peak
+        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
