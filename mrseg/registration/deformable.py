@@ -5,7 +5,7 @@ shorter than a voxel, so it is invertible, and so is the composition of all step
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,6 @@ STEP_SIGMA_VOXELS, FIELD_SIGMA_VOXELS = 2.0, 0.55
 LONGEST_STEP_VOXELS = 0.8
 NOISE_VARIANCE = 3e-4  # of intensities from 0 to 1. A window that varies less is not matched.
 LEAST_JACOBIAN = 0.02
-_X, _Y, _Z = np.arange(3, dtype=np.uint64)  # unsigned indices spare the test for a negative one
 
 
 class Level(NamedTuple):
@@ -101,41 +100,50 @@ def _compose(start: int, stop: int, field: np.ndarray, step: np.ndarray, scale: 
     A step is shorter than a voxel, so the field where it ends follows from the three neighbours
     that it leads towards. That takes half the time of trilinear interpolation.
     """
-    planes, lines, length, _ = field.shape
-    values, moves = field.reshape(-1), step.reshape(-1)
+    length = 3 * field.shape[2]
+    # Each value of a row gets its voxel's three moves, so that the last loop vectorises.
+    moves, padded = np.empty((3, length), np.float32), np.empty(length + 6, np.float32)
     for i in range(start, stop):
-        for j in range(lines):
-            for k in range(length):
-                here = np.uint64(3 * ((i * lines + j) * length + k))
-                x, y, z = scale * moves[here], scale * moves[here + _Y], scale * moves[here + _Z]
-                along_x = _towards(here, x, i, planes, 3 * lines * length)
-                along_y = _towards(here, y, j, lines, 3 * length)
-                along_z = _towards(here, z, k, length, 3)
-                for axis in (_X, _Y, _Z):
-                    own = values[here + axis]
-                    change = abs(x) * (values[along_x + axis] - own)
-                    change += abs(y) * (values[along_y + axis] - own)
-                    change += abs(z) * (values[along_z + axis] - own)
-                    moves[here + axis] = scale * moves[here + axis] + own + change
+        for j in range(field.shape[1]):
+            own, steps = _row(field, i, j), _row(step, i, j)
+            left, right = _row(field, i - 1, j), _row(field, i + 1, j)
+            back, front = _row(field, i, j - 1), _row(field, i, j + 1)
+            for n in range(length):
+                padded[n + 3] = own[n]
+            for axis in range(3):
+                padded[axis], padded[length + 3 + axis] = own[axis], own[length - 3 + axis]
+                along, given = moves[axis], steps[axis:]
+                for k in range(length // 3):
+                    along[3 * k] = along[3 * k + 1] = along[3 * k + 2] = scale * given[3 * k]
+            for n in range(length):
+                change = _change(moves[0, n], left[n], own[n], right[n])
+                change += _change(moves[1, n], back[n], own[n], front[n])
+                change += _change(moves[2, n], padded[n], own[n], padded[n + 6])
+                steps[n] = scale * steps[n] + own[n] + change
 
 
 @helper
-def _towards(here: Any, move: float, index: int, size: int, stride: int) -> Any:
-    """The flat index of the neighbour on the side of `move`, or its own at the grid's edge."""
-    neighbour = min(index + 1, size - 1) if move > 0 else max(index - 1, 0)
-    return np.uint64(np.int64(here) + (neighbour - index) * stride)
+def _row(maps: np.ndarray, i: int, j: int) -> np.ndarray:
+    """All values along the last axis, flat. The grid's edges are extended."""
+    return maps[min(max(i, 0), len(maps) - 1), min(max(j, 0), maps.shape[1] - 1)].reshape(-1)
+
+
+@helper
+def _change(move: float, before: float, own: float, after: float) -> float:
+    """Of a value, over a `move` towards one of its two neighbours."""
+    return abs(move) * ((after if move > 0 else before) - own)
 
 
 @kernel
 def _products(
     start: int, stop: int, fixed: np.ndarray, warped: np.ndarray, products: np.ndarray
 ) -> None:
-    for i in range(start, stop):
-        for j in range(fixed.shape[1]):
-            for k in range(fixed.shape[2]):
-                f, w = fixed[i, j, k], warped[i, j, k]
-                for index, value in enumerate((f, w, f * f, w * w, f * w)):
-                    products[i, j, k, index] = value
+    ones, others = fixed[start:stop].reshape(-1), warped[start:stop].reshape(-1)
+    flat = products[start:stop].reshape(-1)
+    for n in range(len(ones)):
+        f, w = ones[n], others[n]
+        flat[5 * n], flat[5 * n + 1] = f, w
+        flat[5 * n + 2], flat[5 * n + 3], flat[5 * n + 4] = f * f, w * w, f * w
 
 
 @kernel
@@ -148,18 +156,23 @@ def _gradient(
     gradient: np.ndarray,
 ) -> None:
     """Of the squared correlation in each voxel's window, from the `means` of the `_products`."""
+    noise, pulls = np.float32(NOISE_VARIANCE), np.empty(fixed.shape[2], np.float32)
     for i in range(max(start, 1), min(stop, fixed.shape[0] - 1)):
         for j in range(1, fixed.shape[1] - 1):
-            for k in range(1, fixed.shape[2] - 1):
-                fixed_mean, warped_mean = means[i, j, k, 0], means[i, j, k, 1]
-                fixed_variance = means[i, j, k, 2] - fixed_mean**2 + NOISE_VARIANCE
-                warped_variance = means[i, j, k, 3] - warped_mean**2 + NOISE_VARIANCE
-                covariance = means[i, j, k, 4] - fixed_mean * warped_mean
-                if covariance <= 0:  # the images have one contrast, so opposite edges do not match
-                    continue
+            f, w, mean = fixed[i, j], warped[i, j], _row(means, i, j)
+            for k in range(len(pulls)):
+                fixed_mean, warped_mean = mean[5 * k], mean[5 * k + 1]
+                fixed_variance = mean[5 * k + 2] - fixed_mean**2 + noise
+                warped_variance = mean[5 * k + 3] - warped_mean**2 + noise
+                # The images have one contrast, so opposite edges do not match.
+                covariance = max(mean[5 * k + 4] - fixed_mean * warped_mean, np.float32(0))
                 slope = covariance / warped_variance
-                residual = fixed[i, j, k] - fixed_mean - slope * (warped[i, j, k] - warped_mean)
-                pull = slope * residual / fixed_variance
-                gradient[i, j, k, 0] = pull * (warped[i + 1, j, k] - warped[i - 1, j, k])
-                gradient[i, j, k, 1] = pull * (warped[i, j + 1, k] - warped[i, j - 1, k])
-                gradient[i, j, k, 2] = pull * (warped[i, j, k + 1] - warped[i, j, k - 1])
+                residual = f[k] - fixed_mean - slope * (w[k] - warped_mean)
+                pulls[k] = slope * residual / fixed_variance
+            left, right = warped[i - 1, j], warped[i + 1, j]
+            back, front, row = warped[i, j - 1], warped[i, j + 1], _row(gradient, i, j)
+            for k in range(len(pulls) - 2):
+                pull = pulls[k + 1]
+                row[3 * k + 3] = pull * (right[k + 1] - left[k + 1])
+                row[3 * k + 4] = pull * (front[k + 1] - back[k + 1])
+                row[3 * k + 5] = pull * (w[k + 2] - w[k])
