@@ -309,7 +309,7 @@ def with_margins(box: Box, margins: Iterable[float]) -> Box:
 
 
 def uncrop(data: np.ndarray, box: Box, shape: tuple[int, ...]) -> np.ndarray:
-    """`data` in its `box` of an array of zeros, laid out as NIfTI files are."""
-    whole = np.zeros(shape, data.dtype, order="F")
+    """`data` in its `box` of an array of zeros."""
+    whole = np.zeros(shape, data.dtype)
     whole[box] = data
     return whole

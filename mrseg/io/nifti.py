@@ -8,7 +8,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 from isal import igzip
-from nibabel.arrayproxy import ArrayLike
+from nibabel.arrayproxy import ArrayLike, ArrayProxy
 from nibabel.openers import ImageOpener
 from nibabel.spatialimages import SpatialImage
 
@@ -81,7 +81,7 @@ def _in_file_order(data: np.ndarray) -> np.ndarray:
     if data.flags.f_contiguous or not data.any():
         return data
     box = bounding_box(data != 0)
-    return uncrop(data[box], box, data.shape)
+    return uncrop(data[box].T, box[::-1], data.shape[::-1]).T
 
 
 def _open(path: Path) -> SpatialImage:
@@ -91,6 +91,8 @@ def _open(path: Path) -> SpatialImage:
         gzipped = file.read(2) == _GZIP_MAGIC
     if extension.startswith((".nii", ".mg")) and gzipped != extension.endswith("gz"):
         raise InputError(f"it is damaged, or misnamed: it is {'' if gzipped else 'not '}gzipped.")
+    if extension == ".mgz":
+        return _open_mgz(path)
     if not extension.startswith((".hdr", ".img", ".buchar")):
         return nib.load(path)
     header = formats.companion(path, ".hdr", ".hdr.gz")
@@ -112,11 +114,19 @@ def _open(path: Path) -> SpatialImage:
     return kind.from_file_map({role: nib.FileHolder(str(file)) for role, file in files.items()})
 
 
+def _open_mgz(path: Path) -> SpatialImage:
+    """Its header ends behind the voxels, and nibabel's own gzip is slow to get there."""
+    with igzip.open(path) as file:
+        header = nib.MGHImage.header_class.from_fileobj(file)
+    voxels, files = ArrayProxy(str(path), header.copy()), {"image": nib.FileHolder(str(path))}
+    return nib.MGHImage(voxels, header.get_affine(), header, file_map=files)
+
+
 def _voxels(stored: ArrayLike) -> np.ndarray:
     """Read in chunks, so that memory follows what the file holds and not what it claims."""
     name = str(getattr(stored, "file_like", "")).lower()
     plain, gzipped = name.endswith((".nii", ".img", ".mgh")), name.endswith((".gz", ".mgz"))
-    if type(stored) is not nib.arrayproxy.ArrayProxy or not (plain or gzipped):
+    if type(stored) is not ArrayProxy or not (plain or gzipped):
         return np.asanyarray(stored)
     count = math.prod(int(size) for size in stored.shape)
     needed, content = stored.offset + count * stored.dtype.itemsize, bytearray()
