@@ -84,7 +84,8 @@ def signal_of(scan: Volume, foreground: np.ndarray) -> Volume:
     """The `foreground` in voxels of about 2 mm, from 0 for no signal."""
     box = bounding_box(foreground)
     part, within = scan.cropped(box), foreground[box]
-    darkest = np.percentile(part.data[within][::7], DARKEST_PERCENTILE)
+    some = part.data[::2, ::2, ::2][within[::2, ::2, ::2]]
+    darkest = np.percentile(some if len(some) else part.data[within], DARKEST_PERCENTILE)
     signal = np.subtract(part.data, np.float32(darkest), dtype=np.float32)
     signal.clip(0, out=signal)
     signal *= within  # what is no number stays so, and `coarsened` takes it for 0

@@ -75,7 +75,9 @@ def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> 
     if is_tight(head):
         return _stripped(scan)._replace(head=head)
 
-    mask = head.mask_on(scan) & np.isfinite(scan.data)
+    mask = head.mask_on(scan)
+    if scan.data.dtype.kind == "f" and not (is_finite := np.isfinite(scan.data)).all():
+        mask &= is_finite
     if is_whole_head or head.share_outside(signal) > LEAST_IF_WHOLE:
         return Found("extracted", mask, background, head)
     return Found("trimmed", mask & foreground, background, head)
