@@ -100,19 +100,18 @@ def _share_out(
     fractions: np.ndarray,
 ) -> None:
     """Average the fractions of the components of each site's label, by their responsibilities."""
+    weights = np.empty(len(partners))
     for site in range(start, stop):
         label, total = labels[site], 0.0
-        for component in range(starts[label], starts[label + 1]):
-            total += _weight(
-                densities[rows[site], component], prior, site, label, partners[component]
-            )
-        for component in range(starts[label], starts[label + 1]):
-            partner = partners[component]
-            responsibility = (
-                _weight(densities[rows[site], component], prior, site, label, partner) / total
-            )
+        components = range(np.uint64(starts[label]), np.uint64(starts[label + 1]))
+        for component in components:
+            density = densities[rows[site], component]
+            weights[component] = _weight(density, prior, site, label, partners[component])
+            total += weights[component]
+        for component in components:
+            responsibility = weights[component] / total
             fractions[site, label] += responsibility * own_fractions[component]
-            fractions[site, partner] += responsibility * (1 - own_fractions[component])
+            fractions[site, partners[component]] += responsibility * (1 - own_fractions[component])
 
 
 @helper
