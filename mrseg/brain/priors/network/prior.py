@@ -98,8 +98,7 @@ def _normalised(odds: np.ndarray) -> np.ndarray:
 
 def _renamed(zones: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """CSF is named by the network's likeliest space. It does not know the fourth ventricle."""
-    part, space, side = np.unravel_index(zones, ZONES)
     likeliest = shares[:, [PARTS.index(name) for name in _SPACES]].argmax(axis=1)
-    seen = np.array(list(_SPACES.values()))[likeliest]
-    space = np.where(space == Space.FOURTH_VENTRICLE, space, seen)
-    return np.ravel_multi_index((part, space, side), ZONES)
+    part, space, side = np.indices(ZONES).reshape(3, -1, 1)
+    renamed = np.where(space == Space.FOURTH_VENTRICLE, space, list(_SPACES.values()))
+    return np.ravel_multi_index((part, renamed, side), ZONES)[zones, likeliest]
