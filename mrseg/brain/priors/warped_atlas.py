@@ -110,13 +110,13 @@ def with_lesions_filled(brain: Brain) -> Brain:
     return replace(brain, intensity=brain.intensity.with_data(data))
 
 
-def at_origin(brain: Brain) -> Volume:
+def at_origin(brain: Brain, margin_mm: float = MARGIN_MM) -> Volume:
     """With a margin, and moved so that its first voxel is at 0.
 
     Registration magnifies rounding errors. Done at the origin, it ignores any padding.
     """
     shift = Affine(np.eye(4)).shifted(-brain.intensity.affine[:3, 3])
-    return replace(brain, intensity=shift.move(brain.intensity)).surroundings(MARGIN_MM)
+    return replace(brain, intensity=shift.move(brain.intensity)).surroundings(margin_mm)
 
 
 def placement_at_origin(brain: Brain) -> Affine:

@@ -54,7 +54,7 @@ def sight_of(brain: Brain, network: "Network", model: "StructureModel | None" = 
     brain = with_lesions_filled(brain)
 
     def look_with(network: "Network") -> Look:
-        return look_at(at_origin(brain), placement_at_origin(brain), network)
+        return look_at(at_origin(brain, margin_mm=1), placement_at_origin(brain), network)
 
     lesson = None
     if model:
