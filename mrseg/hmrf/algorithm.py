@@ -150,7 +150,7 @@ def _relabel(
 ) -> np.ndarray:
     """One sweep of ICM."""
     shares = model.label_weights if settings.mixture.free_weights else np.array(classes.shares)
-    costs = site_costs(model, intensities, shares, sites.costs)
+    costs = site_costs(model, intensities, shares, sites.costs, sites.prior)
     return sites.neighbours.sweep(labels, costs, sites.beta)
 
 

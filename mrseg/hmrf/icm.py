@@ -15,20 +15,34 @@ from mrseg._runtime.threads import in_slabs
 UNLABELLED = 255
 """The label of what lies outside the mask, or has not been visited yet. It pulls on no class."""
 _ONE = np.uint64(1)
+NO_ROWS = np.empty((0, 0), np.float32)
+"""It stands for None, so that a kernel is compiled only once."""
+
+# −log of each float32, by its upper 17 bits. That is right to within 0.002.
+_LOW_BITS = np.uint32(15)
+_ROUNDING = np.uint32(2 ** (_LOW_BITS - 1))
+with np.errstate(all="ignore"):
+    _MINUS_LOGS = -np.log((np.arange(2**17, dtype=np.uint32) << _LOW_BITS).view(np.float32))
 
 
 class Costs(NamedTuple):
     """What each of K labels costs at each of n sites: a row of a table, plus the site's own costs.
 
-    The two are added as each site is visited, which spares an array of all the sums.
+    The parts are added as each site is visited, which spares an array of all the sums.
     """
 
     table: np.ndarray
     """(rows, K), float32"""
     rows: np.ndarray
     """(n,), uint32"""
-    own: np.ndarray
-    """(n, K), float32. It is (0, 0) if there are none."""
+    own: np.ndarray = NO_ROWS
+    """(n, K), float32"""
+    prior: np.ndarray = NO_ROWS
+    """(n, K), float32. Each probability costs its negative logarithm."""
+
+    @property
+    def for_kernel(self) -> tuple[np.ndarray, ...]:
+        return self.table, self.rows, self.own, self.prior.view(np.uint32), _MINUS_LOGS
 
 
 @dataclass(frozen=True)
@@ -43,7 +57,7 @@ class Graph:
     def sweep(self, labels: np.ndarray, costs: Costs, beta: float) -> np.ndarray:
         """The uint8 `labels` `(n,)` after one visit to each site."""
         labels = labels.copy()
-        _sweep_graph(labels, *costs, self.starts, self.neighbours, beta * self.weights)
+        _sweep_graph(labels, costs.for_kernel, self.starts, self.neighbours, beta * self.weights)
         return labels
 
 
@@ -76,7 +90,7 @@ class Lattice:
         grid, labels = self._on_grid(labels), np.empty_like(labels)
         couplings = (beta * self.weights).astype(np.float32)
         for colour in (1, 0):
-            arrays = labels, grid, *costs, self.positions, self.strides, couplings
+            arrays = labels, grid, costs.for_kernel, self.positions, self.strides, couplings
             in_slabs(_sweep_colour, len(labels), colour, *arrays)
         return labels
 
@@ -100,17 +114,15 @@ class Lattice:
 @kernel
 def _sweep_graph(
     labels: np.ndarray,
-    table: np.ndarray,
-    rows: np.ndarray,
-    own: np.ndarray,
+    costs: tuple[np.ndarray, ...],
     starts: np.ndarray,
     neighbours: np.ndarray,
     couplings: np.ndarray,
 ) -> None:
-    class_count = table.shape[1]
+    class_count = costs[0].shape[1]
     energies = np.zeros(UNLABELLED + 1, np.float32)
     for site in range(len(labels)):
-        _start_from_costs(energies, table, rows, own, site)
+        _start_from_costs(energies, costs, site)
         for edge in range(starts[site], starts[site + 1]):
             energies[labels[neighbours[edge]]] -= couplings[edge]
         labels[site] = _cheapest(energies, class_count)
@@ -123,14 +135,12 @@ def _sweep_colour(
     colour: int,
     labels: np.ndarray,
     grid: np.ndarray,
-    table: np.ndarray,
-    rows: np.ndarray,
-    own: np.ndarray,
+    costs: tuple[np.ndarray, ...],
     positions: np.ndarray,
     strides: np.ndarray,
     couplings: np.ndarray,
 ) -> None:
-    class_count = table.shape[1]
+    class_count = costs[0].shape[1]
     energies = np.zeros(UNLABELLED + 1, np.float32)
     across, down = np.uint64(strides[0]), np.uint64(strides[1])
     x, y, z = couplings[0], couplings[1], couplings[2]
@@ -138,7 +148,7 @@ def _sweep_colour(
         position = np.uint64(positions[site])
         if position & _ONE != colour:
             continue
-        _start_from_costs(energies, table, rows, own, site)
+        _start_from_costs(energies, costs, site)
         left, right = grid[position - across], grid[position + across]
         back, front = grid[position - down], grid[position + down]
         below, above = grid[position - _ONE], grid[position + _ONE]
@@ -155,12 +165,16 @@ def _sweep_colour(
 
 
 @helper
-def _start_from_costs(
-    energies: np.ndarray, table: np.ndarray, rows: np.ndarray, own: np.ndarray, site: int
-) -> None:
+def _start_from_costs(energies: np.ndarray, costs: tuple[np.ndarray, ...], site: int) -> None:
+    table, rows, own, prior_bits, minus_logs = costs
     row, place = rows[site], np.uint64(site)  # unsigned indices spare the test for a negative one
     for label in range(np.uint64(table.shape[1])):
-        energies[label] = table[row, label] + (own[place, label] if len(own) else np.float32(0))
+        energy = table[row, label]
+        if len(own):
+            energy += own[place, label]
+        if len(prior_bits):
+            energy += minus_logs[np.uint32(prior_bits[place, label] + _ROUNDING) >> _LOW_BITS]
+        energies[label] = energy
 
 
 @helper

@@ -12,7 +12,7 @@ import numpy as np
 from mrseg._runtime.kernels import helper, kernel
 from mrseg._runtime.threads import in_slabs, in_threads
 from mrseg.hmrf.histogram import BINS, LEVELS, to_bins
-from mrseg.hmrf.icm import Costs
+from mrseg.hmrf.icm import NO_ROWS, Costs
 from mrseg.hmrf.model import ClassModel
 from mrseg.hmrf.priors import group_means
 
@@ -26,11 +26,12 @@ def site_costs(
     intensities: np.ndarray,
     shares: np.ndarray,
     fixed: np.ndarray | None = None,
+    prior: np.ndarray | None = None,
     further: Sequence[np.ndarray] = (),
 ) -> Costs:
-    """`ClassModel.costs`, plus any `fixed` costs `(n, K)`."""
+    """`ClassModel.costs`, plus any `fixed` costs and those of a `prior`, both `(n, K)`."""
     table, rows = _tabulate(partial(model.costs, shares), intensities, further)
-    return Costs(table, rows, _or_empty(fixed))
+    return Costs(table, rows, _or_empty(fixed), _or_empty(prior))
 
 
 def site_fractions(
@@ -82,8 +83,7 @@ def _joint_cells(contrasts: np.ndarray, bins: int) -> np.ndarray:
 
 
 def _or_empty(values: np.ndarray | None) -> np.ndarray:
-    """An array without rows stands for None, so that a kernel is compiled only once."""
-    return np.empty((0, 0), np.float32) if values is None else np.asarray(values, np.float32, "C")
+    return NO_ROWS if values is None else np.asarray(values, np.float32, "C")
 
 
 @kernel

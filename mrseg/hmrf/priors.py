@@ -1,4 +1,4 @@
-"""A prior for each site, in the forms that the fit and ICM take."""
+"""A prior for each site, in the form that the fit takes."""
 
 from typing import NamedTuple
 
@@ -55,10 +55,3 @@ def _number_groups(start: int, stop: int, prior: np.ndarray, groups: np.ndarray)
         groups[site] = likeliest * (len(CERTAINTY_STEPS) + 1)
         for step in CERTAINTY_STEPS:
             groups[site] += prior[site, likeliest] >= step
-
-
-def prior_costs(prior: np.ndarray) -> np.ndarray:
-    """−log of each probability. A class that a site cannot have costs infinitely much."""
-    with np.errstate(divide="ignore"):
-        costs = np.log(prior, dtype=np.float32)
-    return np.negative(costs, out=costs)

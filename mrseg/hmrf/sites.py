@@ -8,7 +8,7 @@ import numpy as np
 from mrseg.hmrf.bias import BiasEstimator, Samples
 from mrseg.hmrf.field import BiasField
 from mrseg.hmrf.icm import Graph, Lattice
-from mrseg.hmrf.priors import Strata, group_means, prior_costs, stratify
+from mrseg.hmrf.priors import Strata, group_means, stratify
 from mrseg.hmrf.regions import adjacency
 from mrseg.hmrf.settings import HmrfSettings
 from mrseg.hmrf.slic import slic
@@ -30,7 +30,8 @@ class Sites(ABC):
     """The sites that `bias` is fitted to."""
     bias: BiasEstimator
     costs: np.ndarray | None
-    """(n, K): what each label costs whatever the intensity."""
+    """(n, K): what each label costs whatever the intensity, beside its `prior`."""
+    prior: np.ndarray | None
     strata: Strata | None
 
     @abstractmethod
@@ -44,7 +45,10 @@ class Voxels(Sites):
 
     neighbours: Lattice
     mask: np.ndarray
-    sampled_prior: np.ndarray | None
+
+    @property
+    def sampled_prior(self) -> np.ndarray | None:
+        return None if self.prior is None else self.prior[self.sampled]
 
     def corrected(self, field: BiasField) -> np.ndarray:
         factors = field.in_mask(self.mask)
@@ -72,9 +76,6 @@ def voxel_sites(
 ) -> Voxels:
     intensities = image[mask]
     samples, sampled = sample_voxels(intensities, mask)
-    if prior is not None:
-        costs = prior_costs(prior)
-        label_costs = costs if label_costs is None else costs + label_costs
     return Voxels(
         intensities=intensities,
         sizes=None,
@@ -83,9 +84,9 @@ def voxel_sites(
         sampled=sampled,
         bias=BiasEstimator(samples, mask.shape, spacing, settings.bias),
         costs=label_costs,
+        prior=prior,
         strata=None if prior is None else stratify(prior),
         mask=mask,
-        sampled_prior=None if prior is None else prior[sampled],
     )
 
 
@@ -109,7 +110,8 @@ def region_sites(
         beta=settings.regions.beta,
         sampled=np.arange(len(intensities)),
         bias=BiasEstimator(samples, mask.shape, spacing, settings.bias),
-        costs=None if prior is None else prior_costs(prior),
+        costs=None,
+        prior=prior,
         strata=None if prior is None else stratify(prior),
         of_voxels=of_voxels,
     )

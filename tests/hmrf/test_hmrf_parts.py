@@ -53,7 +53,7 @@ def test_densities_are_scipys(contrasts):
 def test_a_further_contrast_decides_where_it_is_seen_and_nowhere_else():
     model = replace(MODEL, further=(Gaussians(np.array([0.5, 0.2, 0.9]), SIGMAS**2),))
     between, further = np.full(3, 0.75, np.float32), np.array([0.2, 0.9, np.nan], np.float32)
-    table, rows, _ = site_costs(model, between, WEIGHTS, further=[further])
+    table, rows, *_ = site_costs(model, between, WEIGHTS, further=[further])
     assert table[rows[:2]].argmin(axis=1).tolist() == [1, 2]
     assert table[rows[2]] == pytest.approx(
         -norm.logpdf(0.75, MEANS, SIGMAS) - np.log(WEIGHTS), 1e-4
@@ -118,6 +118,18 @@ def in_two_parts(costs):
     table = np.arange(2 * costs.shape[1], dtype=np.float32).reshape(2, -1) ** 2 / 64
     rows = np.arange(len(costs), dtype=np.uint32) % 2
     return Costs(table, rows, costs - table[rows])
+
+
+def test_a_prior_costs_its_negative_logarithm_to_within_a_thousandth_or_two():
+    prior = np.float32([0, *np.geomspace(1e-30, 1, 999), np.inf])
+    lattice = Lattice.of(np.ones((len(prior), 1, 1), bool), np.ones(3))
+    labels = rows = np.zeros(len(prior), np.uint8)
+    exact = np.float32([1e30, *-np.log(prior[1:-1]), -1e30])
+    for margin, winner in (0.0021, 0), (-0.0021, 1):
+        own = np.column_stack([0 * exact, exact + np.float32(margin)])
+        both = np.column_stack([prior, np.ones_like(prior)])
+        costs = Costs(np.zeros((1, 2), np.float32), rows.astype(np.uint32), own, both)
+        assert lattice.sweep(labels, costs, 0).tolist() == [1, *[winner] * 999, 0]
 
 
 @pytest.mark.parametrize("shape", [(5, 6, 7), (4, 7, 6), (6, 1, 5)])

@@ -15,6 +15,6 @@ def share_out_nuclei(tissues: Tissues, brain: Brain, prior: np.ndarray, near: np
     """
     near = near if brain.lesions is None else near & ~brain.lesions
     fit, equal_shares = tissues.fit, np.ones(prior.shape[1])
-    table, rows, _ = site_costs(fit.model, fit.corrected[near], equal_shares)
+    table, rows, *_ = site_costs(fit.model, fit.corrected[near], equal_shares)
     odds = (prior[near] * np.exp(-table)[rows]) ** (1 / PRIOR_POWER)
     tissues.class_fractions[near] = odds / odds.sum(axis=1, keepdims=True)

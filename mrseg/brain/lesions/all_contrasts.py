@@ -13,7 +13,6 @@ from mrseg.brain.scheme import LESIONS, WHITE_MATTER
 from mrseg.hmrf.icm import Lattice
 from mrseg.hmrf.lookup import site_costs, site_fractions
 from mrseg.hmrf.model import Gaussians
-from mrseg.hmrf.priors import prior_costs
 
 # A lesion's mean and σ, as multiples of white matter's mean. They are not fitted, since a brain may
 # have no lesion to fit them to.
@@ -33,19 +32,19 @@ def label_by_all(
     beta: float,
 ) -> Tissues:
     """`lesions` `(n,)` are the FLAIR's. Where no further contrast is seen, `first` stays."""
-    prior = atlas.prior if lesions is None else without_lesions(atlas.prior)
+    prior = atlas.prior
+    if lesions is not None:  # they are lesions whatever else speaks against it, and nothing else is
+        prior = without_lesions(prior)
+        prior[:, LESIONS] = np.where(lesions, np.inf, 0)
     gaussians = tuple(_gaussians(kind, contrast) for kind, contrast in further.items())
     model = replace(first.fit.model, further=gaussians)
     intensities = [each.corrected for each in further.values()]
 
     lattice = Lattice.of(brain.mask, brain.intensity.spacing)
-    costs = site_costs(model, first.fit.corrected, shares, prior_costs(prior), intensities)
-    if lesions is not None:
-        costs.own[:, LESIONS] = np.where(lesions, -np.inf, np.inf)
+    costs = site_costs(model, first.fit.corrected, shares, prior=prior, further=intensities)
     labels = first.fit.labels
     for _ in range(SWEEPS):
         labels = lattice.sweep(labels, costs, beta)
-    del costs
 
     pure = with_pure_cortex(model, first.scheme)
     fractions = site_fractions(pure, first.fit.corrected, labels, prior, intensities)
