@@ -119,10 +119,11 @@ def _sweep_graph(
     neighbours: np.ndarray,
     couplings: np.ndarray,
 ) -> None:
-    class_count = costs[0].shape[1]
+    table, rows, own, prior_bits, minus_logs = costs
+    class_count = table.shape[1]
     energies = np.zeros(UNLABELLED + 1, np.float32)
     for site in range(len(labels)):
-        _start_from_costs(energies, costs, site)
+        _start_from_costs(energies, table, rows, own, prior_bits, minus_logs, site)
         for edge in range(starts[site], starts[site + 1]):
             energies[labels[neighbours[edge]]] -= couplings[edge]
         labels[site] = _cheapest(energies, class_count)
@@ -140,7 +141,8 @@ def _sweep_colour(
     strides: np.ndarray,
     couplings: np.ndarray,
 ) -> None:
-    class_count = costs[0].shape[1]
+    table, rows, own, prior_bits, minus_logs = costs
+    class_count = table.shape[1]
     energies = np.zeros(UNLABELLED + 1, np.float32)
     across, down = np.uint64(strides[0]), np.uint64(strides[1])
     x, y, z = couplings[0], couplings[1], couplings[2]
@@ -148,7 +150,7 @@ def _sweep_colour(
         position = np.uint64(positions[site])
         if position & _ONE != colour:
             continue
-        _start_from_costs(energies, costs, site)
+        _start_from_costs(energies, table, rows, own, prior_bits, minus_logs, site)
         left, right = grid[position - across], grid[position + across]
         back, front = grid[position - down], grid[position + down]
         below, above = grid[position - _ONE], grid[position + _ONE]
@@ -165,8 +167,15 @@ def _sweep_colour(
 
 
 @helper
-def _start_from_costs(energies: np.ndarray, costs: tuple[np.ndarray, ...], site: int) -> None:
-    table, rows, own, prior_bits, minus_logs = costs
+def _start_from_costs(
+    energies: np.ndarray,
+    table: np.ndarray,
+    rows: np.ndarray,
+    own: np.ndarray,
+    prior_bits: np.ndarray,
+    minus_logs: np.ndarray,
+    site: int,
+) -> None:
     row, place = rows[site], np.uint64(site)  # unsigned indices spare the test for a negative one
     for label in range(np.uint64(table.shape[1])):
         energy = table[row, label]
