@@ -10,6 +10,7 @@ from mrseg._runtime.kernels import kernel
 from mrseg.hmrf.model import LOWEST_EXPONENT, ClassModel
 
 LEAST_DENSITY = float(np.exp(LOWEST_EXPONENT))
+NEGLIGIBLE = 1e-7  # as a share of the outliers' density, which float32 then cannot tell
 
 
 def binned_densities(model: ClassModel, width: float, bins: int) -> np.ndarray:
@@ -20,16 +21,22 @@ def binned_densities(model: ClassModel, width: float, bins: int) -> np.ndarray:
         model.component_means, variances, shares / np.sqrt(2 * np.pi * variances)
     )
     rows = np.stack(gaussians, axis=-1).reshape(-1, membership.shape[1], 3)
-    densities = np.full((len(rows), len(membership), bins), LEAST_DENSITY, np.float32)
-    _add_gaussians(rows, membership.argmax(axis=0), width, densities)
+    labels, least = membership.argmax(axis=0), max(LEAST_DENSITY, NEGLIGIBLE * model.outliers)
+
+    # Nearly half of the Gaussians are not searched, and so are the same in all models.
+    shared = (rows == rows[0]).all(axis=(0, 2))
+    densities = np.full((1, len(membership), bins), LEAST_DENSITY, np.float32)
+    _add_gaussians(rows[:1].compress(shared, 1), labels[shared], width, least, densities)
+    densities = densities.repeat(len(rows), axis=0)
+    _add_gaussians(rows.compress(~shared, 1), labels[~shared], width, least, densities)
     return np.ascontiguousarray(np.moveaxis(densities, 0, -1))
 
 
 @kernel
 def _add_gaussians(
-    gaussians: np.ndarray, labels: np.ndarray, width: float, densities: np.ndarray
+    gaussians: np.ndarray, labels: np.ndarray, width: float, least: float, densities: np.ndarray
 ) -> None:
-    """Each has a mean, a variance and a height. It is followed from its peak, to either side."""
+    """Each has a mean, a variance and a height. It is followed from its peak down to `least`."""
     models, _, bins = densities.shape
     for model in range(models):
         for component, label in enumerate(labels):
@@ -44,11 +51,11 @@ def _add_gaussians(
             for level in range(np.uint64(nearest), np.uint64(bins)):
                 densities[model, label, level] += density
                 density, factor = density * factor, factor * bend
-                if density < LEAST_DENSITY:
+                if density < least:
                     break
             density, factor = peak, downwards
             for level in range(nearest - 1, -1, -1):
                 density, factor = density * factor, factor * bend
-                if not density >= LEAST_DENSITY:  # NaN too, after a factor of 0
+                if not density >= least:  # NaN too, after a factor of 0
                     break
                 densities[model, label, np.uint64(level)] += density
