@@ -124,12 +124,12 @@ def _vote(labels: np.ndarray, coordinates: np.ndarray, found: np.ndarray) -> Non
         i, next_i, x = _between(coordinates[0, point], labels.shape[0])
         j, next_j, y = _between(coordinates[1, point], labels.shape[1])
         k, next_k, z = _between(coordinates[2, point], labels.shape[2])
+        best = found[point] = labels[i, j, k]
         unanimous = True
         for corner in range(8):
             a, b, c = corner & 1, corner & 2, corner & 4
             corners[corner] = labels[next_i if a else i, next_j if b else j, next_k if c else k]
-            unanimous &= corners[corner] == corners[0]
-        best = found[point] = corners[0]
+            unanimous &= corners[corner] == best
         if unanimous:
             continue
         for corner in range(8):
@@ -191,7 +191,7 @@ def _between(coordinate: Any, size: int) -> tuple[Any, Any, Any]:
     within = coordinate if coordinate > 0 else np.float32(0)  # NaN too
     within = within if within < np.float32(size - 1) else np.float32(size - 1)
     lower = np.int32(within)
-    return lower, min(lower + 1, size - 1), within - np.float32(lower)
+    return np.uint32(lower), np.uint32(min(lower + 1, size - 1)), within - np.float32(lower)
 
 
 @helper
