@@ -73,6 +73,7 @@ def fit_hmrf(
         The only source of randomness.
     prior : array (n, K), optional
         Each class's probability at each voxel. It enters the fit and the labels of both stages.
+        No site gets a class that has less than `icm.LEAST_PRIOR` there.
     label_costs : float32 array (n, K), optional
         Further costs, which enter only the labels of the voxels.
 

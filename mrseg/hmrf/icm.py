@@ -18,6 +18,10 @@ _ONE = np.uint64(1)
 NO_ROWS = np.empty((0, 0), np.float32)
 """It stands for None, so that a kernel is compiled only once."""
 
+LEAST_PRIOR = 1e-5
+"""A label with less at a site is not tried there. That leaves a brain's voxel 3 or 4 of its 13."""
+_LEAST_PRIOR_BITS = np.float32(LEAST_PRIOR).view(np.uint32)
+
 # −log of each float32, by its upper 17 bits. That is right to within 0.002.
 _LOW_BITS = np.uint32(15)
 _ROUNDING = np.uint32(2 ** (_LOW_BITS - 1))
@@ -120,13 +124,12 @@ def _sweep_graph(
     couplings: np.ndarray,
 ) -> None:
     table, rows, own, prior_bits, minus_logs = costs
-    class_count = table.shape[1]
-    energies = np.zeros(UNLABELLED + 1, np.float32)
+    energies, possible = np.zeros(UNLABELLED + 1, np.float32), np.zeros(UNLABELLED, np.uint8)
     for site in range(len(labels)):
-        _start_from_costs(energies, table, rows, own, prior_bits, minus_logs, site)
+        count = _start_from(energies, possible, table, rows, own, prior_bits, minus_logs, site)
         for edge in range(starts[site], starts[site + 1]):
             energies[labels[neighbours[edge]]] -= couplings[edge]
-        labels[site] = _cheapest(energies, class_count)
+        labels[site] = _cheapest(energies, possible, count)
 
 
 @kernel
@@ -142,15 +145,14 @@ def _sweep_colour(
     couplings: np.ndarray,
 ) -> None:
     table, rows, own, prior_bits, minus_logs = costs
-    class_count = table.shape[1]
-    energies = np.zeros(UNLABELLED + 1, np.float32)
+    energies, possible = np.zeros(UNLABELLED + 1, np.float32), np.zeros(UNLABELLED, np.uint8)
     across, down = np.uint64(strides[0]), np.uint64(strides[1])
     x, y, z = couplings[0], couplings[1], couplings[2]
     for site in range(np.uint64(start), np.uint64(stop)):
         position = np.uint64(positions[site])
         if position & _ONE != colour:
             continue
-        _start_from_costs(energies, table, rows, own, prior_bits, minus_logs, site)
+        count = _start_from(energies, possible, table, rows, own, prior_bits, minus_logs, site)
         left, right = grid[position - across], grid[position + across]
         back, front = grid[position - down], grid[position + down]
         below, above = grid[position - _ONE], grid[position + _ONE]
@@ -163,34 +165,41 @@ def _sweep_colour(
             energies[front] -= y
             energies[below] -= z
             energies[above] -= z
-        labels[site] = grid[position] = _cheapest(energies, class_count)
+        labels[site] = grid[position] = _cheapest(energies, possible, count)
 
 
 @helper
-def _start_from_costs(
+def _start_from(
     energies: np.ndarray,
+    possible: np.ndarray,
     table: np.ndarray,
     rows: np.ndarray,
     own: np.ndarray,
     prior_bits: np.ndarray,
     minus_logs: np.ndarray,
     site: int,
-) -> None:
+) -> int:
+    """Set the energies of the labels that the site may have, and list and count those.."""
     row, place = rows[site], np.uint64(site)  # unsigned indices spare the test for a negative one
+    count = np.uint64(0)
     for label in range(np.uint64(table.shape[1])):
+        if len(prior_bits) and prior_bits[place, label] < _LEAST_PRIOR_BITS:
+            continue
         energy = table[row, label]
         if len(own):
             energy += own[place, label]
         if len(prior_bits):
             energy += minus_logs[np.uint32(prior_bits[place, label] + _ROUNDING) >> _LOW_BITS]
-        energies[label] = energy
+        energies[label], possible[count] = energy, label
+        count += _ONE
+    return count
 
 
 @helper
-def _cheapest(energies: np.ndarray, class_count: int) -> int:
-    best, least = 0, energies[0]
-    for label in range(1, class_count):
-        energy = energies[np.uint64(label)]
-        best = label if energy < least else best
-        least = energy if energy < least else least
+def _cheapest(energies: np.ndarray, possible: np.ndarray, count: int) -> int:
+    best, least = possible[0], energies[possible[0]]
+    for index in range(_ONE, count):
+        label = possible[index]
+        best = label if energies[label] < least else best
+        least = min(least, energies[label])
     return best

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from mrseg._runtime.kernels import helper, kernel
+from mrseg._runtime.kernels import kernel
 from mrseg._runtime.threads import in_slabs, in_threads
 from mrseg.hmrf.histogram import BINS, LEVELS, to_bins
 from mrseg.hmrf.icm import NO_ROWS, Costs
@@ -105,17 +105,11 @@ def _share_out(
         label, total = labels[site], 0.0
         components = range(np.uint64(starts[label]), np.uint64(starts[label + 1]))
         for component in components:
-            density = densities[rows[site], component]
-            weights[component] = _weight(density, prior, site, label, partners[component])
+            weights[component], partner = densities[rows[site], component], partners[component]
+            if partner != label and len(prior) and prior[site, partner] < LIKELY_PRIOR:
+                weights[component] *= prior[site, partner] / LIKELY_PRIOR
             total += weights[component]
         for component in components:
             responsibility = weights[component] / total
             fractions[site, label] += responsibility * own_fractions[component]
             fractions[site, partners[component]] += responsibility * (1 - own_fractions[component])
-
-
-@helper
-def _weight(density: float, prior: np.ndarray, site: int, label: int, partner: int) -> float:
-    if partner == label or not len(prior):
-        return density
-    return density * min(prior[site, partner] / LIKELY_PRIOR, 1)

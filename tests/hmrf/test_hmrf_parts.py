@@ -9,7 +9,7 @@ from skimage.segmentation import slic as reference_slic
 
 from mrseg.hmrf.bias import BiasEstimator, Samples
 from mrseg.hmrf.histogram import LEVELS, histogram
-from mrseg.hmrf.icm import UNLABELLED, Costs, Lattice
+from mrseg.hmrf.icm import LEAST_PRIOR, UNLABELLED, Costs, Lattice
 from mrseg.hmrf.kmeans import kmeans
 from mrseg.hmrf.lookup import site_costs, site_fractions
 from mrseg.hmrf.model import ClassModel, Gaussians
@@ -121,7 +121,7 @@ def in_two_parts(costs):
 
 
 def test_a_prior_costs_its_negative_logarithm_to_within_a_thousandth_or_two():
-    prior = np.float32([0, *np.geomspace(1e-30, 1, 999), np.inf])
+    prior = np.float32([LEAST_PRIOR / 2, *np.geomspace(LEAST_PRIOR, 1, 999), np.inf])
     lattice = Lattice.of(np.ones((len(prior), 1, 1), bool), np.ones(3))
     labels = rows = np.zeros(len(prior), np.uint8)
     exact = np.float32([1e30, *-np.log(prior[1:-1]), -1e30])
