@@ -27,6 +27,8 @@ class Level(NamedTuple):
     shrink: int
     """The level's voxels are this many of the images' across."""
     steps: int
+    momentum: float = 0
+    """The share of each step's gradient that the next one keeps. With it, fewer steps go as far."""
 
 
 def register(fixed: Volume, moving: Volume, levels: Sequence[Level]) -> Deformation:
@@ -40,7 +42,7 @@ def register(fixed: Volume, moving: Volume, levels: Sequence[Level]) -> Deformat
     for level in levels:
         coarse = shrunk(images, level.shrink)
         field = refined(field, shrink / level.shrink, coarse.shape[:3])
-        field, shrink = _ascend(coarse[..., 0], coarse[..., 1], field, level.steps), level.shrink
+        field, shrink = _ascend(coarse[..., 0], coarse[..., 1], field, level), level.shrink
     field = refined(field, shrink, fixed.data.shape)
     while jacobians(field).min() < LEAST_JACOBIAN:  # sampling on a grid can still leave a fold
         field = gaussian(field, FIELD_SIGMA_VOXELS)
@@ -62,11 +64,15 @@ def refined(field: np.ndarray, factor: float, shape: tuple[int, ...]) -> np.ndar
     return interpolate(field, coordinates).reshape(*shape, 3) * np.float32(factor)
 
 
-def _ascend(fixed: np.ndarray, moving: np.ndarray, field: np.ndarray, steps: int) -> np.ndarray:
+def _ascend(fixed: np.ndarray, moving: np.ndarray, field: np.ndarray, level: Level) -> np.ndarray:
     fixed, moving = np.ascontiguousarray(fixed), np.ascontiguousarray(moving)[..., None]
-    for _ in range(steps):
+    gradient, products = np.zeros_like(field), np.empty((*fixed.shape, 5), np.float32)
+    for _ in range(level.steps):
         warped = displaced(moving, field)[..., 0]
-        step = gaussian(_correlation_gradient(fixed, warped), STEP_SIGMA_VOXELS)
+        in_slabs(_products, len(fixed), fixed, warped, products)
+        means = window_means(products, WINDOW_VOXELS)
+        in_slabs(_gradient, len(fixed), fixed, warped, means, np.float32(level.momentum), gradient)
+        step = gaussian(gradient, STEP_SIGMA_VOXELS)
         longest = max(in_slabs(_longest, len(step), step))
         if not longest:
             break
@@ -74,15 +80,6 @@ def _ascend(fixed: np.ndarray, moving: np.ndarray, field: np.ndarray, steps: int
         in_slabs(_compose, len(step), field, step, scale)
         field = gaussian(step, FIELD_SIGMA_VOXELS)
     return field
-
-
-def _correlation_gradient(fixed: np.ndarray, warped: np.ndarray) -> np.ndarray:
-    products = np.empty((*fixed.shape, 5), np.float32)
-    in_slabs(_products, len(fixed), fixed, warped, products)
-    gradient = np.zeros((*fixed.shape, 3), np.float32)
-    means = window_means(products, WINDOW_VOXELS)
-    in_slabs(_gradient, len(fixed), fixed, warped, means, gradient)
-    return gradient
 
 
 @kernel
@@ -153,9 +150,13 @@ def _gradient(
     fixed: np.ndarray,
     warped: np.ndarray,
     means: np.ndarray,
+    momentum: float,
     gradient: np.ndarray,
 ) -> None:
-    """Of the squared correlation in each voxel's window, from the `means` of the `_products`."""
+    """Of the squared correlation in each voxel's window, from the `means` of the `_products`.
+
+    It is added to `momentum` times what `gradient` holds.
+    """
     noise, pulls = np.float32(NOISE_VARIANCE), np.empty(fixed.shape[2], np.float32)
     for i in range(max(start, 1), min(stop, fixed.shape[0] - 1)):
         for j in range(1, fixed.shape[1] - 1):
@@ -173,6 +174,6 @@ def _gradient(
             back, front, row = warped[i, j - 1], warped[i, j + 1], _row(gradient, i, j)
             for k in range(len(pulls) - 2):
                 pull = pulls[k + 1]
-                row[3 * k + 3] = pull * (right[k + 1] - left[k + 1])
-                row[3 * k + 4] = pull * (front[k + 1] - back[k + 1])
-                row[3 * k + 5] = pull * (w[k + 2] - w[k])
+                row[3 * k + 3] = momentum * row[3 * k + 3] + pull * (right[k + 1] - left[k + 1])
+                row[3 * k + 4] = momentum * row[3 * k + 4] + pull * (front[k + 1] - back[k + 1])
+                row[3 * k + 5] = momentum * row[3 * k + 5] + pull * (w[k + 2] - w[k])

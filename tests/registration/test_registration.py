@@ -69,8 +69,8 @@ def test_a_deformation_has_an_inverse_and_a_jacobian_and_carries_images():
     assert warp.resample(ramp, middle) == pytest.approx(points_of(middle) @ [1, 2, 3], abs=0.3)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_known_warp_of_a_brain_is_found_again(brain, seed):
+def warped_pair(brain, seed):
+    """A warped, shaded and noisy brain, the brain itself, the true warp, and where tissue is."""
     moving = Volume(ndimage.gaussian_filter(brain.fractions @ [0.3, 0.7, 1], 0.6), brain.affine)
     shape = moving.data.shape
     true = smooth_displacements(shape, seed, 6)
@@ -78,12 +78,26 @@ def test_a_known_warp_of_a_brain_is_found_again(brain, seed):
     warped = ndimage.map_coordinates(moving.data, coordinates, order=3)
     shading = np.linspace(0.7, 1.2, shape[1])[:, None]
     fixed = warped * shading + np.random.default_rng(seed).normal(0, 0.02, shape)
+    return moving.with_data(fixed), moving, true, warped > 0.5
 
-    found = register(moving.with_data(fixed), moving, [Level(4, 20), Level(2, 30), Level(1, 12)])
-    inside = warped > 0.5
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_known_warp_of_a_brain_is_found_again(brain, seed):
+    fixed, moving, true, inside = warped_pair(brain, seed)
+    found = register(fixed, moving, [Level(4, 20), Level(2, 30), Level(1, 12)])
     assert np.linalg.norm(true, axis=-1)[inside].mean() > 1.5
     assert np.linalg.norm(found.displacements - true, axis=-1)[inside].mean() < 0.4
     assert found.jacobian(points_of(moving)).min() > 0
+
+
+def test_momentum_comes_closer_to_a_known_warp_in_as_many_steps(brain):
+    fixed, moving, true, inside = warped_pair(brain, 0)
+
+    def error(momentum):
+        found = register(fixed, moving, [Level(4, 20), Level(2, 30), Level(1, 7, momentum)])
+        return np.linalg.norm(found.displacements - true, axis=-1)[inside].mean()
+
+    assert error(momentum=0.1) < error(momentum=0)
 
 
 def test_images_that_cannot_match_give_no_fold():

@@ -13,7 +13,11 @@ from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine, Deformation
 from mrseg.volume import Volume, bounding_box
 
-LEVELS = (Level(shrink=4, steps=20), Level(shrink=2, steps=30), Level(shrink=1, steps=12))
+LEVELS = (
+    Level(shrink=4, steps=20),
+    Level(shrink=2, steps=30),
+    Level(shrink=1, steps=7, momentum=0.1),
+)
 MARGIN_MM = 8
 BRIGHTEST = 1.2
 DETAIL_SIGMA_VOXELS, INNER_MM = 4, 4
