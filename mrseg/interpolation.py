@@ -190,7 +190,7 @@ def _between(coordinate: Any, size: int) -> tuple[Any, Any, Any]:
     """The voxels on either side, and the way from the first to the second."""
     within = coordinate if coordinate > 0 else np.float32(0)  # NaN too
     within = within if within < np.float32(size - 1) else np.float32(size - 1)
-    lower = np.int32(within)
+    lower: Any = np.int32(within)
     return np.uint32(lower), np.uint32(min(lower + 1, size - 1)), within - np.float32(lower)
 
 

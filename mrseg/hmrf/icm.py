@@ -5,7 +5,7 @@ The kernels subtract the weight of those that agree, which differs only by a con
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -178,8 +178,8 @@ def _start_from(
     prior_bits: np.ndarray,
     minus_logs: np.ndarray,
     site: int,
-) -> int:
-    """Set the energies of the labels that the site may have, and list and count those.."""
+) -> Any:
+    """Set the energies of the labels that the site may have, and list and count those."""
     row, place = rows[site], np.uint64(site)  # unsigned indices spare the test for a negative one
     count = np.uint64(0)
     for label in range(np.uint64(table.shape[1])):
