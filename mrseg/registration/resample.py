@@ -35,15 +35,22 @@ def blurred(volume: Volume, sigma_mm: float) -> Volume:
 def coarsened(volume: Volume, size_mm: float) -> Volume:
     """The means of blocks of voxels, as near `size_mm` across as whole voxels allow."""
     factors = np.clip(np.floor(size_mm / volume.spacing + 0.4), 1, volume.data.shape).astype(int)
-    blocks = volume.data.shape // factors
-    data = volume.data
-    if data.dtype.kind == "f" and not np.isfinite(data).all():
-        data = np.nan_to_num(data, nan=0, posinf=0, neginf=0)
+    with np.errstate(invalid="ignore"):
+        sums = _block_sums(volume.data, factors)
+    if not np.isfinite(sums).all():
+        sums = _block_sums(np.nan_to_num(volume.data, nan=0, posinf=0, neginf=0), factors)
     if factors.prod() == 1:
-        return Volume(np.ascontiguousarray(data, np.float32), volume.affine)
-    parts = [data[*map(slice, at, factors * blocks, factors)] for at in np.ndindex(*factors)]
-    total = np.zeros_like(parts[0], np.float32)  # laid out as they are, which is far quicker
-    for part in parts:
-        total += part
+        return Volume(np.ascontiguousarray(sums, np.float32), volume.affine)
     to_fine = from_matvec(np.diag(factors).astype(float), (factors - 1) / 2)
-    return Volume(np.divide(total, np.float32(factors.prod()), order="C"), volume.affine @ to_fine)
+    return Volume(np.divide(sums, np.float32(factors.prod()), order="C"), volume.affine @ to_fine)
+
+
+def _block_sums(data: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    for axis, factor in enumerate(factors):
+        if factor > 1:
+            layers = np.moveaxis(data, axis, 0)[: data.shape[axis] // factor * factor]
+            sums = np.add(layers[0::factor], layers[1::factor], dtype=np.float32)
+            for first in range(2, factor):
+                sums += layers[first::factor]
+            data = np.moveaxis(sums, 0, axis)
+    return data
