@@ -44,12 +44,14 @@ class Histogram(NamedTuple):
 
     def _within_strata(self, model: ClassModel, priors: np.ndarray) -> np.ndarray:
         """Half of the strata's bins are empty, and get no logarithm."""
-        width, (strata, columns) = BRIGHTEST / STRATIFIED_BINS, np.nonzero(self.shares)
+        width, filled = BRIGHTEST / STRATIFIED_BINS, self.shares > 0
         bins = (self.levels / width).astype(int)
         densities = binned_densities(model, width, bins[-1] + 1)
-        likelihoods = np.tensordot(priors.astype(np.float32), densities, 1)[strata, bins[columns]]
+        cells = np.add.outer(np.arange(len(priors)) * (bins[-1] + 1), bins)[filled]
+        in_all_cells = np.tensordot(priors.astype(np.float32), densities, 1)
+        likelihoods = in_all_cells.reshape(-1, densities.shape[-1]).take(cells, axis=0)
         likelihoods += model.outliers
-        return -(self.shares[strata, columns] @ np.log(likelihoods, out=likelihoods))
+        return -(self.shares[filled] @ np.log(likelihoods, out=likelihoods))
 
 
 def histogram(
