@@ -67,7 +67,8 @@ class Affine(Transform):
     def apply(self, points_mm: np.ndarray) -> np.ndarray:
         # With a row for each axis, this is several times quicker, and is what `interpolate` needs.
         moved = self.matrix[:3, :3] @ np.reshape(points_mm, (-1, 3)).T
-        return (moved + self.matrix[:3, 3:]).T.reshape(np.shape(points_mm))
+        moved += self.matrix[:3, 3:]
+        return moved.T.reshape(np.shape(points_mm))
 
     def inverse(self) -> "Affine":
         return Affine(np.linalg.inv(self.matrix))
