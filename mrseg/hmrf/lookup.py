@@ -101,15 +101,18 @@ def _share_out(
 ) -> None:
     """Average the fractions of the components of each site's label, by their responsibilities."""
     weights = np.empty(len(partners))
-    for site in range(start, stop):
-        label, total = labels[site], 0.0
-        components = range(np.uint64(starts[label]), np.uint64(starts[label + 1]))
+    for site in range(np.uint64(start), np.uint64(stop)):
+        label, row, total, own = np.uint64(labels[site]), rows[site], 0.0, 0.0
+        components = range(np.uint64(starts[label]), np.uint64(starts[label + np.uint64(1)]))
         for component in components:
-            weights[component], partner = densities[rows[site], component], partners[component]
-            if partner != label and len(prior) and prior[site, partner] < LIKELY_PRIOR:
-                weights[component] *= prior[site, partner] / LIKELY_PRIOR
-            total += weights[component]
+            weight, partner = float(densities[row, component]), np.uint64(partners[component])
+            if partner != label and len(prior):
+                weight *= min(prior[site, partner] * (1 / LIKELY_PRIOR), 1.0)
+            weights[component] = weight
+            total += weight
+            own += weight * own_fractions[component]
+        scale = 1 / total
         for component in components:
-            responsibility = weights[component] / total
-            fractions[site, label] += responsibility * own_fractions[component]
-            fractions[site, partners[component]] += responsibility * (1 - own_fractions[component])
+            partner = np.uint64(partners[component])
+            fractions[site, partner] += weights[component] * scale * (1 - own_fractions[component])
+        fractions[site, label] += own * scale

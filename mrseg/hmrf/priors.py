@@ -40,8 +40,9 @@ def group_sums(values: np.ndarray, groups: np.ndarray, group_count: int) -> np.n
     """The sum of the rows of `values` `(n, m)` in each group, `(group_count, m)`."""
     sums = np.zeros((group_count, values.shape[1]))
     for site in range(len(values)):
-        for column in range(values.shape[1]):
-            sums[groups[site], column] += values[site, column]
+        group, row = np.uint64(groups[site]), np.uint64(site)
+        for column in range(np.uint64(values.shape[1])):
+            sums[group, column] += values[row, column]
     return sums
 
 
