@@ -3,12 +3,14 @@
 import logging
 import math
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 from isal import igzip
 from nibabel.arrayproxy import ArrayLike, ArrayProxy
+from nibabel.freesurfer.mghformat import DATA_OFFSET
 from nibabel.openers import ImageOpener
 from nibabel.spatialimages import SpatialImage
 
@@ -81,7 +83,8 @@ def _in_file_order(data: np.ndarray) -> np.ndarray:
     if data.flags.f_contiguous or not data.any():
         return data
     box = bounding_box(data != 0)
-    return uncrop(data[box].T, box[::-1], data.shape[::-1]).T
+    part = data[box].copy()  # strides of a power of two would crowd the processor's cache
+    return uncrop(part.T, box[::-1], data.shape[::-1]).T
 
 
 def _open(path: Path) -> SpatialImage:
@@ -115,9 +118,9 @@ def _open(path: Path) -> SpatialImage:
 
 
 def _open_mgz(path: Path) -> SpatialImage:
-    """Its header ends behind the voxels, and nibabel's own gzip is slow to get there."""
+    """nibabel would inflate all of it to reach a footer, which mrseg does not use."""
     with igzip.open(path) as file:
-        header = nib.MGHImage.header_class.from_fileobj(file)
+        header = nib.MGHImage.header_class.from_fileobj(BytesIO(file.read(DATA_OFFSET)))
     voxels, files = ArrayProxy(str(path), header.copy()), {"image": nib.FileHolder(str(path))}
     return nib.MGHImage(voxels, header.get_affine(), header, file_map=files)
 
