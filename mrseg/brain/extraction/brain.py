@@ -60,11 +60,12 @@ class Brain:
         """Call it with the rows of a few planes of the mask, and with their voxels `(m, 3)`."""
         starts = np.append(0, np.cumsum([np.count_nonzero(plane) for plane in self.mask]))
         step = max(CHUNK_VOXELS * len(self.mask) // starts[-1], 1)
+        of_first_planes = np.indices(self.mask[:step].shape, float).reshape(3, -1)
 
         def of_planes(first: int) -> Result:
-            i, j, k = np.nonzero(self.mask[first : first + step])
-            rows = slice(starts[first], starts[first] + len(i))
-            return function(rows, np.array([first + i, j, k], float).T)
+            voxels = of_first_planes.take(np.flatnonzero(self.mask[first : first + step]), axis=1)
+            voxels[0] += first
+            return function(slice(starts[first], starts[first] + voxels.shape[1]), voxels.T)
 
         return in_threads(of_planes, range(0, len(self.mask), step))
 
