@@ -35,9 +35,21 @@ def as_onnx(network: UNet) -> bytes:
     model = onnx.load_from_string(file.getvalue())
     if not network.takes_any_size:
         flatten_convolutions(model)
+    _shorten_names(model.graph)
     shapes = {each.name: list(each.dims) for each in model.graph.initializer}
     onnx.helper.set_model_props(model, {WEIGHT_SHAPES: json.dumps(shapes)})
     return model.SerializeToString()
+
+
+def _shorten_names(graph: onnx.GraphProto) -> None:
+    """Number the values between the nodes, whose names add up to 90 kB in the shipped networks."""
+    outputs = {each.name for each in graph.output}
+    inner = [name for node in graph.node for name in node.output if name not in outputs]
+    short = {name: str(number) for number, name in enumerate(inner)}
+    for node in graph.node:
+        node.ClearField("name")
+        node.input[:] = [short.get(name, name) for name in node.input]
+        node.output[:] = [short.get(name, name) for name in node.output]
 
 
 def load_weights(network: UNet, path: Path) -> None:
