@@ -13,6 +13,7 @@ import mrseg
 WITH_BONE = "volume_CSF_ml", "volume_Outer-CSF_ml", "volume_intracranial_ml"
 # 0.2 drew the border between these by hand-made rules, which agreed less with experts' labels.
 REDRAWN = [f"volume_{n}_ml" for n in ("Brain-Stem", "Cerebellum-White-Matter", "Cerebellum-Cortex")]
+PALLIDUM = "volume_Pallidum_ml"
 
 
 def share_kept(labels, pinned, brain, case):
@@ -47,9 +48,12 @@ def test_the_atlas_alone_keeps_the_released_tissues_structures_and_volumes(brain
         assert share_kept(result.labels.data, stored[f"{case}-tissues"], brain, case) >= 0.995
         aseg = result.label_maps["aseg"].data
         assert share_kept(aseg, stored[f"{case}-aseg"], brain, case) >= 0.985
-    pinned = json.loads((STORED_02 / "pinned_volumes.json").read_bytes())[case]
-    volumes = by_structure({name: value for name, value, _ in result.measures if name in pinned})
-    for name, ml in by_structure(pinned).items():
+    released = json.loads((STORED_02 / "pinned_volumes.json").read_bytes())
+    pinned = by_structure(released[case])
+    if case == "head":  # with bone in its mask, 0.2 gave the same brain a pallidum 9% larger
+        pinned[PALLIDUM] = by_structure(released["stripped"])[PALLIDUM]
+    volumes = by_structure({name: ml for name, ml, _ in result.measures if name in released[case]})
+    for name, ml in pinned.items():
         if case != "head" or name not in WITH_BONE:
             share = 0.13 if name in REDRAWN else 0.025
             assert volumes[name] == pytest.approx(ml, rel=share, abs=0.25), name
