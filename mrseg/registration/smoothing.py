@@ -48,8 +48,8 @@ def _filter_planes(
         others = np.minimum(np.maximum(i + taps - radius, 0), planes - 1)
         _weighted_sum(inner, flat, others * lines * length, weights)
         for j in range(radius):
-            plane[j * length : (j + 1) * length] = inner[:length]
-            plane[(radius + lines + j) * length :][:length] = inner[-length:]
+            _copy(inner[:length], plane[j * length :])
+            _copy(inner[-length:], plane[(radius + lines + j) * length :])
         across, along = taps * length, taps * count
         for j in range(lines):
             _weighted_sum(padded[margin : margin + length], plane[j * length :], across, weights)
@@ -57,6 +57,13 @@ def _filter_planes(
                 padded[k] = padded[margin + k % count]
                 padded[margin + length + k] = padded[margin + length - count + k % count]
             _weighted_sum(filtered[i, j], padded, along, weights)
+
+
+@helper
+def _copy(values: np.ndarray, to: np.ndarray) -> None:
+    """Assigning to a slice instead takes numba three seconds to compile."""
+    for n in range(len(values)):
+        to[n] = values[n]
 
 
 @helper
