@@ -27,11 +27,10 @@ def main(folder: Path) -> None:
         costs = []
         for image in (usual, large):
             nib.save(image, folder / "scan.nii")
-            costs.append(
-                measure(
-                    *MRSEG, "segment", folder / "scan.nii", "-o", folder, "--pipeline", pipeline
-                )
-            )
+            command = *MRSEG, "segment", folder / "scan.nii", "-o", folder, "--pipeline", pipeline
+            if not costs:
+                measure(*command)  # a first run also compiles
+            costs.append(measure(*command, repeats=3))
         size = "×".join(map(str, large.shape))
         rows.append(
             [f"`{pipeline}`", size, *np.divide(costs[1], costs[0]), round(costs[1].megabytes)]
