@@ -7,12 +7,14 @@ import tarfile
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 from common import HERE, data, measure, publish
 
 import mrseg
 
-RELEASE, PAIRS, BATCH = "f42e79c", 4, 20
+RELEASE, BATCH = "f42e79c", 20
+PAIRS, LONG_PAIRS = 7, 3
 HEAD = "freesurfer/sub-0001_orig.mgz"
 CASES = [
     ("brain-ibsr", "ibsr18/IBSR_09/IBSR_09.nii.gz"),
@@ -34,11 +36,10 @@ def command_of(commit: str, folder: Path) -> list[object]:
     return ["env", *settings, sys.executable, "-P", "-m", "mrseg"]
 
 
-def side_by_side(old: list[object], new: list[object]) -> float:
-    """The new command's time over the old one's. Each is the least of its alternating runs."""
-    pairs = [(measure(*old).seconds, measure(*new).seconds) for _ in range(PAIRS)]
-    old_seconds, new_seconds = zip(*pairs, strict=True)
-    return min(new_seconds) / min(old_seconds)
+def ratio_of(old: list[object], new: list[object]) -> float:
+    """The new command's time over the old one's. The machine's speed wanders between pairs."""
+    old_seconds = measure(*old).seconds
+    return measure(*new).seconds / old_seconds
 
 
 def labels_in(folder: Path) -> mrseg.Volume:
@@ -51,30 +52,31 @@ def of_pipelines(commands: list[list[object]], scratch: Path) -> Iterator[list[o
         folders = [scratch / f"{name}-{index}" for name in ("old", "new")]
         options = ["--pipeline", pipeline, *(["--save=aseg"] if pipeline == "brain" else [])]
         runs = zip(commands, folders, strict=True)
-        ratio = side_by_side(
-            *([*run, "segment", data(scan), *options, "-o", to] for run, to in runs)
-        )
+        old, new = ([*run, "segment", data(scan), *options, "-o", to] for run, to in runs)
+        ratio = median(ratio_of(old, new) for _ in range(PAIRS))
         theirs, ours = (labels_in(folder).data for folder in folders)
         same = (ours == theirs)[(ours > 0) | (theirs > 0)].mean()
         yield [f"`{pipeline}`", scan.split("/")[0], 100 * same, ratio]
 
 
-def once_each(commands: list[list[object]], scratch: Path, *arguments: object) -> float:
-    """The new command's time over the old one's, for work that is too long to repeat."""
-    folders = (tempfile.mkdtemp(dir=scratch) for _ in commands)
-    old, new = (measure(*run, *arguments, "-o", next(folders)).seconds for run in commands)
-    return new / old
+def in_new_folders(commands: list[list[object]], scratch: Path, *arguments: object) -> float:
+    """A batch would skip the results that it finds."""
+    return ratio_of(*([*run, *arguments, "-o", tempfile.mkdtemp(dir=scratch)] for run in commands))
 
 
 def main(scratch: Path) -> None:
-    # Both run from the same disk, since reading modules is much of their time.
-    commands = [command_of(commit, scratch / commit) for commit in (RELEASE, "HEAD")]
-    head, manifest = data(HEAD).absolute(), scratch / "heads.csv"
-    first = once_each(commands, scratch, "segment", head, "--save=aseg")
-    rows = [*of_pipelines(commands, scratch), ["`brain`, its first run", "freesurfer", "", first]]
+    head, manifest, firsts, batches = data(HEAD).absolute(), scratch / "heads.csv", [], []
     manifest.write_text("subject,image\n" + "".join(f"{n},{head}\n" for n in range(BATCH)))
-    batch = once_each(commands, scratch, "batch", manifest, "--save=aseg")
-    rows.append([f"`brain`, a batch of {BATCH}", "freesurfer", "", batch])
+    for pair in range(LONG_PAIRS):
+        # Both run from the same disk, since reading modules is much of their time.
+        commands = [command_of(each, scratch / f"{each}-{pair}") for each in (RELEASE, "HEAD")]
+        firsts.append(in_new_folders(commands, scratch, "segment", head, "--save=aseg"))
+        batches.append(in_new_folders(commands, scratch, "batch", manifest, "--save=aseg"))
+    rows = [
+        *of_pipelines(commands, scratch),
+        ["`brain`, its first run", "freesurfer", "", median(firsts)],
+        [f"`brain`, a batch of {BATCH}", "freesurfer", "", median(batches)],
+    ]
     publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.2.0's"], rows)
 
 
