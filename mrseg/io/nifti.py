@@ -2,9 +2,11 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from io import BytesIO
 from pathlib import Path
+from typing import BinaryIO
 
 import nibabel as nib
 import numpy as np
@@ -119,10 +121,19 @@ def _open(path: Path) -> SpatialImage:
 
 def _open_mgz(path: Path) -> SpatialImage:
     """nibabel would inflate all of it to reach a footer, which mrseg does not use."""
-    with igzip.open(path) as file:
-        header = nib.MGHImage.header_class.from_fileobj(BytesIO(file.read(DATA_OFFSET)))
+    with _bytes_of(path, gzipped=True) as file:
+        header = nib.MGHImage.header_class(file.read(DATA_OFFSET))
     voxels, files = ArrayProxy(str(path), header.copy()), {"image": nib.FileHolder(str(path))}
     return nib.MGHImage(voxels, header.get_affine(), header, file_map=files)
+
+
+@contextmanager
+def _bytes_of(path: Path | str, gzipped: bool) -> Iterator[BinaryIO]:
+    try:
+        with (igzip.open if gzipped else open)(path, "rb") as file:
+            yield file
+    except EOFError as error:
+        raise InputError("it is truncated. Copy or download it again.") from error
 
 
 def _voxels(stored: ArrayLike) -> np.ndarray:
@@ -133,13 +144,10 @@ def _voxels(stored: ArrayLike) -> np.ndarray:
         return np.asanyarray(stored)
     count = math.prod(int(size) for size in stored.shape)
     needed, content = stored.offset + count * stored.dtype.itemsize, bytearray()
-    try:
-        with (igzip.open if gzipped else open)(stored.file_like, "rb") as file:
-            # Reading past the last voxel makes gzip test its checksum.
-            while len(content) <= needed and (chunk := file.read(_CHUNK_BYTES)):
-                content += chunk
-    except EOFError as error:
-        raise InputError("it is truncated. Copy or download it again.") from error
+    with _bytes_of(stored.file_like, gzipped) as file:
+        # Reading past the last voxel makes gzip test its checksum.
+        while len(content) <= needed and (chunk := file.read(_CHUNK_BYTES)):
+            content += chunk
     if len(content) < needed:
         raise checks.truncated(needed, len(content))
     data = np.frombuffer(content, stored.dtype, count, stored.offset)

@@ -140,6 +140,18 @@ def test_a_truncated_file_gets_one_message(mrseg_cli, name):
     assert run.refused(name, "truncated") and len(run.err.splitlines()) == 1
 
 
+def test_a_damaged_mgz_is_refused_with_its_cause():
+    whole = nib.MGHImage(DATA.astype(np.int16), AFFINE).to_bytes()
+    negative = whole[:4] + (-12).to_bytes(4, "big", signed=True) + whole[8:]
+    for content, cause in (
+        (gzip.compress(whole)[:-4], "Copy or download it again"),
+        (gzip.compress(whole[:-100]), "truncated"),
+        (gzip.compress(negative), "its size, -12×"),
+    ):
+        Path("a.mgz").write_bytes(content)
+        assert cause in refusal("a.mgz")
+
+
 def test_what_is_no_image_is_named():
     Path("empty.nii").touch()
     Path("lfs.nii.gz").write_text("version https://git-lfs.github.com/spec/v1\noid sha256:0")
