@@ -42,7 +42,10 @@ class Costs(NamedTuple):
     own: np.ndarray = NO_ROWS
     """(n, K), float32"""
     prior: np.ndarray = NO_ROWS
-    """(n, K), float32. Each probability costs its negative logarithm."""
+    """(n, K), float32. Each probability costs its negative logarithm, so infinity forces a label.
+
+    One below `LEAST_PRIOR` forbids it.
+    """
 
     @property
     def for_kernel(self) -> tuple[np.ndarray, ...]:
@@ -181,7 +184,7 @@ def _start_from(
 ) -> Any:
     """Set the energies of the labels that the site may have, and list and count those."""
     row, place = rows[site], np.uint64(site)  # unsigned indices spare the test for a negative one
-    count = np.uint64(0)
+    count, possible[0] = np.uint64(0), 0  # a site that may have none takes the first
     for label in range(np.uint64(table.shape[1])):
         if len(prior_bits) and prior_bits[place, label] < _LEAST_PRIOR_BITS:
             continue

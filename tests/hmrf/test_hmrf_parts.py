@@ -132,6 +132,13 @@ def test_a_prior_costs_its_negative_logarithm_to_within_a_thousandth_or_two():
         assert lattice.sweep(labels, costs, 0).tolist() == [1, *[winner] * 999, 0]
 
 
+def test_a_site_whose_prior_allows_no_label_takes_the_first_whatever_came_before():
+    prior = np.float32([[0, 0, 1]] * 4 + [[0, 0, 0]] * 60)
+    lattice = Lattice.of(np.ones((len(prior), 1, 1), bool), np.ones(3))
+    costs = Costs(np.zeros((1, 3), np.float32), np.zeros(len(prior), np.uint32), prior=prior)
+    assert lattice.sweep(np.ones(len(prior), np.uint8), costs, 0).tolist() == [2] * 4 + [0] * 60
+
+
 @pytest.mark.parametrize("shape", [(5, 6, 7), (4, 7, 6), (6, 1, 5)])
 def test_a_sweep_of_the_grid_equals_a_plain_loop_in_checkerboard_order(shape):
     rng = np.random.default_rng(0)
