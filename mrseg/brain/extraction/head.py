@@ -88,7 +88,8 @@ def signal_of(scan: Volume, foreground: np.ndarray) -> Volume:
     darkest = np.percentile(some if len(some) else part.data[within], DARKEST_PERCENTILE)
     signal = np.subtract(part.data, np.float32(darkest), dtype=np.float32)
     signal.clip(0, out=signal)
-    signal *= within  # what is no number stays so, and `coarsened` takes it for 0
+    with np.errstate(invalid="ignore"):
+        signal *= within  # what is no number stays so, and `coarsened` takes it for 0
     return coarsened(part.with_data(signal), SIGNAL_VOXEL_MM)
 
 
