@@ -33,7 +33,10 @@ def blurred(volume: Volume, sigma_mm: float) -> Volume:
 
 
 def coarsened(volume: Volume, size_mm: float) -> Volume:
-    """The means of blocks of voxels, as near `size_mm` across as whole voxels allow."""
+    """The means of blocks of voxels, as near `size_mm` across as whole voxels allow.
+
+    What is no number counts as 0. With blocks of one voxel, it may share the `volume`'s array.
+    """
     factors = np.clip(np.floor(size_mm / volume.spacing + 0.4), 1, volume.data.shape).astype(int)
     with np.errstate(invalid="ignore"):
         sums = _block_sums(volume.data, factors)

@@ -3,11 +3,13 @@ import pytest
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
+from skimage.measure import block_reduce
 
 from mrseg import Volume
 from mrseg.interpolation import interpolate
 from mrseg.registration.affine import AffineLevel
 from mrseg.registration.deformable import Level, register
+from mrseg.registration.resample import coarsened
 from mrseg.registration.smoothing import gaussian, window_means
 from mrseg.registration.transform import Affine, Deformation
 
@@ -67,6 +69,19 @@ def test_a_deformation_has_an_inverse_and_a_jacobian_and_carries_images():
     ramp = source.with_data(warp.apply(points_of(source)) @ [1, 2, 3])
     middle = target.cropped(np.s_[10:20, 10:20, 10:20])
     assert warp.resample(ramp, middle) == pytest.approx(points_of(middle) @ [1, 2, 3], abs=0.3)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (3, 1, 1.5), (3, 3, 3)])
+def test_coarse_voxels_are_their_blocks_means_with_zero_for_what_is_no_number(spacing, order):
+    data = np.random.default_rng(0).random((7, 9, 8), np.float32).copy(order)
+    data[0, 0, :3] = np.nan, np.inf, -np.inf
+    coarse = coarsened(Volume(data, np.diag([*spacing, 1])), 3)
+    factors = tuple(int(3 / each) for each in spacing)
+    means = block_reduce(np.where(np.isfinite(data), data, 0), factors, np.mean)
+    whole_blocks = tuple(slice(size) for size in np.floor_divide(data.shape, factors))
+    assert coarse.data == pytest.approx(means[whole_blocks], abs=1e-6)
+    assert coarse.spacing.tolist() == [3, 3, 3]
 
 
 def warped_pair(brain, seed):
