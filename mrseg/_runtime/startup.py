@@ -31,9 +31,11 @@ def reuse_freed_memory(many_scans: bool = False) -> None:
 
     Keeping the largest arrays too can add 60 MB to the peak, and pays only over `many_scans`.
     """
-    largest_array_mb, most_kept_mb = (128, 512) if many_scans else (16, 128)
     if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, largest_array_mb * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, most_kept_mb * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+        # Before 2.35, glibc refuses a threshold above 32 MB, and keeps the last one.
+        if many_scans and mallopt(_M_MMAP_THRESHOLD, 128 * 2**20):
+            mallopt(_M_TRIM_THRESHOLD, 512 * 2**20)
