@@ -35,7 +35,7 @@ class Lesson(NamedTuple):
 
 
 class Sight(NamedTuple):
-    """Arrays have a row for each of the m voxels of the mask that are in the network's view."""
+    """A `Look`, taken from the network's grid to the m voxels of the mask that are in its view."""
 
     rows: np.ndarray
     """(m,): their numbers in the mask."""
@@ -54,7 +54,7 @@ def sight_of(brain: Brain, network: "Network", model: "StructureModel | None" = 
     brain = with_lesions_filled(brain)
 
     def look_with(network: "Network") -> Look:
-        return look_at(at_origin(brain, margin_mm=1), placement_at_origin(brain), network)
+        return look_at(at_origin(brain, margin_mm=2), placement_at_origin(brain), network)
 
     lesson = None
     if model:
@@ -67,7 +67,7 @@ def sight_of(brain: Brain, network: "Network", model: "StructureModel | None" = 
 
 
 def _at_voxels(look: Look, brain: Brain) -> tuple[np.ndarray, ...]:
-    """The first three arrays of a `Sight`."""
+    """The `rows`, `shares` and `say` of a `Sight`."""
 
     def of_chunk(rows: slice, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
         seen, shares, say = look.at(voxels, brain.intensity.affine[:3, :3])
