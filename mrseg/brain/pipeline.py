@@ -42,7 +42,9 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
     brain, aligned = stages.align_further_images(job, brain)
     brain, route = choose_route(job, settings, priors, brain)
 
-    if route.method != "intensity" and not priors.tissue_model:
+    # The route "model" is either a lab's structures, with the atlas, or its tissues, without.
+    uses_atlas = route.method != "intensity" and not priors.tissue_model
+    if uses_atlas:
         sight = stages.ask_network(job, priors, brain) if settings.prior.network else None
         atlas = stages.warp_atlas(job, settings, priors, brain, sight)
         del sight  # its memory is needed for the HMRF

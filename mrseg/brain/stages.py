@@ -50,7 +50,10 @@ def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
         if found.source != "extracted":
             background = no_signal(job.scan.data, found.mask, background, contrast)
         brain = cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
-    if brain.source != "extracted" and settings.prior.atlas != "always" and not priors.tissue_model:
+    must_be_placed = (
+        brain.source == "extracted" or settings.prior.atlas == "always" or priors.tissue_model
+    )
+    if not must_be_placed:  # `choose_route` tries later, and can fall back
         return brain
 
     from mrseg.brain.priors.placing import place_in_brain

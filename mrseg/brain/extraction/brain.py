@@ -57,7 +57,10 @@ class Brain:
         return [2 * max(round(reach_mm / step_mm), 1) + 1 for step_mm in self.intensity.spacing]
 
     def in_chunks(self, function: Callable[[slice, np.ndarray], Result]) -> list[Result]:
-        """Call it with the rows of a few planes of the mask, and with their voxels `(m, 3)`."""
+        """Call `function(rows, voxels)` in threads, for a few planes of the mask at a time.
+
+        `rows` slices any array `(n, ...)` of the mask's voxels. `voxels` `(m, 3)` may be empty.
+        """
         starts = np.append(0, np.cumsum([np.count_nonzero(plane) for plane in self.mask]))
         step = max(CHUNK_VOXELS * len(self.mask) // starts[-1], 1)
         of_first_planes = np.indices(self.mask[:step].shape, float).reshape(3, -1)
