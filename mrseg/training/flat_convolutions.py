@@ -5,6 +5,8 @@ dilation is a plane's height then covers the first and the last axis. Three such
 shifted by a row, add up to the 3-D one.
 """
 
+from typing import Any
+
 import numpy as np
 import onnx
 from onnx import helper, numpy_helper
@@ -32,9 +34,9 @@ def _flat(convolution: onnx.NodeProto, shape: list[int], dilation: int) -> list[
     """The nodes that replace a `convolution` without bias, whose input has this `shape`."""
     nodes: list[onnx.NodeProto] = []
 
-    def add(operator: str, *inputs: str, **options: object) -> str:
+    def add(operator: str, *inputs: str, **options: Any) -> str:
         output = f"{convolution.name}/{len(nodes)}"
-        nodes.append(helper.make_node(operator, inputs, [output], **options))  # type: ignore[arg-type]
+        nodes.append(helper.make_node(operator, inputs, [output], **options))
         return output
 
     def constant(values: int | list[int]) -> str:
