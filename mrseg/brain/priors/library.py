@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.network.lab_model import StructureModel
     from mrseg.brain.space.template import Template
 
-ATLAS_CACHE = "atlas-3"  # a change to the atlas's preparation needs a new number
+ATLAS_CACHE = "atlas-4"  # a change to the atlas's preparation needs a new number
 
 
 @dataclass(frozen=True)
