@@ -7,6 +7,7 @@ from skimage.data import camera
 
 import mrseg
 from mrseg.brain import phantom
+from mrseg.brain.space import icbm152
 from mrseg.lung.phantom import simulate_chest
 
 
@@ -82,3 +83,31 @@ ANATOMICAL_CASES = {
 def segment_case(brain, case, settings=None):
     images = {name: make(brain) for name, make in ANATOMICAL_CASES[case].items()}
     return mrseg.segment(**images, settings=settings)
+
+
+def asymmetric_fractions(voxel_mm, scale=1.0):
+    """The template's tissue fractions and their affine, with the left half 8% narrower.
+
+    The template is symmetric, so its volumes would not show that two sides were exchanged.
+    """
+    template, probabilities = icbm152.read()
+    shape = (np.array(template.data.shape) / voxel_mm).astype(int)
+    x, y, z = np.indices(shape, np.float32) * voxel_mm
+    midline = -template.affine[0, 3]
+    x = np.where(x < midline, midline + (x - midline) / 0.92, x)
+    maps = [
+        ndimage.map_coordinates(p, [x, y, z], order=1) for p in np.moveaxis(probabilities, -1, 0)
+    ]
+    affine = np.diag([scale] * 3 + [1]) @ template.affine @ np.diag([voxel_mm] * 3 + [1])
+    return phantom.sharpened(np.stack(maps, axis=-1)), affine
+
+
+def asymmetric_head(voxel_mm=1.25, scale=1.0, seed=3):
+    """A whole head whose sides differ. The default voxels are small enough for a thickness."""
+    fractions, affine = asymmetric_fractions(voxel_mm, scale)
+    rng, margin = np.random.default_rng(seed), round(16 / voxel_mm)
+    scan = np.pad(phantom.simulate(fractions, rng), margin)
+    outside_mm = ndimage.distance_transform_edt(scan == 0, voxel_mm)
+    shells = np.array([0, 60, 1100, 0])[np.digitize(outside_mm, [1, 8, 14])]
+    head = scan + shells + np.abs(rng.normal(0, 25, scan.shape))
+    return mrseg.Volume(head.astype(np.float32), affine)

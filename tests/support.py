@@ -1,4 +1,5 @@
 import csv
+import lzma
 import time
 from pathlib import Path
 
@@ -6,12 +7,19 @@ import nibabel as nib
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
-STORED, STORED_02 = ROOT / "tests/stored/1", ROOT / "tests/stored/0.2"
+STORED, STORED_02, STORED_03 = (ROOT / "tests/stored" / name for name in ("1", "0.2", "0.3"))
 
 
 def save(path, array, affine=None):
     path.parent.mkdir(parents=True, exist_ok=True)
     nib.save(nib.Nifti1Image(array, np.eye(4) if affine is None else affine), path)
+    return path
+
+
+def stored_lab_model(folder):
+    """Unpack a model of structures that 0.3 fitted to two simulated scans."""
+    path = folder / "lab.json"
+    path.write_bytes(lzma.decompress((STORED_03 / "structure-model.json.xz").read_bytes()))
     return path
 
 

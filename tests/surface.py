@@ -1,4 +1,4 @@
-"""All that a program can rely on, as lines of text. stored/0.2/surface.json has release 0.2's."""
+"""All that a program can rely on, as lines of text. stored/*/surface.json have the releases'."""
 
 import inspect
 import json
