@@ -5,9 +5,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
-from support import STORED, STORED_02, agreement, head_slice, rows
+from pinned_cases import head
+from scipy import stats
+from support import STORED, STORED_02, STORED_03, agreement, head_slice, rows, stored_lab_model
 
 import mrseg
 
@@ -62,3 +65,34 @@ def test_a_batch_in_a_stored_study_keeps_its_ratings(mrseg_cli, brain):
     assert mrseg_cli("batch", "study.csv").code == 0
     page = Path("results/report.html").read_text(encoding="utf-8")
     assert '"comment": "=check the mask"' in page and '"verdict": "doubt"' in page
+
+
+def test_a_stored_longitudinal_study_is_tested_with_its_parcels():
+    results, region = STORED_03 / "results", "Left-Precentral-Gyrus"
+    table = mrseg.stats(results, "group * years", measures=f"thickness_{region}_mm")
+    ours = table.set_index("term").loc["group[patient]"]
+    assert (ours.n, ours.subjects) == (16, 8)
+
+    scans = pd.read_csv(results / "results.csv").set_index("output")
+    parcels = pd.read_csv(results / "parcels.csv").query("region == @region")
+    parcels = parcels.join(scans[["group", "age"]], on="output")
+    means = parcels.groupby("subject")[["age", "thickness_mm"]].mean()
+    line = stats.linregress(means.age, means.thickness_mm)
+    table = mrseg.stats(results, "age", measures=f"thickness_{region}_mm")
+    assert (table.estimate[0], table.p[0]) == pytest.approx((line.slope, line.pvalue), rel=1e-3)
+
+
+def test_the_sidecars_of_a_stored_longitudinal_study_give_its_table(tmp_path):
+    for name in "ab":
+        only_sidecars = shutil.ignore_patterns("*.csv", "mrseg-columns.json")
+        shutil.copytree(STORED_03 / "results", tmp_path / name, ignore=only_sidecars)
+    means = mrseg.compare(tmp_path / "a", tmp_path / "b").set_index("measure")["mean_first"]
+    table = pd.read_csv(STORED_03 / "results/results.csv").filter(regex="^(volume|thickness)_")
+    assert means.to_dict() == pytest.approx(table.mean().to_dict())
+
+
+def test_a_stored_model_of_structures_gives_its_released_volumes(brain, tmp_path):
+    released = json.loads((STORED_03 / "structure-model-volumes.json").read_bytes())
+    result = mrseg.segment(head(brain), model=stored_lab_model(tmp_path))
+    assert result.method == "model"
+    assert result.structures_ml == pytest.approx(released, rel=0.005, abs=0.005)
