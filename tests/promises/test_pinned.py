@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from pinned_cases import ANATOMICAL_CASES, CASES, in_a_head, segment_case
-from support import STORED, STORED_02
+from support import STORED, STORED_02, STORED_03
 
 import mrseg
 
@@ -62,3 +62,12 @@ def test_the_atlas_alone_keeps_the_released_tissues_structures_and_volumes(brain
 def test_the_network_keeps_the_released_tissues(brain, clean_result):
     with np.load(STORED_02 / "pinned_labels.npz") as stored:
         assert share_kept(clean_result.labels.data, stored["stripped-tissues"], brain, "") >= 0.99
+
+
+@pytest.mark.parametrize("case", ANATOMICAL_CASES)
+def test_the_default_pipeline_keeps_the_labels_of_0_3(brain, case):
+    result = segment_case(brain, case)
+    found = {"tissues": result.labels.data, "aseg": result.label_maps["aseg"].data}
+    with np.load(STORED_03 / "pinned_labels.npz") as stored:
+        for name, labels in found.items():
+            assert share_kept(labels, stored[f"{case}-{name}"], brain, "") >= 0.995, name
