@@ -15,7 +15,7 @@ override LABELMAPS := $(call from_home,$(LABELMAPS))
 override OUT := $(call from_home,$(OUT))
 SHARED = -o "$$OUT" $(call option,DATA,--data) $(call option,PIPELINE,--pipeline) $(ARGS)
 
-.PHONY: segment batch test benchmark networks check-install lint lock
+.PHONY: segment batch test pin benchmark networks check-install lint lock
 
 ## Segment IMAGE=, SUBJECT= or, with neither, a sample. Also: PIPELINE= DATA= OUT= ARGS=
 segment: $(VENV)/.run
@@ -29,6 +29,10 @@ batch: $(VENV)/.run
 ## Tests that need real scans look for them in MRSEG_DATA.
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+## Rewrite the pinned volumes and thickness after an intended change, and print what moved.
+pin: $(VENV)/.dev
+	@$(BIN)/python tests/current_pin.py
 
 ## mrseg's speed beside ANTs, or BENCH= any script in benchmarks/*/. ARGS=--publish updates the docs.
 benchmark: $(VENV)/.dev $(VENV)/.benchmark
