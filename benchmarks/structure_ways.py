@@ -11,7 +11,7 @@ from mrseg.brain import stages
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.looking import look_at
 from mrseg.brain.priors.network.view import PARTS
-from mrseg.brain.priors.warped_atlas import at_origin, placement_at_origin
+from mrseg.brain.priors.warped_atlas import affine_at_origin, at_origin
 from mrseg.brain.route import choose_route
 from mrseg.pipeline.request import make_request
 from mrseg.pipeline.run import prepare
@@ -37,7 +37,7 @@ def network_alone(scan: Scan) -> Found:
     request, priors = make_request(), Priors()
     job, settings = prepare(request, scan, None, None)[0], request.pipeline.method
     brain, _ = choose_route(job, settings, priors, stages.find_brain(job, settings, priors))
-    to_scan, axes_mm = placement_at_origin(brain), brain.intensity.affine[:3, :3]
+    to_scan, axes_mm = affine_at_origin(brain), brain.intensity.affine[:3, :3]
     voxels = np.argwhere(brain.mask)
     seen, shares, _ = look_at(at_origin(brain), to_scan, priors.structure_network).at(
         voxels, axes_mm

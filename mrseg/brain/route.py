@@ -6,7 +6,7 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.measures.fitted import Route
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
-from mrseg.brain.space.placement import NoPlacement
+from mrseg.brain.space.registration import RegistrationFailure
 from mrseg.errors import InputError
 from mrseg.method import Job
 
@@ -20,25 +20,27 @@ def choose_route(
     if not settings.labels_structures:
         return brain, Route("intensity")
 
-    from mrseg.brain.priors.placing import place_in_brain
+    from mrseg.brain.priors.affine_registration import register_template
     from mrseg.brain.priors.warped_atlas import why_no_atlas
 
     with job.clock.stage("registration"):
-        placement = brain.placement or place_in_brain(
+        registration = brain.registration or register_template(
             brain, priors.head_network, priors.template, settings.mixture.contrast
         )
-    if isinstance(placement, NoPlacement):
-        if not placement.is_wrong_contrast:
+    if isinstance(registration, RegistrationFailure):
+        if not registration.is_wrong_contrast:
             return brain, _fall_back(job, "the template could not be placed in it")
         if job.contrasts:
-            raise InputError(placement.reason)
-        return brain, Route("intensity", fell_back=True, wrong_contrast=placement.reason)
-    if reason := why_no_atlas(brain, priors.template, placement.to_scan):
+            raise InputError(registration.reason)
+        return brain, Route("intensity", fell_back=True, wrong_contrast=registration.reason)
+    if reason := why_no_atlas(brain, priors.template, registration.to_scan):
         return brain, _fall_back(job, reason)
-    if brain.placement is None:
-        job.warnings.extend(placement.warnings())
+    if brain.registration is None:
+        job.warnings.extend(registration.warnings())
     route = Route("network" if settings.prior.network else "atlas")
-    return replace(brain, placement=placement), Route("model") if priors.structure_model else route
+    return replace(brain, registration=registration), Route(
+        "model"
+    ) if priors.structure_model else route
 
 
 def _fall_back(job: Job, reason: str) -> Route:

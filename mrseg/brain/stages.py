@@ -22,7 +22,7 @@ from mrseg.brain.measures.thickness import why_no_thickness
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY
 from mrseg.brain.settings import BrainSettings
-from mrseg.brain.space.placement import NoPlacement
+from mrseg.brain.space.registration import RegistrationFailure
 from mrseg.errors import InputError
 from mrseg.measures import Measure
 from mrseg.method import Job
@@ -50,20 +50,20 @@ def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
         if found.source != "extracted":
             background = no_signal(job.scan.data, found.mask, background, contrast)
         brain = cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
-    must_be_placed = (
+    needs_registration = (
         brain.source == "extracted" or settings.prior.atlas == "always" or priors.tissue_model
     )
-    if not must_be_placed:  # `choose_route` tries later, and can fall back
+    if not needs_registration:  # `choose_route` tries later, and can fall back
         return brain
 
-    from mrseg.brain.priors.placing import place_in_brain
+    from mrseg.brain.priors.affine_registration import register_template
 
     with job.clock.stage("registration"):
-        placement = place_in_brain(brain, priors.head_network, priors.template, contrast)
-    if isinstance(placement, NoPlacement):
-        raise InputError(placement.reason)
-    job.warnings.extend(placement.warnings())
-    return replace(brain, placement=placement)
+        registration = register_template(brain, priors.head_network, priors.template, contrast)
+    if isinstance(registration, RegistrationFailure):
+        raise InputError(registration.reason)
+    job.warnings.extend(registration.warnings())
+    return replace(brain, registration=registration)
 
 
 def align_further_images(job: Job, brain: Brain) -> tuple[Brain, dict[str, "Aligned"]]:
@@ -127,7 +127,7 @@ def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain:
             mixture = replace(mixture, partial_volume=False, weights=model.shares)
             features = features_of(brain, priors.template, model.contrast)
             costs = settings.prior.model_weight * model.costs(features)
-        elif brain.placement and settings.prior.atlas != "never":
+        elif brain.registration and settings.prior.atlas != "never":
             from mrseg.brain.priors.tissue_maps import tissue_costs
 
             costs = settings.prior.atlas_weight * tissue_costs(brain, priors.template)
@@ -202,12 +202,12 @@ def measure_thickness(
 
 def _is_brain(settings: BrainSettings, priors: Priors, fitted: FittedBrain) -> bool:
     """A mask, or a chosen way to it, is the user's word for that. Otherwise the template tells."""
-    from mrseg.brain.priors.placing import place_in_brain
+    from mrseg.brain.priors.affine_registration import register_template
 
     brain = fitted.brain
-    if brain.source != "stripped" or settings.mask.method == "stripped" or brain.placement:
+    if brain.source != "stripped" or settings.mask.method == "stripped" or brain.registration:
         return True
     if settings.labels_structures:  # it has been tried already
         return False
-    placement = place_in_brain(brain, priors.head_network, priors.template, fitted.contrast)
-    return not isinstance(placement, NoPlacement) or placement.is_wrong_contrast
+    registration = register_template(brain, priors.head_network, priors.template, fitted.contrast)
+    return not isinstance(registration, RegistrationFailure) or registration.is_wrong_contrast

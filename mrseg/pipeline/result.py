@@ -217,14 +217,14 @@ def _picture(result: Segmentation, title: str) -> bytes:
 def _anatomy(
     result: Segmentation,
 ) -> tuple[Volume, np.ndarray, np.ndarray, Volume | None, Volume | None] | None:
-    """The upright scan, its structures, the template's placement, the FLAIR and the thickness."""
-    placement = result.details.get("mask", {}).get("registration")
-    if not placement or "aseg" not in result.label_maps:
+    """The upright scan, its structures, the affine registration, the FLAIR and the thickness."""
+    registration = result.details.get("mask", {}).get("registration")
+    if not registration or "aseg" not in result.label_maps:
         return None
     structures = result.scan.with_data(result.label_maps["aseg"].data).upright().data
     further = result.contrasts.get("flair"), result.images.get("desc-thickness_stat")
     flair, thickness = (image and image.upright() for image in further)
-    return result.scan.upright(), structures, placement["to_scan"], flair, thickness
+    return result.scan.upright(), structures, registration["to_scan"], flair, thickness
 
 
 def write_files(

@@ -42,7 +42,7 @@ def structures_picture(
     thickness: Volume | None,
     title: str,
 ) -> bytes:
-    """A PNG file with a row of slices for each plane. `to_scan` is the template's placement."""
+    """A PNG file with a row of slices for each plane. `to_scan` is the affine registration."""
     from mrseg.report.outlines import KEY, PIXELS_PER_MM, Outlines
 
     outlines = Outlines(scan, structures, to_scan)

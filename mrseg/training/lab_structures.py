@@ -19,7 +19,7 @@ from mrseg.structures import DEEP
 from mrseg.training.fitting import fit
 from mrseg.training.simulation import scanner
 from mrseg.training.simulation.fields import smooth_noise
-from mrseg.training.structure_examples import misplacement
+from mrseg.training.structure_examples import registration_error
 from mrseg.training.structure_network import StructureNetwork, relative_errors
 from mrseg.training.unet import SCANS_PER_STEP, by_part, in_blocks
 from mrseg.training.weights import load_weights
@@ -59,7 +59,7 @@ def learn_structures(
 
 def _draw_example(brain: LabelledBrain, side: int, rng: np.random.Generator) -> Example:
     """A few scans must stand for many, so each is bent, and often spoilt."""
-    grid = Volume(np.empty(SHAPE), misplacement(rng) @ GRID_AFFINE)
+    grid = Volume(np.empty(SHAPE), registration_error(rng) @ GRID_AFFINE)
     warp = np.stack([smooth_noise(grid, WARP_SIZE_MM, rng).ravel() for _ in range(3)], axis=1)
     points = apply_affine(grid.affine, np.indices(SHAPE).reshape(3, -1).T)
     to_scan = brain.to_scan.matrix @ (MIRROR if side else np.eye(4))

@@ -15,7 +15,7 @@ from mrseg.volume import Volume
 
 SHAPE = (48, 56, 48)
 SHARE_BY_VENTRICLES = 0.55
-MISPLACED_MM = 2.5
+REGISTRATION_ERROR_MM = 2.5
 
 
 class Example(NamedTuple):
@@ -28,7 +28,7 @@ def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Exam
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     grid = Volume(np.empty(SHAPE), _cube_in(anatomy, rng))
     pair = simulate_pair(anatomy, grid, rng)
-    error = from_matvec(np.eye(3), rng.normal(0, MISPLACED_MM, 3))
+    error = from_matvec(np.eye(3), rng.normal(0, REGISTRATION_ERROR_MM, 3))
     to_template = error @ np.linalg.inv(anatomy.from_template) @ grid.affine
     blocks = network_input(
         pair.flair, pair.first, np.array([pair.grey, 1]), to_template, pair.sides_mm

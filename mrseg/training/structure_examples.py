@@ -54,14 +54,14 @@ def draw_example(
 ) -> Example:
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     frame = anatomy.from_template @ (MIRROR if rng.random() < 0.5 else np.eye(4))
-    grid = Volume(np.empty(SHAPE), frame @ misplacement(rng) @ GRID_AFFINE)
+    grid = Volume(np.empty(SHAPE), frame @ registration_error(rng) @ GRID_AFFINE)
     scan = simulate_scan(anatomy, grid, rng, variety, atrophy_mm=rng.uniform(-3, 3))
     shares = np.stack([scan.truth[part] for part in PARTS])
     shares[0] = np.maximum(1 - shares[1:].sum(axis=0), 0)
     return Example(network_input(scan.image), shares)
 
 
-def misplacement(rng: np.random.Generator) -> np.ndarray:
+def registration_error(rng: np.random.Generator) -> np.ndarray:
     """An affine `(4, 4)` in the template's space, by which a placement might be wrong."""
     turn = Rotation.from_euler("xyz", rng.normal(0, (4, 2.5, 2.5)), degrees=True).as_matrix()
     linear = np.diag(np.exp(rng.normal(0, 0.04) + rng.normal(0, 0.035, 3))) @ turn

@@ -91,9 +91,9 @@ def rigid_part(affine: Affine, centre_mm: np.ndarray) -> Affine:
     )
 
 
-def mean_placement(brains: Sequence[Brain], to_visits: Sequence[Affine]) -> Affine:
+def mean_registration(brains: Sequence[Brain], to_visits: Sequence[Affine]) -> Affine:
     """Where the template lies in the common space."""
-    placements = [brain.placement.to_scan.matrix for brain in brains if brain.placement]
+    placements = [brain.registration.to_scan.matrix for brain in brains if brain.registration]
     matrices = [
         to.inverse().matrix @ placed for to, placed in zip(to_visits, placements, strict=True)
     ]

@@ -56,11 +56,11 @@ def people_among(visits: Sequence[FittedBrain]) -> list[list[Match]]:
 
 def match(first: FittedBrain, other: FittedBrain) -> tuple[Affine, float]:
     """The affine from one brain to the other, and the correlation of their folds under it."""
-    assert first.brain.placement and other.brain.placement
+    assert first.brain.registration and other.brain.registration
     fixed, moving = (coarsened(lesion_filled_image(each), GRID_MM) for each in (first, other))
     inner, others_inner = (_inner(each) for each in (first, other))
     by_template = (
-        other.brain.placement.to_scan.matrix @ first.brain.placement.to_scan.inverse().matrix
+        other.brain.registration.to_scan.matrix @ first.brain.registration.to_scan.inverse().matrix
     )
     level = AffineLevel(fixed, 0.5 - inner.data, moving, ROUGH_MM)
     to_other = level.fit_affine(Affine(by_template))

@@ -6,7 +6,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
-from mrseg.brain.change.frame import Frame, frame_between, mean_placement
+from mrseg.brain.change.frame import Frame, frame_between, mean_registration
 from mrseg.brain.extraction.brain import Brain
 from mrseg.registration.groupwise import Level, deform_to_mean
 from mrseg.registration.resample import coarsened, within_grid
@@ -54,7 +54,7 @@ def _band(frame: Frame, brains: Sequence[Brain]) -> np.ndarray:
     cavity = frame.masks([brain.intensity.with_data(brain.mask) for brain in brains]).mean(axis=0)
     outside_mm = ndimage.distance_transform_edt(cavity < 0.4, VOXEL_MM)
     band = (outside_mm > BAND_MM[0]) & (outside_mm < BAND_MM[1])
-    to_template = mean_placement(brains, frame.to_visits).inverse().matrix @ frame.grid.affine
+    to_template = mean_registration(brains, frame.to_visits).inverse().matrix @ frame.grid.affine
     _, y, z = apply_affine(to_template, np.argwhere(band)).T
     band[band] = z > LOWEST_MM + RISE_TO_FRONT * y
     return band

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import apply_affine
 
-from mrseg.brain.change.frame import frame_between, mean_placement, rigid_part
+from mrseg.brain.change.frame import frame_between, mean_registration, rigid_part
 from mrseg.brain.change.sharing import share_structures
 from mrseg.brain.change.skull import aligned_by_skull
 from mrseg.brain.change.warps import warps_of
@@ -41,11 +41,13 @@ def fit_together(
     shares = share_structures(scans, visits, frame, warps)
 
     # With one placement, the pictures of all visits cut the head alike.
-    placed, results = mean_placement(brains, to_visits), []
+    placed, results = mean_registration(brains, to_visits), []
     for visit, shared, to_visit in zip(visits, shares, to_visits, strict=True):
-        assert visit.brain.placement
-        placement = visit.brain.placement._replace(to_scan=Affine(to_visit.matrix @ placed.matrix))
-        brain = replace(visit.brain, placement=placement)
+        assert visit.brain.registration
+        registration = visit.brain.registration._replace(
+            to_scan=Affine(to_visit.matrix @ placed.matrix)
+        )
+        brain = replace(visit.brain, registration=registration)
         results.append(
             Together(
                 replace(visit, brain=brain, tissues=shared.tissues, sizes=shared.sizes),

@@ -10,7 +10,7 @@ from nibabel.affines import from_matvec
 from mrseg._runtime.threads import Result, in_threads
 from mrseg.brain.extraction.background import normalised
 from mrseg.brain.extraction.head import Head
-from mrseg.brain.space.placement import Placement
+from mrseg.brain.space.registration import AffineRegistration
 from mrseg.errors import InputError
 from mrseg.volume import Box, Volume, bounding_box, uncrop
 
@@ -34,7 +34,7 @@ class Brain:
     box: Box
     scan_shape: tuple[int, ...]
     head: Head | None = None
-    placement: Placement | None = None
+    registration: AffineRegistration | None = None
     lesions: np.ndarray | None = None
     """(n,): which voxels of the mask the user marked as lesions."""
 

@@ -41,7 +41,7 @@ def find_lesions(
 
 def _shares(brain: Brain, first: Tissues, flair: FurtherContrast, network: "Network") -> np.ndarray:
     """How much of each voxel of the brain's grid is lesion."""
-    assert brain.placement is not None
+    assert brain.registration is not None
     steps = VOXEL_MM / brain.intensity.spacing
     steps[(steps > NEARLY_ITS_VOXEL[0]) & (steps < NEARLY_ITS_VOXEL[1])] = 1
     shape = tuple(SIDE_STEP * np.ceil(brain.mask.shape / steps / SIDE_STEP).astype(int))
@@ -50,7 +50,7 @@ def _shares(brain: Brain, first: Tissues, flair: FurtherContrast, network: "Netw
         regridded_means(brain.on_grid(flair.shown / flair.white), to_voxels, shape),
         regridded_means(brain.on_grid(first.fit.corrected), to_voxels, shape),
         first.fit.model.means[[CORTEX, WHITE_MATTER]],
-        brain.placement.to_scan.inverse().matrix @ brain.intensity.affine @ to_voxels,
+        brain.registration.to_scan.inverse().matrix @ brain.intensity.affine @ to_voxels,
         np.maximum(flair.aligned.sides_mm, brain.intensity.spacing),
     )
     shares = expit(from_blocks(_in_slabs(network, blocks))[0])

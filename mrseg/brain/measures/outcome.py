@@ -58,7 +58,8 @@ def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
     if fitted.lesions is not None and not lesions:
         lesions = {"source": "flair", "network_sha256": priors.lesion_network.sha256}
     entries = {
-        "mask": mask | ({"registration": brain.placement.as_dict()} if brain.placement else {}),
+        "mask": mask
+        | ({"registration": brain.registration.as_dict()} if brain.registration else {}),
         **describe_fit(brain, fitted.tissues),
         "structures_ml": {} if fitted.route.fell_back else None,
         "structure_network_sha256": fitted.atlas.network_sha256 if fitted.atlas else None,

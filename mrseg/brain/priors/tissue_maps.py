@@ -14,8 +14,8 @@ BLUR_VOXELS, PROBABILITY_FLOOR = 1, 0.1
 
 def tissue_costs(brain: Brain, template: Template) -> np.ndarray:
     """Each tissue's cost at each voxel of the mask, `(n, 3)`."""
-    assert brain.placement is not None
-    to_scan = brain.placement.to_scan
+    assert brain.registration is not None
+    to_scan = brain.registration.to_scan
 
     def costs_of(tissue: int) -> np.ndarray:
         probability = ndimage.gaussian_filter(template.tissues[..., tissue], BLUR_VOXELS)

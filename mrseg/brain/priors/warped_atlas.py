@@ -66,7 +66,7 @@ def atlas_at_voxels(
 
     `detail` is as for `deform_template`.
     """
-    origin, to_scan = brain.intensity.affine[:3, 3], placement_at_origin(brain)
+    origin, to_scan = brain.intensity.affine[:3, 3], affine_at_origin(brain)
     image = at_origin(with_lesions_filled(brain))
     levels = LEVELS if deforms else ()
     warp = deform_template(image, to_scan, template, contrast, levels, detail)
@@ -119,8 +119,8 @@ def at_origin(brain: Brain, margin_mm: float = MARGIN_MM) -> Volume:
     return replace(brain, intensity=shift.move(brain.intensity)).surroundings(margin_mm)
 
 
-def placement_at_origin(brain: Brain) -> Affine:
+def affine_at_origin(brain: Brain) -> Affine:
     """Where the template lies in what `at_origin` gives."""
-    assert brain.placement is not None
-    shifted = brain.placement.to_scan.shifted(-brain.intensity.affine[:3, 3])
+    assert brain.registration is not None
+    shifted = brain.registration.to_scan.shifted(-brain.intensity.affine[:3, 3])
     return Affine(shifted.matrix.round(AFFINE_DECIMALS))

@@ -30,7 +30,7 @@ class TissueLessons:
         method = request.pipeline.method
         assert isinstance(method, BrainMethod)
         self.request, self.examples, self.rng = request, examples, rng
-        self.always_placed = replace(method, prior=replace(method.prior, atlas="always"))
+        self.always_registered = replace(method, prior=replace(method.prior, atlas="always"))
         self.contrast = method.mixture.contrast
 
     def read(self, scan: Scan) -> tuple[Examples, str]:
@@ -39,7 +39,7 @@ class TissueLessons:
         truth, priors = inputs["reference"], Priors()
         check_coding(truth.name, count_labels(truth.data), (1, 2, 3), "--reference-map")
         with about(scan.image):
-            brain = find_brain(job, self.always_placed, priors)
+            brain = find_brain(job, self.always_registered, priors)
             features = features_of(brain, priors.template, self.contrast)
         drawn = draw_examples(brain, features, truth.upright().data, self.examples, self.rng)
         if len(drawn.tissues) < min(FEWEST_EXAMPLES, self.examples):

@@ -112,10 +112,10 @@ class Features:
 
 
 def features_of(brain: Brain, template: Template, contrast: Contrast) -> Features:
-    assert brain.placement is not None
+    assert brain.registration is not None
     samples, _ = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     bias = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, FEATURE_BIAS)
     field = first_field(bias, tissue_classes(contrast))
     corrected = brain.intensity.with_data(brain.intensity.data.copy())
     corrected.data[brain.mask] /= field.in_mask(brain.mask)
-    return Features(corrected, brain.mask, template, brain.placement.to_scan)
+    return Features(corrected, brain.mask, template, brain.registration.to_scan)

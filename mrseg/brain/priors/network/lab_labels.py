@@ -8,7 +8,7 @@ from nibabel.affines import from_matvec
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.looking import look_at
 from mrseg.brain.priors.network.view import PARTS
-from mrseg.brain.priors.warped_atlas import at_origin, placement_at_origin
+from mrseg.brain.priors.warped_atlas import affine_at_origin, at_origin
 from mrseg.errors import InputError
 from mrseg.registration.resample import coarsened
 from mrseg.registration.transform import Affine
@@ -32,7 +32,7 @@ class LabelledBrain(NamedTuple):
 
 def labelled_brain(brain: Brain, reference: np.ndarray, network: "Network") -> LabelledBrain:
     """`reference` has FreeSurfer's numbers, on the upright scan's grid."""
-    image, to_scan = at_origin(brain), placement_at_origin(brain)
+    image, to_scan = at_origin(brain), affine_at_origin(brain)
     axes_mm, numbers = brain.intensity.affine[:3, :3], brain.on_grid(brain.in_mask(reference))
     look = look_at(image, to_scan, network)
     labels = np.zeros(numbers.shape, np.uint8)

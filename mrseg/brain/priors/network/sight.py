@@ -9,8 +9,8 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.looking import Look, look_at, say_on_grid
 from mrseg.brain.priors.network.view import GRID_AFFINE, PARTS
 from mrseg.brain.priors.warped_atlas import (
+    affine_at_origin,
     at_origin,
-    placement_at_origin,
     with_lesions_filled,
 )
 from mrseg.brain.space.template import VOXEL_MM
@@ -54,7 +54,7 @@ def sight_of(brain: Brain, network: "Network", model: "StructureModel | None" = 
     brain = with_lesions_filled(brain)
 
     def look_with(network: "Network") -> Look:
-        return look_at(at_origin(brain, margin_mm=2), placement_at_origin(brain), network)
+        return look_at(at_origin(brain, margin_mm=2), affine_at_origin(brain), network)
 
     lesson = None
     if model:

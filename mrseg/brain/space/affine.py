@@ -4,7 +4,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from mrseg.brain.scheme import Contrast
-from mrseg.brain.space.placement import CONVINCING, NoPlacement, Placement
+from mrseg.brain.space.registration import MIN_CORRELATION, AffineRegistration, RegistrationFailure
 from mrseg.brain.space.template import VOXEL_MM, Template
 from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import blurred, coarsened, sample
@@ -25,30 +25,30 @@ ADVICE = {
 }
 
 
-def align_template(
+def fit_template(
     brain: Volume, start: Affine, template: Template, contrast: Contrast
-) -> Placement | NoPlacement:
+) -> AffineRegistration | RegistrationFailure:
     """`brain` is 0 outside its mask, and `start` is within a few millimetres of the truth."""
     coarse = coarsened(brain, VOXEL_MM)
     brightest = np.percentile(coarse.data[coarse.data > coarse.data.mean()], BRIGHTEST_PERCENTILE)
     coarse = coarse.with_data(np.minimum(coarse.data / np.float32(brightest), 1))
     smooth = blurred(coarse, JUDGED_SIGMA_MM)
 
-    def placed_as(kind: str) -> Placement:
+    def registered_as(kind: str) -> AffineRegistration:
         image = template.image(kind)
         level = AffineLevel(image, template.distance - RIM_MM, coarse, LEVEL_MM)
         to_scan = level.fit_affine(start)
         agreement = _agreement(image, template.distance, smooth, to_scan)
-        return Placement(to_scan, *agreement, to_scan.degrees > LARGEST_TILT_DEGREES)
+        return AffineRegistration(to_scan, *agreement, to_scan.degrees > LARGEST_TILT_DEGREES)
 
-    placement = placed_as(contrast)
-    if placement.correlation < CONVINCING:
+    registration = registered_as(contrast)
+    if registration.correlation < MIN_CORRELATION:
         others = [kind for kind in ADVICE if kind != ("t2" if contrast == "pd" else contrast)]
-        match, kind = max((placed_as(kind).correlation, kind) for kind in others)
-        if match > max(CONVINCING, placement.correlation + CLEARLY_BETTER):
+        match, kind = max((registered_as(kind).correlation, kind) for kind in others)
+        if match > max(MIN_CORRELATION, registration.correlation + CLEARLY_BETTER):
             seems = f"it does not look like a {contrast.upper()}, but a {kind.upper()}."
-            return NoPlacement(f"{seems} {ADVICE[kind]}", is_wrong_contrast=True)
-    return placement
+            return RegistrationFailure(f"{seems} {ADVICE[kind]}", is_wrong_contrast=True)
+    return registration
 
 
 def _agreement(

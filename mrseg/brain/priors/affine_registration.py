@@ -7,8 +7,8 @@ from mrseg.brain.extraction.head import Head, find_head, first_look, is_too_thin
 from mrseg.brain.extraction.masking import NOT_FOUND, TOO_THIN
 from mrseg.brain.priors.warped_atlas import AFFINE_DECIMALS, at_origin, with_lesions_filled
 from mrseg.brain.scheme import Contrast
-from mrseg.brain.space.alignment import align_template
-from mrseg.brain.space.placement import CONVINCING, NoPlacement, Placement
+from mrseg.brain.space.affine import fit_template
+from mrseg.brain.space.registration import MIN_CORRELATION, AffineRegistration, RegistrationFailure
 from mrseg.brain.space.template import Template
 from mrseg.registration.transform import Affine
 
@@ -16,32 +16,32 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
 
-def place_in_brain(
+def register_template(
     brain: Brain, network: "Network", template: Template, contrast: Contrast
-) -> Placement | NoPlacement:
+) -> AffineRegistration | RegistrationFailure:
     brain = with_lesions_filled(brain)
     origin, image = brain.intensity.affine[:3, 3], at_origin(brain)
 
-    def placed_by(head: Head | None) -> Placement | NoPlacement:
+    def registered_from(head: Head | None) -> AffineRegistration | RegistrationFailure:
         if head is None:
-            return NoPlacement(NOT_FOUND)
+            return RegistrationFailure(NOT_FOUND)
         start = Affine(head.to_scan.shifted(-origin).matrix.round(AFFINE_DECIMALS))
-        placement = align_template(image, start, template, contrast)
-        if isinstance(placement, NoPlacement):
-            return placement
-        return placement._replace(to_scan=placement.to_scan.shifted(origin))
+        registration = fit_template(image, start, template, contrast)
+        if isinstance(registration, RegistrationFailure):
+            return registration
+        return registration._replace(to_scan=registration.to_scan.shifted(origin))
 
     if brain.source in ("extracted", "trimmed"):
-        return placed_by(brain.head)
+        return registered_from(brain.head)
 
     # One look is mostly enough. An earlier one will do, unless it saw the lesions unfilled.
     signal = signal_of(brain.intensity, brain.mask)
     if is_too_thin(signal):
-        return NoPlacement(TOO_THIN)
+        return RegistrationFailure(TOO_THIN)
     first = brain.head if brain.head and brain.lesions is None else first_look(signal, network)
-    placement = placed_by(first)
-    if isinstance(placement, NoPlacement):
-        is_settled = placement.is_wrong_contrast
+    registration = registered_from(first)
+    if isinstance(registration, RegistrationFailure):
+        is_settled = registration.is_wrong_contrast
     else:
-        is_settled = placement.correlation >= CONVINCING
-    return placement if is_settled else placed_by(find_head(signal, network, first))
+        is_settled = registration.correlation >= MIN_CORRELATION
+    return registration if is_settled else registered_from(find_head(signal, network, first))

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from mrseg.registration.transform import Affine
 
-CONVINCING = 0.3  # real heads give correlations of 0.3 to 0.67, and misplaced ones under 0.2
+MIN_CORRELATION = 0.3  # real heads give correlations of 0.3 to 0.67, and misplaced ones under 0.2
 WHOLE_COVERAGE = 0.97
 
 
-class Placement(NamedTuple):
+class AffineRegistration(NamedTuple):
     to_scan: Affine
     correlation: float
     """How well the tissues' pattern matches within the brain, its outline left out."""
@@ -25,7 +25,7 @@ class Placement(NamedTuple):
                 f"{self.to_scan.degrees:.0f}°, so left and right may be swapped. Convert it again "
                 "from the scanner's files, or check the sides against a known landmark."
             )
-        if self.correlation < CONVINCING:
+        if self.correlation < MIN_CORRELATION:
             found.append("the template matches it only weakly. Check the mask in the picture.")
         if self.coverage < WHOLE_COVERAGE:
             found.append(
@@ -37,7 +37,7 @@ class Placement(NamedTuple):
         return self._asdict() | {"to_scan": self.to_scan.matrix}
 
 
-class NoPlacement(NamedTuple):
+class RegistrationFailure(NamedTuple):
     reason: str
     """A message for the user."""
     is_wrong_contrast: bool = False
