@@ -9,8 +9,8 @@ import numpy as np
 import mrseg
 from mrseg.brain import stages
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.priors.network.looking import look_at
-from mrseg.brain.priors.network.view import PARTS
+from mrseg.brain.priors.network.inference import predict_on_grid
+from mrseg.brain.priors.network.input_grid import PARTS
 from mrseg.brain.priors.warped_atlas import affine_at_origin, at_origin
 from mrseg.brain.route import choose_route
 from mrseg.pipeline.request import make_request
@@ -39,7 +39,7 @@ def network_alone(scan: Scan) -> Found:
     brain, _ = choose_route(job, settings, priors, stages.find_brain(job, settings, priors))
     to_scan, axes_mm = affine_at_origin(brain), brain.intensity.affine[:3, :3]
     voxels = np.argwhere(brain.mask)
-    seen, shares, _ = look_at(at_origin(brain), to_scan, priors.structure_network).at(
+    seen, shares, _ = predict_on_grid(at_origin(brain), to_scan, priors.structure_network).at(
         voxels, axes_mm
     )
     sides = (to_scan.inverse().apply(voxels[seen] @ axes_mm.T)[:, 0] > 0).astype(int)

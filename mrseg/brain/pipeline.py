@@ -45,7 +45,7 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
     # The route "model" is either a lab's structures, with the atlas, or its tissues, without.
     uses_atlas = route.method != "intensity" and not priors.tissue_model
     if uses_atlas:
-        sight = stages.ask_network(job, priors, brain) if settings.prior.network else None
+        sight = stages.run_structure_network(job, priors, brain) if settings.prior.network else None
         atlas = stages.warp_atlas(job, settings, priors, brain, sight)
         del sight  # its memory is needed for the HMRF
         tissues = stages.label_by_anatomy(job, settings, brain, atlas)

@@ -30,7 +30,7 @@ from mrseg.method import Job
 if TYPE_CHECKING:
     from mrseg.brain.lesions.alignment import Aligned
     from mrseg.brain.lesions.contrast_model import FurtherContrast
-    from mrseg.brain.priors.network.sight import Sight
+    from mrseg.brain.priors.network.prediction import StructurePrediction
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
 
 
@@ -76,24 +76,28 @@ def align_further_images(job: Job, brain: Brain) -> tuple[Brain, dict[str, "Alig
         return attach(job, brain)
 
 
-def ask_network(job: Job, priors: Priors, brain: Brain) -> "Sight":
+def run_structure_network(job: Job, priors: Priors, brain: Brain) -> "StructurePrediction":
     """Where the structure network sees the deep structures, the ventricles and their lesions."""
-    from mrseg.brain.priors.network.sight import sight_of
+    from mrseg.brain.priors.network.prediction import predict_structures
 
     with job.clock.stage("network"):
-        return sight_of(brain, priors.structure_network, priors.structure_model)
+        return predict_structures(brain, priors.structure_network, priors.structure_model)
 
 
 def warp_atlas(
-    job: Job, settings: BrainSettings, priors: Priors, brain: Brain, sight: "Sight | None"
+    job: Job,
+    settings: BrainSettings,
+    priors: Priors,
+    brain: Brain,
+    sight: "StructurePrediction | None",
 ) -> "WarpedAtlas":
     """Carry the atlas to each voxel of the brain, and join it with what the network has seen."""
-    from mrseg.brain.priors.network.prior import with_network
+    from mrseg.brain.priors.network.fusion import with_network
     from mrseg.brain.priors.warped_atlas import atlas_at_voxels, without_lesions
 
     with job.clock.stage("prior"):
         contrast, deforms = settings.mixture.contrast, settings.prior.atlas == "deformed"
-        detail = sight.hidden_detail if sight else None
+        detail = sight.registration_correction if sight else None
         atlas = atlas_at_voxels(brain, priors.template, priors.atlas, contrast, deforms, detail)
         if sight:
             atlas = with_network(atlas, sight)

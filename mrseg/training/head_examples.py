@@ -9,10 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from mrseg.brain.extraction.network_input import (
     CENTRE_MM,
+    COORDINATE_STEP,
+    COORDINATE_UNIT_MM,
     GRID_AFFINE,
     PARTS,
-    PLACE_STEP,
-    PLACE_UNIT_MM,
     SHAPE,
     network_input,
 )
@@ -96,7 +96,7 @@ def _head(
     # What is cut off can only be guessed, and a guess should not pull the visible edge inwards.
     weights = np.where(scan.seen | (inside == 0), np.float32(1), np.float32(UNSEEN_WEIGHT))
     places_mm = apply_affine(from_template.inverse().matrix, _block_means(scan.points))
-    places = np.moveaxis((places_mm - CENTRE_MM) / PLACE_UNIT_MM, -1, 0).astype(np.float32)
+    places = np.moveaxis((places_mm - CENTRE_MM) / COORDINATE_UNIT_MM, -1, 0).astype(np.float32)
     return Example(
         network_input(scan.image), shares, weights, places, _block_means(inside * scan.seen)
     )
@@ -131,6 +131,7 @@ def _no_head(rng: np.random.Generator) -> Example:
 def _block_means(values: np.ndarray) -> np.ndarray:
     """From the two voxels that lie across each block's middle."""
     before, after = (
-        slice(first, None, PLACE_STEP) for first in (PLACE_STEP // 2 - 1, PLACE_STEP // 2)
+        slice(first, None, COORDINATE_STEP)
+        for first in (COORDINATE_STEP // 2 - 1, COORDINATE_STEP // 2)
     )
     return (values[before, before, before] + values[after, after, after]) / 2

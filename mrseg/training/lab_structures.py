@@ -10,8 +10,8 @@ from torch import Tensor
 
 from mrseg._runtime.threads import thread_count
 from mrseg.brain.networks.network import FOLDER
+from mrseg.brain.priors.network.input_grid import GRID_AFFINE, PARTS, SHAPE, network_input
 from mrseg.brain.priors.network.lab_labels import LabelledBrain
-from mrseg.brain.priors.network.view import GRID_AFFINE, PARTS, SHAPE, network_input
 from mrseg.interpolation import commonest
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import MIRROR

@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy.spatial.transform import Rotation
 
-from mrseg.brain.lesions.view import VOXEL_MM, network_input
+from mrseg.brain.lesions.network_input import VOXEL_MM, network_input
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.materials import FIRST_OF_BRAIN
 from mrseg.training.simulation.pair import simulate_pair

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mrseg.brain.lesions.view import FACTS, IMAGES, SIDE_STEP
+from mrseg.brain.lesions.network_input import AUXILIARY_CHANNELS, IMAGES, SIDE_STEP
 from mrseg.brain.networks.blocks import BLOCK
 from mrseg.training.lesion_examples import SHAPE, draw_example
 from mrseg.training.simulation.anatomy import Anatomy
@@ -20,13 +20,13 @@ LEAST_VOXELS = 1500  # added to each cube's load, so that a large one does not d
 
 class LesionNetwork(UNet):
     input_shape, outputs = SHAPE, ("logits",)
-    input_channels, scans_per_step = IMAGES * BLOCK + FACTS, 4
+    input_channels, scans_per_step = IMAGES * BLOCK + AUXILIARY_CHANNELS, 4
 
     def __init__(self) -> None:
         channels = FINE, MIDDLE, COARSE, LAST
         super().__init__(1, channels, dilations=(1, 1), images=IMAGES, normalised=False)
         self.expectation = nn.Sequential(
-            nn.Conv3d(FACTS, 48, 1), nn.LeakyReLU(0.1), nn.Conv3d(48, COARSE, 1)
+            nn.Conv3d(AUXILIARY_CHANNELS, 48, 1), nn.LeakyReLU(0.1), nn.Conv3d(48, COARSE, 1)
         )
         for layer in self.modules():
             if isinstance(layer, nn.Conv3d):

@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
-from mrseg.brain.priors.network.view import (
+from mrseg.brain.priors.network.input_grid import (
     CENTRE_MM,
     GRID_AFFINE,
     PARTS,

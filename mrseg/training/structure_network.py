@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mrseg.brain.priors.network.view import PARTS, SHAPE
+from mrseg.brain.priors.network.input_grid import PARTS, SHAPE
 from mrseg.structures import DEEP
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.structure_examples import HARDER, VARIETY, Example, draw_example

@@ -20,7 +20,7 @@ from scipy import ndimage
 from support import dice
 
 import mrseg
-from mrseg.brain.extraction.head import signal_of
+from mrseg.brain.extraction.head import downsampled_foreground
 from mrseg.brain.extraction.holes import with_holes_filled
 from mrseg.brain.extraction.masking import find_mask
 from mrseg.brain.networks.network import FOLDER
@@ -138,7 +138,10 @@ def test_onnxruntime_keeps_no_telemetry(tmp_path):
 def test_an_infinite_voxel_outside_the_foreground_is_no_signal():
     data = np.random.default_rng(0).random((8, 8, 8), np.float32)
     data[3, 3, 3] = np.inf
-    assert signal_of(mrseg.Volume(data, np.diag([2, 2, 2, 1])), data < 2).data[3, 3, 3] == 0
+    assert (
+        downsampled_foreground(mrseg.Volume(data, np.diag([2, 2, 2, 1])), data < 2).data[3, 3, 3]
+        == 0
+    )
 
 
 def test_the_shipped_networks_are_small_and_come_from_a_whole_run():

@@ -13,8 +13,8 @@ from support import dice
 
 import mrseg
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.priors.network.looking import BOTH_SHAPE, Look
-from mrseg.brain.priors.network.view import PARTS
+from mrseg.brain.priors.network.inference import BOTH_SHAPE, GridPrediction
+from mrseg.brain.priors.network.input_grid import PARTS
 from mrseg.structures import DEEP, SIDES, numbers_of
 
 LARGE = ("Thalamus", "Caudate", "Putamen", "Hippocampus")
@@ -91,7 +91,7 @@ def test_a_t2_gives_the_structures_that_a_t1_does(brain, clean_result):
 def test_a_thick_voxel_gets_the_mean_of_what_it_covers():
     probabilities = np.zeros((*BOTH_SHAPE, len(PARTS)), np.float32)
     probabilities[:, :, :32, 0] = probabilities[:, :, 32:, 1] = 1
-    look = Look(probabilities, from_matvec(np.eye(3), [0, 0, -0.5]))
+    look = GridPrediction(probabilities, from_matvec(np.eye(3), [0, 0, -0.5]))
     voxels = np.array([[20, 20, 4], [20, 20, 5], [20, 20, 6], [2, 20, 5], [20, 200, 5]])
     seen, shares, say = look.at(voxels, np.diag([1.0, 1, 6]))
     assert list(seen) == [0, 1, 2, 3] and say == pytest.approx([1, 1, 1, 0.4])

@@ -9,16 +9,16 @@ from support import dice
 import mrseg
 from mrseg.brain.extraction.network_input import (
     CENTRE_MM,
+    COORDINATE_STEP,
+    COORDINATE_UNIT_MM,
     GRID_AFFINE,
     PARTS,
-    PLACE_STEP,
-    PLACE_UNIT_MM,
 )
 from mrseg.brain.networks.blocks import from_blocks, to_blocks
 from mrseg.brain.networks.network import FOLDER
 from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.priors.network import view
+from mrseg.brain.priors.network import input_grid
 from mrseg.registration.transform import Affine
 from mrseg.structures import DEEP, numbers_of
 from mrseg.training import head_examples, lesion_examples, structure_examples
@@ -154,8 +154,10 @@ def test_either_hemisphere_is_shown_as_the_left_one(anatomy):
         shares = structure_examples.draw_example([anatomy], np.random.default_rng(seed)).shares
         assert shares.sum(axis=0) == pytest.approx(1, abs=1e-4)
         for name, expected_mm in (("Putamen", (-25, 2, 0)), ("Hippocampus", (-27, -22, -14))):
-            middle = ndimage.center_of_mass(shares[view.PARTS.index(name)])
-            assert apply_affine(view.GRID_AFFINE, middle) == pytest.approx(expected_mm, abs=10)
+            middle = ndimage.center_of_mass(shares[input_grid.PARTS.index(name)])
+            assert apply_affine(input_grid.GRID_AFFINE, middle) == pytest.approx(
+                expected_mm, abs=10
+            )
 
 
 def test_thick_slices_blur_one_axis_and_keep_the_mean():
@@ -174,8 +176,8 @@ def test_an_examples_places_are_those_of_the_template(anatomy, monkeypatch):
     for seed in range(4):
         example = head_examples.draw_example([anatomy], np.random.default_rng(seed))
         known = example.place_weights > 0.5
-        points = apply_affine(GRID_AFFINE, PLACE_STEP * np.argwhere(known) + 3.5)
-        places = CENTRE_MM + PLACE_UNIT_MM * example.places[:, known].T
+        points = apply_affine(GRID_AFFINE, COORDINATE_STEP * np.argwhere(known) + 3.5)
+        places = CENTRE_MM + COORDINATE_UNIT_MM * example.places[:, known].T
         rows = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), places)[0].T
         assert np.linalg.det(rows[:, :3]) > 0 and len(example.shares) == len(PARTS)
         cavity = mrseg.Volume(example.shares.sum(axis=0), GRID_AFFINE)

@@ -9,7 +9,7 @@ from nibabel.affines import from_matvec
 
 from mrseg._runtime.threads import Result, in_threads
 from mrseg.brain.extraction.background import normalised
-from mrseg.brain.extraction.head import Head
+from mrseg.brain.extraction.head import HeadPrediction
 from mrseg.brain.space.registration import AffineRegistration
 from mrseg.errors import InputError
 from mrseg.volume import Box, Volume, bounding_box, uncrop
@@ -33,7 +33,7 @@ class Brain:
     source: MaskSource
     box: Box
     scan_shape: tuple[int, ...]
-    head: Head | None = None
+    head: HeadPrediction | None = None
     registration: AffineRegistration | None = None
     lesions: np.ndarray | None = None
     """(n,): which voxels of the mask the user marked as lesions."""
@@ -92,7 +92,7 @@ def cropped_to_mask(
     found: np.ndarray,
     background: float,
     source: MaskSource,
-    head: Head | None,
+    head: HeadPrediction | None,
 ) -> Brain:
     """`found` is the mask on the scan's grid, and `background` the value of no signal."""
     if not found.any():

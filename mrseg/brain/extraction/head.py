@@ -10,9 +10,9 @@ from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.holes import with_holes_filled
 from mrseg.brain.extraction.network_input import (
     CENTRE_MM,
+    COORDINATE_STEP,
+    COORDINATE_UNIT_MM,
     GRID_AFFINE,
-    PLACE_STEP,
-    PLACE_UNIT_MM,
     SHAPE,
     network_input,
 )
@@ -45,7 +45,7 @@ TURNS = [np.array([x, y, np.cross(x, y)]) for x in _AXES for y in _AXES if x @ y
 """The 24 ways in which a cube can lie."""
 
 
-class Head(NamedTuple):
+class HeadPrediction(NamedTuple):
     """What the network makes of a scan, on its own grid."""
 
     image: Volume
@@ -54,11 +54,11 @@ class Head(NamedTuple):
     """Each voxel's share of the inside of the skull."""
     to_scan: Affine
     """Places the template, to within a few millimetres."""
-    scatter_mm: float
+    residual_mm: float
     """How far the places that it gave lie from that affine. It is unsure if they lie far."""
     network_sha256: str
 
-    def share_outside(self, signal: Volume) -> float:
+    def fraction_outside(self, signal: Volume) -> float:
         """How much of what gives a signal is not inside the skull."""
         some = signal.data[::2, ::2, ::2]
         level = TISSUE_LEVEL * np.median(self.image.data[self.inside > 0.5])
@@ -80,7 +80,7 @@ class Head(NamedTuple):
         return uncrop(shares > EDGE, box, scan.data.shape)
 
 
-def signal_of(scan: Volume, foreground: np.ndarray) -> Volume:
+def downsampled_foreground(scan: Volume, foreground: np.ndarray) -> Volume:
     """The `foreground` in voxels of about 2 mm, from 0 for no signal."""
     box = bounding_box(foreground)
     part, within = scan.cropped(box), foreground[box]
@@ -99,7 +99,9 @@ def is_too_thin(signal: Volume) -> bool:
     return bool((signal.spacing * shape).min() < THINNEST_MM or shape.min() < FEWEST_SLICES)
 
 
-def first_look(signal: Volume, network: "Network", turn: np.ndarray = UPRIGHT) -> Head | None:
+def initial_prediction(
+    signal: Volume, network: "Network", turn: np.ndarray = UPRIGHT
+) -> HeadPrediction | None:
     """At a head that lies within about 45° of a `turn` `(3, 3)`. None if it sees no head.
 
     `signal` has voxels of about 2 mm, and is 0 where there is no signal.
@@ -114,41 +116,43 @@ def first_look(signal: Volume, network: "Network", turn: np.ndarray = UPRIGHT) -
     return _look(signal, network, from_matvec(linear, middle - linear @ CENTRE_MM))
 
 
-def find_head(signal: Volume, network: "Network", first: Head | None) -> Head | None:
+def find_head(
+    signal: Volume, network: "Network", first: HeadPrediction | None
+) -> HeadPrediction | None:
     """Look closer than the `first` look did. None if there is no head, whichever way is up."""
     upright = _closer_look(signal, network, first.to_scan) if first else None
-    if upright and upright.scatter_mm < SURE_MM:
+    if upright and upright.residual_mm < SURE_MM:
         return upright
 
     # Analyze files, above all, often do not say which way is up.
     def guess_at(turn: np.ndarray) -> tuple[float, Affine] | None:
-        head = first_look(signal, network, turn)
-        return (head.scatter_mm, head.to_scan) if head else None
+        head = initial_prediction(signal, network, turn)
+        return (head.residual_mm, head.to_scan) if head else None
 
     guesses = sorted(filter(None, in_threads(guess_at, TURNS)), key=lambda guess: guess[0])
     heads = (_closer_look(signal, network, guess) for _, guess in guesses[:GUESSES_FOLLOWED])
-    best = min(filter(None, heads), key=lambda head: head.scatter_mm, default=None)
-    if upright and (best is None or best.scatter_mm > CLEARLY_SURER * upright.scatter_mm):
+    best = min(filter(None, heads), key=lambda head: head.residual_mm, default=None)
+    if upright and (best is None or best.residual_mm > CLEARLY_SURER * upright.residual_mm):
         best = upright
-    return best if best and best.scatter_mm < BELIEVABLE_MM else None
+    return best if best and best.residual_mm < BELIEVABLE_MM else None
 
 
-def _closer_look(signal: Volume, network: "Network", guess: Affine) -> Head | None:
+def _closer_look(signal: Volume, network: "Network", guess: Affine) -> HeadPrediction | None:
     """With the head upright and in the middle. Its mirror image is a second opinion."""
     frame = guess.similarity(CENTRE_MM).matrix
     plain, mirrored = in_threads(lambda f: _look(signal, network, f), (frame, frame @ MIRROR))
     if plain is None or mirrored is None:
         return None
-    return Head(
+    return HeadPrediction(
         plain.image,
         (plain.inside + mirrored.inside[::-1]) / 2,
         Affine((plain.to_scan.matrix + mirrored.to_scan.matrix @ MIRROR) / 2),
-        (plain.scatter_mm + mirrored.scatter_mm) / 2,
+        (plain.residual_mm + mirrored.residual_mm) / 2,
         network.sha256,
     )
 
 
-def _look(signal: Volume, network: "Network", frame: np.ndarray) -> Head | None:
+def _look(signal: Volume, network: "Network", frame: np.ndarray) -> HeadPrediction | None:
     """`frame` is a guess at the template's placement."""
     to_padded = from_matvec(np.eye(3), np.ones(3)) @ np.linalg.inv(signal.affine)
     affine = frame @ GRID_AFFINE
@@ -157,15 +161,15 @@ def _look(signal: Volume, network: "Network", frame: np.ndarray) -> Head | None:
     blocks, places = network(to_blocks(network_input(image.data)[None]))
     (inside,) = (1 + np.tanh(from_blocks(blocks) / 2)) / 2  # the logistic function
 
-    middles = (np.s_[PLACE_STEP // 2 :: PLACE_STEP],) * 3
+    middles = (np.s_[COORDINATE_STEP // 2 :: COORDINATE_STEP],) * 3
     known = (inside[middles] > 0.5) & (image.data[middles] > 0)
     if known.sum() < FEWEST_BLOCKS:
         return None
-    in_scan = apply_affine(affine, PLACE_STEP * np.argwhere(known) + (PLACE_STEP - 1) / 2)
-    to_template, scatter_mm = _fit(in_scan, CENTRE_MM + PLACE_UNIT_MM * places[:, known].T)
+    in_scan = apply_affine(affine, COORDINATE_STEP * np.argwhere(known) + (COORDINATE_STEP - 1) / 2)
+    to_template, residual_mm = _fit(in_scan, CENTRE_MM + COORDINATE_UNIT_MM * places[:, known].T)
     if to_template is None:
         return None
-    return Head(image, inside, to_template.inverse(), scatter_mm, network.sha256)
+    return HeadPrediction(image, inside, to_template.inverse(), residual_mm, network.sha256)
 
 
 def _fit(points: np.ndarray, places: np.ndarray) -> tuple[Affine | None, float]:

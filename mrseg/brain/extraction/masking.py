@@ -6,7 +6,13 @@ import numpy as np
 
 from mrseg.brain.extraction import background as bg
 from mrseg.brain.extraction.brain import MaskSource
-from mrseg.brain.extraction.head import Head, find_head, first_look, is_too_thin, signal_of
+from mrseg.brain.extraction.head import (
+    HeadPrediction,
+    downsampled_foreground,
+    find_head,
+    initial_prediction,
+    is_too_thin,
+)
 from mrseg.brain.extraction.noisy_air import without_bright_noise
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import is_noise
@@ -35,7 +41,7 @@ class Found(NamedTuple):
     mask: np.ndarray
     background: float
     """The value of no signal."""
-    head: Head | None = None
+    head: HeadPrediction | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -61,14 +67,14 @@ def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> 
     foreground = bg.foreground(quiet, background)
     if not foreground.any() or is_noise(quiet, foreground):
         return _without_a_head(scan, is_whole_head, NOT_FOUND)
-    signal = signal_of(scan, foreground)
+    signal = downsampled_foreground(scan, foreground)
     if is_too_thin(signal):
         return _without_a_head(scan, is_whole_head, TOO_THIN)
 
-    def is_tight(head: Head | None) -> bool:
-        return bool(head and not is_whole_head and head.share_outside(signal) < MOST_IF_TIGHT)
+    def is_tight(head: HeadPrediction | None) -> bool:
+        return bool(head and not is_whole_head and head.fraction_outside(signal) < MOST_IF_TIGHT)
 
-    first = first_look(signal, network)
+    first = initial_prediction(signal, network)
     head = first if is_tight(first) else find_head(signal, network, first)
     if head is None:
         return _without_a_head(scan, is_whole_head, NOT_FOUND)
@@ -78,7 +84,7 @@ def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> 
     mask = head.mask_on(scan)
     if scan.data.dtype.kind == "f" and not (is_finite := np.isfinite(scan.data)).all():
         mask &= is_finite
-    if is_whole_head or head.share_outside(signal) > LEAST_IF_WHOLE:
+    if is_whole_head or head.fraction_outside(signal) > LEAST_IF_WHOLE:
         return Found("extracted", mask, background, head)
     return Found("trimmed", mask & foreground, background, head)
 

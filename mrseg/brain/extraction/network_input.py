@@ -10,7 +10,7 @@ GRID_AFFINE = from_matvec(VOXEL_MM * np.eye(3), CENTRE_MM - VOXEL_MM * (np.array
 PARTS = ("csf", "grey", "white", "ventricles")
 """For each voxel it gives a logit of being inside the skull. In training it also gives one for each
 of these parts of the inside, to learn what a brain is. The ventricles are the lateral ones."""
-PLACE_STEP, PLACE_UNIT_MM = 8, 40
+COORDINATE_STEP, COORDINATE_UNIT_MM = 8, 40
 """For each block of so many voxels it gives the place in the template, from `CENTRE_MM`."""
 
 _MIDDLE = np.s_[18:70:2, 20:84:2, 22:70:2]

@@ -4,7 +4,7 @@ import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.priors.network.prior import PRIOR_POWER
+from mrseg.brain.priors.network.fusion import PRIOR_POWER
 from mrseg.hmrf.lookup import site_costs
 
 

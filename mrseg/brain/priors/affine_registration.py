@@ -3,7 +3,13 @@
 from typing import TYPE_CHECKING
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.extraction.head import Head, find_head, first_look, is_too_thin, signal_of
+from mrseg.brain.extraction.head import (
+    HeadPrediction,
+    downsampled_foreground,
+    find_head,
+    initial_prediction,
+    is_too_thin,
+)
 from mrseg.brain.extraction.masking import NOT_FOUND, TOO_THIN
 from mrseg.brain.priors.warped_atlas import AFFINE_DECIMALS, at_origin, with_lesions_filled
 from mrseg.brain.scheme import Contrast
@@ -22,7 +28,7 @@ def register_template(
     brain = with_lesions_filled(brain)
     origin, image = brain.intensity.affine[:3, 3], at_origin(brain)
 
-    def registered_from(head: Head | None) -> AffineRegistration | RegistrationFailure:
+    def registered_from(head: HeadPrediction | None) -> AffineRegistration | RegistrationFailure:
         if head is None:
             return RegistrationFailure(NOT_FOUND)
         start = Affine(head.to_scan.shifted(-origin).matrix.round(AFFINE_DECIMALS))
@@ -35,10 +41,12 @@ def register_template(
         return registered_from(brain.head)
 
     # One look is mostly enough. An earlier one will do, unless it saw the lesions unfilled.
-    signal = signal_of(brain.intensity, brain.mask)
+    signal = downsampled_foreground(brain.intensity, brain.mask)
     if is_too_thin(signal):
         return RegistrationFailure(TOO_THIN)
-    first = brain.head if brain.head and brain.lesions is None else first_look(signal, network)
+    first = (
+        brain.head if brain.head and brain.lesions is None else initial_prediction(signal, network)
+    )
     registration = registered_from(first)
     if isinstance(registration, RegistrationFailure):
         is_settled = registration.is_wrong_contrast

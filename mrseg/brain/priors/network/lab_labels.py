@@ -6,8 +6,8 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.priors.network.looking import look_at
-from mrseg.brain.priors.network.view import PARTS
+from mrseg.brain.priors.network.inference import predict_on_grid
+from mrseg.brain.priors.network.input_grid import PARTS
 from mrseg.brain.priors.warped_atlas import affine_at_origin, at_origin
 from mrseg.errors import InputError
 from mrseg.registration.resample import coarsened
@@ -34,7 +34,7 @@ def labelled_brain(brain: Brain, reference: np.ndarray, network: "Network") -> L
     """`reference` has FreeSurfer's numbers, on the upright scan's grid."""
     image, to_scan = at_origin(brain), affine_at_origin(brain)
     axes_mm, numbers = brain.intensity.affine[:3, :3], brain.on_grid(brain.in_mask(reference))
-    look = look_at(image, to_scan, network)
+    look = predict_on_grid(image, to_scan, network)
     labels = np.zeros(numbers.shape, np.uint8)
     labelled = np.zeros((len(SIDES), len(DEEP)), bool)
     for index, name in enumerate(DEEP):

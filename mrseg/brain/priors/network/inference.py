@@ -8,7 +8,7 @@ from nibabel.affines import from_matvec
 from mrseg._runtime.kernels import kernel
 from mrseg._runtime.threads import in_slabs, in_threads
 from mrseg.brain.networks.blocks import to_blocks
-from mrseg.brain.priors.network.view import (
+from mrseg.brain.priors.network.input_grid import (
     GRID_AFFINE,
     PARTS,
     SHAPE,
@@ -30,7 +30,7 @@ MIDLINE_VOXELS, EDGE_VOXELS = 10, 5  # over which a look fades out
 LESION_SIGMA_VOXELS, SURE_OF_LESION = 1.5, 0.6
 
 
-class Look(NamedTuple):
+class GridPrediction(NamedTuple):
     """What the network makes of a brain."""
 
     probabilities: np.ndarray
@@ -54,7 +54,7 @@ class Look(NamedTuple):
         return seen, shares / np.float32(len(offsets)), say[seen]
 
 
-def say_on_grid() -> np.ndarray:
+def weights_on_grid() -> np.ndarray:
     return _say(*np.indices(BOTH_SHAPE, sparse=True))
 
 
@@ -63,7 +63,7 @@ def _say(*voxels: np.ndarray) -> np.ndarray:
     return np.clip(np.minimum(np.minimum(x, y), z) / EDGE_VOXELS, 0, 1).astype(np.float32)
 
 
-def look_at(brain: Volume, to_scan: Affine, network: "Network") -> Look:
+def predict_on_grid(brain: Volume, to_scan: Affine, network: "Network") -> GridPrediction:
     """`brain` is 0 outside its mask, and `to_scan` places the template in it."""
     image = coarsened(brain, 1)
 
@@ -82,7 +82,7 @@ def look_at(brain: Volume, to_scan: Affine, network: "Network") -> Look:
     for odds, places in ((left, planes), (right, BOTH_SHAPE[0] - 1 - planes)):
         in_slabs(_add_hemisphere, len(planes), odds, weights, places, probabilities)
     _drop_thin_lesions(probabilities)
-    return Look(probabilities, to_scan.matrix @ GRID_AFFINE)
+    return GridPrediction(probabilities, to_scan.matrix @ GRID_AFFINE)
 
 
 @kernel

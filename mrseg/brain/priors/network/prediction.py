@@ -6,8 +6,8 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.priors.network.looking import Look, look_at, say_on_grid
-from mrseg.brain.priors.network.view import GRID_AFFINE, PARTS
+from mrseg.brain.priors.network.inference import GridPrediction, predict_on_grid, weights_on_grid
+from mrseg.brain.priors.network.input_grid import GRID_AFFINE, PARTS
 from mrseg.brain.priors.warped_atlas import (
     affine_at_origin,
     at_origin,
@@ -26,16 +26,16 @@ FEW_VOXELS = 10  # a part with so many is half as bright as it seems, and half l
 WHITE, LESIONS, OUTER = map(PARTS.index, ("White-Matter", "Lesions", "Outer-CSF"))
 
 
-class Lesson(NamedTuple):
-    """What a lab's own network sees at the voxels of a `Sight`."""
+class FineTunedPrediction(NamedTuple):
+    """What a lab's own network sees at the voxels of a `StructurePrediction`."""
 
     shares: np.ndarray
     structures: tuple[str, ...]
     """Those that it was taught."""
 
 
-class Sight(NamedTuple):
-    """A `Look`, taken from the network's grid to the m voxels of the mask that are in its view."""
+class StructurePrediction(NamedTuple):
+    """A `GridPrediction`, taken from the network's grid to the m voxels of the mask that are in its view."""
 
     rows: np.ndarray
     """(m,): their numbers in the mask."""
@@ -43,31 +43,33 @@ class Sight(NamedTuple):
     """(m, parts)"""
     say: np.ndarray
     """(m,): it falls from 1 to 0 at the edge of the view."""
-    hidden_detail: Volume
+    registration_correction: Volume
     """What the scan would gain if its slices were thin and its lesions gone."""
     network_sha256: str
-    lesson: Lesson | None = None
+    lesson: FineTunedPrediction | None = None
 
 
-def sight_of(brain: Brain, network: "Network", model: "StructureModel | None" = None) -> Sight:
+def predict_structures(
+    brain: Brain, network: "Network", model: "StructureModel | None" = None
+) -> StructurePrediction:
     """`brain` has a placement. A lab's `model` has a look of its own."""
     brain = with_lesions_filled(brain)
 
-    def look_with(network: "Network") -> Look:
-        return look_at(at_origin(brain, margin_mm=2), affine_at_origin(brain), network)
+    def look_with(network: "Network") -> GridPrediction:
+        return predict_on_grid(at_origin(brain, margin_mm=2), affine_at_origin(brain), network)
 
     lesson = None
     if model:
         _, shares, _ = _at_voxels(look_with(network.with_weights(model.weights)), brain)
-        lesson = Lesson(shares, model.structures)
+        lesson = FineTunedPrediction(shares, model.structures)
     look = look_with(network)
     rows, shares, say = _at_voxels(look, brain)
     detail = _hidden_detail(look, brain, rows, shares, say)
-    return Sight(rows, shares, say, detail, network.sha256, lesson)
+    return StructurePrediction(rows, shares, say, detail, network.sha256, lesson)
 
 
-def _at_voxels(look: Look, brain: Brain) -> tuple[np.ndarray, ...]:
-    """The `rows`, `shares` and `say` of a `Sight`."""
+def _at_voxels(look: GridPrediction, brain: Brain) -> tuple[np.ndarray, ...]:
+    """The `rows`, `shares` and `say` of a `StructurePrediction`."""
 
     def of_chunk(rows: slice, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
         seen, shares, say = look.at(voxels, brain.intensity.affine[:3, :3])
@@ -77,7 +79,7 @@ def _at_voxels(look: Look, brain: Brain) -> tuple[np.ndarray, ...]:
 
 
 def _hidden_detail(
-    look: Look, brain: Brain, rows: np.ndarray, shares: np.ndarray, say: np.ndarray
+    look: GridPrediction, brain: Brain, rows: np.ndarray, shares: np.ndarray, say: np.ndarray
 ) -> Volume:
     """It lies in the template's frame.
 
@@ -91,7 +93,7 @@ def _hidden_detail(
     scanned = coarsened(Volume(as_scanned, from_matvec(brain.intensity.affine[:3, :3])), VOXEL_MM)
 
     levels[LESIONS] = levels[WHITE]
-    drawn = say_on_grid() * (look.probabilities @ levels)
+    drawn = weights_on_grid() * (look.probabilities @ levels)
     sharp = coarsened(Volume(drawn, GRID_AFFINE), VOXEL_MM)
     to_template = Affine(GRID_AFFINE @ np.linalg.inv(look.affine))
     detail = sharp.data - to_template.resample(scanned, sharp)

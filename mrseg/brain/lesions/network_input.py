@@ -6,7 +6,7 @@ from mrseg.brain.networks.blocks import to_blocks
 
 VOXEL_MM = 1.0
 SIDE_STEP = 8  # each side of its grid is a multiple of so many voxels
-IMAGES, FACTS = 2, 6
+IMAGES, AUXILIARY_CHANNELS = 2, 6
 _FLAIR_GAIN, _LIMIT, _PLACE_MM = 3, 2.5, 40
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import CHUNK_VOXELS
 from mrseg.brain.priors.atlas.maps import ZONES, Space
-from mrseg.brain.priors.network.sight import Sight
-from mrseg.brain.priors.network.view import PARTS
+from mrseg.brain.priors.network.input_grid import PARTS
+from mrseg.brain.priors.network.prediction import StructurePrediction
 from mrseg.brain.priors.warped_atlas import NEVER, WarpedAtlas
 from mrseg.brain.scheme import BY_ANATOMY, LESIONS, NUCLEI, VENTRICLES, WHITE_MATTER
 
@@ -38,7 +38,7 @@ _SPACES = {
 }
 
 
-def with_network(atlas: WarpedAtlas, sight: Sight) -> WarpedAtlas:
+def with_network(atlas: WarpedAtlas, sight: StructurePrediction) -> WarpedAtlas:
     """The `atlas` with the network's `sight`. Its prior and its zones change in place."""
     near_nuclei = np.zeros(len(atlas.prior), bool)
 
