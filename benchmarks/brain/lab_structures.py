@@ -13,7 +13,7 @@ from structures import RESCANS, file, subjects
 
 from mrseg.pipeline.request import make_request
 from mrseg.structures import DEEP, numbers_of
-from mrseg.study.running.structure_calibration import StructureLessons
+from mrseg.study.running.structure_calibration import StructureCalibrator
 from mrseg.study.sources.reading import read_study
 from mrseg.study.sources.scan import Scan
 
@@ -35,7 +35,7 @@ def one_scan_of_each_person() -> list[Scan]:
 
 
 if __name__ == "__main__":
-    lessons, scans, dices = StructureLessons(make_request()), one_scan_of_each_person(), []
+    lessons, scans, dices = StructureCalibrator(make_request()), one_scan_of_each_person(), []
     brains = [lessons.read(scan)[0] for scan in scans]
     for fold in range(FOLDS):
         others = [brain for index, brain in enumerate(brains) if index % FOLDS != fold]

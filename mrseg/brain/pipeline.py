@@ -15,7 +15,7 @@ from mrseg.measures import Measure
 from mrseg.method import Job, Outcome
 
 
-class Judged(NamedTuple):
+class CheckedFit(NamedTuple):
     fitted: FittedBrain
     measures: list[Measure]
     faults: list[Fault]
@@ -26,7 +26,7 @@ def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
     return finish_brain(job, fit_brain(job, settings, priors), priors)
 
 
-def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
+def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
     """Run the stages in order.
 
     Parameters
@@ -60,14 +60,14 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> Judged:
     with job.clock.stage("measure"):
         fitted = FittedBrain(brain, route, settings.mixture.contrast, tissues, atlas, further)
         measures = measure(fitted)
-        faults = stages.judge(settings, priors, fitted, measures)
+        faults = stages.check_plausibility(settings, priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
-    return Judged(fitted, measures, faults)
+    return CheckedFit(fitted, measures, faults)
 
 
-def finish_brain(job: Job, judged: Judged, priors: Priors, scale: float = 1) -> Outcome:
+def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1) -> Outcome:
     """Add what the `job` asks for. The scan shows all lengths `scale` times as long as they are."""
-    fitted, measures, faults = judged
+    fitted, measures, faults = checked
     if "thickness" in job.extras:
         fitted = stages.measure_thickness(job, priors, fitted, measures, scale)
     with job.clock.stage("measure"):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mrseg.brain.classes import anatomical_classes, tissue_classes
-from mrseg.brain.extraction.background import no_signal
+from mrseg.brain.extraction.background import zero_signal_level
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
-from mrseg.brain.extraction.masking import find_mask, has_a_brains_size, taken_as_it_is
+from mrseg.brain.extraction.masking import find_mask, given_or_foreground_mask, has_brain_volume
 from mrseg.brain.labelling.first_contrast import label
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
@@ -40,15 +40,15 @@ def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
     if (model := priors.tissue_model or priors.structure_model) and model.contrast != contrast:
         raise InputError(f"the model needs --set mixture.contrast={model.contrast}.")
     with job.clock.stage("mask"):
-        is_stripped = method == "stripped" or (method == "heads" and has_a_brains_size(job.scan))
+        is_stripped = method == "stripped" or (method == "heads" and has_brain_volume(job.scan))
         if job.mask is not None or is_stripped:
-            found = taken_as_it_is(job.scan, job.mask)
+            found = given_or_foreground_mask(job.scan, job.mask)
         else:
             found = find_mask(job.scan, priors.head_network, is_whole_head=method == "extract")
         job.warnings.extend(found.warnings)
         background = found.background
         if found.source != "extracted":
-            background = no_signal(job.scan.data, found.mask, background, contrast)
+            background = zero_signal_level(job.scan.data, found.mask, background, contrast)
         brain = cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
     needs_registration = (
         brain.source == "extracted" or settings.prior.atlas == "always" or priors.tissue_model
@@ -170,7 +170,7 @@ def add_contrasts(
         return label_by_all(brain, tissues, further, atlas, lesions, shares, beta), further
 
 
-def judge(
+def check_plausibility(
     settings: BrainSettings, priors: Priors, fitted: FittedBrain, measures: Sequence[Measure]
 ) -> list[Fault]:
     """What looks wrong with the result. What is no brain at all is refused."""
@@ -178,7 +178,7 @@ def judge(
         text = f"{wrong_contrast} It fell back to tissues, whose names are probably wrong."
         return [Fault(text, implausible=True)]
     quality = plausibility.quality_of(measures)
-    if plausibility.lacks_a_brains_tissues(quality) and not _is_brain(settings, priors, fitted):
+    if plausibility.lacks_brain_tissue(quality) and not _is_brain(settings, priors, fitted):
         raise InputError(
             "it does not look like a brain: it has no grey and white matter, and the template "
             "matches it nowhere. To segment it anyway, use --set mask.method=stripped."

@@ -11,7 +11,7 @@ from mrseg.brain.change.cautions import cautions
 from mrseg.brain.change.matching import Match, people_among
 from mrseg.brain.change.together import Together, fit_together
 from mrseg.brain.measures.catalogue import SIZES, measure
-from mrseg.brain.pipeline import Judged, finish_brain, fit_brain
+from mrseg.brain.pipeline import CheckedFit, finish_brain, fit_brain
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.errors import InputError
@@ -34,19 +34,19 @@ def segment_visits(
         As for `segment_brain`.
     """
 
-    def fit_alone(job: Job) -> Judged | Exception:
+    def fit_alone(job: Job) -> CheckedFit | Exception:
         return _or_error(lambda: fit_brain(job, settings, priors))
 
     results: dict[int, Outcome | Exception] = {}
-    sound: dict[int, Judged] = {}
-    for index, (job, judged) in enumerate(zip(jobs, in_threads(fit_alone, jobs), strict=True)):
-        if isinstance(judged, Exception):
-            results[index] = judged
-        elif judged.fitted.atlas and not any(fault.implausible for fault in judged.faults):
-            sound[index] = judged
+    sound: dict[int, CheckedFit] = {}
+    for index, (job, checked) in enumerate(zip(jobs, in_threads(fit_alone, jobs), strict=True)):
+        if isinstance(checked, Exception):
+            results[index] = checked
+        elif checked.fitted.atlas and not any(fault.implausible for fault in checked.faults):
+            sound[index] = checked
         else:
             job.warnings.extend([LEFT_APART] if len(jobs) > 1 else [])
-            results[index] = _or_error(partial(finish_brain, job, judged, priors))
+            results[index] = _or_error(partial(finish_brain, job, checked, priors))
     if sound:
         outcomes = _of_sound_visits([jobs[index] for index in sound], list(sound.values()), priors)
         results |= dict(zip(sound, outcomes, strict=True))
@@ -61,7 +61,7 @@ def _or_error(step: Callable[[], Result]) -> Result | Exception:
 
 
 def _of_sound_visits(
-    jobs: Sequence[Job], visits: Sequence[Judged], priors: Priors
+    jobs: Sequence[Job], visits: Sequence[CheckedFit], priors: Priors
 ) -> list[Outcome | Exception]:
     clock, fits = Stopwatch(), [visit.fitted for visit in visits]
     with clock.stage("visits"):
@@ -98,12 +98,14 @@ def _another_person(
     )
 
 
-def _outcome(job: Job, alone: Judged, together: Together, count: int, priors: Priors) -> Outcome:
+def _outcome(
+    job: Job, alone: CheckedFit, together: Together, count: int, priors: Priors
+) -> Outcome:
     """Its sizes are the person's. Its lesions and its quality are its own."""
     sizes = {each.name: each for each in measure(together.fitted, SIZES)}
     measures = [sizes.get(each.name, each) for each in alone.measures]
     scale = math.cbrt(together.skull_scale or 1)
-    outcome = finish_brain(job, Judged(together.fitted, measures, alone.faults), priors, scale)
+    outcome = finish_brain(job, CheckedFit(together.fitted, measures, alone.faults), priors, scale)
     relative_size = together.fitted.brain.on_scan(together.relative_size)
     entries = {"skull_scale": together.skull_scale, "replaced_ml": together.replaced_ml}
     return _marked(replace(outcome, relative_size=relative_size), {"visits": count} | entries)

@@ -14,7 +14,7 @@ from mrseg._runtime.progress import Progress, step_counter
 from mrseg.brain.phantom import sharpened, simulate
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space.template import CLINICAL_BRIGHTNESS
-from mrseg.brain.thickness.ribbon import Parts, measure_ribbon
+from mrseg.brain.thickness.ribbon import Masks, measure_ribbon
 from mrseg.errors import InputError
 from mrseg.pipeline.result import encode_files
 from mrseg.pipeline.run import segment
@@ -96,7 +96,7 @@ def _measure_thickness() -> None:
     t1, _ = _simulated()
     image, nothing = t1.data.astype(np.float32), np.zeros(t1.data.shape, bool)
     csf, grey, white = np.percentile(image[image > 0], (5, 40, 90))
-    measure_ribbon(image, (csf, grey, white), Parts(nothing, nothing, ~nothing), t1.spacing)
+    measure_ribbon(image, (csf, grey, white), Masks(nothing, nothing, ~nothing), t1.spacing)
 
 
 def _compare_visits() -> None:

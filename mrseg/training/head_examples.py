@@ -21,13 +21,13 @@ from mrseg.structures import DEEP
 from mrseg.training.simulation import scanner
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.fields import along, smooth_noise
-from mrseg.training.simulation.scan import Variety, simulate_scan
+from mrseg.training.simulation.scan import ScanDistribution, simulate_scan
 from mrseg.volume import Volume
 
 ASKEW_SHARE = 0.35  # as on a first look. On a second look the head lies nearly as the template does
 NO_HEAD_SHARE = 0.02
 UNSEEN_WEIGHT = 0.1
-VARIETY = Variety(
+DISTRIBUTION = ScanDistribution(
     kinds={"t1": 0.52, "t2": 0.15, "flair": 0.17, "pd": 0.05, "arbitrary": 0.11},
     chances={
         "lesions": 0.3,
@@ -65,13 +65,13 @@ class Example(NamedTuple):
 def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Example:
     if rng.random() < NO_HEAD_SHARE:
         return _no_head(rng)
-    return _head(anatomies, rng, VARIETY, None)
+    return _head(anatomies, rng, DISTRIBUTION, None)
 
 
 def draw_twins(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> list[Example]:
     """One whole head in one scanner, before and after its brain has shrunk."""
     seed, before_mm = rng.integers(2**63), rng.uniform(-3.5, 1)
-    whole = VARIETY._replace(chances={**VARIETY.chances, "stripped": 0, "cavity": 0})
+    whole = DISTRIBUTION._replace(chances={**DISTRIBUTION.chances, "stripped": 0, "cavity": 0})
     return [
         _head(anatomies, np.random.default_rng(seed), whole, atrophy_mm)
         for atrophy_mm in (before_mm, before_mm + rng.uniform(4, 10))
@@ -81,7 +81,7 @@ def draw_twins(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> list[E
 def _head(
     anatomies: Sequence[Anatomy],
     rng: np.random.Generator,
-    variety: Variety,
+    distribution: ScanDistribution,
     atrophy_mm: float | None,
 ) -> Example:
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
@@ -89,7 +89,7 @@ def _head(
     from_template = Affine(anatomy.from_template @ mirror)
     frame = Affine(anatomy.from_template).similarity(CENTRE_MM).matrix @ mirror
     grid = Volume(np.empty(SHAPE), frame @ _pose(rng) @ GRID_AFFINE)
-    scan = simulate_scan(anatomy, grid, rng, variety, atrophy_mm)
+    scan = simulate_scan(anatomy, grid, rng, distribution, atrophy_mm)
 
     shares = np.stack([sum(scan.truth[name] for name in MADE_OF[part]) for part in PARTS])
     inside = shares.sum(axis=0)
@@ -121,7 +121,9 @@ def _no_head(rng: np.random.Generator) -> Example:
     image = np.maximum(1 + rng.uniform(0, 0.6) * pattern, 0) * (pattern > rng.uniform(-3, 0.5))
     if rng.random() < 0.7:
         image *= sum(along(axis / rng.uniform(50, 120), grid) ** 2 for axis in np.eye(3)) < 1
-    scan = scanner.blurred(scanner.noisy(grid.with_data(image), rng), rng.uniform(*VARIETY.blur))
+    scan = scanner.blurred(
+        scanner.noisy(grid.with_data(image), rng), rng.uniform(*DISTRIBUTION.blur)
+    )
     shares = np.zeros((len(PARTS), *SHAPE), np.float32)
     weights = np.ones(SHAPE, np.float32)
     nowhere = _block_means(np.zeros(SHAPE, np.float32))

@@ -16,11 +16,11 @@ from mrseg.brain.priors.network.input_grid import (
 )
 from mrseg.registration.transform import MIRROR
 from mrseg.training.simulation.anatomy import Anatomy
-from mrseg.training.simulation.scan import Variety, simulate_scan
+from mrseg.training.simulation.scan import ScanDistribution, simulate_scan
 from mrseg.volume import Volume
 
 # It sees only what lies within the mask, and only the contrasts that `brain` takes.
-VARIETY = Variety(
+DISTRIBUTION = ScanDistribution(
     kinds={"t1": 0.75, "t2": 0.18, "pd": 0.07},
     chances={
         "lesions": 0.4,
@@ -38,8 +38,8 @@ VARIETY = Variety(
     blur=(0.4, 0.95),
 )
 # A rim of white matter between a lesion and the caudate is easily taken for more caudate.
-HARDER = VARIETY._replace(
-    chances={**VARIETY.chances, "lesions": 0.5, "thick slices": 0.28}, spared_mm=3.5
+HARDER = DISTRIBUTION._replace(
+    chances={**DISTRIBUTION.chances, "lesions": 0.5, "thick slices": 0.28}, spared_mm=3.5
 )
 
 
@@ -50,12 +50,14 @@ class Example(NamedTuple):
 
 
 def draw_example(
-    anatomies: Sequence[Anatomy], rng: np.random.Generator, variety: Variety = VARIETY
+    anatomies: Sequence[Anatomy],
+    rng: np.random.Generator,
+    distribution: ScanDistribution = DISTRIBUTION,
 ) -> Example:
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     frame = anatomy.from_template @ (MIRROR if rng.random() < 0.5 else np.eye(4))
     grid = Volume(np.empty(SHAPE), frame @ registration_error(rng) @ GRID_AFFINE)
-    scan = simulate_scan(anatomy, grid, rng, variety, atrophy_mm=rng.uniform(-3, 3))
+    scan = simulate_scan(anatomy, grid, rng, distribution, atrophy_mm=rng.uniform(-3, 3))
     shares = np.stack([scan.truth[part] for part in PARTS])
     shares[0] = np.maximum(1 - shares[1:].sum(axis=0), 0)
     return Example(network_input(scan.image), shares)

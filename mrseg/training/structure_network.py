@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from mrseg.brain.priors.network.input_grid import PARTS, SHAPE
 from mrseg.structures import DEEP
 from mrseg.training.simulation.anatomy import Anatomy
-from mrseg.training.structure_examples import HARDER, VARIETY, Example, draw_example
+from mrseg.training.structure_examples import DISTRIBUTION, HARDER, Example, draw_example
 from mrseg.training.unet import SCANS_PER_STEP, UNet, by_part, in_blocks
 
 FINE, MIDDLE, COARSE, LAST = 24, 48, 64, 32  # channels
@@ -32,8 +32,10 @@ class StructureNetwork(UNet):
         return self.logits_and_context(blocks, self.places.reshape(1, COARSE, *COARSE_SHAPE))[:1]
 
     def loss_at(self, anatomies: Sequence[Anatomy], step: int, rng: np.random.Generator) -> Tensor:
-        variety = VARIETY if step < STEPS_BEFORE_HARDER else HARDER
-        return loss_of(self, [draw_example(anatomies, rng, variety) for _ in range(SCANS_PER_STEP)])
+        distribution = DISTRIBUTION if step < STEPS_BEFORE_HARDER else HARDER
+        return loss_of(
+            self, [draw_example(anatomies, rng, distribution) for _ in range(SCANS_PER_STEP)]
+        )
 
 
 def loss_of(network: nn.Module, examples: Sequence[Example]) -> Tensor:

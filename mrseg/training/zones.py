@@ -9,7 +9,7 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
 from mrseg._runtime.output import check_writable, write_whole
-from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
+from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
 from mrseg.brain.priors.atlas.zones import UNSEEDED, nearest_seed
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space.template import Template
@@ -35,7 +35,7 @@ def fit_zones(
     """Write `zones.npz` in `out`: what most of the warped maps have at each place."""
     check_writable(out)
     check_writable(work)
-    parts, spaces = np.zeros((len(Part), *SHAPE)), np.zeros((len(Space), *SHAPE))
+    parts, spaces = np.zeros((len(BrainPart), *SHAPE)), np.zeros((len(CsfSpace), *SHAPE))
     for path in label_maps:
         on_map(path)
         anatomy, labels = anatomy_of(path, work), load(path).upright().data
@@ -71,15 +71,19 @@ def _places(anatomy: Anatomy, voxels: np.ndarray, template: Template) -> np.ndar
 def _parts(materials: np.ndarray, in_cerebellum: np.ndarray) -> Mapping[int, np.ndarray]:
     in_stem = materials == M.BRAIN_STEM
     in_cerebrum = (materials >= M.THIRD_VENTRICLE) & ~in_cerebellum & ~in_stem
-    return {Part.CEREBRUM: in_cerebrum, Part.CEREBELLUM: in_cerebellum, Part.BRAIN_STEM: in_stem}
+    return {
+        BrainPart.CEREBRUM: in_cerebrum,
+        BrainPart.CEREBELLUM: in_cerebellum,
+        BrainPart.BRAIN_STEM: in_stem,
+    }
 
 
 def _spaces(materials: np.ndarray) -> Mapping[int, np.ndarray]:
     return {
-        Space.OUTER: (materials < M.FOURTH_VENTRICLE) | np.isin(materials, PARTS["Cortex"]),
-        Space.LATERAL_VENTRICLE: np.isin(materials, PARTS["Lateral-Ventricle"]),
-        Space.THIRD_VENTRICLE: materials == M.THIRD_VENTRICLE,
-        Space.FOURTH_VENTRICLE: materials == M.FOURTH_VENTRICLE,
+        CsfSpace.OUTER: (materials < M.FOURTH_VENTRICLE) | np.isin(materials, PARTS["Cortex"]),
+        CsfSpace.LATERAL_VENTRICLE: np.isin(materials, PARTS["Lateral-Ventricle"]),
+        CsfSpace.THIRD_VENTRICLE: materials == M.THIRD_VENTRICLE,
+        CsfSpace.FOURTH_VENTRICLE: materials == M.FOURTH_VENTRICLE,
     }
 
 

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from skimage.transform import downscale_local_mean
 
 from mrseg._runtime.threads import using_threads
-from mrseg.brain.thickness.ribbon import Parts, measure_ribbon
+from mrseg.brain.thickness.ribbon import Masks, measure_ribbon
 from mrseg.brain.thickness.surface import nearest_points, zero_crossings
 
 SIDE_MM, FINER, LEVELS = 36, 4, (0.2, 0.6, 1.0)
@@ -32,7 +32,7 @@ def measured(image, sides_mm=(1, 1, 1)):
     nothing = np.zeros(image.shape, bool)
     middle = ndimage.minimum_filter(~nothing, 11, mode="constant")
     ribbon = measure_ribbon(
-        image, LEVELS, Parts(nothing, nothing, middle), np.array(sides_mm, float)
+        image, LEVELS, Masks(nothing, nothing, middle), np.array(sides_mm, float)
     )
     return ribbon and np.average(ribbon.thickness_mm, weights=ribbon.areas_mm2)
 

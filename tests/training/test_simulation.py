@@ -16,7 +16,7 @@ from mrseg.brain.extraction.network_input import (
 )
 from mrseg.brain.networks.blocks import from_blocks, to_blocks
 from mrseg.brain.networks.network import FOLDER
-from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
+from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network import input_grid
 from mrseg.registration.transform import Affine
@@ -45,8 +45,8 @@ def simulate(anatomy):
     grid = mrseg.Volume(np.empty(shape), from_matvec(VOXEL_MM * np.eye(3)))
 
     def simulate(seed, *faults):
-        variety = head_examples.VARIETY._replace(chances=dict.fromkeys(faults, 1))
-        return simulate_scan(anatomy, grid, np.random.default_rng(seed), variety)
+        distribution = head_examples.DISTRIBUTION._replace(chances=dict.fromkeys(faults, 1))
+        return simulate_scan(anatomy, grid, np.random.default_rng(seed), distribution)
 
     return simulate
 
@@ -145,8 +145,8 @@ def test_one_label_map_gives_zones_like_the_shipped_ones(label_map, training_fol
     fit_zones([label_map], tmp_path, training_folder, lambda path: None)
     own, shipped = (np.load(folder / "zones.npz")["zones"] for folder in (tmp_path, FOLDER))
     ours, theirs = (np.unravel_index(each[20:, 30:150, 10:110], ZONES) for each in (own, shipped))
-    assert all(dice(ours[0] == part, theirs[0] == part) > 0.8 for part in Part)
-    assert all(dice(ours[1] == space, theirs[1] == space) > 0.5 for space in Space)
+    assert all(dice(ours[0] == part, theirs[0] == part) > 0.8 for part in BrainPart)
+    assert all(dice(ours[1] == space, theirs[1] == space) > 0.5 for space in CsfSpace)
 
 
 def test_either_hemisphere_is_shown_as_the_left_one(anatomy):

@@ -20,7 +20,7 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
+from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
 from mrseg.brain.scheme import LESIONS, NUCLEI, OUTER_CSF, WHITE_MATTER
 from mrseg.interpolation import interpolate, nearest
 from mrseg.registration.resample import blurred, coarsened, within_grid
@@ -28,7 +28,7 @@ from mrseg.registration.transform import jacobians
 from mrseg.structures import CSF
 from mrseg.volume import Volume
 
-OUTER_ZONES = np.ravel_multi_index((Part.CEREBRUM, Space.OUTER, (0, 1)), ZONES)
+OUTER_ZONES = np.ravel_multi_index((BrainPart.CEREBRUM, CsfSpace.OUTER, (0, 1)), ZONES)
 SHOWN_SIGMA_MM = 4
 
 

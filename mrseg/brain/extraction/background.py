@@ -65,7 +65,9 @@ def has_noisy_air(data: np.ndarray, foreground: np.ndarray, background: float) -
     return bool(((some > floor) & (some != 0))[~inside].mean() > 0.5)
 
 
-def no_signal(data: np.ndarray, mask: np.ndarray, background: float, contrast: Contrast) -> float:
+def zero_signal_level(
+    data: np.ndarray, mask: np.ndarray, background: float, contrast: Contrast
+) -> float:
     """Its value is the background's, unless a constant was added to a stripped brain alone."""
     some, inside = data[::2, ::2, ::2], mask[::2, ::2, ::2]
     if inside.all() or not inside.any():

@@ -36,7 +36,7 @@ BLURRED_BACKGROUND = (
 )
 
 
-class Found(NamedTuple):
+class BrainMask(NamedTuple):
     source: MaskSource
     mask: np.ndarray
     background: float
@@ -45,22 +45,22 @@ class Found(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def taken_as_it_is(scan: Volume, given: np.ndarray | None) -> Found:
+def given_or_foreground_mask(scan: Volume, given: np.ndarray | None) -> BrainMask:
     """The user's mask, or else all that is not background."""
     background = bg.background_value(scan.data)
     mask = bg.foreground(scan.data, background) if given is None else given
     if is_noise(scan.data, mask):
         raise InputError(PURE_NOISE)
-    return Found("stripped" if given is None else "given", mask, background)
+    return BrainMask("stripped" if given is None else "given", mask, background)
 
 
-def has_a_brains_size(scan: Volume) -> bool:
+def has_brain_volume(scan: Volume) -> bool:
     """Whether all that is not background is little enough for a stripped brain."""
     foreground = bg.foreground(scan.data, bg.background_value(scan.data))
     return not bg.is_too_large(foreground, scan.voxel_ml)
 
 
-def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> Found:
+def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> BrainMask:
     """Unless it `is_whole_head`, a tightly stripped brain keeps its own mask."""
     quiet = without_bright_noise(scan).data
     background = bg.background_value(quiet)
@@ -85,19 +85,19 @@ def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> 
     if scan.data.dtype.kind == "f" and not (is_finite := np.isfinite(scan.data)).all():
         mask &= is_finite
     if is_whole_head or head.fraction_outside(signal) > LEAST_IF_WHOLE:
-        return Found("extracted", mask, background, head)
-    return Found("trimmed", mask & foreground, background, head)
+        return BrainMask("extracted", mask, background, head)
+    return BrainMask("trimmed", mask & foreground, background, head)
 
 
-def _stripped(scan: Volume) -> Found:
-    found = taken_as_it_is(scan, None)
+def _stripped(scan: Volume) -> BrainMask:
+    found = given_or_foreground_mask(scan, None)
     if not bg.is_too_large(found.mask, scan.voxel_ml):
         return found
     mask, floor = bg.within_blurred_background(scan.data, found.mask, found.background)
-    return Found("stripped", mask, floor, warnings=(BLURRED_BACKGROUND,))
+    return BrainMask("stripped", mask, floor, warnings=(BLURRED_BACKGROUND,))
 
 
-def _without_a_head(scan: Volume, is_whole_head: bool, refusal: str) -> Found:
+def _without_a_head(scan: Volume, is_whole_head: bool, refusal: str) -> BrainMask:
     """A slab of a stripped brain is still segmented, by its intensities."""
     found = _stripped(scan)
     is_in_air = found.warnings and bg.has_noisy_air(scan.data, found.mask, found.background)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.brain.priors.atlas.maps import ZONES, Part, Space
+from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.brain.scheme import BY_ANATOMY, CORTEX
 from mrseg.hmrf.priors import group_sums
@@ -14,7 +14,7 @@ from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, cortex_of, numbers_
 
 _SPACES = ("CSF", "Lateral-Ventricle", "3rd-Ventricle", "4th-Ventricle")
 _WHITE_MATTER = ("Cerebral-White-Matter", "Cerebellum-White-Matter", "Brain-Stem")
-_IS_CEREBRAL = np.array([part == Part.CEREBRUM for part, _, _ in np.ndindex(ZONES)])
+_IS_CEREBRAL = np.array([part == BrainPart.CEREBRUM for part, _, _ in np.ndindex(ZONES)])
 
 
 class Structures(NamedTuple):
@@ -69,11 +69,11 @@ def _lobe_sizes(of_parcels: np.ndarray) -> dict[str, float]:
     return {cortex_of(side, lobe): size for (side, lobe), size in sizes.items()}
 
 
-def _structure(class_name: str, part: Part, space: Space) -> str:
+def _structure(class_name: str, part: BrainPart, space: CsfSpace) -> str:
     if class_name in ("Ventricles", "Outer-CSF"):
         return _SPACES[space]
     if class_name == "Cortex":
-        return "Cerebral-Cortex" if part == Part.CEREBRUM else "Cerebellum-Cortex"
+        return "Cerebral-Cortex" if part == BrainPart.CEREBRUM else "Cerebellum-Cortex"
     if class_name == "White-Matter":
         return _WHITE_MATTER[part]
     return "WM-hypointensities" if class_name == "Lesions" else class_name
@@ -84,7 +84,7 @@ def _numbers() -> np.ndarray:
     """(zones, K)"""
     rows = [
         [
-            numbers_of(_structure(name, Part(part), Space(space)))[side]
+            numbers_of(_structure(name, BrainPart(part), CsfSpace(space)))[side]
             for name in BY_ANATOMY.classes
         ]
         for part, space, side in np.ndindex(ZONES)

@@ -13,12 +13,12 @@ MEASURES = (
     volumes.structure_volumes,
     lesion_load.lesion_load,
     quality.noise_and_shading,
-    volumes.tissue_shares,
+    volumes.tissue_fractions,
     quality.atlas_fit,
-    clipping.clipped_shares,
+    clipping.clipped_fractions,
     motion.motion_and_blur,
 )
-SIZES = (volumes.tissue_volumes, volumes.structure_volumes, volumes.tissue_shares)
+SIZES = (volumes.tissue_volumes, volumes.structure_volumes, volumes.tissue_fractions)
 """Those that are taken again once a person's visits have been fitted together."""
 
 

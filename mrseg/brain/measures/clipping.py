@@ -16,7 +16,7 @@ CEILING_PERCENTILE = 99.9  # a few voxels may have been brightened after they we
 CEILING_TOLERANCE = 0.005  # as a share of it
 
 
-def clipped_shares(fitted: FittedBrain) -> Iterator[Measure]:
+def clipped_fractions(fitted: FittedBrain) -> Iterator[Measure]:
     for name, share in ("saturated_share", _at_ceiling), ("floored_share", _at_floor):
         yield known(name, "", share(fitted), key=("quality", name))
 

@@ -81,7 +81,7 @@ def faults(fitted: FittedBrain, quality: Quality) -> list[Fault]:
     return found + causes
 
 
-def lacks_a_brains_tissues(quality: Quality) -> bool:
+def lacks_brain_tissue(quality: Quality) -> bool:
     """Whether what was called grey matter is only an edge's blur, or a part of one material."""
     if quality.shares["GM"] < LEAST_GREY:
         return True

@@ -21,7 +21,7 @@ def structure_volumes(fitted: FittedBrain) -> Iterator[Measure]:
             yield structure_volume(name, ml)
 
 
-def tissue_shares(fitted: FittedBrain) -> Iterator[Measure]:
+def tissue_fractions(fitted: FittedBrain) -> Iterator[Measure]:
     for tissue, ml in fitted.tissues_ml.items():
         share = ml / sum(fitted.tissues_ml.values())
         yield known("fraction", tissue, share, key=("quality", "tissue_fractions", tissue))

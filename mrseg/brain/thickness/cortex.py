@@ -12,7 +12,7 @@ from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.priors.atlas.maps import Atlas
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.brain.scheme import CORTEX
-from mrseg.brain.thickness.ribbon import Parts, Ribbon, measure_ribbon
+from mrseg.brain.thickness.ribbon import Masks, Ribbon, measure_ribbon
 from mrseg.interpolation import nearest
 from mrseg.structures import numbers_of
 
@@ -64,7 +64,7 @@ def cortex_thickness(
 
     csf, grey, white = tissues.fit.model.means[tissues.scheme.typical_classes]
     image, spacing = brain.on_grid(tissues.fit.corrected), brain.intensity.spacing
-    parts = Parts(inside, others | ~brain.mask, measured)
+    parts = Masks(inside, others | ~brain.mask, measured)
     if not (ribbon := measure_ribbon(image, (csf, grey, white), parts, spacing)):
         return None
     points_mm = apply_affine(brain.intensity.affine, ribbon.places_mm / spacing)

@@ -20,7 +20,7 @@ FIRST_LAYER_MM, DEEPEST_PLACE_MM = 1, 1.2
 FEWEST_MM2 = 0.05  # the weight of the overall mean in a local one
 
 
-class Parts(NamedTuple):
+class Masks(NamedTuple):
     """What is known apart from the intensities, as masks on the image's grid."""
 
     inside: np.ndarray
@@ -65,7 +65,7 @@ class Ribbon(NamedTuple):
 
 
 def measure_ribbon(
-    image: np.ndarray, levels: tuple[float, float, float], parts: Parts, spacing: np.ndarray
+    image: np.ndarray, levels: tuple[float, float, float], parts: Masks, spacing: np.ndarray
 ) -> Ribbon | None:
     """None if there is no white matter to stand on.
 
@@ -75,7 +75,7 @@ def measure_ribbon(
         Without its bias field.
     levels : three floats
         How bright CSF, cortex and white matter are on the whole.
-    parts : Parts
+    parts : Masks
         On the same grid.
     spacing : array (3,)
         The voxels' sides in mm.
@@ -125,7 +125,7 @@ def _is_deep_in(mask: np.ndarray) -> np.ndarray:
     return deep
 
 
-def _above_half(whiteness: np.ndarray, parts: Parts, spacing: np.ndarray) -> np.ndarray:
+def _above_half(whiteness: np.ndarray, parts: Masks, spacing: np.ndarray) -> np.ndarray:
     """It is positive in the white matter, and 0 on its surface."""
     level = whiteness.clip(-1, 1.5) - np.float32(0.5)
     level[parts.inside], level[parts.outside] = 0.5, -0.5

@@ -16,15 +16,15 @@ from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.scores import Scores
 from mrseg.pipeline.request import make_request
 from mrseg.structures import SIDES, TISSUES
-from mrseg.study.running.structure_calibration import StructureLessons
-from mrseg.study.running.tissue_calibration import TissueLessons
+from mrseg.study.running.structure_calibration import StructureCalibrator
+from mrseg.study.running.tissue_calibration import TissueCalibrator
 from mrseg.study.sources.reading import read_study
 from mrseg.study.sources.scan import Scan
 
 EXAMPLES = 1_200_000  # voxels in all, shared evenly among the scans
 
 
-class Lessons(Protocol):
+class Calibrator(Protocol):
     """A way to learn from labelled scans."""
 
     steps_to_learn: int
@@ -154,13 +154,13 @@ def calibrate(
 
     rng = np.random.default_rng(request.seed)
     fold_of = _assign_folds(scans, folds, rng)
-    lessons: Lessons = (
-        StructureLessons(request)
+    calibrator: Calibrator = (
+        StructureCalibrator(request)
         if structures
-        else TissueLessons(request, EXAMPLES // len(scans), rng)
+        else TissueCalibrator(request, EXAMPLES // len(scans), rng)
     )
     with using_threads(request.threads):
-        model, scores = _cross_validate(lessons, scans, fold_of, folds or 0, progress)
+        model, scores = _cross_validate(calibrator, scans, fold_of, folds or 0, progress)
     write_whole({Path(out): model.encode()})
     learnt = model.structures if structures else ()
     return Calibration(Path(out), [str(scan) for scan in scans], scores, learnt)
@@ -177,25 +177,29 @@ def _labelled_scans(source: str | os.PathLike[str], data: Path | None) -> list[S
 
 
 def _cross_validate(
-    lessons: Lessons, scans: list[Scan], fold_of: list[int], folds: int, progress: Progress | None
+    calibrator: Calibrator,
+    scans: list[Scan],
+    fold_of: list[int],
+    folds: int,
+    progress: Progress | None,
 ) -> tuple[Any, dict[str, Scores]]:
     """The model of all `scans` and, with `folds`, their scores by models blind to their subject."""
-    steps = (1 + folds) * lessons.steps_to_learn + len(scans) * (2 if folds else 1)
+    steps = (1 + folds) * calibrator.steps_to_learn + len(scans) * (2 if folds else 1)
     advance, read, scores = step_counter(progress, steps), [], {}
     for scan in scans:
-        read.append(lessons.read(scan))
+        read.append(calibrator.read(scan))
         advance()
 
     def model_without(fold: int | None) -> Any:
         kept = [each for each, own in zip(read, fold_of, strict=True) if own != fold]
         examples, fingerprints = zip(*kept, strict=True)
-        return lessons.learn(examples, list(fingerprints), advance)
+        return calibrator.learn(examples, list(fingerprints), advance)
 
-    each_of = in_threads if lessons.learns_on_one_thread else map
+    each_of = in_threads if calibrator.learns_on_one_thread else map
     final, *held_out = each_of(model_without, [None, *range(folds)])
     if folds:
         for scan, fold in zip(scans, fold_of, strict=True):
-            scores[str(scan)] = lessons.score(scan, held_out[fold])
+            scores[str(scan)] = calibrator.score(scan, held_out[fold])
             advance()
     return final, scores
 

@@ -30,7 +30,7 @@ NAMES = {
 }
 
 
-class StructureLessons:
+class StructureCalibrator:
     """What `calibrate` does with `structures=True`."""
 
     learns_on_one_thread = False

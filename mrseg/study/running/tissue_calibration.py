@@ -21,7 +21,7 @@ from mrseg.study.sources.scan import Scan
 FEWEST_EXAMPLES = 1000  # from each scan
 
 
-class TissueLessons:
+class TissueCalibrator:
     """What `calibrate` does by default. It draws so many `examples` from each scan."""
 
     steps_to_learn, learns_on_one_thread = 1, True

@@ -19,7 +19,7 @@ WASTING = {"Hippocampus": 0.6, "Amygdala": 0.1, "Caudate": 0.2, "Thalamus": 0.1}
 """How often each is the structure that wastes."""
 
 
-class Variety(NamedTuple):
+class ScanDistribution(NamedTuple):
     """The scans that a network is shown."""
 
     kinds: Mapping[str, float]
@@ -65,7 +65,7 @@ def simulate_scan(
     anatomy: Anatomy,
     grid: Volume,
     rng: np.random.Generator,
-    variety: Variety,
+    distribution: ScanDistribution,
     atrophy_mm: float | None = None,
 ) -> SimulatedScan:
     """Simulate a scan of a head that is like an anatomy.
@@ -78,17 +78,17 @@ def simulate_scan(
         The voxels to fill. Its affine leads into the anatomy, and its data is not read.
     rng : numpy.random.Generator
         The only source of randomness.
-    variety : Variety
+    variety : ScanDistribution
         What is drawn, and how often.
     atrophy_mm : float, optional
         How far the brain's surface has sunk. By default it is drawn. It changes no other draw.
     """
-    has = {name for name in FAULTS if rng.random() < variety.chances.get(name, 0)}
-    kind = _one_of(variety.kinds, rng)
-    shape = draw_shape(anatomy, grid, rng, variety.warps_mm, atrophy_mm)
+    has = {name for name in FAULTS if rng.random() < distribution.chances.get(name, 0)}
+    kind = _one_of(distribution.kinds, rng)
+    shape = draw_shape(anatomy, grid, rng, distribution.warps_mm, atrophy_mm)
     contrast = draw_contrast(kind, rng)
     image, silent, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
-    _add_disease(has, variety, image, truth, shape, contrast, grid, rng)
+    _add_disease(has, distribution, image, truth, shape, contrast, grid, rng)
 
     scan = grid.with_data(image)
     if "mp2rage" in has and kind == "t1":
@@ -98,7 +98,7 @@ def simulate_scan(
     if "motion" in has:
         scan = scanner.with_motion(scan, rng)
     scan, seen = scanner.noisy(scan, rng), _what_is_left(has, shape, truth, grid, rng)
-    scan = scanner.blurred(scan.with_data(scan.data * seen), rng.uniform(*variety.blur))
+    scan = scanner.blurred(scan.with_data(scan.data * seen), rng.uniform(*distribution.blur))
     if "coarse voxels" in has:
         scan = scanner.in_coarse_voxels(scan, rng)
     if "thick slices" in has:
@@ -133,7 +133,7 @@ def _healthy_head(
 
 def _add_disease(
     has: set[str],
-    variety: Variety,
+    distribution: ScanDistribution,
     image: np.ndarray,
     truth: Truth,
     shape: Shape,
@@ -150,9 +150,9 @@ def _add_disease(
 
     if "lesions" in has:
         share = disease.lesions(shape.from_ventricles_mm, grid, rng)
-        if variety.spared_mm:
+        if distribution.spared_mm:
             grey = np.sum([truth[name] for name in ("Cortex", *DEEP)], axis=0)
-            share *= 1 - disease.spared(grey, grid, variety.spared_mm, rng)
+            share *= 1 - disease.spared(grey, grid, distribution.spared_mm, rng)
         turn(share * truth["White-Matter"], "White-Matter", "Lesions")
     if "wasting" in has:
         structure = _one_of(WASTING, rng)

@@ -10,17 +10,17 @@ from mrseg.interpolation import interpolate
 from mrseg.registration.transform import Affine
 
 
-class Part(IntEnum):
+class BrainPart(IntEnum):
     CEREBRUM, CEREBELLUM, BRAIN_STEM = range(3)
 
 
-class Space(IntEnum):
+class CsfSpace(IntEnum):
     """Where CSF can lie."""
 
     OUTER, LATERAL_VENTRICLE, THIRD_VENTRICLE, FOURTH_VENTRICLE = range(4)
 
 
-ZONES = (len(Part), len(Space), 2)
+ZONES = (len(BrainPart), len(CsfSpace), 2)
 """A zone is a flat index into this shape: the nearest part, the nearest space, and the side."""
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from mrseg._runtime.progress import announced_steps
 from mrseg.brain.priors.atlas import harvard_oxford, zones
-from mrseg.brain.priors.atlas.maps import ZONES, Atlas, Part, Space
+from mrseg.brain.priors.atlas.maps import ZONES, Atlas, BrainPart, CsfSpace
 from mrseg.brain.priors.atlas.priors import class_priors
 from mrseg.brain.space import icbm152
 from mrseg.brain.space.template import VOXEL_MM, Template
@@ -48,9 +48,9 @@ def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
 
     zone = zones.zones_on(t1)
     part, space, _ = np.unravel_index(np.arange(np.prod(ZONES)), ZONES)
-    maps["in stem"] = (part == Part.BRAIN_STEM)[zone]
-    maps["in cerebellum"] = (part == Part.CEREBELLUM)[zone]
-    maps["in ventricles"] = (space != Space.OUTER)[zone]
+    maps["in stem"] = (part == BrainPart.BRAIN_STEM)[zone]
+    maps["in cerebellum"] = (part == BrainPart.CEREBELLUM)[zone]
+    maps["in ventricles"] = (space != CsfSpace.OUTER)[zone]
 
     # Where the atlas's two sides disagree, the nearest place where they agree decides.
     region = zones.nearest_seed(parcels, harvard_oxford.NO_PARCEL) // len(SIDES)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import CHUNK_VOXELS
-from mrseg.brain.priors.atlas.maps import ZONES, Space
+from mrseg.brain.priors.atlas.maps import ZONES, CsfSpace
 from mrseg.brain.priors.network.input_grid import PARTS
 from mrseg.brain.priors.network.prediction import StructurePrediction
 from mrseg.brain.priors.warped_atlas import NEVER, WarpedAtlas
@@ -32,9 +32,9 @@ _CLASS_OF_PART = np.eye(len(BY_ANATOMY), dtype=np.float32)[
     [VENTRICLES if "Ventricle" in part else BY_ANATOMY.index(part) for part in PARTS]
 ]
 _SPACES = {
-    "Outer-CSF": Space.OUTER,
-    "Lateral-Ventricle": Space.LATERAL_VENTRICLE,
-    "3rd-Ventricle": Space.THIRD_VENTRICLE,
+    "Outer-CSF": CsfSpace.OUTER,
+    "Lateral-Ventricle": CsfSpace.LATERAL_VENTRICLE,
+    "3rd-Ventricle": CsfSpace.THIRD_VENTRICLE,
 }
 
 
@@ -100,5 +100,5 @@ def _renamed(zones: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """CSF is named by the network's likeliest space. It does not know the fourth ventricle."""
     likeliest = shares[:, [PARTS.index(name) for name in _SPACES]].argmax(axis=1)
     part, space, side = np.indices(ZONES).reshape(3, -1, 1)
-    renamed = np.where(space == Space.FOURTH_VENTRICLE, space, list(_SPACES.values()))
+    renamed = np.where(space == CsfSpace.FOURTH_VENTRICLE, space, list(_SPACES.values()))
     return np.ravel_multi_index((part, renamed, side), ZONES)[zones, likeliest]
