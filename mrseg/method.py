@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from mrseg.contrasts import FURTHER_CONTRASTS
 from mrseg.errors import InputError
 from mrseg.labels import Label, LabelMap
 from mrseg.measures import Measure
@@ -17,8 +18,7 @@ from mrseg.optimize import Optimizer
 from mrseg.quantities import known
 from mrseg.volume import Volume
 
-CONTRASTS = ("flair", "t2")
-COMPANIONS = (*CONTRASTS, "lesions")
+COMPANIONS = (*FURTHER_CONTRASTS, "lesions")
 """The further images that can come with a scan."""
 NOT_LONGITUDINAL = (
     "--longitudinal needs the brain pipeline with its atlas, and no calibrated model of the "

@@ -12,6 +12,7 @@ from structures import file, structure_scores
 import mrseg
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space.warp import LEVELS
+from mrseg.contrasts import T1
 from mrseg.interpolation import displaced
 from mrseg.registration.deformable import register
 from mrseg.registration.resample import coarsened
@@ -54,7 +55,7 @@ def in_template(subject: str) -> tuple[np.ndarray, np.ndarray]:
     """A scan and its reference labels, placed on the template's grid of 2 mm."""
     result = mrseg.segment(file("miccai2012", subject, "T1w"), settings={"prior.atlas": "always"})
     to_template = Affine(result.details["mask"]["registration"]["to_scan"]).inverse()
-    template = Priors().template.image("t1")
+    template = Priors().template.image(T1)
     image = to_template.resample(coarsened(result.scan, 2), template)
     aseg = to_template.move(mrseg.load(file("miccai2012", subject, "aseg")))
     matrix = np.linalg.inv(aseg.affine) @ template.affine

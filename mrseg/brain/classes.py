@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY, Contrast, Scheme
+from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY, Scheme
+from mrseg.contrasts import Contrast
 from mrseg.hmrf.settings import Classes, Follower, MixedPair
 
 # The optimizer searches the typical classes. Each other's mean lies within a range on the scale
@@ -37,10 +38,10 @@ SETTLED_SHARE = 0.0015  # later iterations change the volumes by under 0.1%
 def tissue_classes(
     contrast: Contrast, tissue_shares: tuple[float, ...] = (1, 1, 1), partial_volume: bool = False
 ) -> Classes:
-    csf, grey, white = BY_INTENSITY.typical_classes
+    _, grey, white = BY_INTENSITY.typical_classes
     return Classes(
         shares=tuple(tissue_shares[tissue] for tissue in BY_INTENSITY.tissue_of_class),
-        darkest_first=(csf, grey, white) if contrast == "t1" else (white, grey, csf),
+        darkest_first=contrast.darkest_first,
         uniform=(grey, white),  # the intensity of CSF varies too much to show the bias field
         mixed=_pairs(BY_INTENSITY, MIXED_TISSUES) if partial_volume else (),
     )

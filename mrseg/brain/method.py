@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, cast
 
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
+from mrseg.contrasts import FURTHER_CONTRASTS
 from mrseg.errors import InputError, about
-from mrseg.method import CONTRASTS, Job, Method, Outcome, Simulation, TrainedModel
+from mrseg.method import Job, Method, Outcome, Simulation, TrainedModel
 
 if TYPE_CHECKING:
     from mrseg.brain.priors.calibration.convention import Convention
@@ -46,13 +47,13 @@ class BrainMethod(Method, BrainSettings):
                 "aseg, parcels, thickness and mni need the brain pipeline with its atlas, and no "
                 "calibrated model of the tissues."
             )
-        if "thickness" in extras and self.mixture.contrast != "t1":
+        if "thickness" in extras and not self.contrast.as_main.measures_thickness:
             raise InputError("thickness is measured only in T1-weighted scans.")
         if "regions" in extras and not self.regions.iterations:
             raise InputError("there are no regions to save while regions.iterations is 0.")
 
     def check_companions(self, companions: Collection[str], has_model: bool) -> None:
-        if set(CONTRASTS) & set(companions) and (has_model or not self.labels_structures):
+        if set(FURTHER_CONTRASTS) & set(companions) and (has_model or not self.labels_structures):
             raise InputError(
                 "a FLAIR or T2 needs the brain pipeline with its atlas, and no calibrated model "
                 "of the tissues."

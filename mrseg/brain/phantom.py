@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mrseg.brain.scheme import Contrast
 from mrseg.brain.space import icbm152
 from mrseg.method import Simulation
 
-# CSF, GM and WM, as shares of the brightest.
+# CSF, GM and WM, with the brightest at 1. They differ from the contrasts' profiles on purpose, so
+# that a test on a phantom does not assume its answer.
 SIMULATED_BRIGHTNESS = {"t1": (0.28, 0.70, 1.0), "t2": (1.0, 0.52, 0.36), "pd": (1.0, 0.88, 0.70)}
 
 
@@ -37,7 +37,7 @@ def simulate(
     rng: np.random.Generator,
     noise: float = 0.04,
     bias: float = 0.2,
-    contrast: Contrast = "t1",
+    contrast: str = "t1",
 ) -> np.ndarray:
     """A stripped scan with Rician `noise`, as a share of the brightest tissue, and a bias field."""
     mask = fractions.sum(axis=-1) > 0

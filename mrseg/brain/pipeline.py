@@ -58,7 +58,7 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
         tissues = stages.label_by_intensity(job, settings, priors, brain)
 
     with job.clock.stage("measure"):
-        fitted = FittedBrain(brain, route, settings.mixture.contrast, tissues, atlas, further)
+        fitted = FittedBrain(brain, route, settings.contrast, tissues, atlas, further)
         measures = measure(fitted)
         faults = stages.check_plausibility(settings, priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)

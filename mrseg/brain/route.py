@@ -25,7 +25,7 @@ def choose_route(
 
     with job.clock.stage("registration"):
         registration = brain.registration or register_template(
-            brain, priors.head_network, priors.template, settings.mixture.contrast
+            brain, priors.head_network, priors.template, settings.contrast
         )
     if isinstance(registration, RegistrationFailure):
         if not registration.is_wrong_contrast:

@@ -5,13 +5,10 @@ A class and a tissue are both small numbers, so each is looked up by its name.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from mrseg.structures import CSF, DEEP, GM, STRUCTURES, WM
-
-Contrast = Literal["t1", "t2", "pd"]
 
 
 @dataclass(frozen=True)

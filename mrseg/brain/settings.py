@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from mrseg.brain.scheme import Contrast
+from mrseg.contrasts import Contrast, main_contrast
 from mrseg.errors import InputError
 from mrseg.hmrf.settings import FitSettings, HmrfSettings
 from mrseg.settings import NonNegative, Range
@@ -26,11 +26,12 @@ class PriorSettings:
 
 @dataclass(frozen=True)
 class MixtureSettings(FitSettings):
-    contrast: Contrast
+    contrast: str
     partial_volume: bool
     weights: tuple[Share, Share, Share]
 
     def __post_init__(self) -> None:
+        main_contrast(self.contrast, "mixture.contrast")
         if self.partial_volume and self.free_weights:
             raise InputError("mixture.free_weights needs mixture.partial_volume=false.")
 
@@ -40,6 +41,10 @@ class BrainSettings(HmrfSettings):
     mixture: MixtureSettings
     mask: MaskSettings
     prior: PriorSettings
+
+    @property
+    def contrast(self) -> Contrast:
+        return main_contrast(self.mixture.contrast)
 
     @property
     def labels_structures(self) -> bool:

@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 
 def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
     """The scan within the user's mask, its own outline, or its skull."""
-    contrast, method = settings.mixture.contrast, settings.mask.method
-    if (model := priors.tissue_model or priors.structure_model) and model.contrast != contrast:
+    contrast, method = settings.contrast, settings.mask.method
+    if (model := priors.tissue_model or priors.structure_model) and model.contrast != contrast.name:
         raise InputError(f"the model needs --set mixture.contrast={model.contrast}.")
     with job.clock.stage("mask"):
         is_stripped = method == "stripped" or (method == "heads" and has_brain_volume(job.scan))
@@ -96,7 +96,7 @@ def warp_atlas(
     from mrseg.brain.priors.warped_atlas import atlas_at_voxels, without_lesions
 
     with job.clock.stage("prior"):
-        contrast, deforms = settings.mixture.contrast, settings.prior.atlas == "deformed"
+        contrast, deforms = settings.contrast, settings.prior.atlas == "deformed"
         detail = sight.registration_correction if sight else None
         atlas = atlas_at_voxels(brain, priors.template, priors.atlas, contrast, deforms, detail)
         if sight:
@@ -129,7 +129,7 @@ def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain:
 
             # A model learns whole labels, so it goes with pure classes, in the shares that it saw.
             mixture = replace(mixture, partial_volume=False, weights=model.shares)
-            features = features_of(brain, priors.template, model.contrast)
+            features = features_of(brain, priors.template, settings.contrast)
             costs = settings.prior.model_weight * model.costs(features)
         elif brain.registration and settings.prior.atlas != "never":
             from mrseg.brain.priors.tissue_maps import tissue_costs
@@ -137,7 +137,7 @@ def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain:
             costs = settings.prior.atlas_weight * tissue_costs(brain, priors.template)
     # Without the atlas to hold the classes in place, a local field would absorb the anatomy.
     settings = replace(settings, mixture=mixture, bias=replace(settings.bias, local_mm=0))
-    classes = tissue_classes(mixture.contrast, mixture.weights, mixture.partial_volume)
+    classes = tissue_classes(settings.contrast, mixture.weights, mixture.partial_volume)
     return label(job, settings, brain, BY_INTENSITY, classes, costs=costs)
 
 
@@ -160,11 +160,12 @@ def add_contrasts(
     with job.clock.stage("contrasts"):
         further = {}
         for kind, image in aligned.items():
-            further[kind] = fit_contrast(brain, image, kind, tissues.class_fractions, settings.bias)
-            check_contrast(further[kind], kind, job.contrasts[kind].name)
+            further[kind] = fit_contrast(brain, image, tissues.class_fractions, settings.bias)
+            check_contrast(further[kind], job.contrasts[kind].name)
         lesions = None
-        if "flair" in further and brain.lesions is None:
-            lesions = find_lesions(brain, tissues, further["flair"], priors.lesion_network)
+        for image_fit in further.values():
+            if image_fit.aligned.contrast.as_further.finds_lesions and brain.lesions is None:
+                lesions = find_lesions(brain, tissues, image_fit, priors.lesion_network)
         shares = np.array(settings.mixture.weights)[BY_ANATOMY.tissue_of_class]
         beta = settings.voxels.beta
         return label_by_all(brain, tissues, further, atlas, lesions, shares, beta), further

@@ -13,8 +13,8 @@ from mrseg._runtime.processes import WorkerKilledError, in_workers
 from mrseg._runtime.progress import Progress, step_counter
 from mrseg.brain.phantom import sharpened, simulate
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.space.template import CLINICAL_BRIGHTNESS
 from mrseg.brain.thickness.ribbon import Masks, measure_ribbon
+from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.pipeline.result import encode_files
 from mrseg.pipeline.run import segment
@@ -73,7 +73,7 @@ def _simulated() -> tuple[Volume, Volume]:
     template, rng = Priors().template, np.random.default_rng(0)
     fractions = sharpened(template.tissues) * (template.distance < 0)[..., None]
     t1 = simulate(fractions, rng)
-    flair = fractions @ CLINICAL_BRIGHTNESS["flair"] + rng.normal(0, 0.03, t1.shape)
+    flair = fractions @ CONTRASTS["flair"].brightness + rng.normal(0, 0.03, t1.shape)
     return template.volume(t1), template.volume(np.abs(flair))
 
 

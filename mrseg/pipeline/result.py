@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.output import to_json, write_whole
+from mrseg.contrasts import CONTRASTS
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.labels import Label, LabelMap, label_table
@@ -166,7 +167,7 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         fields = _fields_for_entities(stem, volume)
         if end.startswith("space-"):  # a standard template needs no reference
             fields.pop("SpatialReference", None)
-        if end.endswith(("T1w", "T2w", "PDw")):
+        if end.endswith(tuple(contrast.suffix for contrast in CONTRASTS.values())):
             is_stripped = result.details["mask"]["source"] in ("stripped", "trimmed")
             fields["SkullStripped"] = is_stripped or not end.startswith("desc-filled")
         if fields:

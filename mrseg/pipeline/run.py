@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.threads import using_threads
+from mrseg.contrasts import FURTHER_CONTRASTS
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import names_structures, parse_mapping
 from mrseg.io.masks import marked
 from mrseg.io.scanner import scanner_of
-from mrseg.method import CONTRASTS, GivenLesions, Job, Outcome, Stopwatch
+from mrseg.method import GivenLesions, Job, Outcome, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.measures import with_measures
 from mrseg.pipeline.request import Request, make_request
@@ -204,7 +205,9 @@ def prepare(
             mapping = parse_mapping(plan.method.score.reference_map)
             truth, names = load_reference(reference, scan, mapping)
             inputs["reference"] = as_tissues(truth) if names_structures(names) else truth
-        contrasts = {kind: _load_contrast(given[kind], scan) for kind in CONTRASTS if kind in given}
+        contrasts = {
+            kind: _load_contrast(given[kind], scan) for kind in FURTHER_CONTRASTS if kind in given
+        }
         inputs |= contrasts
         lesions = None
         if "lesions" in given:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from mrseg.contrasts import CONTRASTS
+
 Sidecar = Mapping[str, Any]
 
 # By the way that the paragraph cites them.
@@ -64,7 +66,6 @@ _THICKNESS = (
     "surface outwards, up to the CSF or to the middle of a closed sulcus. It was averaged over "
     "that surface."
 )
-_CONTRASTS = {"t1": "T1-weighted", "t2": "T2-weighted", "pd": "Proton-density"}
 
 
 class Methods(NamedTuple):
@@ -83,7 +84,8 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
     """`sidecars` has one of each `kind_of` result. It says only what was done to some scan."""
     first = max(sidecars, key=lambda sidecar: bool(sidecar.get("structures_ml")))
     settings = first["settings"]
-    images = _CONTRASTS.get(settings.get("mixture", {}).get("contrast"), "The")
+    contrast = CONTRASTS.get(settings.get("mixture", {}).get("contrast"))
+    images = contrast.description if contrast else "The"
     sentences = [
         f"{images} images were segmented with mrseg {first['mrseg_version']}, using its "
         f"{first['pipeline']} pipeline."

@@ -14,6 +14,7 @@ from mrseg.brain.priors.atlas.zones import UNSEEDED, nearest_seed
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import deform_template
+from mrseg.contrasts import T1
 from mrseg.io.images import load
 from mrseg.registration.transform import Affine
 from mrseg.training.label_maps import anatomy_of
@@ -61,7 +62,7 @@ def _places(anatomy: Anatomy, voxels: np.ndarray, template: Template) -> np.ndar
     for first, level in T1_BRIGHTNESS.items():
         brightness[first:] = level
     scan = Volume(brightness[anatomy.materials], np.eye(4))
-    warp = deform_template(scan, Affine(anatomy.from_template), template, "t1")
+    warp = deform_template(scan, Affine(anatomy.from_template), template, T1)
     points_mm = warp.to_template.apply(voxels)
     points_mm[:, 0] = -abs(points_mm[:, 0])
     indices = np.rint(apply_affine(np.linalg.inv(AFFINE), points_mm)).astype(int)

@@ -19,6 +19,7 @@ from mrseg.brain.networks.network import FOLDER
 from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network import input_grid
+from mrseg.contrasts import T1
 from mrseg.registration.transform import Affine
 from mrseg.structures import DEEP, numbers_of
 from mrseg.training import head_examples, lesion_examples, structure_examples
@@ -181,7 +182,7 @@ def test_an_examples_places_are_those_of_the_template(anatomy, monkeypatch):
         rows = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), places)[0].T
         assert np.linalg.det(rows[:, :3]) > 0 and len(example.shares) == len(PARTS)
         cavity = mrseg.Volume(example.shares.sum(axis=0), GRID_AFFINE)
-        moved = Affine(np.vstack([rows, [0, 0, 0, 1]])).resample(cavity, template.image("t1"))
+        moved = Affine(np.vstack([rows, [0, 0, 0, 1]])).resample(cavity, template.image(T1))
         assert (moved[template.distance < -4] > 0.5).mean() > 0.93
 
 

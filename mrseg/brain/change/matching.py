@@ -17,7 +17,6 @@ from mrseg.volume import Volume
 GRID_MM, ROUGH_MM = 2, 4
 FOLD_SIGMA_VOXELS, INNER_VOXELS = 3, 2
 SAME_PERSON = 0.5
-BRIGHTEST = {"t1": 1.3, "t2": 4, "pd": 2}  # over white matter. Vessels and fat must not lead
 
 
 class Match(NamedTuple):
@@ -33,7 +32,7 @@ def lesion_filled_image(fitted: FittedBrain) -> Volume:
     fit = fitted.tissues.fit
     values = fit.corrected / np.float32(fit.model.means[WHITE_MATTER])
     values = np.where(
-        fitted.lesioned_white_matter, 1, np.minimum(values, BRIGHTEST[fitted.contrast])
+        fitted.lesioned_white_matter, 1, np.minimum(values, fitted.contrast.as_main.max_intensity)
     )
     return fitted.brain.intensity.with_data(fitted.brain.on_grid(values))
 

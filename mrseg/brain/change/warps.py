@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from mrseg.brain.change.frame import Frame
-from mrseg.brain.change.matching import BRIGHTEST, lesion_filled_image
+from mrseg.brain.change.matching import lesion_filled_image
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.scheme import OUTER_CSF, WHITE_MATTER
 from mrseg.interpolation import displaced
@@ -66,7 +66,7 @@ def _image_and_mask(scan: Volume, visit: FittedBrain) -> tuple[Volume, Volume]:
     ) / brain.unit
     fit = visit.tissues.fit
     values /= fit.field.at(np.argwhere(outside)) * fit.model.means[WHITE_MATTER]
-    image.data[outside] = values.clip(0, BRIGHTEST[visit.contrast])
+    image.data[outside] = values.clip(0, visit.contrast.as_main.max_intensity)
     return image, image.with_data(brain.mask)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrseg.brain.scheme import Contrast
+from mrseg.contrasts import Contrast
 from mrseg.errors import InputError
 
 LARGEST_BRAIN_ML = 2400
@@ -13,8 +13,7 @@ LEAST_BORDER_SHARE = 0.25  # of the image's faces, for one value to be the backg
 LEAST_BACKGROUND_SHARE = 0.2  # of what a padding encloses, likewise
 FAINTEST_AIR = 0.001  # as a share of the brain's median
 PERCENTILE_SAMPLES = 200_000
-# A brain's darkest voxels, as a share of its brightest: real T1s and T2s give 0 to 0.13.
-USUAL_DARKEST, MOST_DARKEST = 0.06, {"t1": 1 / 3, "t2": 1 / 3, "pd": 3 / 4}
+USUAL_DARKEST = 0.06  # a brain's darkest voxels, as a share of its brightest
 
 
 def background_value(data: np.ndarray) -> float:
@@ -73,7 +72,8 @@ def zero_signal_level(
     if inside.all() or not inside.any():
         return background
     darkest, bright = np.percentile(some[inside], [0.02, 99])
-    if darkest - background <= MOST_DARKEST[contrast] * (bright - background) or darkest == bright:
+    max_darkest = contrast.as_main.max_darkest
+    if darkest - background <= max_darkest * (bright - background) or darkest == bright:
         return background
     if foreground(some, background)[~inside].mean() > 0.5:  # a mask within a head
         return background

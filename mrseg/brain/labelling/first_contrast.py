@@ -60,6 +60,6 @@ def label(
     if brain.lesions is not None:
         from mrseg.brain.labelling.given_lesions import fluid_warnings, with_given_lesions
 
-        tissues = with_given_lesions(tissues, brain, settings.mixture.contrast)
+        tissues = with_given_lesions(tissues, brain, settings.contrast)
         job.warnings.extend(fluid_warnings(tissues, brain))
     return tissues

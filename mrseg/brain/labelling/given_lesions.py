@@ -7,13 +7,10 @@ from scipy import ndimage
 
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.scheme import Contrast
+from mrseg.contrasts import Contrast
 from mrseg.structures import CSF
 from mrseg.volume import bounding_box
 
-# Fluid lies so far on the way from grey matter to CSF. Plain lesions come close on a T2, and on a
-# proton density nothing tells them from it.
-FLUID_FROM = {"t1": 0.6, "t2": 0.8, "pd": np.inf}
 SMOOTHING_MM = 1
 NOTABLE_FLUID_ML = 0.5  # less is found wherever a mask touches the ventricles
 
@@ -24,7 +21,8 @@ def with_given_lesions(tissues: Tissues, brain: Brain, contrast: Contrast) -> Ti
     lesions, fit, scheme = brain.lesions, tissues.fit, tissues.scheme
     corrected = brain.intensity.data[brain.mask] / tissues.field
     csf, grey, _ = fit.model.means[scheme.typical_classes]
-    is_fluid = (_smoothed_within(brain, corrected) - grey) / (csf - grey) > FLUID_FROM[contrast]
+    towards_csf = (_smoothed_within(brain, corrected) - grey) / (csf - grey)
+    is_fluid = towards_csf > contrast.as_main.fluid_threshold
     fluid, solid = ("Outer-CSF", "Lesions") if "Lesions" in scheme.classes else ("CSF", "WM")
     labels = np.where(is_fluid, scheme.index(fluid), scheme.index(solid))
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from mrseg.brain.extraction.background import background_value
 from mrseg.brain.extraction.brain import Brain
+from mrseg.contrasts import Contrast
 from mrseg.errors import InputError
 from mrseg.hmrf.histogram import to_bins
 from mrseg.interpolation import interpolate
@@ -17,7 +18,6 @@ from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
-TITLES = {"flair": "FLAIR", "t2": "T2"}
 GRID_MM, RIM_MM, MARGIN_MM = 2.0, 4, 12
 NEGLIGIBLE_VOXELS = 0.3  # a smaller move is not worth the blur of resampling
 
@@ -30,6 +30,7 @@ LEAST_COVERAGE = 0.25
 class Aligned(NamedTuple):
     """A further contrast at the n voxels of a brain's mask."""
 
+    contrast: Contrast
     values: np.ndarray
     """(n,): 0 stands for no signal. NaN is where the image does not reach."""
     to_image: Affine
@@ -48,7 +49,7 @@ class Aligned(NamedTuple):
         return {"to_image": matrix, "correlation": self.correlation, "coverage": self.coverage}
 
 
-def align(brain: Brain, image: Volume, kind: str) -> Aligned:
+def align(brain: Brain, image: Volume, contrast: Contrast) -> Aligned:
     """`image` is upright. An error says why it cannot be used."""
     image = image.with_data(_from_zero(image.data))
     fixed = coarsened(brain.surroundings(MARGIN_MM), GRID_MM)
@@ -60,9 +61,9 @@ def align(brain: Brain, image: Volume, kind: str) -> Aligned:
     sides = np.linalg.inv(to_image.move(brain.intensity).affine) @ image.affine
     sides_mm = np.linalg.norm(sides[:3, :3], axis=1) * brain.intensity.spacing
     aligned = Aligned(
-        values, to_image, blur_mm, _fold_correlation(brain, values, blur_mm), sides_mm
+        contrast, values, to_image, blur_mm, _fold_correlation(brain, values, blur_mm), sides_mm
     )
-    named = f"its {TITLES[kind]}, {image.name},"
+    named = f"its {contrast.title}, {image.name},"
     if aligned.coverage < LEAST_COVERAGE or aligned.correlation < ANY_BRAINS:
         raise InputError(
             f"{named} could not be aligned with it. Check that both show the same head, with true "

@@ -14,9 +14,6 @@ from mrseg.hmrf.icm import Lattice
 from mrseg.hmrf.lookup import site_costs, site_fractions
 from mrseg.hmrf.model import Gaussians
 
-# A lesion's mean and σ, as multiples of white matter's mean. They are not fitted, since a brain may
-# have no lesion to fit them to.
-LESION_GAUSSIANS = {"flair": (1.6, 0.25), "t2": (1.6, 0.5)}
 # Outside the white matter, a further contrast errs in patches, and so counts for less.
 SIGMA_FACTOR = 1.5
 SWEEPS = 3
@@ -36,7 +33,7 @@ def label_by_all(
     if lesions is not None:  # they are lesions whatever else speaks against it, and nothing else is
         prior = without_lesions(prior)
         prior[:, LESIONS] = np.where(lesions, np.inf, 0)
-    gaussians = tuple(_gaussians(kind, contrast) for kind, contrast in further.items())
+    gaussians = tuple(map(_gaussians, further.values()))
     model = replace(first.fit.model, further=gaussians)
     intensities = [each.corrected for each in further.values()]
 
@@ -59,8 +56,10 @@ def label_by_all(
     return replace(first, fit=replace(first.fit, labels=labels), class_fractions=fractions)
 
 
-def _gaussians(kind: str, contrast: FurtherContrast) -> Gaussians:
+def _gaussians(contrast: FurtherContrast) -> Gaussians:
     means, sigmas = contrast.means.copy(), SIGMA_FACTOR * contrast.sigmas
     sigmas[WHITE_MATTER] = contrast.sigmas[WHITE_MATTER]
-    means[LESIONS], sigmas[LESIONS] = means[WHITE_MATTER] * np.array(LESION_GAUSSIANS[kind])
+    profile = contrast.aligned.contrast.as_further
+    means[LESIONS] = means[WHITE_MATTER] * profile.lesion_mean
+    sigmas[LESIONS] = means[WHITE_MATTER] * profile.lesion_sigma
     return Gaussians(means, sigmas**2)

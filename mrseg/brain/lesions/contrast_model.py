@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.lesions.alignment import TITLES, Aligned
+from mrseg.brain.lesions.alignment import Aligned
 from mrseg.brain.scheme import BY_ANATOMY, CORTEX, LESIONS, VENTRICLES, WHITE_MATTER
+from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import MAD_TO_SIGMA
 from mrseg.hmrf.bias import BiasEstimator, Samples
@@ -18,7 +19,6 @@ from mrseg.structures import TISSUES
 ROUNDS = 6
 OUTLYING_SIGMAS = 2.5
 FEW_SAMPLES = 20  # a class with this many is half its own, and half its tissue's
-WHITE_LEVEL = {"flair": 0.5, "t2": 0.3}  # this leaves room for lesions, and for CSF on T2
 LEAST_SIGMA = 0.02  # as a share of white matter's level
 GREY_OVER_WHITE_ON_T1 = 0.92  # at most
 SHARP_ENOUGH_VOXELS = 0.3
@@ -27,7 +27,7 @@ SHARP_ENOUGH_VOXELS = 0.3
 class FurtherContrast(NamedTuple):
     aligned: Aligned
     corrected: np.ndarray
-    """(n,): without its bias field, and with white matter at `WHITE_LEVEL`. NaN where unseen."""
+    """(n,): bias-corrected, with white matter at the profile's `white_level`. NaN where unseen."""
     means: np.ndarray
     sigmas: np.ndarray
     """(K,)"""
@@ -38,7 +38,7 @@ class FurtherContrast(NamedTuple):
 
 
 def fit_contrast(
-    brain: Brain, aligned: Aligned, kind: str, fractions: np.ndarray, bias: BiasSettings
+    brain: Brain, aligned: Aligned, fractions: np.ndarray, bias: BiasSettings
 ) -> FurtherContrast:
     """`fractions` `(n, K)` are those of the classes at the brain's voxels."""
     samples, sampled = sample_voxels(aligned.values, brain.mask)
@@ -63,7 +63,7 @@ def fit_contrast(
     shown = np.nan_to_num(corrected)
     corrected += _missing_detail(brain, fractions @ means.astype(np.float32), aligned.blur_mm)
     sigmas = _sigmas(corrected[sampled] - known @ means, labels)
-    unit = float(means[WHITE_MATTER] / WHITE_LEVEL[kind])
+    unit = float(means[WHITE_MATTER] / aligned.contrast.as_further.white_level)
     sigmas = np.maximum(sigmas, LEAST_SIGMA * means[WHITE_MATTER])
     return FurtherContrast(
         aligned,
@@ -75,7 +75,7 @@ def fit_contrast(
     )
 
 
-def check_contrast(further: FurtherContrast, kind: str, name: str) -> None:
+def check_contrast(further: FurtherContrast, name: str) -> None:
     csf, white = further.means[[VENTRICLES, WHITE_MATTER]]
     # An old cortex is thin, and darkened by the CSF beside it. The amygdala is thick.
     grey = further.means[[CORTEX, BY_ANATOMY.index("Amygdala")]].max()
@@ -85,9 +85,10 @@ def check_contrast(further: FurtherContrast, kind: str, name: str) -> None:
         seems = "flair"
     else:
         seems = "t1"
-    if seems != kind:
+    declared, likeliest = further.aligned.contrast, CONTRASTS[seems]
+    if likeliest.darkest_first != declared.darkest_first:
         raise InputError(
-            f"its {TITLES[kind]}, {name}, looks like a {TITLES.get(seems, 'T1')} instead: CSF is "
+            f"its {declared.title}, {name}, looks like a {likeliest.title} instead: CSF is "
             f"{csf / white:.2f} and grey matter {grey / white:.2f} times as bright as white matter."
         )
 

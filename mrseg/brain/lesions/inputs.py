@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.lesions.alignment import TITLES, Aligned, align, carried_mask
+from mrseg.brain.lesions.alignment import Aligned, align, carried_mask
+from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.method import Job
 
@@ -15,12 +16,12 @@ MOST_OUTSIDE_BRAIN, LARGEST_SHARE_OF_BRAIN = 0.1, 0.3
 
 def attach(job: Job, brain: Brain) -> tuple[Brain, dict[str, Aligned]]:
     """The brain with its given lesions, and each further contrast at its voxels."""
-    aligned = {kind: align(brain, image, kind) for kind, image in job.contrasts.items()}
+    aligned = {kind: align(brain, image, CONTRASTS[kind]) for kind, image in job.contrasts.items()}
     for kind, contrast in aligned.items():
         if contrast.coverage < WHOLE_COVERAGE:
             job.warnings.append(
-                f"its {TITLES[kind]} covers only {contrast.coverage:.0%} of the brain. The rest, "
-                "and its lesions, are labelled without it."
+                f"its {CONTRASTS[kind].title} covers only {contrast.coverage:.0%} of the brain. "
+                "The rest, and its lesions, are labelled without it."
             )
     if job.lesions is None:
         return brain, aligned

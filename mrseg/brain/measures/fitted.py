@@ -10,7 +10,8 @@ import numpy as np
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, Structures, find_structures, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.scheme import LESIONS, Contrast
+from mrseg.brain.scheme import LESIONS
+from mrseg.contrasts import Contrast
 from mrseg.structures import TISSUES, WM
 
 if TYPE_CHECKING:

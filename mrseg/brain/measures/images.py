@@ -25,7 +25,7 @@ def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
     if "bias" in extras:
         values["desc-bias_fieldmap"] = tissues.field
     if "corrected" in extras:
-        values[f"desc-corrected_{fitted.contrast.upper()}w"] = fitted.corrected
+        values[f"desc-corrected_{fitted.contrast.suffix}"] = fitted.corrected
     if "regions" in extras and tissues.fit.regions is not None:
         values["desc-regions_dseg"] = tissues.fit.regions + 1
     if fitted.thickness:
@@ -34,7 +34,7 @@ def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
         values["label-lesion_mask"] = fitted.lesions.astype(np.uint8)
     images = {name: fitted.brain.on_scan(in_mask) for name, in_mask in values.items()}
     if "filled" in extras:
-        images[f"desc-filled_{fitted.contrast.upper()}w"] = filled_scan(
+        images[f"desc-filled_{fitted.contrast.suffix}"] = filled_scan(
             job.scan.data, fitted.brain, tissues, fitted.lesioned_white_matter, job.rng
         )
     return images

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrseg.brain.measures.acquisition import Acquisition, acquisition_warnings
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.scheme import Contrast
+from mrseg.contrasts import Contrast, main_contrasts
 from mrseg.hmrf.sites import sample_voxels
 from mrseg.measures import Measure
 from mrseg.structures import CSF, GM, TISSUES, WM
@@ -17,7 +17,6 @@ PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)
 PLAUSIBLE_ML = (700, 2300)
 # Labels that follow the atlas overlap more in intensity than labels that follow intensity.
 HIGHEST_CJV, HIGHEST_CJV_WITH_ATLAS = 0.9, 1.15
-USELESS_CJV = 1.4  # poor T1s of sick brains reach 1.15, and FLAIRs start at 1.6
 STRONGEST_FIELD = 2.5
 POOR_ATLAS_CORRELATION, FAILED_ATLAS_CORRELATION = 0.7, 0.55
 FEWEST_LEVELS = 12
@@ -92,13 +91,14 @@ def _wrong_contrast(
     positions: np.ndarray, labels: np.ndarray, quality: Quality, contrast: Contrast
 ) -> str:
     if not _white_matter_lies_deep(positions, labels):
-        other = "t2 or pd" if contrast == "t1" else "t1"
+        order = contrast.darkest_first
+        other = " or ".join(each.name for each in main_contrasts() if each.darkest_first != order)
         return (
-            f"it does not look like a {contrast.upper()} scan, as white matter would lie "
+            f"it does not look like a {contrast.title} scan, as white matter would lie "
             "outermost. The tissues' names are probably wrong. "
             f"Try --set mixture.contrast= with {other}."
         )
-    if contrast == "t1" and quality.atlas_correlation is not None and quality.cjv > USELESS_CJV:
+    if quality.atlas_correlation is not None and quality.cjv > contrast.as_main.max_cjv:
         return (
             f"its grey and white matter can hardly be told apart (CJV {quality.cjv:.2f}), so it "
             "is very noisy, or a FLAIR and not a T1. Give a FLAIR with --flair, beside its T1."

@@ -12,10 +12,10 @@ from mrseg.brain.extraction.head import (
 )
 from mrseg.brain.extraction.masking import NOT_FOUND, TOO_THIN
 from mrseg.brain.priors.warped_atlas import AFFINE_DECIMALS, at_origin, with_lesions_filled
-from mrseg.brain.scheme import Contrast
 from mrseg.brain.space.affine import fit_template
 from mrseg.brain.space.registration import MIN_CORRELATION, AffineRegistration, RegistrationFailure
 from mrseg.brain.space.template import Template
+from mrseg.contrasts import Contrast
 from mrseg.registration.transform import Affine
 
 if TYPE_CHECKING:

@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.atlas.maps import Atlas
-from mrseg.brain.scheme import LESIONS, WHITE_MATTER, Contrast
+from mrseg.brain.scheme import LESIONS, WHITE_MATTER
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import LEVELS, deform_template
+from mrseg.contrasts import Contrast
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine, Deformation
 from mrseg.volume import Volume

@@ -3,9 +3,9 @@
 import numpy as np
 from nibabel.affines import apply_affine
 
-from mrseg.brain.scheme import Contrast
 from mrseg.brain.space.registration import MIN_CORRELATION, AffineRegistration, RegistrationFailure
 from mrseg.brain.space.template import VOXEL_MM, Template
+from mrseg.contrasts import CONTRASTS, Contrast
 from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import blurred, coarsened, sample
 from mrseg.registration.similarity import pattern_correlation
@@ -18,12 +18,6 @@ BRIGHTEST_PERCENTILE = 95  # clipping tames enhancing vessels
 CLEARLY_BETTER, DETAIL_SIGMA_VOXELS, JUDGED_SIGMA_MM = 0.1, 3, 1.5
 LARGEST_TILT_DEGREES = 60
 
-ADVICE = {
-    "t1": "Leave mixture.contrast at t1.",
-    "t2": "Use --set mixture.contrast=t2, or give it with --t2 beside a T1.",
-    "flair": "Give the T1 as the scan, and this one with --flair.",
-}
-
 
 def fit_template(
     brain: Volume, start: Affine, template: Template, contrast: Contrast
@@ -34,7 +28,7 @@ def fit_template(
     coarse = coarse.with_data(np.minimum(coarse.data / np.float32(brightest), 1))
     smooth = blurred(coarse, JUDGED_SIGMA_MM)
 
-    def registered_as(kind: str) -> AffineRegistration:
+    def registered_as(kind: Contrast) -> AffineRegistration:
         image = template.image(kind)
         level = AffineLevel(image, template.distance - RIM_MM, coarse, LEVEL_MM)
         to_scan = level.fit_affine(start)
@@ -43,11 +37,15 @@ def fit_template(
 
     registration = registered_as(contrast)
     if registration.correlation < MIN_CORRELATION:
-        others = [kind for kind in ADVICE if kind != ("t2" if contrast == "pd" else contrast)]
-        match, kind = max((registered_as(kind).correlation, kind) for kind in others)
-        if match > max(MIN_CORRELATION, registration.correlation + CLEARLY_BETTER):
-            seems = f"it does not look like a {contrast.upper()}, but a {kind.upper()}."
-            return RegistrationFailure(f"{seems} {ADVICE[kind]}", is_wrong_contrast=True)
+        matches = {
+            other: registered_as(other).correlation
+            for other in CONTRASTS.values()
+            if other.advice and other.darkest_first != contrast.darkest_first
+        }
+        best = max(matches, key=matches.__getitem__)
+        if matches[best] > max(MIN_CORRELATION, registration.correlation + CLEARLY_BETTER):
+            seems = f"it does not look like a {contrast.title}, but a {best.title}."
+            return RegistrationFailure(f"{seems} {best.advice}", is_wrong_contrast=True)
     return registration
 
 

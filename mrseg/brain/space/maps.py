@@ -3,7 +3,7 @@
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
-from mrseg.brain.scheme import Contrast
+from mrseg.contrasts import Contrast
 from mrseg.registration.resample import blurred, sample
 from mrseg.registration.transform import Transform
 from mrseg.volume import Volume
@@ -25,7 +25,5 @@ def template_images(
     modulated = (sample(blurred(grey, ANTIALIASING_MM), points_mm) * stretch).astype(np.float32)
     return {
         f"space-{SPACE}_label-GM_desc-modulated_probseg": Volume(modulated, affine),
-        f"space-{SPACE}_desc-normalized_{contrast.upper()}w": Volume(
-            sample(scan, points_mm), affine
-        ),
+        f"space-{SPACE}_desc-normalized_{contrast.suffix}": Volume(sample(scan, points_mm), affine),
     }

@@ -6,12 +6,11 @@ import numpy as np
 from nibabel.affines import from_matvec
 from scipy import ndimage
 
+from mrseg.contrasts import Contrast
 from mrseg.volume import Volume
 
 VOXEL_MM, MARGIN_MM = 2, 12
 ANTIALIASING_MM = 0.8
-# CSF, GM and WM in the contrasts that ICBM152 has no image of, as on routine clinical scans.
-CLINICAL_BRIGHTNESS = {"t2": (1.0, 0.43, 0.3), "pd": (1.0, 0.88, 0.7), "flair": (0.2, 1.0, 0.82)}
 
 
 class Template(NamedTuple):
@@ -24,10 +23,10 @@ class Template(NamedTuple):
     distance: np.ndarray
     """In mm outside the template's mask, and negative inside it."""
 
-    def image(self, contrast: str) -> Volume:
-        if contrast == "t1":
+    def image(self, contrast: Contrast) -> Volume:
+        if contrast.has_template_image:
             return self.volume(self.t1)
-        return self.volume(self.tissues @ np.array(CLINICAL_BRIGHTNESS[contrast], np.float32))
+        return self.volume(self.tissues @ np.array(contrast.brightness, np.float32))
 
     def volume(self, data: np.ndarray) -> Volume:
         return Volume(data, self.affine)

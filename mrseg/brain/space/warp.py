@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.brain.scheme import Contrast
 from mrseg.brain.space.template import VOXEL_MM, Template
+from mrseg.contrasts import Contrast
 from mrseg.interpolation import displaced
 from mrseg.registration.deformable import Level, register
 from mrseg.registration.resample import coarsened, within_grid

@@ -31,7 +31,7 @@ class TissueCalibrator:
         assert isinstance(method, BrainMethod)
         self.request, self.examples, self.rng = request, examples, rng
         self.always_registered = replace(method, prior=replace(method.prior, atlas="always"))
-        self.contrast = method.mixture.contrast
+        self.contrast = method.contrast
 
     def read(self, scan: Scan) -> tuple[Examples, str]:
         """What is learnt from, and the scan's fingerprint."""
@@ -52,7 +52,7 @@ class TissueCalibrator:
         self, scans: Sequence[Examples], fingerprints: list[str], advance: Callable[[], None]
     ) -> Convention:
         rng = np.random.default_rng(self.request.seed)
-        model = learn_convention(scans, fingerprints, self.contrast, rng)
+        model = learn_convention(scans, fingerprints, self.contrast.name, rng)
         advance()
         return model
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mrseg._runtime.output import to_json, write_whole
+from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.study.sources import participants
 from mrseg.study.sources.scan import REPORT_FILES, Scan, Study
@@ -36,7 +37,7 @@ def is_bids(folder: Path) -> bool:
 
 def read_bids(root: Path, contrast: str) -> Study:
     """The anatomical scans of a contrast, with their participants' and sessions' columns."""
-    suffix = f"{contrast.upper()}w"
+    suffix = CONTRASTS[contrast].suffix
     scans = list(_find_scans(root, suffix))
     if not scans:
         raise InputError(

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError, listed
 from mrseg.io import formats
 from mrseg.io.contrast_names import contrast_in_name
@@ -25,10 +26,7 @@ _AMBIGUOUS = re.compile(r"(?<![a-z])(pd|ct|pet|fa)(?![a-z0-9])")
 _KINDS = {
     "labels": "labels or masks",
     "pictures": "pictures",
-    "t1": "T1 scans",
-    "t2": "T2 scans",
-    "pd": "PD scans",
-    "flair": "FLAIR scans",
+    **{name: f"{contrast.title} scans" for name, contrast in CONTRASTS.items()},
     "other": "scans of other kinds",
 }
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from mrseg.brain.space.template import Template
+from mrseg.contrasts import T1
 from mrseg.errors import InputError
 from mrseg.interpolation import interpolate, regridded
 from mrseg.registration.affine import AffineLevel
@@ -72,7 +73,7 @@ def _placed(template: Template, materials: np.ndarray) -> Affine:
     )
     brain = coarsened(Volume(greys, np.eye(4)), 2)
     rough, fine = (
-        AffineLevel(template.image("t1"), template.distance - 4, brain, mm) for mm in (6, 4)
+        AffineLevel(template.image(T1), template.distance - 4, brain, mm) for mm in (6, 4)
     )
     own_centre = apply_affine(brain.affine, ndimage.center_of_mass(brain.data))
     centre = apply_affine(template.affine, ndimage.center_of_mass(template.t1))

@@ -13,6 +13,7 @@ from mrseg.brain.priors.atlas.priors import class_priors
 from mrseg.brain.space import icbm152
 from mrseg.brain.space.template import VOXEL_MM, Template
 from mrseg.brain.space.warp import deform_template
+from mrseg.contrasts import T1
 from mrseg.interpolation import interpolate, nearest
 from mrseg.registration.transform import Affine
 from mrseg.structures import SIDES
@@ -70,7 +71,7 @@ def _voxels_in_atlas(grid: Volume, template: Template, atlas_affine: np.ndarray)
     """Where each voxel of our template lies in the atlas. The two spaces differ by 1 or 2 mm."""
     older = harvard_oxford.read_template()
     older = older.with_data(older.data / np.percentile(older.data[older.data > 0], 99))
-    warp = deform_template(older, Affine(np.eye(4)), template, "t1")
+    warp = deform_template(older, Affine(np.eye(4)), template, T1)
     to_older = warp.to_template.inverse()
 
     def plane(index: int) -> np.ndarray:

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mrseg._runtime.threads import in_threads
-from mrseg.brain.scheme import Contrast
+from mrseg.contrasts import main_contrast
 from mrseg.io.models import encode_model, finite_array, read_model
 from mrseg.method import TrainedModel
-from mrseg.settings import checked
 
 if TYPE_CHECKING:
     from mrseg.brain.priors.calibration.features import Features
@@ -22,7 +21,7 @@ LEAST_SHARE = 1e-4
 
 @dataclass(frozen=True)
 class Convention(TrainedModel):
-    contrast: Contrast
+    contrast: str
     shares: tuple[float, float, float]
     """Of CSF, GM and WM among the labels that it was learnt from."""
     weights: list[np.ndarray]
@@ -55,7 +54,7 @@ def _build(content: dict[str, Any]) -> Convention:
     csf, grey, white = np.maximum(finite_array(content["shares"]).reshape(3), LEAST_SHARE).tolist()
     model = Convention(
         fitted_to=list(content["fitted_to"]),
-        contrast=checked("contrast", content["contrast"], Contrast),
+        contrast=main_contrast(content["contrast"]).name,
         shares=(csf, grey, white),
         weights=[finite_array(layer, np.float32) for layer in content["weights"]],
         biases=[finite_array(layer, np.float32) for layer in content["biases"]],

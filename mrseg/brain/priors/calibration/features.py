@@ -14,8 +14,8 @@ from scipy import ndimage
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.classes import tissue_classes
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.scheme import Contrast
 from mrseg.brain.space.template import Template
+from mrseg.contrasts import Contrast
 from mrseg.hmrf.bias import BiasEstimator
 from mrseg.hmrf.kmeans import kmeans
 from mrseg.hmrf.settings import BiasSettings

@@ -9,7 +9,6 @@ from sklearn.neural_network import MLPClassifier
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.calibration.convention import Convention
 from mrseg.brain.priors.calibration.features import Features
-from mrseg.brain.scheme import Contrast
 from mrseg.errors import InputError
 from mrseg.structures import TISSUES
 
@@ -37,7 +36,7 @@ def draw_examples(
 
 
 def learn_convention(
-    scans: Sequence[Examples], fingerprints: list[str], contrast: Contrast, rng: np.random.Generator
+    scans: Sequence[Examples], fingerprints: list[str], contrast: str, rng: np.random.Generator
 ) -> Convention:
     tissues = np.concatenate([scan.tissues for scan in scans])
     shares = np.bincount(tissues, minlength=len(TISSUES)) / len(tissues)

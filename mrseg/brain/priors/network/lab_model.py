@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mrseg.brain.scheme import Contrast
+from mrseg.contrasts import main_contrast
 from mrseg.io.models import encode_model, finite_array, read_model
 from mrseg.method import TrainedModel
-from mrseg.settings import checked
 from mrseg.structures import DEEP
 
 KIND, FORMAT_VERSION = "structure model", 1
@@ -22,7 +21,7 @@ STORED_AS = "<f4"
 class StructureModel(TrainedModel):
     replaces_atlas = False
 
-    contrast: Contrast
+    contrast: str
     structures: tuple[str, ...]
     """Those of `DEEP` that the lab has labelled."""
     weights: Mapping[str, np.ndarray]
@@ -49,7 +48,7 @@ def load_structure_model(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> S
         }
         return StructureModel(
             fitted_to=list(content["fitted_to"]),
-            contrast=checked("contrast", content["contrast"], Contrast),
+            contrast=main_contrast(content["contrast"]).name,
             structures=structures,
             weights={n: finite_array(weights[n], np.float32).reshape(shapes[n]) for n in shapes},
         )

@@ -35,7 +35,7 @@ class FineTunedPrediction(NamedTuple):
 
 
 class StructurePrediction(NamedTuple):
-    """A `GridPrediction`, taken from the network's grid to the m voxels of the mask that are in its view."""
+    """The network's prediction at the m voxels of the mask that lie within its input grid."""
 
     rows: np.ndarray
     """(m,): their numbers in the mask."""
