@@ -16,6 +16,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 import mrseg
+from mrseg.brain.classes import ATLAS_CLASSES
 from mrseg.brain.labelling.structures import structure_labels
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space import icbm152
@@ -82,7 +83,7 @@ def write_atlas(folder: Path) -> list[Path]:
     points_mm = apply_affine(template.affine, np.argwhere(inside))
     classes, (zones, _) = atlas.priors_at(points_mm).argmax(axis=1), atlas.names_at(points_mm)
     labels = np.zeros(inside.shape, np.uint8)
-    labels[inside] = structure_labels(classes, zones)
+    labels[inside] = structure_labels(ATLAS_CLASSES, classes, zones)
     paths = [folder / "template.nii.gz", folder / "atlas.nii.gz"]
     for volume, path in zip((template, template.with_data(labels)), paths, strict=True):
         volume.to_nibabel().to_filename(path)

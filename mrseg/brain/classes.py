@@ -1,76 +1,154 @@
-"""What the HMRF is told of each scheme's classes: how bright they can be, and which ones mix."""
+"""The classes that a voxel can have. A new one is a row of `CLASSES`.
 
-from collections.abc import Sequence
+A class is finer than a tissue: the thalamus and the cortex are both grey matter, but each has a
+Gaussian of its own. A class is coarser than a structure, because it has no side.
+"""
 
-from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY, Scheme
-from mrseg.contrasts import Contrast
-from mrseg.hmrf.settings import Classes, Follower, MixedPair
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
 
-# The optimizer searches the typical classes. Each other's mean lies within a range on the scale
-# that has cortex at 0 and white matter at 1.
-GREY_TO_WHITE = {
-    "Thalamus": (0.1, 0.9),
-    "Caudate": (0, 0.6),
-    "Putamen": (0, 0.8),
-    "Pallidum": (0.3, 1.1),
-    "Hippocampus": (-0.1, 0.4),
-    "Amygdala": (-0.1, 0.4),
-    "Accumbens-area": (-0.3, 0.5),
-    "Brain-Stem": (0.5, 1.1),
-    "Lesions": (-0.4, 0.3),
-}
-# None stands for the skull.
-MIXED_TISSUES = (("CSF", "GM"), ("GM", "WM"), ("CSF", None))
-MIXED_CLASSES = (
-    ("Outer-CSF", "Cortex"),
-    ("Cortex", "White-Matter"),
-    ("Outer-CSF", None),
-    ("Ventricles", "White-Matter"),
-    ("Ventricles", "Thalamus"),
-    ("Ventricles", "Caudate"),
-    ("Outer-CSF", "Brain-Stem"),
-    ("Outer-CSF", "Hippocampus"),
+import numpy as np
+
+from mrseg.structures import CSF, DEEP, GM, TISSUES, WM
+
+NO_TISSUE = len(TISSUES)
+"""The tissue index of a class that is neither CSF, GM nor WM."""
+
+
+class ByPart(NamedTuple):
+    """Label numbers that depend on the part of the brain in which a voxel lies."""
+
+    cerebrum: int
+    cerebellum: int
+    brain_stem: int
+
+
+class BySpace(NamedTuple):
+    """Label numbers that depend on the CSF space in which a voxel lies."""
+
+    outer: int
+    lateral_ventricle: int
+    third_ventricle: int
+    fourth_ventricle: int
+
+
+class Brightness(NamedTuple):
+    """The range of a class's mean, on the scale that has the class `zero` at 0 and `one` at 1."""
+
+    low: float
+    high: float
+    zero: str = "Cortex"
+    one: str = "White-Matter"
+
+
+@dataclass(frozen=True)
+class VoxelClass:
+    name: str
+    label: int | ByPart | BySpace
+    """FreeSurfer's number on the left. `mrseg.structures` has the right side's."""
+    tissue: int | None
+    """The tissue that its volume counts to, if any."""
+    brightness: Brightness | Literal["free"] | None
+    """The optimizer searches for a "free" mean, and the others follow within their range. With
+    None the class has no Gaussian, and gets its voxels from the map of abnormal voxels alone."""
+    replaces: str | None = None
+    """Of an abnormal class: the healthy class that its voxels would otherwise have."""
+    colour: str | None = None
+    """Of a class whose label is not among `mrseg.structures`."""
+
+
+CSF_LABELS = BySpace(outer=24, lateral_ventricle=4, third_ventricle=14, fourth_ventricle=15)
+
+# The HMRF needs the free classes first. Those without a Gaussian come last.
+CLASSES = (
+    VoxelClass("Ventricles", CSF_LABELS, CSF, "free"),
+    VoxelClass("Cortex", ByPart(cerebrum=3, cerebellum=8, brain_stem=8), GM, "free"),
+    VoxelClass("White-Matter", ByPart(cerebrum=2, cerebellum=7, brain_stem=16), WM, "free"),
+    # Sulci are too narrow to hold pure CSF, so the ventricles set this mean.
+    VoxelClass("Outer-CSF", CSF_LABELS, CSF, Brightness(0, 0, zero="Ventricles")),
+    VoxelClass("Thalamus", 10, GM, Brightness(0.1, 0.9)),
+    VoxelClass("Caudate", 11, GM, Brightness(0, 0.6)),
+    VoxelClass("Putamen", 12, GM, Brightness(0, 0.8)),
+    VoxelClass("Pallidum", 13, GM, Brightness(0.3, 1.1)),
+    VoxelClass("Hippocampus", 17, GM, Brightness(-0.1, 0.4)),
+    VoxelClass("Amygdala", 18, GM, Brightness(-0.1, 0.4)),
+    VoxelClass("Accumbens-area", 26, GM, Brightness(-0.3, 0.5)),
+    VoxelClass("Brain-Stem", 16, WM, Brightness(0.5, 1.1)),
+    VoxelClass("Lesions", 77, WM, Brightness(-0.4, 0.3), replaces="White-Matter"),
 )
-OUTLIER_DENSITY = 0.01  # of vessels, fat and contrast agent
-SETTLED_SHARE = 0.0015  # later iterations change the volumes by under 0.1%
+TISSUE_CLASSES = (
+    VoxelClass("CSF", 24, CSF, "free"),
+    VoxelClass("GM", 3, GM, "free"),
+    VoxelClass("WM", 2, WM, "free"),
+)
+"""Without the atlas, these take the place of all the `CLASSES` that have a Gaussian."""
 
 
-def tissue_classes(
-    contrast: Contrast, tissue_shares: tuple[float, ...] = (1, 1, 1), partial_volume: bool = False
-) -> Classes:
-    _, grey, white = BY_INTENSITY.typical_classes
-    return Classes(
-        shares=tuple(tissue_shares[tissue] for tissue in BY_INTENSITY.tissue_of_class),
-        darkest_first=contrast.darkest_first,
-        uniform=(grey, white),  # the intensity of CSF varies too much to show the bias field
-        mixed=_pairs(BY_INTENSITY, MIXED_TISSUES) if partial_volume else (),
-    )
+@dataclass(frozen=True)
+class ClassTable:
+    """The classes of one segmentation. A voxel's label is its class's index among the `rows`."""
+
+    rows: tuple[VoxelClass, ...]
+
+    @classmethod
+    def of(cls, with_structures: bool) -> "ClassTable":
+        """All the `CLASSES`, or else the tissues and the classes that have no Gaussian."""
+        unfitted = (row for row in CLASSES if row.brightness is None)
+        return cls(CLASSES if with_structures else (*TISSUE_CLASSES, *unfitted))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [row.name for row in self.rows]
+
+    def index(self, name: str) -> int:
+        """A class of `CLASSES` that this table lacks has the index of its tissue's class."""
+        if name in self.names:
+            return self.names.index(name)
+        (tissue,) = (row.tissue for row in CLASSES if row.name == name)
+        assert tissue is not None
+        return self.typical_classes[tissue]
+
+    @cached_property
+    def fitted(self) -> "ClassTable":
+        """The first K rows: the classes that have a Gaussian in the HMRF."""
+        return ClassTable(tuple(row for row in self.rows if row.brightness is not None))
+
+    @property
+    def tissue_of_class(self) -> np.ndarray:
+        """uint8 `(classes,)`: CSF, GM, WM or `NO_TISSUE`."""
+        tissues = [NO_TISSUE if row.tissue is None else row.tissue for row in self.rows]
+        return np.array(tissues, np.uint8)
+
+    @property
+    def typical_classes(self) -> list[int]:
+        """The free classes, which show best how bright CSF, GM and WM are, in that order."""
+        return [index for index, row in enumerate(self.rows) if row.brightness == "free"]
+
+    @property
+    def abnormal_classes(self) -> list[int]:
+        return [i for i, row in enumerate(self.rows) if row.replaces or row.brightness is None]
+
+    def as_healthy(self, values: np.ndarray) -> np.ndarray:
+        """A copy of `values` `(..., classes)` without the abnormal classes.
+
+        Each one's value is added to the class that it replaces, if any, and is then set to 0.
+        """
+        healthy = values.copy("K")
+        for index in self.abnormal_classes:
+            if replaced := self.rows[index].replaces:
+                healthy[..., self.index(replaced)] += values[..., index]
+            healthy[..., index] = 0
+        return healthy
 
 
-def anatomical_classes(tissue_shares: tuple[float, ...], partial_volume: bool) -> Classes:
-    names, searched = list(BY_ANATOMY.classes), len(BY_ANATOMY.typical)
-    assert set(names[:searched]) == set(BY_ANATOMY.typical), "the HMRF searches the first classes"
-    _, cortex, white = BY_ANATOMY.typical_classes
-    return Classes(
-        shares=tuple(tissue_shares[tissue] for tissue in BY_ANATOMY.tissue_of_class),
-        darkest_first=None,
-        uniform=(cortex, white),
-        mixed=_pairs(BY_ANATOMY, MIXED_CLASSES) if partial_volume else (),
-        followers=tuple(_follower(name, names[:searched]) for name in names[searched:]),
-        outliers=OUTLIER_DENSITY,
-        settled=SETTLED_SHARE,
-    )
-
-
-def _follower(name: str, searched: list[str]) -> Follower:
-    ends: list[dict[str, float]] = [{"Ventricles": 1}] * 2
-    if name != "Outer-CSF":
-        ends = [{"Cortex": 1 - end, "White-Matter": end} for end in GREY_TO_WHITE[name]]
-    return Follower(*(tuple(end.get(other, 0) for other in searched) for end in ends))
-
-
-def _pairs(scheme: Scheme, names: Sequence[tuple[str, str | None]]) -> tuple[MixedPair, ...]:
-    return tuple(
-        MixedPair(scheme.index(first), None if second is None else scheme.index(second))
-        for first, second in names
-    )
+ATLAS_CLASSES = ClassTable(CLASSES).fitted
+"""The K classes that the atlas has a prior for."""
+VENTRICLES, CORTEX, WHITE_MATTER, OUTER_CSF, LESIONS = map(
+    ATLAS_CLASSES.index, ("Ventricles", "Cortex", "White-Matter", "Outer-CSF", "Lesions")
+)
+NUCLEI = [ATLAS_CLASSES.index(name) for name in DEEP]
+"""The deep grey structures."""

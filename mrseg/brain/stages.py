@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mrseg.brain.classes import anatomical_classes, tissue_classes
+from mrseg.brain.classes import ATLAS_CLASSES, ClassTable
 from mrseg.brain.extraction.background import zero_signal_level
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
 from mrseg.brain.extraction.masking import find_mask, given_or_foreground_mask, has_brain_volume
@@ -19,8 +19,8 @@ from mrseg.brain.measures import plausibility
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.measures.thickness import why_no_thickness
+from mrseg.brain.mixture import anatomical_mixture, tissue_mixture
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.scheme import BY_ANATOMY, BY_INTENSITY
 from mrseg.brain.settings import BrainSettings
 from mrseg.brain.space.registration import RegistrationFailure
 from mrseg.errors import InputError
@@ -110,8 +110,8 @@ def label_by_anatomy(
     job: Job, settings: BrainSettings, brain: Brain, atlas: "WarpedAtlas"
 ) -> Tissues:
     """The HMRF, with a class for each deep structure and the joined atlas as its prior."""
-    classes = anatomical_classes(settings.mixture.weights, settings.mixture.partial_volume)
-    tissues = label(job, settings, brain, BY_ANATOMY, classes, prior=atlas.prior)
+    classes = anatomical_mixture(settings.mixture.weights, settings.mixture.partial_volume)
+    tissues = label(job, settings, brain, ClassTable.of(True), classes, prior=atlas.prior)
     if atlas.near_nuclei is not None and settings.mixture.partial_volume:
         from mrseg.brain.labelling.nuclei import share_out_nuclei
 
@@ -137,8 +137,8 @@ def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain:
             costs = settings.prior.atlas_weight * tissue_costs(brain, priors.template)
     # Without the atlas to hold the classes in place, a local field would absorb the anatomy.
     settings = replace(settings, mixture=mixture, bias=replace(settings.bias, local_mm=0))
-    classes = tissue_classes(settings.contrast, mixture.weights, mixture.partial_volume)
-    return label(job, settings, brain, BY_INTENSITY, classes, costs=costs)
+    classes = tissue_mixture(settings.contrast, mixture.weights, mixture.partial_volume)
+    return label(job, settings, brain, ClassTable.of(False), classes, costs=costs)
 
 
 def add_contrasts(
@@ -166,7 +166,7 @@ def add_contrasts(
         for image_fit in further.values():
             if image_fit.aligned.contrast.as_further.finds_lesions and brain.lesions is None:
                 lesions = find_lesions(brain, tissues, image_fit, priors.lesion_network)
-        shares = np.array(settings.mixture.weights)[BY_ANATOMY.tissue_of_class]
+        shares = np.array(settings.mixture.weights)[ATLAS_CLASSES.tissue_of_class]
         beta = settings.voxels.beta
         return label_by_all(brain, tissues, further, atlas, lesions, shares, beta), further
 

@@ -7,9 +7,9 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
+from mrseg.brain.classes import CORTEX
 from mrseg.brain.priors.atlas.maps import ZONES, BrainPart
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.scheme import CORTEX
 from mrseg.brain.space import icbm152
 from mrseg.structures import GM, WM
 from mrseg.volume import Volume, bounding_box, with_margins

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mrseg.brain.change.together import Together
+from mrseg.brain.classes import CORTEX, WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.scheme import CORTEX, WHITE_MATTER
 
 OTHER_VOXEL, OTHER_CONTRAST = 1.1, 1.15  # the largest over the smallest
 # Gadolinium makes the brightest thousandth of a brain brighter by a fifth or more.

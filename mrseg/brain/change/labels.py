@@ -8,9 +8,9 @@ import numpy as np
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.warps import Warps
+from mrseg.brain.classes import LESIONS
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.scheme import BY_ANATOMY, LESIONS, WHITE_MATTER
 from mrseg.interpolation import interpolate
 
 CLASSES_AT_ONCE = 5  # all thirteen would take 400 MB at 1 mm
@@ -27,7 +27,7 @@ def shared_tissues(
     `places` `(n, 3)` are where each visit's voxels lie among the frame's.
     """
     fractions = [np.empty_like(visit.tissues.class_fractions) for visit in visits]
-    for first in range(0, len(BY_ANATOMY), CLASSES_AT_ONCE):
+    for first in range(0, len(visits[0].tissues.table), CLASSES_AT_ONCE):
         classes = slice(first, first + CLASSES_AT_ONCE)
         total = _sum_in_frame(visits, warps, classes)
         for of_visit, at in zip(fractions, places, strict=True):
@@ -60,8 +60,7 @@ def _add_plane(
 
 
 def _tissues(visit: FittedBrain, fractions: np.ndarray, apart: np.ndarray) -> Tissues:
-    fractions[:, WHITE_MATTER] += fractions[:, LESIONS]  # another visit's lesion is none here
-    fractions[:, LESIONS] = 0
+    fractions = visit.tissues.table.as_healthy(fractions)  # another visit's lesion is none here
     own, totals = visit.tissues, fractions.sum(axis=1, keepdims=True)
     kept = apart | (own.fit.labels == LESIONS) | (totals[:, 0] == 0)
     if visit.lesions is not None:

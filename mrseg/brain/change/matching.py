@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from mrseg.brain.classes import WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.scheme import WHITE_MATTER
 from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import coarsened
 from mrseg.registration.similarity import pattern_correlation

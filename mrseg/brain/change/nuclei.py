@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mrseg.brain.classes import NUCLEI
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import ZONES
-from mrseg.brain.scheme import NUCLEI
 from mrseg.hmrf.priors import group_sums
 
 # A voxel that may or may not belong to a structure also holds its neighbour's opposite change. So

@@ -16,12 +16,12 @@ from mrseg.brain.change.frame import Frame
 from mrseg.brain.change.labels import shared_tissues
 from mrseg.brain.change.nuclei import nuclei_ml
 from mrseg.brain.change.warps import Warps
+from mrseg.brain.classes import LESIONS, NUCLEI, OUTER_CSF, WHITE_MATTER
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
-from mrseg.brain.scheme import LESIONS, NUCLEI, OUTER_CSF, WHITE_MATTER
 from mrseg.interpolation import interpolate, nearest
 from mrseg.registration.resample import blurred, coarsened, within_grid
 from mrseg.registration.transform import jacobians

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from mrseg.brain.change.frame import Frame
 from mrseg.brain.change.matching import lesion_filled_image
+from mrseg.brain.classes import OUTER_CSF, WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.scheme import OUTER_CSF, WHITE_MATTER
 from mrseg.interpolation import displaced
 from mrseg.registration.differences import differences
 from mrseg.registration.groupwise import SURELY_SEEN, Level, deform_to_mean

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mrseg.brain.classes import ClassTable
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues, with_pure_cortex
-from mrseg.brain.scheme import Scheme
 from mrseg.brain.settings import BrainSettings
 from mrseg.hmrf.algorithm import fit_hmrf
 from mrseg.hmrf.lookup import site_fractions
@@ -16,7 +16,7 @@ def label(
     job: Job,
     settings: BrainSettings,
     brain: Brain,
-    scheme: Scheme,
+    table: ClassTable,
     classes: Classes,
     prior: np.ndarray | None = None,
     costs: np.ndarray | None = None,
@@ -31,7 +31,7 @@ def label(
         Those of each stage.
     brain : Brain
         The n voxels to label.
-    scheme, classes : Scheme, Classes
+    table, classes : ClassTable, Classes
         The K classes: their names, and what the HMRF is told of them.
     prior, costs : array (n, K), optional
         As for `fit_hmrf`.
@@ -54,9 +54,9 @@ def label(
         )
         field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
         fractions = site_fractions(
-            with_pure_cortex(fit.model, scheme), fit.corrected, fit.labels, prior
+            with_pure_cortex(fit.model, table), fit.corrected, fit.labels, prior
         )
-    tissues = Tissues(scheme, fit, fractions, field)
+    tissues = Tissues(table, fit, fractions, field)
     if brain.lesions is not None:
         from mrseg.brain.labelling.given_lesions import fluid_warnings, with_given_lesions
 

@@ -18,13 +18,12 @@ NOTABLE_FLUID_ML = 0.5  # less is found wherever a mask touches the ventricles
 def with_given_lesions(tissues: Tissues, brain: Brain, contrast: Contrast) -> Tissues:
     """`tissues` has a fit of the other voxels. The lesions become white matter, or CSF if fluid."""
     assert brain.lesions is not None
-    lesions, fit, scheme = brain.lesions, tissues.fit, tissues.scheme
+    lesions, fit, table = brain.lesions, tissues.fit, tissues.table
     corrected = brain.intensity.data[brain.mask] / tissues.field
-    csf, grey, _ = fit.model.means[scheme.typical_classes]
+    csf, grey, _ = fit.model.means[table.typical_classes]
     towards_csf = (_smoothed_within(brain, corrected) - grey) / (csf - grey)
     is_fluid = towards_csf > contrast.as_main.fluid_threshold
-    fluid, solid = ("Outer-CSF", "Lesions") if "Lesions" in scheme.classes else ("CSF", "WM")
-    labels = np.where(is_fluid, scheme.index(fluid), scheme.index(solid))
+    labels = np.where(is_fluid, table.index("Outer-CSF"), table.index("Lesions"))
 
     def widened(rows: np.ndarray, at_lesions: np.ndarray | int) -> np.ndarray:
         whole = np.empty((len(lesions), *rows.shape[1:]), rows.dtype)
@@ -37,7 +36,7 @@ def with_given_lesions(tissues: Tissues, brain: Brain, contrast: Contrast) -> Ti
         corrected=widened(fit.corrected, corrected[lesions]),
         regions=None if fit.regions is None else widened(fit.regions, -1),
     )
-    fractions = widened(tissues.class_fractions, np.eye(len(scheme))[labels])
+    fractions = widened(tissues.class_fractions, np.eye(len(table))[labels])
     return replace(tissues, fit=fit, class_fractions=fractions)
 
 

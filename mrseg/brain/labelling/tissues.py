@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mrseg.brain.scheme import Scheme
+from mrseg.brain.classes import ClassTable
 from mrseg.hmrf.algorithm import HmrfFit
 from mrseg.hmrf.model import ClassModel
 from mrseg.structures import TISSUES
@@ -15,7 +15,7 @@ from mrseg.structures import TISSUES
 class Tissues:
     """A fit as CSF, GM and WM. Arrays have a row for each of the n voxels of the brain's mask."""
 
-    scheme: Scheme
+    table: ClassTable
     fit: HmrfFit
     class_fractions: np.ndarray
     """(n, K)"""
@@ -25,24 +25,24 @@ class Tissues:
     @cached_property
     def labels(self) -> np.ndarray:
         """(n,): from 0."""
-        return self.scheme.tissue_of_class[self.fit.labels]
+        return self.table.tissue_of_class[self.fit.labels]
 
     @cached_property
     def fractions(self) -> np.ndarray:
         """(n, 3)"""
-        is_tissue = np.eye(len(TISSUES), dtype=np.float32)[self.scheme.tissue_of_class]
+        is_tissue = np.eye(len(TISSUES), dtype=np.float32)[self.table.tissue_of_class]
         return self.class_fractions @ is_tissue
 
 
-def with_pure_cortex(model: ClassModel, scheme: Scheme) -> ClassModel:
+def with_pure_cortex(model: ClassModel, table: ClassTable) -> ClassModel:
     """The model to read fractions off, in which cortex varies no more than white matter does.
 
     Under a scanner's blur few of the cortex's voxels are pure, so its Gaussian widens to take in
     the mixed ones. With that Gaussian, a narrow sulcus would count wholly as cortex.
     """
-    if "Cortex" not in scheme.classes:
+    if "Cortex" not in table.names:
         return model
-    _, cortex, white = scheme.typical_classes
+    _, cortex, white = table.typical_classes
     variances = model.variances.copy()
     variances[cortex] = variances[[cortex, white]].min()
     return replace(model, variances=variances)

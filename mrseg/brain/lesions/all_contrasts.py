@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrseg.brain.classes import LESIONS, WHITE_MATTER
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues, with_pure_cortex
 from mrseg.brain.lesions.contrast_model import FurtherContrast
 from mrseg.brain.priors.warped_atlas import WarpedAtlas, without_lesions
-from mrseg.brain.scheme import LESIONS, WHITE_MATTER
 from mrseg.hmrf.icm import Lattice
 from mrseg.hmrf.lookup import site_costs, site_fractions
 from mrseg.hmrf.model import Gaussians
@@ -43,7 +43,7 @@ def label_by_all(
     for _ in range(SWEEPS):
         labels = lattice.sweep(labels, costs, beta)
 
-    pure = with_pure_cortex(model, first.scheme)
+    pure = with_pure_cortex(model, first.table)
     fractions = site_fractions(pure, first.fit.corrected, labels, prior, intensities)
     unseen = np.isnan(intensities).all(axis=0)
     labels[unseen], fractions[unseen] = first.fit.labels[unseen], first.class_fractions[unseen]
@@ -51,8 +51,7 @@ def label_by_all(
         kept = atlas.near_nuclei & (labels != LESIONS)
         fractions[kept] = first.class_fractions[kept]
         if lesions is not None:  # there is none in these
-            fractions[kept, WHITE_MATTER] += fractions[kept, LESIONS]
-            fractions[kept, LESIONS] = 0
+            fractions[kept] = first.table.as_healthy(fractions[kept])
     return replace(first, fit=replace(first.fit, labels=labels), class_fractions=fractions)
 
 

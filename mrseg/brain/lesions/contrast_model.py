@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from mrseg.brain.classes import ATLAS_CLASSES, CORTEX, LESIONS, VENTRICLES, WHITE_MATTER
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.lesions.alignment import Aligned
-from mrseg.brain.scheme import BY_ANATOMY, CORTEX, LESIONS, VENTRICLES, WHITE_MATTER
 from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.evaluation.noise import MAD_TO_SIGMA
@@ -78,7 +78,7 @@ def fit_contrast(
 def check_contrast(further: FurtherContrast, name: str) -> None:
     csf, white = further.means[[VENTRICLES, WHITE_MATTER]]
     # An old cortex is thin, and darkened by the CSF beside it. The amygdala is thick.
-    grey = further.means[[CORTEX, BY_ANATOMY.index("Amygdala")]].max()
+    grey = further.means[[CORTEX, ATLAS_CLASSES.index("Amygdala")]].max()
     if csf > white:
         seems = "t2"
     elif grey > GREY_OVER_WHITE_ON_T1 * white:
@@ -95,8 +95,8 @@ def check_contrast(further: FurtherContrast, name: str) -> None:
 
 def _class_means(values: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     """Least squares: each tissue's mean, and a restrained offset from it for each further class."""
-    tissues = np.eye(len(TISSUES))[BY_ANATOMY.tissue_of_class]
-    offsets = np.delete(np.eye(len(BY_ANATOMY)), BY_ANATOMY.typical_classes, axis=1)
+    tissues = np.eye(len(TISSUES))[ATLAS_CLASSES.tissue_of_class]
+    offsets = np.delete(np.eye(len(ATLAS_CLASSES)), ATLAS_CLASSES.typical_classes, axis=1)
     design = np.hstack([tissues, offsets])
     terms = fractions @ design
     penalty = np.diag([1e-6] * len(TISSUES) + [FEW_SAMPLES] * offsets.shape[1])
@@ -108,7 +108,7 @@ def _sigmas(residuals: np.ndarray, labels: np.ndarray) -> np.ndarray:
     deviations = np.abs(residuals)
     overall = np.full(FEW_SAMPLES, np.median(deviations))
     medians = [
-        np.median(np.append(deviations[labels == k], overall)) for k in range(len(BY_ANATOMY))
+        np.median(np.append(deviations[labels == k], overall)) for k in range(len(ATLAS_CLASSES))
     ]
     return MAD_TO_SIGMA * np.array(medians)
 

@@ -8,12 +8,12 @@ from scipy import ndimage
 from scipy.special import expit
 
 from mrseg._runtime.threads import in_threads
+from mrseg.brain.classes import CORTEX, WHITE_MATTER
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.lesions.contrast_model import FurtherContrast
 from mrseg.brain.lesions.network_input import SIDE_STEP, VOXEL_MM, network_input
 from mrseg.brain.networks.blocks import from_blocks
-from mrseg.brain.scheme import CORTEX, WHITE_MATTER
 from mrseg.interpolation import regridded_means
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from mrseg.brain.classes import LESIONS
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, Structures, find_structures, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
-from mrseg.brain.scheme import LESIONS
 from mrseg.contrasts import Contrast
 from mrseg.structures import TISSUES, WM
 
@@ -48,7 +48,7 @@ class FittedBrain:
     def tissues_ml(self) -> dict[str, float]:
         if self.sizes:
             of_classes = self.sizes.classes.sum(axis=0)
-            of_tissues = np.bincount(self.tissues.scheme.tissue_of_class, of_classes)
+            of_tissues = np.bincount(self.tissues.table.tissue_of_class, of_classes)
             return dict(zip(TISSUES, of_tissues.tolist(), strict=True))
         sizes = (float(tissue.sum(dtype=float)) for tissue in self.tissues.fractions.T)
         return {
@@ -63,7 +63,7 @@ class FittedBrain:
         zones, parcels = self.atlas.zones, self.atlas.parcels
         voxel_ml = self.brain.intensity.voxel_ml
         sizes = self.sizes or sizes_of(self.tissues.class_fractions, zones, parcels, voxel_ml)
-        return find_structures(self.tissues.fit.labels, zones, parcels, sizes)
+        return find_structures(self.tissues.table, self.tissues.fit.labels, zones, parcels, sizes)
 
     @cached_property
     def lesions(self) -> np.ndarray | None:

@@ -18,7 +18,7 @@ def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
     counts = np.bincount(to_bins(tissues.fit.corrected), minlength=BINS)
     densities = (model.components.shares.T > 0) @ model.densities(LEVELS)
     expected = densities * BRIGHTEST / BINS * counts.sum()
-    typical = tissues.scheme.typical_classes
+    typical = tissues.table.typical_classes
     means = brain.zero + model.means[typical] * brain.unit
     sigmas = model.sigmas[typical] * brain.unit
     groups = {name: np.equal(names, name) for name in names}
@@ -40,7 +40,7 @@ def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
 
 def _component_names(tissues: Tissues) -> list[str]:
     """For each class and then each mixed pair, its tissues, as in "GM" and "CSF/GM"."""
-    names = [TISSUES[tissue] for tissue in tissues.scheme.tissue_of_class]
+    names = [TISSUES[tissue] for tissue in tissues.table.tissue_of_class]
     pairs = tissues.fit.model.mixed
     return names + [f"{names[a]}/{'skull' if b is None else names[b]}" for a, b in pairs]
 

@@ -7,9 +7,9 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
+from mrseg.brain.classes import ATLAS_CLASSES, LESIONS
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.atlas.maps import Atlas
-from mrseg.brain.scheme import LESIONS, WHITE_MATTER
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import LEVELS, deform_template
 from mrseg.contrasts import Contrast
@@ -94,8 +94,7 @@ def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.n
 
 def without_lesions(prior: np.ndarray) -> np.ndarray:
     """A `prior` `(n, K)` in which white matter has the lesions' share too."""
-    prior = prior.copy()
-    prior[:, WHITE_MATTER] += prior[:, LESIONS]
+    prior = ATLAS_CLASSES.as_healthy(prior)
     prior[:, LESIONS] = NEVER
     return prior
 

@@ -6,12 +6,12 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
+from mrseg.brain.classes import CORTEX
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import structure_labels
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.priors.atlas.maps import Atlas
 from mrseg.brain.priors.atlas.parcels import PARCELS
-from mrseg.brain.scheme import CORTEX
 from mrseg.brain.thickness.ribbon import Masks, Ribbon, measure_ribbon
 from mrseg.interpolation import nearest
 from mrseg.structures import numbers_of
@@ -52,7 +52,7 @@ def cortex_thickness(
     brain: Brain, tissues: Tissues, atlas: Atlas, warped: "WarpedAtlas", scale: float = 1
 ) -> Thickness | None:
     """The scan shows all lengths `scale` times as long as they are. None if no cortex is found."""
-    labels = brain.on_grid(structure_labels(tissues.fit.labels, warped.zones))
+    labels = brain.on_grid(structure_labels(tissues.table, tissues.fit.labels, warped.zones))
     inside, others, cortex, cerebral_white = (
         _is_any(labels, names)
         for names in (INSIDE, OUTSIDE, ["Cerebral-Cortex"], ["Cerebral-White-Matter"])
@@ -62,7 +62,7 @@ def cortex_thickness(
         deep |= brain.on_grid(brain.lesions)
     measured = (cortex | cerebral_white) & ~ndimage.maximum_filter(deep, brain.window(CLEARANCE_MM))
 
-    csf, grey, white = tissues.fit.model.means[tissues.scheme.typical_classes]
+    csf, grey, white = tissues.fit.model.means[tissues.table.typical_classes]
     image, spacing = brain.on_grid(tissues.fit.corrected), brain.intensity.spacing
     parts = Masks(inside, others | ~brain.mask, measured)
     if not (ribbon := measure_ribbon(image, (csf, grey, white), parts, spacing)):

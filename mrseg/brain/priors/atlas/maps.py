@@ -27,7 +27,7 @@ ZONES = (len(BrainPart), len(CsfSpace), 2)
 class Atlas(NamedTuple):
     coarse_affine: np.ndarray
     priors: np.ndarray
-    """(*coarse grid, K): the probability of each of `scheme.BY_ANATOMY`."""
+    """(*coarse grid, K): the probability of each of `classes.ATLAS_CLASSES`."""
     fine_affine: np.ndarray
     zones: np.ndarray
     """On the fine grid. Like the parcels, they are those of the left side throughout."""

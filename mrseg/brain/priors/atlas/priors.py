@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mrseg.brain.scheme import BY_ANATOMY
+from mrseg.brain.classes import ATLAS_CLASSES
 
 # Harvard-Oxford's brains were aligned by affines only, so its edges are softer than ours need be.
 SHARPENING = 2
@@ -34,7 +34,7 @@ def class_priors(maps: Mapping[str, np.ndarray]) -> np.ndarray:
     deep = {name: _sharpened(maps[name], odds) * (1 - maps["CSF"]) for name, odds in ODDS.items()}
     all_deep = np.minimum(sum(deep.values()), MOST_DEEP)
     priors = _scaled(deep, all_deep) | _scaled(_tissue_odds(maps), 1 - all_deep)
-    stacked = np.stack([priors[name] for name in BY_ANATOMY.classes], axis=-1, dtype=np.float32)
+    stacked = np.stack([priors[name] for name in ATLAS_CLASSES.names], axis=-1, dtype=np.float32)
     return np.maximum(stacked, LEAST_PRIOR)
 
 

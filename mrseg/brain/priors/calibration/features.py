@@ -12,8 +12,8 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from mrseg._runtime.threads import in_threads
-from mrseg.brain.classes import tissue_classes
 from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.mixture import tissue_mixture
 from mrseg.brain.space.template import Template
 from mrseg.contrasts import Contrast
 from mrseg.hmrf.bias import BiasEstimator
@@ -115,7 +115,7 @@ def features_of(brain: Brain, template: Template, contrast: Contrast) -> Feature
     assert brain.registration is not None
     samples, _ = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     bias = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, FEATURE_BIAS)
-    field = first_field(bias, tissue_classes(contrast))
+    field = first_field(bias, tissue_mixture(contrast))
     corrected = brain.intensity.with_data(brain.intensity.data.copy())
     corrected.data[brain.mask] /= field.in_mask(brain.mask)
     return Features(corrected, brain.mask, template, brain.registration.to_scan)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrseg._runtime.threads import in_threads
+from mrseg.brain.classes import ATLAS_CLASSES, LESIONS, NUCLEI, VENTRICLES, WHITE_MATTER
 from mrseg.brain.extraction.brain import CHUNK_VOXELS
 from mrseg.brain.priors.atlas.maps import ZONES, CsfSpace
 from mrseg.brain.priors.network.input_grid import PARTS
 from mrseg.brain.priors.network.prediction import StructurePrediction
 from mrseg.brain.priors.warped_atlas import NEVER, WarpedAtlas
-from mrseg.brain.scheme import BY_ANATOMY, LESIONS, NUCLEI, VENTRICLES, WHITE_MATTER
 
 # The atlas's vote on each edge is its probability plus a floor, to a power. So it decides where the
 # network is unsure, and cannot overrule it where a brain is unlike the template.
@@ -25,11 +25,11 @@ NEAR_NUCLEI, PRIOR_POWER = 0.005, 2
 LAB_POWER = 3  # a convention often goes against the intensities, and must outweigh them
 TINY = 1e-20
 
-STEM, CAUDATE = map(BY_ANATOMY.index, ("Brain-Stem", "Caudate"))
+STEM, CAUDATE = map(ATLAS_CLASSES.index, ("Brain-Stem", "Caudate"))
 _DECIDED = [VENTRICLES, *NUCLEI, LESIONS]
-_REST = [k for k in range(len(BY_ANATOMY)) if k not in (VENTRICLES, *NUCLEI)]
-_CLASS_OF_PART = np.eye(len(BY_ANATOMY), dtype=np.float32)[
-    [VENTRICLES if "Ventricle" in part else BY_ANATOMY.index(part) for part in PARTS]
+_REST = [k for k in range(len(ATLAS_CLASSES)) if k not in (VENTRICLES, *NUCLEI)]
+_CLASS_OF_PART = np.eye(len(ATLAS_CLASSES), dtype=np.float32)[
+    [VENTRICLES if "Ventricle" in part else ATLAS_CLASSES.index(part) for part in PARTS]
 ]
 _SPACES = {
     "Outer-CSF": CsfSpace.OUTER,
@@ -82,7 +82,7 @@ def _taught(prior: np.ndarray, shares: np.ndarray, structures: Sequence[str]) ->
     theirs = shares[:, [PARTS.index(name) for name in structures]]
     neither = np.maximum(1 - theirs.sum(axis=1, keepdims=True), 0)
     sharp = _normalised(np.hstack([theirs, neither]) ** LAB_POWER)
-    classes = [BY_ANATOMY.index(name) for name in structures]
+    classes = [ATLAS_CLASSES.index(name) for name in structures]
     kept, rest = [k for k in NUCLEI if k not in classes], [VENTRICLES, *_REST]
 
     taught = np.empty_like(prior)
