@@ -11,7 +11,7 @@ from mrseg.brain import stages
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.inference import predict_on_grid
 from mrseg.brain.priors.network.input_grid import PARTS
-from mrseg.brain.priors.warped_atlas import affine_at_origin, at_origin
+from mrseg.brain.priors.registration_input import affine_at_origin, at_origin
 from mrseg.brain.route import choose_route
 from mrseg.pipeline.request import make_request
 from mrseg.pipeline.run import prepare

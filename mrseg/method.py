@@ -45,7 +45,11 @@ class TrainedModel:
     """The fingerprints of the scans that it learnt from, so that a score on one can be flagged."""
 
 
-class GivenLesions(NamedTuple):
+class GivenMask(NamedTuple):
+    """The user's own mask of abnormal voxels."""
+
+    class_name: str
+    """The class that its voxels get, such as "Lesions"."""
     mask: Volume
     """Boolean."""
     grid: str
@@ -66,7 +70,7 @@ class Job:
     warnings: list[str]
     contrasts: dict[str, Volume]
     """Further images of the same head, each on its own grid: "flair" and "t2"."""
-    lesions: GivenLesions | None
+    given: Sequence[GivenMask]
 
 
 @dataclass(frozen=True)

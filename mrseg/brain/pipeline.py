@@ -39,7 +39,8 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
         The template, the atlas, the networks, and any model of a lab's own.
     """
     brain = stages.find_brain(job, settings, priors)
-    brain, aligned = stages.align_further_images(job, brain)
+    aligned = stages.align_further_images(job, brain)
+    brain = stages.add_given_masks(job, brain, aligned)
     brain, route = choose_route(job, settings, priors, brain)
 
     # The route "model" is either a lab's structures, with the atlas, or its tissues, without.

@@ -23,6 +23,7 @@ from mrseg.brain.mixture import anatomical_mixture, tissue_mixture
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.brain.space.registration import RegistrationFailure
+from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.measures import Measure
 from mrseg.method import Job
@@ -66,14 +67,31 @@ def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
     return replace(brain, registration=registration)
 
 
-def align_further_images(job: Job, brain: Brain) -> tuple[Brain, dict[str, "Aligned"]]:
-    """The brain with the user's own lesions, and each further contrast at its voxels."""
-    if not job.contrasts and not job.lesions:
-        return brain, {}
-    from mrseg.brain.lesions.inputs import attach
+def align_further_images(job: Job, brain: Brain) -> dict[str, "Aligned"]:
+    """Each further contrast at the brain's voxels, by its name."""
+    if not job.contrasts:
+        return {}
+    from mrseg.brain.lesions.alignment import align
+    from mrseg.brain.lesions.inputs import coverage_warnings
 
     with job.clock.stage("alignment"):
-        return attach(job, brain)
+        aligned = {
+            name: align(brain, image, CONTRASTS[name]) for name, image in job.contrasts.items()
+        }
+    job.warnings.extend(coverage_warnings(aligned))
+    return aligned
+
+
+def add_given_masks(job: Job, brain: Brain, aligned: Mapping[str, "Aligned"]) -> Brain:
+    """The brain with the user's own masks in its map of abnormal voxels."""
+    if not job.given:
+        return brain
+    from mrseg.brain.lesions.inputs import map_of_given
+
+    with job.clock.stage("alignment"):
+        abnormal, warnings = map_of_given(brain, job.given, aligned)
+    job.warnings.extend(warnings)
+    return replace(brain, abnormal=abnormal)
 
 
 def run_structure_network(job: Job, priors: Priors, brain: Brain) -> "StructurePrediction":
@@ -101,7 +119,7 @@ def warp_atlas(
         atlas = atlas_at_voxels(brain, priors.template, priors.atlas, contrast, deforms, detail)
         if sight:
             atlas = with_network(atlas, sight)
-        if brain.lesions is not None:  # the user's are all there are
+        if "Lesions" in brain.abnormal.sources:  # the user's are all there are
             atlas = atlas._replace(prior=without_lesions(atlas.prior))
         return atlas
 
@@ -164,7 +182,10 @@ def add_contrasts(
             check_contrast(further[kind], job.contrasts[kind].name)
         lesions = None
         for image_fit in further.values():
-            if image_fit.aligned.contrast.as_further.finds_lesions and brain.lesions is None:
+            if (
+                image_fit.aligned.contrast.as_further.finds_lesions
+                and "Lesions" not in brain.abnormal.sources
+            ):
                 lesions = find_lesions(brain, tissues, image_fit, priors.lesion_network)
         shares = np.array(settings.mixture.weights)[ATLAS_CLASSES.tissue_of_class]
         beta = settings.voxels.beta

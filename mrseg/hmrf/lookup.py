@@ -40,8 +40,12 @@ def site_fractions(
     labels: np.ndarray,
     prior: np.ndarray | None = None,
     further: Sequence[np.ndarray] = (),
+    columns: int | None = None,
 ) -> np.ndarray:
-    """The volume fractions `(n, K)`, as float32, expected of sites with these labels."""
+    """The volume fractions `(n, K)`, as float32, expected of sites with these labels.
+
+    More than K `columns` leave zeros for the caller's own classes, and spare it a copy.
+    """
     components = model.components
     label_of = components.membership.argmax(axis=0)
     own_fractions = components.fractions.max(axis=1)
@@ -53,7 +57,7 @@ def site_fractions(
         intensities,
         further,
     )
-    fractions = np.zeros((len(rows), len(model.means)), np.float32)
+    fractions = np.zeros((len(rows), columns or len(model.means)), np.float32)
     makeup = starts, components.partners[by_label], own_fractions[by_label]
     in_slabs(_share_out, len(rows), densities, rows, labels, *makeup, _or_empty(prior), fractions)
     return fractions

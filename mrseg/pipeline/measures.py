@@ -41,7 +41,7 @@ def with_measures(details: Mapping[str, Any], measures: Sequence[Measure]) -> di
 
 def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
     """The measures in a sidecar of any release."""
-    for region, ml in sidecar["volumes_ml"].items():
+    for region, ml in (sidecar["volumes_ml"] | sidecar.get("abnormal_ml", {})).items():
         yield known("volume", region, ml)
     for name, ml in sidecar.get("structures_ml", {}).items():
         yield structure_volume(name, ml)

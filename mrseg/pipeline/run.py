@@ -15,7 +15,7 @@ from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import names_structures, parse_mapping
 from mrseg.io.masks import marked
 from mrseg.io.scanner import scanner_of
-from mrseg.method import GivenLesions, Job, Outcome, Stopwatch
+from mrseg.method import GivenMask, Job, Outcome, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.measures import with_measures
 from mrseg.pipeline.request import Request, make_request
@@ -209,11 +209,11 @@ def prepare(
             kind: _load_contrast(given[kind], scan) for kind in FURTHER_CONTRASTS if kind in given
         }
         inputs |= contrasts
-        lesions = None
+        masks = []
         if "lesions" in given:
             inputs["lesions"], grid = _load_lesions(given["lesions"], {"image": scan} | contrasts)
             drawn = inputs["lesions"].upright()
-            lesions = GivenLesions(drawn.with_data(marked(drawn.data)), grid)
+            masks.append(GivenMask("Lesions", drawn.with_data(marked(drawn.data)), grid))
     job = Job(
         scan=upright,
         mask=inside,
@@ -224,7 +224,7 @@ def prepare(
         clock=clock,
         warnings=warnings,
         contrasts={kind: volume.upright() for kind, volume in contrasts.items()},
-        lesions=lesions,
+        given=masks,
     )
     return job, inputs
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.warps import Warps
-from mrseg.brain.classes import LESIONS
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.interpolation import interpolate
@@ -62,9 +61,7 @@ def _add_plane(
 def _tissues(visit: FittedBrain, fractions: np.ndarray, apart: np.ndarray) -> Tissues:
     fractions = visit.tissues.table.as_healthy(fractions)  # another visit's lesion is none here
     own, totals = visit.tissues, fractions.sum(axis=1, keepdims=True)
-    kept = apart | (own.fit.labels == LESIONS) | (totals[:, 0] == 0)
-    if visit.lesions is not None:
-        kept |= visit.lesions
+    kept = apart | visit.abnormal.mask | (totals[:, 0] == 0)
     fractions /= np.maximum(totals, 1e-9)
     labels = fractions.argmax(axis=1).astype(np.uint8)
     labels[kept], fractions[kept] = own.fit.labels[kept], own.class_fractions[kept]

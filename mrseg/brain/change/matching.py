@@ -42,7 +42,7 @@ def people_among(visits: Sequence[FittedBrain]) -> list[list[Match]]:
 
     A group begins with its largest mask, so that the order of the visits does not matter.
     """
-    left = sorted(range(len(visits)), key=lambda v: -sum(visits[v].tissues_ml.values()))
+    left = sorted(range(len(visits)), key=lambda v: -visits[v].total_ml)
     groups = []
     while left:
         first, *others = left

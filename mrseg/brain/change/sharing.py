@@ -16,7 +16,7 @@ from mrseg.brain.change.frame import Frame
 from mrseg.brain.change.labels import shared_tissues
 from mrseg.brain.change.nuclei import nuclei_ml
 from mrseg.brain.change.warps import Warps
-from mrseg.brain.classes import LESIONS, NUCLEI, OUTER_CSF, WHITE_MATTER
+from mrseg.brain.classes import NUCLEI, OUTER_CSF
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
@@ -120,17 +120,19 @@ def _sizes(
     classes, parcels = (np.sum(parts, axis=0) for parts in zip(*carried, strict=True))
     visit = visits[index]
     assert visit.atlas
-    voxels = np.bincount(visit.atlas.zones, visit.tissues.class_fractions[:, LESIONS], len(classes))
-    lesions = voxels * visit.brain.intensity.voxel_ml
-    classes[:, WHITE_MATTER] += classes[:, LESIONS] - lesions
-    classes[:, LESIONS] = lesions
+    table, voxel_ml = visit.tissues.table, visit.brain.intensity.voxel_ml
+    abnormal = np.zeros_like(classes)
+    for k in table.abnormal_classes:
+        voxels = np.bincount(visit.atlas.zones, visit.tissues.class_fractions[:, k], len(classes))
+        abnormal[:, k] = voxels * voxel_ml
+    classes = table.as_healthy(classes - abnormal) + abnormal
     classes[:, NUCLEI] = 0
     for zone, of_side in zip(OUTER_ZONES, nuclei, strict=True):
         classes[zone, NUCLEI] = of_side
 
     if visit.brain.source == "extracted":  # CSF fills what the brain has left of the skull
         cavities_ml = [
-            sum(each.tissues_ml.values()) / drift
+            each.total_ml / drift
             for each, drift in zip(visits, drifts, strict=True)
             if each.brain.source == "extracted"
         ]

@@ -8,6 +8,7 @@ import numpy as np
 from nibabel.affines import from_matvec
 
 from mrseg._runtime.threads import Result, in_threads
+from mrseg.brain.abnormal import AbnormalMap
 from mrseg.brain.extraction.background import normalised
 from mrseg.brain.extraction.head import HeadPrediction
 from mrseg.brain.space.registration import AffineRegistration
@@ -33,10 +34,10 @@ class Brain:
     source: MaskSource
     box: Box
     scan_shape: tuple[int, ...]
+    abnormal: AbnormalMap
+    """What is known to be abnormal before the voxels are labelled."""
     head: HeadPrediction | None = None
     registration: AffineRegistration | None = None
-    lesions: np.ndarray | None = None
-    """(n,): which voxels of the mask the user marked as lesions."""
 
     def surroundings(self, margin_mm: float) -> Volume:
         """The intensities with a margin of zeros, except where the field of view cut the brain."""
@@ -101,7 +102,8 @@ def cropped_to_mask(
     mask = _bordered(found[box])
     intensity, zero, unit = normalised(_bordered(scan.data[box]), mask, background)
     affine = scan.cropped(box).affine @ from_matvec(np.eye(3), [-1, -1, -1])
-    return Brain(Volume(intensity, affine), mask, zero, unit, source, box, scan.data.shape, head)
+    image, normal = Volume(intensity, affine), AbnormalMap.empty(int(np.count_nonzero(mask)))
+    return Brain(image, mask, zero, unit, source, box, scan.data.shape, normal, head)
 
 
 def _bordered(array: np.ndarray) -> np.ndarray:

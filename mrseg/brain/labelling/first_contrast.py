@@ -21,7 +21,7 @@ def label(
     prior: np.ndarray | None = None,
     costs: np.ndarray | None = None,
 ) -> Tissues:
-    """Fit the HMRF. Lesions that the user gave stay out of it, and are put in afterwards.
+    """Fit the HMRF. Abnormal voxels stay out of it, and are labelled afterwards.
 
     Parameters
     ----------
@@ -37,9 +37,9 @@ def label(
         As for `fit_hmrf`.
     """
     image, mask, spacing = brain.intensity.data, brain.mask, brain.intensity.spacing
-    if brain.lesions is not None:
-        mask = brain.on_grid(~brain.lesions)
-        prior, costs = (None if rows is None else rows[~brain.lesions] for rows in (prior, costs))
+    if (excluded := brain.abnormal.mask).any():
+        mask = brain.on_grid(~excluded)
+        prior, costs = (None if rows is None else rows[~excluded] for rows in (prior, costs))
     n4_field = None
     if settings.bias.method == "n4":
         with job.clock.stage("n4"):
@@ -54,12 +54,12 @@ def label(
         )
         field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
         fractions = site_fractions(
-            with_pure_cortex(fit.model, table), fit.corrected, fit.labels, prior
+            with_pure_cortex(fit.model, table), fit.corrected, fit.labels, prior, columns=len(table)
         )
     tissues = Tissues(table, fit, fractions, field)
-    if brain.lesions is not None:
-        from mrseg.brain.labelling.given_lesions import fluid_warnings, with_given_lesions
+    if excluded.any():
+        from mrseg.brain.labelling.excluded import fluid_warnings, with_excluded_voxels
 
-        tissues = with_given_lesions(tissues, brain, settings.contrast)
+        tissues = with_excluded_voxels(tissues, brain, settings.contrast)
         job.warnings.extend(fluid_warnings(tissues, brain))
     return tissues

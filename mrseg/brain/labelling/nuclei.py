@@ -13,8 +13,8 @@ def share_out_nuclei(tissues: Tissues, brain: Brain, prior: np.ndarray, near: np
 
     The power that the `prior` was raised to is taken out again, and so softens the intensities too.
     """
-    near = near if brain.lesions is None else near & ~brain.lesions
+    near = near & ~brain.abnormal.mask
     fit, equal_shares = tissues.fit, np.ones(prior.shape[1])
     table, rows, *_ = site_costs(fit.model, fit.corrected[near], equal_shares)
     odds = (prior[near] * np.exp(-table)[rows]) ** (1 / PRIOR_POWER)
-    tissues.class_fractions[near] = odds / odds.sum(axis=1, keepdims=True)
+    tissues.class_fractions[near, : prior.shape[1]] = odds / odds.sum(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mrseg.brain.classes import ClassTable
+from mrseg.brain.classes import NO_TISSUE, ClassTable
 from mrseg.hmrf.algorithm import HmrfFit
 from mrseg.hmrf.model import ClassModel
 from mrseg.structures import TISSUES
@@ -18,19 +18,26 @@ class Tissues:
     table: ClassTable
     fit: HmrfFit
     class_fractions: np.ndarray
-    """(n, K)"""
+    """(n, classes)"""
     field: np.ndarray
     """(n,): the bias field."""
 
     @cached_property
     def labels(self) -> np.ndarray:
-        """(n,): from 0."""
+        """(n,): CSF, GM, WM or `NO_TISSUE`."""
         return self.table.tissue_of_class[self.fit.labels]
+
+    @property
+    def label_values(self) -> np.ndarray:
+        """(n,): as in the label image: 1 to 3 for the tissues, and 0 for anything else."""
+        return (self.labels + 1) * (self.labels != NO_TISSUE)
 
     @cached_property
     def fractions(self) -> np.ndarray:
         """(n, 3)"""
-        is_tissue = np.eye(len(TISSUES), dtype=np.float32)[self.table.tissue_of_class]
+        is_tissue = np.eye(NO_TISSUE + 1, len(TISSUES), dtype=np.float32)[
+            self.table.tissue_of_class
+        ]
         return self.class_fractions @ is_tissue
 
 

@@ -10,7 +10,7 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues, with_pure_cortex
 from mrseg.brain.lesions.contrast_model import FurtherContrast
 from mrseg.brain.priors.warped_atlas import WarpedAtlas, without_lesions
-from mrseg.hmrf.icm import Lattice
+from mrseg.hmrf.icm import UNLABELLED, Lattice
 from mrseg.hmrf.lookup import site_costs, site_fractions
 from mrseg.hmrf.model import Gaussians
 
@@ -39,16 +39,18 @@ def label_by_all(
 
     lattice = Lattice.of(brain.mask, brain.intensity.spacing)
     costs = site_costs(model, first.fit.corrected, shares, prior=prior, further=intensities)
-    labels = first.fit.labels
+    labels = np.where(first.fit.labels < len(shares), first.fit.labels, UNLABELLED)
     for _ in range(SWEEPS):
         labels = lattice.sweep(labels, costs, beta)
 
     pure = with_pure_cortex(model, first.table)
-    fractions = site_fractions(pure, first.fit.corrected, labels, prior, intensities)
+    fractions = site_fractions(
+        pure, first.fit.corrected, labels, prior, intensities, len(first.table)
+    )
     unseen = np.isnan(intensities).all(axis=0)
     labels[unseen], fractions[unseen] = first.fit.labels[unseen], first.class_fractions[unseen]
     if atlas.near_nuclei is not None:  # so a nucleus has one size, with further contrasts or not
-        kept = atlas.near_nuclei & (labels != LESIONS)
+        kept = atlas.near_nuclei & (labels != LESIONS) & ~brain.abnormal.mask
         fractions[kept] = first.class_fractions[kept]
         if lesions is not None:  # there is none in these
             fractions[kept] = first.table.as_healthy(fractions[kept])

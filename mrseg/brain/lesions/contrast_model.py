@@ -41,7 +41,9 @@ def fit_contrast(
     brain: Brain, aligned: Aligned, fractions: np.ndarray, bias: BiasSettings
 ) -> FurtherContrast:
     """`fractions` `(n, K)` are those of the classes at the brain's voxels."""
-    samples, sampled = sample_voxels(aligned.values, brain.mask)
+    intensities = np.where(brain.abnormal.mask, np.nan, aligned.values)
+    fractions = fractions[:, : len(ATLAS_CLASSES)]
+    samples, sampled = sample_voxels(intensities, brain.mask)
     seen = np.isfinite(samples.intensities)
     samples, sampled = Samples(*(part[seen] for part in samples)), sampled[seen]
     estimator = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, bias)
@@ -59,7 +61,7 @@ def fit_contrast(
         values = samples.intensities / field.at(samples.positions)
     means[LESIONS] = means[WHITE_MATTER]
 
-    corrected = aligned.values / field.in_mask(brain.mask)
+    corrected = intensities / field.in_mask(brain.mask)
     shown = np.nan_to_num(corrected)
     corrected += _missing_detail(brain, fractions @ means.astype(np.float32), aligned.blur_mm)
     sigmas = _sigmas(corrected[sampled] - known @ means, labels)

@@ -1,45 +1,70 @@
-"""What comes with a scan: further contrasts, and the user's own mask of lesions."""
+"""Bring what comes with a scan to the brain's voxels: further contrasts and the user's masks."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from mrseg.brain.abnormal import AbnormalMap
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.lesions.alignment import Aligned, align, carried_mask
-from mrseg.contrasts import CONTRASTS
+from mrseg.brain.lesions.alignment import Aligned, carried_mask
 from mrseg.errors import InputError
-from mrseg.method import Job
-
-WHOLE_COVERAGE = 0.9
-MOST_OUTSIDE_BRAIN, LARGEST_SHARE_OF_BRAIN = 0.1, 0.3
+from mrseg.method import GivenMask
 
 
-def attach(job: Job, brain: Brain) -> tuple[Brain, dict[str, Aligned]]:
-    """The brain with its given lesions, and each further contrast at its voxels."""
-    aligned = {kind: align(brain, image, CONTRASTS[kind]) for kind, image in job.contrasts.items()}
-    for kind, contrast in aligned.items():
-        if contrast.coverage < WHOLE_COVERAGE:
-            job.warnings.append(
-                f"its {CONTRASTS[kind].title} covers only {contrast.coverage:.0%} of the brain. "
-                "The rest, and its lesions, are labelled without it."
+def coverage_warnings(aligned: Mapping[str, Aligned], min_coverage: float = 0.9) -> list[str]:
+    """A warning for each further contrast that leaves out a part of the brain.
+
+    Parameters
+    ----------
+    aligned : mapping of str to Aligned
+        The further contrasts, by name.
+    min_coverage : float
+        The fraction of the brain below which there is a warning.
+    """
+    return [
+        f"its {image.contrast.title} covers only {image.coverage:.0%} of the brain. The rest, and "
+        "its lesions, are labelled without it."
+        for image in aligned.values()
+        if image.coverage < min_coverage
+    ]
+
+
+def map_of_given(
+    brain: Brain,
+    given: Sequence[GivenMask],
+    aligned: Mapping[str, Aligned],
+    max_outside: float = 0.1,
+    max_of_brain: float = 0.3,
+) -> tuple[AbnormalMap, list[str]]:
+    """The brain's map of abnormal voxels with the user's masks in it, and any warnings.
+
+    Parameters
+    ----------
+    brain : Brain
+        The n voxels of the map.
+    given : sequence of GivenMask
+        Where two overlap, the earlier one counts.
+    aligned : mapping of str to Aligned
+        The further contrasts by name, since a mask may lie on the grid of one.
+    max_outside : float
+        A warning is given if a larger fraction of a mask lies outside the brain.
+    max_of_brain : float
+        A mask that covers a larger fraction of the brain is refused.
+    """
+    abnormal, warnings = brain.abnormal, []
+    for class_name, mask, grid in given:
+        if grid in aligned:
+            voxels = carried_mask(brain, mask, aligned[grid].to_image)
+        else:
+            voxels, size = brain.in_mask(mask.data), np.count_nonzero(mask.data)
+            if (outside := size - voxels.sum()) > max_outside * size:
+                warnings.append(
+                    f"{outside / size:.0%} of {mask.name} lies outside the brain, and is left out."
+                )
+        if voxels.mean() > max_of_brain:
+            raise InputError(
+                f"{mask.name} covers {voxels.mean():.0%} of the brain, so it is not a mask of "
+                "lesions."
             )
-    if job.lesions is None:
-        return brain, aligned
-
-    mask, grid = job.lesions
-    if grid in aligned:
-        lesions = carried_mask(brain, mask, aligned[grid].to_image)
-    else:
-        lesions = brain.in_mask(mask.data)
-        if (outside := mask.data.sum() - lesions.sum()) > MOST_OUTSIDE_BRAIN * mask.data.sum():
-            job.warnings.append(
-                f"{outside / mask.data.sum():.0%} of {mask.name} lies outside the brain, and is "
-                "left out."
-            )
-    if lesions.mean() > LARGEST_SHARE_OF_BRAIN:
-        raise InputError(
-            f"{mask.name} covers {lesions.mean():.0%} of the brain, so it is not a mask of lesions."
-        )
-    for contrast in aligned.values():
-        contrast.values[lesions] = np.nan
-    return replace(brain, lesions=lesions), aligned
+        abnormal = abnormal.with_class(class_name, voxels, "given")
+    return abnormal, warnings

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from mrseg.brain.classes import LESIONS
+from mrseg.brain.abnormal import AbnormalMap
+from mrseg.brain.classes import LESIONS, VoxelClass
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, Structures, find_structures, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
@@ -46,15 +47,33 @@ class FittedBrain:
 
     @cached_property
     def tissues_ml(self) -> dict[str, float]:
+        """The volumes of CSF, GM and WM."""
         if self.sizes:
             of_classes = self.sizes.classes.sum(axis=0)
             of_tissues = np.bincount(self.tissues.table.tissue_of_class, of_classes)
-            return dict(zip(TISSUES, of_tissues.tolist(), strict=True))
-        sizes = (float(tissue.sum(dtype=float)) for tissue in self.tissues.fractions.T)
-        return {
-            name: size * self.brain.intensity.voxel_ml
-            for name, size in zip(TISSUES, sizes, strict=True)
-        }
+            return {name: float(of_tissues[index]) for index, name in enumerate(TISSUES)}
+        sums = (float(tissue.sum(dtype=float)) for tissue in self.tissues.fractions.T)
+        voxel_ml = self.brain.intensity.voxel_ml
+        return {name: voxels * voxel_ml for name, voxels in zip(TISSUES, sums, strict=True)}
+
+    def class_ml(self, name: str) -> float:
+        index = self.tissues.table.index(name)
+        if self.sizes:
+            return float(self.sizes.classes[:, index].sum())
+        voxels = self.tissues.class_fractions[:, index].sum(dtype=float)
+        return float(voxels * self.brain.intensity.voxel_ml)
+
+    @cached_property
+    def total_ml(self) -> float:
+        """The volume of the mask: the three tissues, and the classes that are no tissue."""
+        others = (self.class_ml(row.name) for row in self.tissues.table.rows if row.tissue is None)
+        return sum(self.tissues_ml.values()) + sum(others)
+
+    @property
+    def unfitted_classes(self) -> list[VoxelClass]:
+        """The classes without a Gaussian that were given or looked for."""
+        unfitted = (row for row in self.tissues.table.rows if row.brightness is None)
+        return [row for row in unfitted if row.name in self.abnormal.sources]
 
     @cached_property
     def structures(self) -> Structures | None:
@@ -66,18 +85,24 @@ class FittedBrain:
         return find_structures(self.tissues.table, self.tissues.fit.labels, zones, parcels, sizes)
 
     @cached_property
+    def abnormal(self) -> AbnormalMap:
+        """The brain's map, with the lesions that the labelling found unless the user gave some."""
+        if "Lesions" not in self.tissues.table.names:
+            return self.brain.abnormal
+        finds = any(fit.aligned.contrast.as_further.finds_lesions for fit in self.further.values())
+        labelled = self.tissues.fit.labels == LESIONS
+        return self.brain.abnormal.with_class("Lesions", labelled, "flair" if finds else "scan")
+
+    @property
     def lesions(self) -> np.ndarray | None:
-        """(n,): the user's own, or those that a FLAIR shows. None without either."""
-        if self.brain.lesions is None and "flair" in self.further:
-            return self.tissues.fit.labels == LESIONS
-        return self.brain.lesions
+        """(n,): the lesions to report. None if only the main scan, which misses most, gave any."""
+        is_reported = self.abnormal.sources.get("Lesions") in ("given", "flair")
+        return self.abnormal.of("Lesions") if is_reported else None
 
     @property
     def lesioned_white_matter(self) -> np.ndarray:
-        """(n,): the `lesions` but for any fluid. Without them, those that the scan itself shows."""
-        if self.lesions is None:
-            return self.tissues.fit.labels == LESIONS
-        return self.lesions & (self.tissues.labels == WM)
+        """(n,): the lesions of any source, without the fluid among given ones."""
+        return self.abnormal.of("Lesions") & (self.tissues.labels == WM)
 
     @property
     def corrected(self) -> np.ndarray:

@@ -40,7 +40,7 @@ def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
 
 def _component_names(tissues: Tissues) -> list[str]:
     """For each class and then each mixed pair, its tissues, as in "GM" and "CSF/GM"."""
-    names = [TISSUES[tissue] for tissue in tissues.table.tissue_of_class]
+    names = [TISSUES[tissue] for tissue in tissues.table.fitted.tissue_of_class]
     pairs = tissues.fit.model.mixed
     return names + [f"{names[a]}/{'skull' if b is None else names[b]}" for a, b in pairs]
 

@@ -8,7 +8,7 @@ from mrseg.brain.lesions.filling import filled_scan
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.io.nifti import marked_as_mni
-from mrseg.labels import LabelMap
+from mrseg.labels import Label, LabelMap
 from mrseg.method import Job
 from mrseg.structures import GM, STRUCTURE_LABELS, TISSUES
 from mrseg.volume import Volume
@@ -44,10 +44,16 @@ def label_maps(fitted: FittedBrain) -> dict[str, LabelMap]:
     """The structures and the parcels, by the name that `--save` has for each."""
     if not (found := fitted.structures):
         return {}
-    of_structures = {"volume_ml": [found.volumes_ml[label.name] for label in STRUCTURE_LABELS]}
+    legend = list(STRUCTURE_LABELS)
+    volumes_ml = [found.volumes_ml[label.name] for label in legend]
+    for row in fitted.unfitted_classes:
+        assert isinstance(row.label, int) and row.colour
+        legend.append(Label(row.label, row.name, row.name, row.colour))
+        volumes_ml.append(fitted.class_ml(row.name))
+    on_scan = fitted.brain.on_scan
     return {
-        "aseg": LabelMap(fitted.brain.on_scan(found.labels), STRUCTURE_LABELS, of_structures),
-        "parcels": LabelMap(fitted.brain.on_scan(found.parcels), PARCEL_LABELS, of_parcels(fitted)),
+        "aseg": LabelMap(on_scan(found.labels), tuple(legend), {"volume_ml": volumes_ml}),
+        "parcels": LabelMap(on_scan(found.parcels), PARCEL_LABELS, of_parcels(fitted)),
     }
 
 

@@ -25,7 +25,7 @@ def outcome_of(
     brain = fitted.brain
     return Outcome(
         method=fitted.route.method,
-        labels=brain.on_scan(fitted.tissues.labels + 1),
+        labels=brain.on_scan(fitted.tissues.label_values),
         legend=BRAIN_LABELS,
         measures=measures,
         details=_details(fitted, priors) | _of_cortex(fitted, job),
@@ -51,12 +51,14 @@ def _of_cortex(fitted: FittedBrain, job: Job) -> dict[str, Any]:
 def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
     """The sidecar's entries that are no measures. One that does not apply is left out."""
     brain = fitted.brain
-    mask: dict[str, Any] = {"source": brain.source, "volume_ml": sum(fitted.tissues_ml.values())}
+    mask: dict[str, Any] = {"source": brain.source, "volume_ml": fitted.total_ml}
     if brain.head:
         mask["network_sha256"] = brain.head.network_sha256
-    lesions = None if brain.lesions is None else {"source": "given"}
-    if fitted.lesions is not None and not lesions:
-        lesions = {"source": "flair", "network_sha256": priors.lesion_network.sha256}
+    lesions: dict[str, str] | None = None
+    if fitted.lesions is not None:
+        lesions = {"source": fitted.abnormal.sources["Lesions"]}
+        if lesions["source"] == "flair":
+            lesions["network_sha256"] = priors.lesion_network.sha256
     entries = {
         "mask": mask
         | ({"registration": brain.registration.as_dict()} if brain.registration else {}),

@@ -65,7 +65,7 @@ def faults(fitted: FittedBrain, quality: Quality) -> list[Fault]:
     if cause := _wrong_contrast(samples.positions, labels, quality, fitted.contrast):
         return [Fault(cause, True), *found]
 
-    total_ml = sum(fitted.tissues_ml.values())
+    total_ml = fitted.total_ml
     if not PLAUSIBLE_ML[0] <= total_ml <= PLAUSIBLE_ML[1]:
         text = (
             f"the brain measures {total_ml:.0f} ml, which is implausible for a whole adult's. "

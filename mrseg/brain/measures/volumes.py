@@ -10,9 +10,12 @@ from mrseg.quantities import known, structure_volume
 def tissue_volumes(fitted: FittedBrain) -> Iterator[Measure]:
     volumes_ml = fitted.tissues_ml
     if fitted.brain.source == "extracted":
-        volumes_ml = volumes_ml | {"intracranial": sum(volumes_ml.values())}
+        volumes_ml = volumes_ml | {"intracranial": fitted.total_ml}
     for region, ml in volumes_ml.items():
         yield known("volume", region, ml, key=("volumes_ml", region))
+    for row in fitted.unfitted_classes:
+        region = row.name.lower()
+        yield known("volume", region, fitted.class_ml(row.name), key=("abnormal_ml", region))
 
 
 def structure_volumes(fitted: FittedBrain) -> Iterator[Measure]:

@@ -11,7 +11,7 @@ from mrseg.brain.extraction.head import (
     is_too_thin,
 )
 from mrseg.brain.extraction.masking import NOT_FOUND, TOO_THIN
-from mrseg.brain.priors.warped_atlas import AFFINE_DECIMALS, at_origin, with_lesions_filled
+from mrseg.brain.priors.registration_input import AFFINE_DECIMALS, at_origin, with_abnormal_filled
 from mrseg.brain.space.affine import fit_template
 from mrseg.brain.space.registration import MIN_CORRELATION, AffineRegistration, RegistrationFailure
 from mrseg.brain.space.template import Template
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def register_template(
     brain: Brain, network: "Network", template: Template, contrast: Contrast
 ) -> AffineRegistration | RegistrationFailure:
-    brain = with_lesions_filled(brain)
+    brain = with_abnormal_filled(brain)
     origin, image = brain.intensity.affine[:3, 3], at_origin(brain)
 
     def registered_from(head: HeadPrediction | None) -> AffineRegistration | RegistrationFailure:
@@ -45,7 +45,9 @@ def register_template(
     if is_too_thin(signal):
         return RegistrationFailure(TOO_THIN)
     first = (
-        brain.head if brain.head and brain.lesions is None else initial_prediction(signal, network)
+        brain.head
+        if brain.head and not brain.abnormal.mask.any()
+        else initial_prediction(signal, network)
     )
     registration = registered_from(first)
     if isinstance(registration, RegistrationFailure):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
 
 from mrseg.brain.classes import ATLAS_CLASSES, LESIONS
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.atlas.maps import Atlas
+from mrseg.brain.priors.registration_input import affine_at_origin, at_origin, with_abnormal_filled
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import LEVELS, deform_template
 from mrseg.contrasts import Contrast
@@ -20,9 +20,6 @@ from mrseg.volume import Volume
 # The share of the template's brain that the mask must hold, and of the mask that it must fill.
 LEAST_HELD, LEAST_FILLED = 0.8, 0.5
 UNCERTAIN_EDGE_MM, SAMPLE_STEP = 3, 7
-MARGIN_MM = 24
-AFFINE_DECIMALS = 6
-FILL_RING_MM, FILL_PERCENTILE = 3, 75
 NEVER = 1e-7
 
 
@@ -68,7 +65,7 @@ def atlas_at_voxels(
     `detail` is as for `deform_template`.
     """
     origin, to_scan = brain.intensity.affine[:3, 3], affine_at_origin(brain)
-    image = at_origin(with_lesions_filled(brain))
+    image = at_origin(with_abnormal_filled(brain))
     levels = LEVELS if deforms else ()
     warp = deform_template(image, to_scan, template, contrast, levels, detail)
     del image  # its memory is needed for the prior
@@ -97,30 +94,3 @@ def without_lesions(prior: np.ndarray) -> np.ndarray:
     prior = ATLAS_CLASSES.as_healthy(prior)
     prior[:, LESIONS] = NEVER
     return prior
-
-
-def with_lesions_filled(brain: Brain) -> Brain:
-    """Given lesions take the white matter round them, so that they do not mislead the atlas."""
-    if brain.lesions is None:
-        return brain
-    holes, data = brain.on_grid(brain.lesions), brain.intensity.data.copy()
-    ring = ndimage.maximum_filter(holes, brain.window(FILL_RING_MM)) & brain.mask & ~holes
-    if ring.any():
-        data[holes] = np.percentile(data[ring], FILL_PERCENTILE)
-    return replace(brain, intensity=brain.intensity.with_data(data))
-
-
-def at_origin(brain: Brain, margin_mm: float = MARGIN_MM) -> Volume:
-    """With a margin, and moved so that its first voxel is at 0.
-
-    Registration magnifies rounding errors. Done at the origin, it ignores any padding.
-    """
-    shift = Affine(np.eye(4)).shifted(-brain.intensity.affine[:3, 3])
-    return replace(brain, intensity=shift.move(brain.intensity)).surroundings(margin_mm)
-
-
-def affine_at_origin(brain: Brain) -> Affine:
-    """Where the template lies in what `at_origin` gives."""
-    assert brain.registration is not None
-    shifted = brain.registration.to_scan.shifted(-brain.intensity.affine[:3, 3])
-    return Affine(shifted.matrix.round(AFFINE_DECIMALS))

@@ -58,8 +58,7 @@ def cortex_thickness(
         for names in (INSIDE, OUTSIDE, ["Cerebral-Cortex"], ["Cerebral-White-Matter"])
     )
     deep = inside | _is_any(labels, ["Hippocampus", "Amygdala", "Brain-Stem"])
-    if brain.lesions is not None:  # the wall of a cavity is no cortex
-        deep |= brain.on_grid(brain.lesions)
+    deep |= brain.on_grid(brain.abnormal.mask)  # the wall of a cavity is no cortex
     measured = (cortex | cerebral_white) & ~ndimage.maximum_filter(deep, brain.window(CLEARANCE_MM))
 
     csf, grey, white = tissues.fit.model.means[tissues.table.typical_classes]

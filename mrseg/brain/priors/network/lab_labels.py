@@ -8,7 +8,7 @@ from nibabel.affines import from_matvec
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.inference import predict_on_grid
 from mrseg.brain.priors.network.input_grid import PARTS
-from mrseg.brain.priors.warped_atlas import affine_at_origin, at_origin
+from mrseg.brain.priors.registration_input import affine_at_origin, at_origin
 from mrseg.errors import InputError
 from mrseg.registration.resample import coarsened
 from mrseg.registration.transform import Affine

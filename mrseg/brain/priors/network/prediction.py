@@ -8,10 +8,10 @@ from nibabel.affines import from_matvec
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.inference import GridPrediction, predict_on_grid, weights_on_grid
 from mrseg.brain.priors.network.input_grid import GRID_AFFINE, PARTS
-from mrseg.brain.priors.warped_atlas import (
+from mrseg.brain.priors.registration_input import (
     affine_at_origin,
     at_origin,
-    with_lesions_filled,
+    with_abnormal_filled,
 )
 from mrseg.brain.space.template import VOXEL_MM
 from mrseg.registration.resample import coarsened
@@ -53,7 +53,7 @@ def predict_structures(
     brain: Brain, network: "Network", model: "StructureModel | None" = None
 ) -> StructurePrediction:
     """`brain` has a placement. A lab's `model` has a look of its own."""
-    brain = with_lesions_filled(brain)
+    brain = with_abnormal_filled(brain)
 
     def look_with(network: "Network") -> GridPrediction:
         return predict_on_grid(at_origin(brain, margin_mm=2), affine_at_origin(brain), network)
