@@ -8,11 +8,11 @@ import numpy as np
 
 import mrseg
 from mrseg.brain import stages
+from mrseg.brain.planning import register_and_resolve, requested_plan
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.inference import predict_on_grid
 from mrseg.brain.priors.network.input_grid import PARTS
 from mrseg.brain.priors.registration_input import affine_at_origin, at_origin
-from mrseg.brain.route import choose_route
 from mrseg.pipeline.request import make_request
 from mrseg.pipeline.run import prepare
 from mrseg.structures import DEEP, SIDES, numbers_of
@@ -36,7 +36,8 @@ def network_alone(scan: Scan) -> Found:
     """Its likeliest part at each voxel, and the sums of its probabilities. No HMRF runs."""
     request, priors = make_request(), Priors()
     job, settings = prepare(request, scan, None, None)[0], request.pipeline.method
-    brain, _ = choose_route(job, settings, priors, stages.find_brain(job, settings, priors))
+    plan = requested_plan(job, settings, priors)
+    brain, _ = register_and_resolve(job, plan, priors, stages.find_brain(job, plan, priors))
     to_scan, axes_mm = affine_at_origin(brain), brain.intensity.affine[:3, :3]
     voxels = np.argwhere(brain.mask)
     seen, shares, _ = predict_on_grid(at_origin(brain), to_scan, priors.structure_network).at(

@@ -8,8 +8,8 @@ from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.outcome import outcome_of
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.measures.thickness import mean_thickness
+from mrseg.brain.planning import register_and_resolve, requested_plan
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.route import choose_route
 from mrseg.brain.settings import BrainSettings
 from mrseg.measures import Measure
 from mrseg.method import Job, Outcome
@@ -38,30 +38,28 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
     priors : Priors
         The template, the atlas, the networks, and any model of a lab's own.
     """
-    brain = stages.find_brain(job, settings, priors)
+    plan = requested_plan(job, settings, priors)
+    brain = stages.find_brain(job, plan, priors)
     aligned = stages.align_further_images(job, brain)
     brain = stages.add_given_masks(job, brain, aligned)
-    brain, route = choose_route(job, settings, priors, brain)
-
-    # The route "model" is either a lab's structures, with the atlas, or its tissues, without.
-    uses_atlas = route.method != "intensity" and not priors.tissue_model
-    if uses_atlas:
-        sight = stages.run_structure_network(job, priors, brain) if settings.prior.network else None
-        atlas = stages.warp_atlas(job, settings, priors, brain, sight)
+    brain, plan = register_and_resolve(job, plan, priors, brain)
+    if plan.uses_atlas:
+        sight = stages.run_structure_network(job, priors, brain) if plan.uses_network else None
+        atlas = stages.warp_atlas(job, plan, priors, brain, sight)
         del sight  # its memory is needed for the HMRF
-        tissues = stages.label_by_anatomy(job, settings, brain, atlas)
+        tissues = stages.label_by_anatomy(job, settings, plan, brain, atlas)
         tissues, further = stages.add_contrasts(
             job, settings, priors, brain, tissues, atlas, aligned
         )
         atlas = atlas._replace(prior=atlas.prior[:0].copy())  # it has served, and is large
     else:
         atlas, further = None, {}
-        tissues = stages.label_by_intensity(job, settings, priors, brain)
+        tissues = stages.label_by_intensity(job, settings, plan, priors, brain)
 
     with job.clock.stage("measure"):
-        fitted = FittedBrain(brain, route, settings.contrast, tissues, atlas, further)
+        fitted = FittedBrain(brain, plan, tissues, atlas, further)
         measures = measure(fitted)
-        faults = stages.check_plausibility(settings, priors, fitted, measures)
+        faults = stages.check_plausibility(priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
     return CheckedFit(fitted, measures, faults)
 

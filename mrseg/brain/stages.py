@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mrseg.brain.classes import ATLAS_CLASSES, ClassTable
+from mrseg.brain.classes import ATLAS_CLASSES
 from mrseg.brain.extraction.background import zero_signal_level
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
-from mrseg.brain.extraction.masking import find_mask, given_or_foreground_mask, has_brain_volume
+from mrseg.brain.extraction.masking import find_mask, given_or_foreground_mask
 from mrseg.brain.labelling.first_contrast import label
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
@@ -20,6 +20,7 @@ from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.measures.thickness import why_no_thickness
 from mrseg.brain.mixture import anatomical_mixture, tissue_mixture
+from mrseg.brain.plan import Plan
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.brain.space.registration import RegistrationFailure
@@ -35,36 +36,28 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
 
 
-def find_brain(job: Job, settings: BrainSettings, priors: Priors) -> Brain:
-    """The scan within the user's mask, its own outline, or its skull."""
-    contrast, method = settings.contrast, settings.mask.method
-    if (model := priors.tissue_model or priors.structure_model) and model.contrast != contrast.name:
-        raise InputError(f"the model needs --set mixture.contrast={model.contrast}.")
+def find_brain(job: Job, plan: Plan, priors: Priors) -> Brain:
+    """The scan within the user's mask, its own foreground, or its skull.
+
+    Parameters
+    ----------
+    job : Job
+        The scan and any mask. Its clock and its warnings are added to.
+    plan : Plan
+        It says how the mask is found.
+    priors : Priors
+        The head network.
+    """
     with job.clock.stage("mask"):
-        is_stripped = method == "stripped" or (method == "heads" and has_brain_volume(job.scan))
-        if job.mask is not None or is_stripped:
-            found = given_or_foreground_mask(job.scan, job.mask)
+        if plan.mask in ("detect", "extract"):
+            found = find_mask(job.scan, priors.head_network, is_whole_head=plan.mask == "extract")
         else:
-            found = find_mask(job.scan, priors.head_network, is_whole_head=method == "extract")
+            found = given_or_foreground_mask(job.scan, job.mask)
         job.warnings.extend(found.warnings)
         background = found.background
         if found.source != "extracted":
-            background = zero_signal_level(job.scan.data, found.mask, background, contrast)
-        brain = cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
-    needs_registration = (
-        brain.source == "extracted" or settings.prior.atlas == "always" or priors.tissue_model
-    )
-    if not needs_registration:  # `choose_route` tries later, and can fall back
-        return brain
-
-    from mrseg.brain.priors.affine_registration import register_template
-
-    with job.clock.stage("registration"):
-        registration = register_template(brain, priors.head_network, priors.template, contrast)
-    if isinstance(registration, RegistrationFailure):
-        raise InputError(registration.reason)
-    job.warnings.extend(registration.warnings())
-    return replace(brain, registration=registration)
+            background = zero_signal_level(job.scan.data, found.mask, background, plan.contrast)
+        return cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
 
 
 def align_further_images(job: Job, brain: Brain) -> dict[str, "Aligned"]:
@@ -104,7 +97,7 @@ def run_structure_network(job: Job, priors: Priors, brain: Brain) -> "StructureP
 
 def warp_atlas(
     job: Job,
-    settings: BrainSettings,
+    plan: Plan,
     priors: Priors,
     brain: Brain,
     sight: "StructurePrediction | None",
@@ -114,7 +107,7 @@ def warp_atlas(
     from mrseg.brain.priors.warped_atlas import atlas_at_voxels, without_lesions
 
     with job.clock.stage("prior"):
-        contrast, deforms = settings.contrast, settings.prior.atlas == "deformed"
+        contrast, deforms = plan.contrast, plan.deforms_atlas
         detail = sight.registration_correction if sight else None
         atlas = atlas_at_voxels(brain, priors.template, priors.atlas, contrast, deforms, detail)
         if sight:
@@ -125,11 +118,11 @@ def warp_atlas(
 
 
 def label_by_anatomy(
-    job: Job, settings: BrainSettings, brain: Brain, atlas: "WarpedAtlas"
+    job: Job, settings: BrainSettings, plan: Plan, brain: Brain, atlas: "WarpedAtlas"
 ) -> Tissues:
     """The HMRF, with a class for each deep structure and the joined atlas as its prior."""
     classes = anatomical_mixture(settings.mixture.weights, settings.mixture.partial_volume)
-    tissues = label(job, settings, brain, ClassTable.of(True), classes, prior=atlas.prior)
+    tissues = label(job, settings, brain, plan.classes, classes, prior=atlas.prior)
     if atlas.near_nuclei is not None and settings.mixture.partial_volume:
         from mrseg.brain.labelling.nuclei import share_out_nuclei
 
@@ -138,7 +131,9 @@ def label_by_anatomy(
     return tissues
 
 
-def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain: Brain) -> Tissues:
+def label_by_intensity(
+    job: Job, settings: BrainSettings, plan: Plan, priors: Priors, brain: Brain
+) -> Tissues:
     """The HMRF with three tissues. A lab's model or the template's tissue maps may guide it."""
     mixture, costs = settings.mixture, None
     with job.clock.stage("prior"):
@@ -149,14 +144,14 @@ def label_by_intensity(job: Job, settings: BrainSettings, priors: Priors, brain:
             mixture = replace(mixture, partial_volume=False, weights=model.shares)
             features = features_of(brain, priors.template, settings.contrast)
             costs = settings.prior.model_weight * model.costs(features)
-        elif brain.registration and settings.prior.atlas != "never":
+        elif plan.prior == "tissue maps":
             from mrseg.brain.priors.tissue_maps import tissue_costs
 
             costs = settings.prior.atlas_weight * tissue_costs(brain, priors.template)
     # Without the atlas to hold the classes in place, a local field would absorb the anatomy.
     settings = replace(settings, mixture=mixture, bias=replace(settings.bias, local_mm=0))
     classes = tissue_mixture(settings.contrast, mixture.weights, mixture.partial_volume)
-    return label(job, settings, brain, ClassTable.of(False), classes, costs=costs)
+    return label(job, settings, brain, plan.classes, classes, costs=costs)
 
 
 def add_contrasts(
@@ -193,14 +188,14 @@ def add_contrasts(
 
 
 def check_plausibility(
-    settings: BrainSettings, priors: Priors, fitted: FittedBrain, measures: Sequence[Measure]
+    priors: Priors, fitted: FittedBrain, measures: Sequence[Measure]
 ) -> list[Fault]:
     """What looks wrong with the result. What is no brain at all is refused."""
-    if wrong_contrast := fitted.route.wrong_contrast:  # whatever else looks wrong follows from that
-        text = f"{wrong_contrast} It fell back to tissues, whose names are probably wrong."
+    if fitted.plan.has_wrong_contrast:  # any other fault follows from that
+        text = f"{fitted.plan.fallback_reason} It fell back to tissues, whose names are probably wrong."
         return [Fault(text, implausible=True)]
     quality = plausibility.quality_of(measures)
-    if plausibility.lacks_brain_tissue(quality) and not _is_brain(settings, priors, fitted):
+    if plausibility.lacks_brain_tissue(quality) and not _is_brain(priors, fitted):
         raise InputError(
             "it does not look like a brain: it has no grey and white matter, and the template "
             "matches it nowhere. To segment it anyway, use --set mask.method=stripped."
@@ -226,14 +221,14 @@ def measure_thickness(
     return fitted
 
 
-def _is_brain(settings: BrainSettings, priors: Priors, fitted: FittedBrain) -> bool:
+def _is_brain(priors: Priors, fitted: FittedBrain) -> bool:
     """A mask, or a chosen way to it, is the user's word for that. Otherwise the template tells."""
     from mrseg.brain.priors.affine_registration import register_template
 
     brain = fitted.brain
-    if brain.source != "stripped" or settings.mask.method == "stripped" or brain.registration:
+    if brain.source != "stripped" or fitted.plan.mask == "stripped" or brain.registration:
         return True
-    if settings.labels_structures:  # it has been tried already
+    if fitted.plan.fallback_reason:  # it has been tried already
         return False
     registration = register_template(brain, priors.head_network, priors.template, fitted.contrast)
     return not isinstance(registration, RegistrationFailure) or registration.is_wrong_contrast

@@ -161,7 +161,9 @@ def _volumes(sidecars: Sequence[Sidecar]) -> list[str]:
     if any("intracranial" in sidecar["volumes_ml"] for sidecar in sidecars):
         sentences.append("Intracranial volume was the sum of the three tissues.")
     if len({bool(sidecar.get("structures_ml")) for sidecar in sidecars}) > 1:
-        sentences.append("Where the atlas could not be placed, intensity alone gave the tissues.")
+        sentences.append(
+            "Where the atlas could not be registered, intensity alone gave the tissues."
+        )
     return sentences
 
 

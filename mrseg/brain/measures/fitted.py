@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mrseg.brain.classes import LESIONS, VoxelClass
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, Structures, find_structures, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
+from mrseg.brain.plan import Plan
 from mrseg.contrasts import Contrast
 from mrseg.structures import TISSUES, WM
 
@@ -21,29 +22,22 @@ if TYPE_CHECKING:
     from mrseg.brain.thickness.cortex import Thickness
 
 
-class Route(NamedTuple):
-    """What really gave the labels."""
-
-    method: Literal["network", "atlas", "intensity", "model"]
-    fell_back: bool = False
-    """Whether the settings asked for structures, in vain."""
-    wrong_contrast: str = ""
-    """What shows that the scan has another contrast than the declared one, if anything does."""
-
-
 @dataclass(frozen=True)
 class FittedBrain:
     """Arrays have a row for each of the n voxels of the brain's mask."""
 
     brain: Brain
-    route: Route
-    contrast: Contrast
+    plan: Plan
     tissues: Tissues
     atlas: "WarpedAtlas | None"
     further: Mapping[str, "FurtherContrast"]
     sizes: Sizes | None = None
     """From all the person's visits. They take the place of the fractions' own sums."""
     thickness: "Thickness | None" = None
+
+    @property
+    def contrast(self) -> Contrast:
+        return self.plan.contrast
 
     @cached_property
     def tissues_ml(self) -> dict[str, float]:

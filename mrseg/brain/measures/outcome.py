@@ -24,7 +24,7 @@ def outcome_of(
     """With the further images that the `job` asks for."""
     brain = fitted.brain
     return Outcome(
-        method=fitted.route.method,
+        method=fitted.plan.method,
         labels=brain.on_scan(fitted.tissues.label_values),
         legend=BRAIN_LABELS,
         measures=measures,
@@ -63,7 +63,7 @@ def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
         "mask": mask
         | ({"registration": brain.registration.as_dict()} if brain.registration else {}),
         **describe_fit(brain, fitted.tissues),
-        "structures_ml": {} if fitted.route.fell_back else None,
+        "structures_ml": {} if fitted.plan.fallback_reason else None,
         "structure_network_sha256": fitted.atlas.network_sha256 if fitted.atlas else None,
         "contrasts": {kind: each.aligned.as_dict() for kind, each in fitted.further.items()}
         or None,

@@ -7,10 +7,10 @@ from importlib.util import find_spec
 import numpy as np
 
 from mrseg.brain.method import BrainMethod
+from mrseg.brain.planning import register_and_resolve, requested_plan
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.lab_labels import LabelledBrain, labelled_brain
 from mrseg.brain.priors.network.lab_model import StructureModel
-from mrseg.brain.route import choose_route
 from mrseg.brain.stages import find_brain
 from mrseg.errors import InputError, about
 from mrseg.evaluation.scores import Scores, score
@@ -51,13 +51,12 @@ class StructureCalibrator:
         job, inputs = prepare(self.request, scan.image, scan.mask, None)
         reference, priors = self._reference(scan, inputs["image"]), Priors()
         with about(scan.image):
-            brain, route = choose_route(
-                job, self.method, priors, find_brain(job, self.method, priors)
-            )
-            if route.fell_back:
-                raise InputError(
-                    route.wrong_contrast or "it must hold a whole brain to be learnt from."
-                )
+            plan = requested_plan(job, self.method, priors)
+            brain, plan = register_and_resolve(job, plan, priors, find_brain(job, plan, priors))
+            if plan.has_wrong_contrast:
+                raise InputError(plan.fallback_reason)
+            if plan.fallback_reason:
+                raise InputError("it must hold a whole brain to be learnt from.")
         with about(reference.name):
             labelled = labelled_brain(brain, reference.upright().data, priors.structure_network)
         return labelled, fingerprint(job.scan)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrseg.brain.method import BrainMethod
+from mrseg.brain.planning import register_and_resolve, requested_plan
 from mrseg.brain.priors.calibration.convention import Convention
 from mrseg.brain.priors.calibration.features import features_of
 from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
@@ -39,7 +40,8 @@ class TissueCalibrator:
         truth, priors = inputs["reference"], Priors()
         check_coding(truth.name, count_labels(truth.data), (1, 2, 3), "--reference-map")
         with about(scan.image):
-            brain = find_brain(job, self.always_registered, priors)
+            plan = requested_plan(job, self.always_registered, priors)
+            brain, _ = register_and_resolve(job, plan, priors, find_brain(job, plan, priors))
             features = features_of(brain, priors.template, self.contrast)
         drawn = draw_examples(brain, features, truth.upright().data, self.examples, self.rng)
         if len(drawn.tissues) < min(FEWEST_EXAMPLES, self.examples):
