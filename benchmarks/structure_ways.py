@@ -11,7 +11,7 @@ from mrseg.brain import stages
 from mrseg.brain.planning import register_and_resolve, requested_plan
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.inference import predict_on_grid
-from mrseg.brain.priors.network.input_grid import PARTS
+from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES
 from mrseg.brain.priors.registration_input import affine_at_origin, at_origin
 from mrseg.pipeline.request import make_request
 from mrseg.pipeline.run import prepare
@@ -46,9 +46,9 @@ def network_alone(scan: Scan) -> Found:
     sides = (to_scan.inverse().apply(voxels[seen] @ axes_mm.T)[:, 0] > 0).astype(int)
     labels, volumes_ml = np.zeros(len(voxels), np.uint8), {}
     for name in (*DEEP, "Lateral-Ventricle"):
-        is_it = shares.argmax(axis=1) == PARTS.index(name)
+        is_it = shares.argmax(axis=1) == OUTPUT_CLASSES.index(name)
         labels[seen[is_it]] = np.take(numbers_of(name), sides[is_it])
-        sizes = np.bincount(sides, shares[:, PARTS.index(name)]) * brain.intensity.voxel_ml
+        sizes = np.bincount(sides, shares[:, OUTPUT_CLASSES.index(name)]) * brain.intensity.voxel_ml
         volumes_ml |= {f"{side}-{name}": ml for side, ml in zip(SIDES, sizes, strict=True)}
     return Found(job.scan.with_data(brain.on_scan(labels)), volumes_ml)
 

@@ -43,17 +43,19 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
     aligned = stages.align_further_images(job, brain)
     brain = stages.add_given_masks(job, brain, aligned)
     brain, plan = register_and_resolve(job, plan, priors, brain)
+    atlas, further = None, {}
     if plan.uses_atlas:
-        sight = stages.run_structure_network(job, priors, brain) if plan.uses_network else None
-        atlas = stages.warp_atlas(job, plan, priors, brain, sight)
-        del sight  # its memory is needed for the HMRF
-        tissues = stages.label_by_anatomy(job, settings, plan, brain, atlas)
-        tissues, further = stages.add_contrasts(
-            job, settings, priors, brain, tissues, atlas, aligned
-        )
-        atlas = atlas._replace(prior=atlas.prior[:0].copy())  # it has served, and is large
+        atlas, prior = stages.register_atlas(job, plan, priors, brain)
+        tissues = stages.label_by_anatomy(job, settings, plan, brain, prior)
+        if aligned:
+            from mrseg.brain.lesions.all_contrasts import label_by_all
+
+            further = stages.fit_further_contrasts(job, settings, brain, tissues, aligned)
+            lesions = stages.find_lesions(job, priors, brain, tissues, further)
+            with job.clock.stage("contrasts"):
+                tissues = label_by_all(brain, tissues, further, prior, lesions, settings)
+        del prior  # it is the largest array
     else:
-        atlas, further = None, {}
         tissues = stages.label_by_intensity(job, settings, plan, priors, brain)
 
     with job.clock.stage("measure"):

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mrseg.brain.classes import ATLAS_CLASSES
 from mrseg.brain.extraction.background import zero_signal_level
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
 from mrseg.brain.extraction.masking import find_mask, given_or_foreground_mask
-from mrseg.brain.labelling.first_contrast import label
+from mrseg.brain.labelling.main_scan import label
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
 from mrseg.brain.measures.fitted import FittedBrain
@@ -32,7 +31,7 @@ from mrseg.method import Job
 if TYPE_CHECKING:
     from mrseg.brain.lesions.alignment import Aligned
     from mrseg.brain.lesions.contrast_model import FurtherContrast
-    from mrseg.brain.priors.network.prediction import StructurePrediction
+    from mrseg.brain.priors.spatial_prior import SpatialPrior
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
 
 
@@ -87,104 +86,89 @@ def add_given_masks(job: Job, brain: Brain, aligned: Mapping[str, "Aligned"]) ->
     return replace(brain, abnormal=abnormal)
 
 
-def run_structure_network(job: Job, priors: Priors, brain: Brain) -> "StructurePrediction":
-    """Where the structure network sees the deep structures, the ventricles and their lesions."""
+def register_atlas(
+    job: Job, plan: Plan, priors: Priors, brain: Brain
+) -> tuple["WarpedAtlas", "SpatialPrior"]:
+    """The atlas's regions at the brain's voxels, and its prior fused with the network's."""
+    from mrseg.brain.priors.network.fusion import fuse_priors, with_predicted_spaces
     from mrseg.brain.priors.network.prediction import predict_structures
+    from mrseg.brain.priors.registration_input import with_abnormal_filled
+    from mrseg.brain.priors.warped_atlas import warp_atlas
 
-    with job.clock.stage("network"):
-        return predict_structures(brain, priors.structure_network, priors.structure_model)
-
-
-def warp_atlas(
-    job: Job,
-    plan: Plan,
-    priors: Priors,
-    brain: Brain,
-    sight: "StructurePrediction | None",
-) -> "WarpedAtlas":
-    """Carry the atlas to each voxel of the brain, and join it with what the network has seen."""
-    from mrseg.brain.priors.network.fusion import with_network
-    from mrseg.brain.priors.warped_atlas import atlas_at_voxels, without_lesions
-
+    filled, prediction = with_abnormal_filled(brain), None
+    if plan.uses_network:
+        with job.clock.stage("network"):
+            prediction = predict_structures(
+                filled, priors.structure_network, priors.structure_model
+            )
     with job.clock.stage("prior"):
-        contrast, deforms = plan.contrast, plan.deforms_atlas
-        detail = sight.registration_correction if sight else None
-        atlas = atlas_at_voxels(brain, priors.template, priors.atlas, contrast, deforms, detail)
-        if sight:
-            atlas = with_network(atlas, sight)
-        if "Lesions" in brain.abnormal.sources:  # the user's are all there are
-            atlas = atlas._replace(prior=without_lesions(atlas.prior))
-        return atlas
+        correction = prediction.registration_correction if prediction else None
+        atlas, prior = warp_atlas(filled, priors.template, priors.atlas, plan, correction)
+        if prediction:
+            prior = fuse_priors(prior, prediction)
+            atlas = atlas._replace(zones=with_predicted_spaces(atlas.zones, prediction))
+        # The user's lesions are the only ones.
+        return atlas, prior.without_lesions() if "Lesions" in brain.abnormal.sources else prior
 
 
 def label_by_anatomy(
-    job: Job, settings: BrainSettings, plan: Plan, brain: Brain, atlas: "WarpedAtlas"
+    job: Job, settings: BrainSettings, plan: Plan, brain: Brain, prior: "SpatialPrior"
 ) -> Tissues:
-    """The HMRF, with a class for each deep structure and the joined atlas as its prior."""
-    classes = anatomical_mixture(settings.mixture.weights, settings.mixture.partial_volume)
-    tissues = label(job, settings, brain, plan.classes, classes, prior=atlas.prior)
-    if atlas.near_nuclei is not None and settings.mixture.partial_volume:
-        from mrseg.brain.labelling.nuclei import share_out_nuclei
-
-        with job.clock.stage("hmrf"):
-            share_out_nuclei(tissues, brain, atlas.prior, atlas.near_nuclei)
-    return tissues
+    """The HMRF with a class for each deep structure."""
+    mixture = anatomical_mixture(settings.mixture.weights, settings.mixture.partial_volume)
+    return label(job, settings, plan, brain, mixture, prior=prior)
 
 
 def label_by_intensity(
     job: Job, settings: BrainSettings, plan: Plan, priors: Priors, brain: Brain
 ) -> Tissues:
     """The HMRF with three tissues. A lab's model or the template's tissue maps may guide it."""
-    mixture, costs = settings.mixture, None
+    weights, partial_volume, costs = settings.mixture.weights, settings.mixture.partial_volume, None
     with job.clock.stage("prior"):
         if model := priors.tissue_model:
             from mrseg.brain.priors.calibration.features import features_of
 
-            # A model learns whole labels, so it goes with pure classes, in the shares that it saw.
-            mixture = replace(mixture, partial_volume=False, weights=model.shares)
-            features = features_of(brain, priors.template, settings.contrast)
+            # A model learns whole labels, so it needs pure classes in the proportions that it saw.
+            weights, partial_volume = model.shares, False
+            features = features_of(brain, priors.template, plan.contrast)
             costs = settings.prior.model_weight * model.costs(features)
         elif plan.prior == "tissue maps":
             from mrseg.brain.priors.tissue_maps import tissue_costs
 
             costs = settings.prior.atlas_weight * tissue_costs(brain, priors.template)
-    # Without the atlas to hold the classes in place, a local field would absorb the anatomy.
-    settings = replace(settings, mixture=mixture, bias=replace(settings.bias, local_mm=0))
-    classes = tissue_mixture(settings.contrast, mixture.weights, mixture.partial_volume)
-    return label(job, settings, brain, plan.classes, classes, costs=costs)
+    # Without the atlas to hold the classes in place, a local bias field would absorb the anatomy.
+    settings = replace(settings, bias=replace(settings.bias, local_mm=0))
+    mixture = tissue_mixture(plan.contrast, weights, partial_volume)
+    return label(job, settings, plan, brain, mixture, costs=costs)
 
 
-def add_contrasts(
-    job: Job,
-    settings: BrainSettings,
-    priors: Priors,
-    brain: Brain,
-    tissues: Tissues,
-    atlas: "WarpedAtlas",
-    aligned: Mapping[str, "Aligned"],
-) -> tuple[Tissues, dict[str, "FurtherContrast"]]:
-    """Fit each further contrast to the tissues, find lesions, and label again by all of them."""
-    if not aligned:
-        return tissues, {}
-    from mrseg.brain.lesions.all_contrasts import label_by_all
+def fit_further_contrasts(
+    job: Job, settings: BrainSettings, brain: Brain, main: Tissues, aligned: Mapping[str, "Aligned"]
+) -> dict[str, "FurtherContrast"]:
+    """The bias field and the Gaussians of each further contrast, given the main scan's tissues."""
     from mrseg.brain.lesions.contrast_model import check_contrast, fit_contrast
-    from mrseg.brain.lesions.detection import find_lesions
 
+    further = {}
     with job.clock.stage("contrasts"):
-        further = {}
-        for kind, image in aligned.items():
-            further[kind] = fit_contrast(brain, image, tissues.class_fractions, settings.bias)
-            check_contrast(further[kind], job.contrasts[kind].name)
-        lesions = None
-        for image_fit in further.values():
-            if (
-                image_fit.aligned.contrast.as_further.finds_lesions
-                and "Lesions" not in brain.abnormal.sources
-            ):
-                lesions = find_lesions(brain, tissues, image_fit, priors.lesion_network)
-        shares = np.array(settings.mixture.weights)[ATLAS_CLASSES.tissue_of_class]
-        beta = settings.voxels.beta
-        return label_by_all(brain, tissues, further, atlas, lesions, shares, beta), further
+        for name, image in aligned.items():
+            further[name] = fit_contrast(brain, image, main.class_fractions, settings.bias)
+            check_contrast(further[name], job.contrasts[name].name)
+    return further
+
+
+def find_lesions(
+    job: Job, priors: Priors, brain: Brain, main: Tissues, further: Mapping[str, "FurtherContrast"]
+) -> np.ndarray | None:
+    """The lesion network's voxels `(n,)`. None without a FLAIR, or if the user gave the lesions."""
+    from mrseg.brain.lesions.detection import detect_lesions
+
+    if "Lesions" in brain.abnormal.sources:
+        return None
+    for image in further.values():
+        if image.aligned.contrast.as_further.finds_lesions:
+            with job.clock.stage("contrasts"):
+                return detect_lesions(brain, main, image, priors.lesion_network)
+    return None
 
 
 def check_plausibility(

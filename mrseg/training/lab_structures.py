@@ -10,7 +10,7 @@ from torch import Tensor
 
 from mrseg._runtime.threads import thread_count
 from mrseg.brain.networks.network import FOLDER
-from mrseg.brain.priors.network.input_grid import GRID_AFFINE, PARTS, SHAPE, network_input
+from mrseg.brain.priors.network.input_grid import GRID_AFFINE, OUTPUT_CLASSES, SHAPE, network_input
 from mrseg.brain.priors.network.lab_labels import LabelledBrain
 from mrseg.interpolation import commonest
 from mrseg.registration.resample import sample
@@ -28,7 +28,7 @@ from mrseg.volume import Volume
 PACE = 0.6
 WARP_SIZE_MM, MOST_WARP_MM = 30, 1.8
 SPOILT_SHARE, THICK_SHARE = 0.5, 0.1
-NUCLEI = slice(PARTS.index(DEEP[0]), PARTS.index(DEEP[-1]) + 1)
+NUCLEI = slice(OUTPUT_CLASSES.index(DEEP[0]), OUTPUT_CLASSES.index(DEEP[-1]) + 1)
 LEAST_PROBABILITY = 1e-6
 
 

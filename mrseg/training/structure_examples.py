@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from mrseg.brain.priors.network.input_grid import (
     CENTRE_MM,
     GRID_AFFINE,
-    PARTS,
+    OUTPUT_CLASSES,
     SHAPE,
     network_input,
 )
@@ -58,7 +58,7 @@ def draw_example(
     frame = anatomy.from_template @ (MIRROR if rng.random() < 0.5 else np.eye(4))
     grid = Volume(np.empty(SHAPE), frame @ registration_error(rng) @ GRID_AFFINE)
     scan = simulate_scan(anatomy, grid, rng, distribution, atrophy_mm=rng.uniform(-3, 3))
-    shares = np.stack([scan.truth[part] for part in PARTS])
+    shares = np.stack([scan.truth[part] for part in OUTPUT_CLASSES])
     shares[0] = np.maximum(1 - shares[1:].sum(axis=0), 0)
     return Example(network_input(scan.image), shares)
 

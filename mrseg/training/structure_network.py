@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mrseg.brain.priors.network.input_grid import PARTS, SHAPE
+from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES, SHAPE
 from mrseg.structures import DEEP
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.structure_examples import DISTRIBUTION, HARDER, Example, draw_example
@@ -14,7 +14,9 @@ from mrseg.training.unet import SCANS_PER_STEP, UNet, by_part, in_blocks
 
 FINE, MIDDLE, COARSE, LAST = 24, 48, 64, 32  # channels
 COARSE_SHAPE = tuple(size // 8 for size in SHAPE)
-MEASURED = [PARTS.index(name) for name in (*DEEP, "Lateral-Ventricle", "3rd-Ventricle", "Lesions")]
+MEASURED = [
+    OUTPUT_CLASSES.index(name) for name in (*DEEP, "Lateral-Ventricle", "3rd-Ventricle", "Lesions")
+]
 STEPS_BEFORE_HARDER = 1350
 LEAST_VOXELS = 1500  # added to each size, so that a small part does not drown the rest
 
@@ -23,7 +25,7 @@ class StructureNetwork(UNet):
     input_shape, outputs = SHAPE, ("logits",)
 
     def __init__(self) -> None:
-        super().__init__(len(PARTS), (FINE, MIDDLE, COARSE, LAST), dilations=(1, 2, 1))
+        super().__init__(len(OUTPUT_CLASSES), (FINE, MIDDLE, COARSE, LAST), dilations=(1, 2, 1))
         # It learns what to expect at each place, but only to within 8 voxels.
         self.places = nn.Parameter(torch.zeros(COARSE, int(np.prod(COARSE_SHAPE))))
 

@@ -14,7 +14,7 @@ from support import dice
 import mrseg
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.inference import BOTH_SHAPE, GridPrediction
-from mrseg.brain.priors.network.input_grid import PARTS
+from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES
 from mrseg.structures import DEEP, SIDES, numbers_of
 
 LARGE = ("Thalamus", "Caudate", "Putamen", "Hippocampus")
@@ -89,7 +89,7 @@ def test_a_t2_gives_the_structures_that_a_t1_does(brain, clean_result):
 
 
 def test_a_thick_voxel_gets_the_mean_of_what_it_covers():
-    probabilities = np.zeros((*BOTH_SHAPE, len(PARTS)), np.float32)
+    probabilities = np.zeros((*BOTH_SHAPE, len(OUTPUT_CLASSES)), np.float32)
     probabilities[:, :, :32, 0] = probabilities[:, :, 32:, 1] = 1
     look = GridPrediction(probabilities, from_matvec(np.eye(3), [0, 0, -0.5]))
     voxels = np.array([[20, 20, 4], [20, 20, 5], [20, 20, 6], [2, 20, 5], [20, 200, 5]])

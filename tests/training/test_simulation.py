@@ -155,7 +155,7 @@ def test_either_hemisphere_is_shown_as_the_left_one(anatomy):
         shares = structure_examples.draw_example([anatomy], np.random.default_rng(seed)).shares
         assert shares.sum(axis=0) == pytest.approx(1, abs=1e-4)
         for name, expected_mm in (("Putamen", (-25, 2, 0)), ("Hippocampus", (-27, -22, -14))):
-            middle = ndimage.center_of_mass(shares[input_grid.PARTS.index(name)])
+            middle = ndimage.center_of_mass(shares[input_grid.OUTPUT_CLASSES.index(name)])
             assert apply_affine(input_grid.GRID_AFFINE, middle) == pytest.approx(
                 expected_mm, abs=10
             )

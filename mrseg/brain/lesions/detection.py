@@ -27,7 +27,7 @@ SLAB_BLOCKS, OVERLAP_BLOCKS = 48, 8
 TOUCHING = np.ones((3, 3, 3), bool)
 
 
-def find_lesions(
+def detect_lesions(
     brain: Brain, first: Tissues, flair: FurtherContrast, network: "Network"
 ) -> np.ndarray:
     """Which of the brain's voxels `(n,)` are lesions. `first` is the fit of the first contrast."""

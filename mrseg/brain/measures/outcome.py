@@ -64,7 +64,9 @@ def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
         | ({"registration": brain.registration.as_dict()} if brain.registration else {}),
         **describe_fit(brain, fitted.tissues),
         "structures_ml": {} if fitted.plan.fallback_reason else None,
-        "structure_network_sha256": fitted.atlas.network_sha256 if fitted.atlas else None,
+        "structure_network_sha256": priors.structure_network.sha256
+        if fitted.plan.uses_network
+        else None,
         "contrasts": {kind: each.aligned.as_dict() for kind, each in fitted.further.items()}
         or None,
         "lesions": lesions,

@@ -35,18 +35,18 @@ def deform_template(
     template: Template,
     contrast: Contrast,
     levels: tuple[Level, ...] = LEVELS,
-    detail: Volume | None = None,
+    correction: Volume | None = None,
 ) -> Warp:
     """`brain` is stripped, and runs from 0 to about 1. `to_scan` is the template's placement.
 
-    Any `detail` lies in the template's frame, is 0 at its edges, and is added to the brain.
+    Any `correction` lies in the template's frame, is 0 at its edges, and is added to the brain.
     """
     box = bounding_box(template.distance < MARGIN_MM)
     moving, distance = template.image(contrast).cropped(box), template.distance[box]
     coarse = coarsened(brain.with_data(np.minimum(brain.data, BRIGHTEST)), VOXEL_MM)
     fixed = to_scan.move(moving).with_data(to_scan.inverse().resample(coarse, moving))
-    if detail is not None:
-        fixed.data[:] += Affine(np.eye(4)).resample(detail, moving)
+    if correction is not None:
+        fixed.data[:] += Affine(np.eye(4)).resample(correction, moving)
     # Beyond the field of view the images are made equal, so that nothing pulls there.
     unseen = ~within_grid(brain, fixed)
     fixed.data[unseen] = moving.data[unseen]

@@ -1,1 +1,1 @@
-"""The structure network: what it sees of a brain, and how it changes the atlas's prior."""
+"""The structure network, from its input to the prior. Start reading at `prediction.py`."""

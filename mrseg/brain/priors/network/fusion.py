@@ -1,6 +1,7 @@
-"""The atlas's prior, with what the structure network has seen in this brain."""
+"""Fuse the atlas's prior with the structure network's prediction."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,97 +9,154 @@ from mrseg._runtime.threads import in_threads
 from mrseg.brain.classes import ATLAS_CLASSES, LESIONS, NUCLEI, VENTRICLES, WHITE_MATTER
 from mrseg.brain.extraction.brain import CHUNK_VOXELS
 from mrseg.brain.priors.atlas.maps import ZONES, CsfSpace
-from mrseg.brain.priors.network.input_grid import PARTS
+from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES
 from mrseg.brain.priors.network.prediction import StructurePrediction
-from mrseg.brain.priors.warped_atlas import NEVER, WarpedAtlas
+from mrseg.brain.priors.spatial_prior import IMPOSSIBLE, SpatialPrior
 
-# The atlas's vote on each edge is its probability plus a floor, to a power. So it decides where the
-# network is unsure, and cannot overrule it where a brain is unlike the template.
-ATLAS_FLOOR, ATLAS_POWER = 0.02, 0.6
-# The warp squeezes the thin caudate, above all in thick slices. So its votes for the caudate's
-# neighbours partly count for the caudate too.
-CAUDATE_DOUBT = 0.4
-NETWORK_SHARE_OF_REST = 0.25  # its say in what is neither nucleus, ventricle nor lesion
-# The network has seen the intensities, which must not count twice. So where the prior of a nucleus
-# is above this, the prior is raised to a power.
-NEAR_NUCLEI, PRIOR_POWER = 0.005, 2
-LAB_POWER = 3  # a convention often goes against the intensities, and must outweigh them
-TINY = 1e-20
 
-STEM, CAUDATE = map(ATLAS_CLASSES.index, ("Brain-Stem", "Caudate"))
-_DECIDED = [VENTRICLES, *NUCLEI, LESIONS]
-_REST = [k for k in range(len(ATLAS_CLASSES)) if k not in (VENTRICLES, *NUCLEI)]
-_CLASS_OF_PART = np.eye(len(ATLAS_CLASSES), dtype=np.float32)[
-    [VENTRICLES if "Ventricle" in part else ATLAS_CLASSES.index(part) for part in PARTS]
+@dataclass(frozen=True)
+class Fusion:
+    """The parameters of the fusion. All are probabilities or exponents, and have no unit."""
+
+    atlas_floor: float = 0.02
+    atlas_exponent: float = 0.6
+    """The network's probabilities are multiplied by (atlas + floor) ** exponent. That changes the
+    odds at most tenfold: the atlas decides where the network is uncertain, but cannot overrule it
+    in a brain that is unlike the template."""
+    caudate_spill: float = 0.4
+    """The part of the atlas's white matter and ventricles that also counts for the caudate, which
+    the registration tends to squeeze, above all in thick slices."""
+    network_weight_elsewhere: float = 0.25
+    """The network's weight, against the atlas's, in what is no nucleus, ventricle or lesion."""
+    near_nuclei: float = 0.005
+    """A voxel is near the deep grey nuclei if their priors add up to more."""
+    nuclei_exponent: float = 2
+    """There the prior is raised to this power. It then outweighs the HMRF's intensity term, whose
+    evidence the network has already used."""
+    fine_tuned_exponent: float = 3
+    """A lab's prediction is raised to this power, since a lab's convention often goes against the
+    intensities."""
+
+
+FUSION = Fusion()
+BRAIN_STEM, CAUDATE = map(ATLAS_CLASSES.index, ("Brain-Stem", "Caudate"))
+_NETWORK_DECIDES = [VENTRICLES, *NUCLEI, LESIONS]
+_OTHER_CLASSES = [k for k in range(len(ATLAS_CLASSES)) if k not in (VENTRICLES, *NUCLEI)]
+_OUTPUTS_TO_CLASSES = np.eye(len(ATLAS_CLASSES), dtype=np.float32)[
+    [VENTRICLES if "Ventricle" in name else ATLAS_CLASSES.index(name) for name in OUTPUT_CLASSES]
 ]
-_SPACES = {
+_CSF_SPACES = {
     "Outer-CSF": CsfSpace.OUTER,
     "Lateral-Ventricle": CsfSpace.LATERAL_VENTRICLE,
     "3rd-Ventricle": CsfSpace.THIRD_VENTRICLE,
 }
 
 
-def with_network(atlas: WarpedAtlas, sight: StructurePrediction) -> WarpedAtlas:
-    """The `atlas` with the network's `sight`. Its prior and its zones change in place."""
-    near_nuclei = np.zeros(len(atlas.prior), bool)
+def fuse_priors(
+    atlas: SpatialPrior, prediction: StructurePrediction, fusion: Fusion = FUSION
+) -> SpatialPrior:
+    """The prior of both. Outside the network's input grid it is the atlas's.
 
-    def of_chunk(start: int) -> None:
+    Parameters
+    ----------
+    atlas : SpatialPrior
+        The registered atlas's, at the n voxels of a brain.
+    prediction : StructurePrediction
+        At m of those voxels.
+    fusion : Fusion
+        The parameters.
+    """
+    probabilities, near_nuclei = (
+        atlas.probabilities.copy(),
+        np.zeros(len(atlas.probabilities), bool),
+    )
+
+    def fuse_chunk(start: int) -> None:
         chunk = slice(start, start + CHUNK_VOXELS)
-        rows, shares, say = sight.rows[chunk], sight.shares[chunk], sight.say[chunk]
+        rows, weights = prediction.rows[chunk], prediction.weights[chunk, None]
         # With each class's values side by side in memory, all that follows is three times quicker.
-        before, shares = np.asfortranarray(atlas.prior.take(rows, 0)), np.asfortranarray(shares)
-        prior = _joined((_CLASS_OF_PART.T @ shares.T).T, before)
-        if lesson := sight.lesson:
-            prior = _taught(prior, lesson.shares[chunk], lesson.structures)
-        prior = before + say[:, None] * (np.maximum(prior, NEVER) - before)
-        near = near_nuclei[rows] = prior[:, NUCLEI].sum(axis=1) > NEAR_NUCLEI
-        atlas.prior[rows] = np.where(near[:, None], _normalised(prior**PRIOR_POWER), prior)
-        zones = atlas.zones[rows]
-        atlas.zones[rows] = np.where(say == 1, _renamed(zones, shares), zones)
+        of_atlas = np.asfortranarray(atlas.probabilities.take(rows, 0))
+        outputs = np.asfortranarray(prediction.probabilities[chunk])
+        fused = _fused((_OUTPUTS_TO_CLASSES.T @ outputs.T).T, of_atlas, fusion)
+        if lab := prediction.fine_tuned:
+            fused = _with_fine_tuned(fused, lab.probabilities[chunk], lab.structures, fusion)
+        fused = of_atlas + weights * (np.maximum(fused, IMPOSSIBLE) - of_atlas)
+        near = near_nuclei[rows] = fused[:, NUCLEI].sum(axis=1) > fusion.near_nuclei
+        sharpened = _normalised(fused**fusion.nuclei_exponent)
+        probabilities[rows] = np.where(near[:, None], sharpened, fused)
 
-    in_threads(of_chunk, range(0, len(sight.rows), CHUNK_VOXELS))
-    return atlas._replace(network_sha256=sight.network_sha256, near_nuclei=near_nuclei)
-
-
-def _joined(network: np.ndarray, atlas: np.ndarray) -> np.ndarray:
-    """One prior `(n, K)` of the two."""
-    votes = atlas.copy("K")
-    votes[:, WHITE_MATTER] += atlas[:, STEM] + atlas[:, LESIONS]  # as the network counts them
-    votes[:, LESIONS] = votes[:, WHITE_MATTER]
-    votes[:, CAUDATE] += CAUDATE_DOUBT * (votes[:, WHITE_MATTER] + votes[:, VENTRICLES])
-    agreed = _normalised(network * np.exp(ATLAS_POWER * np.log(votes + ATLAS_FLOOR)))
-
-    # The cortex is left to the intensities, here as in the rest of the brain.
-    prior = np.zeros_like(agreed)
-    prior[:, _DECIDED] = agreed[:, _DECIDED]
-    agreed[:, _DECIDED] = 0
-    left = agreed.sum(axis=1, keepdims=True)
-    prior[:, _REST] += (1 - NETWORK_SHARE_OF_REST) * left * _normalised(atlas[:, _REST])
-    return prior + NETWORK_SHARE_OF_REST * agreed
+    in_threads(fuse_chunk, range(0, len(prediction.rows), CHUNK_VOXELS))
+    return SpatialPrior(probabilities, near_nuclei, fusion.nuclei_exponent)
 
 
-def _taught(prior: np.ndarray, shares: np.ndarray, structures: Sequence[str]) -> np.ndarray:
-    """The `structures` are as a lab's network gives their `shares`. Other nuclei do not grow."""
-    theirs = shares[:, [PARTS.index(name) for name in structures]]
-    neither = np.maximum(1 - theirs.sum(axis=1, keepdims=True), 0)
-    sharp = _normalised(np.hstack([theirs, neither]) ** LAB_POWER)
-    classes = [ATLAS_CLASSES.index(name) for name in structures]
-    kept, rest = [k for k in NUCLEI if k not in classes], [VENTRICLES, *_REST]
+def with_predicted_spaces(zones: np.ndarray, prediction: StructurePrediction) -> np.ndarray:
+    """A copy of the atlas's zones in which each voxel has the network's likeliest CSF space.
 
-    taught = np.empty_like(prior)
-    taught[:, classes], taught[:, kept] = sharp[:, :-1], prior[:, kept] * sharp[:, -1:]
-    left = np.maximum(sharp[:, -1:] - taught[:, kept].sum(axis=1, keepdims=True), 0)
-    taught[:, rest] = left * _normalised(prior[:, rest] + TINY)
-    return taught
+    The fourth ventricle stays, since the network does not predict it.
 
-
-def _normalised(odds: np.ndarray) -> np.ndarray:
-    return odds / odds.sum(axis=1, keepdims=True)
-
-
-def _renamed(zones: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """CSF is named by the network's likeliest space. It does not know the fourth ventricle."""
-    likeliest = shares[:, [PARTS.index(name) for name in _SPACES]].argmax(axis=1)
+    Parameters
+    ----------
+    zones : int array (n,)
+        At the voxels of a brain.
+    prediction : StructurePrediction
+        At m of those voxels.
+    """
     part, space, side = np.indices(ZONES).reshape(3, -1, 1)
-    renamed = np.where(space == CsfSpace.FOURTH_VENTRICLE, space, list(_SPACES.values()))
-    return np.ravel_multi_index((part, renamed, side), ZONES)[zones, likeliest]
+    new_space = np.where(space == CsfSpace.FOURTH_VENTRICLE, space, list(_CSF_SPACES.values()))
+    new_zone = np.ravel_multi_index((part, new_space, side), ZONES)
+
+    of_spaces = prediction.probabilities[:, [OUTPUT_CLASSES.index(name) for name in _CSF_SPACES]]
+    has_full_weight = prediction.weights == 1
+    rows, zones = prediction.rows[has_full_weight], zones.copy()
+    zones[rows] = new_zone[zones[rows], of_spaces.argmax(axis=1)[has_full_weight]]
+    return zones
+
+
+def _fused(network: np.ndarray, atlas: np.ndarray, fusion: Fusion) -> np.ndarray:
+    """One prior `(m, K)` from two."""
+    # The network counts the brain stem as white matter, and alone knows where the lesions are.
+    support = atlas.copy("K")
+    support[:, WHITE_MATTER] += atlas[:, BRAIN_STEM] + atlas[:, LESIONS]
+    support[:, LESIONS] = support[:, WHITE_MATTER]
+    support[:, CAUDATE] += fusion.caudate_spill * (
+        support[:, WHITE_MATTER] + support[:, VENTRICLES]
+    )
+    factors = np.exp(fusion.atlas_exponent * np.log(support + fusion.atlas_floor))
+    product = _normalised(network * factors)
+
+    # The remaining probability is divided mostly as the atlas divides it. That leaves the cortex's
+    # edges to the intensities, as they are in the rest of the brain.
+    prior, weight = np.zeros_like(product), fusion.network_weight_elsewhere
+    prior[:, _NETWORK_DECIDES] = product[:, _NETWORK_DECIDES]
+    product[:, _NETWORK_DECIDES] = 0
+    remaining = product.sum(axis=1, keepdims=True)
+    prior[:, _OTHER_CLASSES] += (1 - weight) * remaining * _normalised(atlas[:, _OTHER_CLASSES])
+    return prior + weight * product
+
+
+def _with_fine_tuned(
+    prior: np.ndarray, outputs: np.ndarray, structures: Sequence[str], fusion: Fusion
+) -> np.ndarray:
+    """The `structures` take their probabilities from a lab's `outputs`. No other nucleus grows."""
+    theirs = outputs[:, [OUTPUT_CLASSES.index(name) for name in structures]]
+    none_of_theirs = np.maximum(1 - theirs.sum(axis=1, keepdims=True), 0)
+    sharpened = _normalised(np.hstack([theirs, none_of_theirs]) ** fusion.fine_tuned_exponent)
+    theirs, none_of_theirs = sharpened[:, :-1], sharpened[:, -1:]
+    their_classes = [ATLAS_CLASSES.index(name) for name in structures]
+    other_nuclei, rest = (
+        [k for k in NUCLEI if k not in their_classes],
+        [VENTRICLES, *_OTHER_CLASSES],
+    )
+
+    fused = np.empty_like(prior)
+    fused[:, their_classes], fused[:, other_nuclei] = (
+        theirs,
+        prior[:, other_nuclei] * none_of_theirs,
+    )
+    remaining = np.maximum(none_of_theirs - fused[:, other_nuclei].sum(axis=1, keepdims=True), 0)
+    fused[:, rest] = remaining * _normalised(prior[:, rest] + 1e-20)  # a row may be all zeros
+    return fused
+
+
+def _normalised(values: np.ndarray) -> np.ndarray:
+    return values / values.sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Look at both hemispheres with the structure network."""
+"""Run the structure network on each hemisphere, and join the two predictions on one grid."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +10,7 @@ from mrseg._runtime.threads import in_slabs, in_threads
 from mrseg.brain.networks.blocks import to_blocks
 from mrseg.brain.priors.network.input_grid import (
     GRID_AFFINE,
-    PARTS,
+    OUTPUT_CLASSES,
     SHAPE,
     VOXEL_MM,
     network_input,
@@ -25,63 +25,94 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
 BOTH_SHAPE = (round(-2 * GRID_AFFINE[0, 3] / VOXEL_MM) + 1, *SHAPE[1:])
-"""The left hemisphere's grid, carried on to the end of the right one's."""
-MIDLINE_VOXELS, EDGE_VOXELS = 10, 5  # over which a look fades out
-LESION_SIGMA_VOXELS, SURE_OF_LESION = 1.5, 0.6
+"""The left hemisphere's input grid, extended to the far side of the right one's."""
 
 
 class GridPrediction(NamedTuple):
-    """What the network makes of a brain."""
-
     probabilities: np.ndarray
-    """(*BOTH_SHAPE, parts)"""
+    """(*BOTH_SHAPE, output classes)"""
     affine: np.ndarray
     """(4, 4): from that grid to the brain's millimetres."""
 
     def at(self, voxels: np.ndarray, axes_mm: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Which of the `voxels` `(n, 3)` it saw, their shares of each part, and its say in each.
+        """Average the prediction over some of a scan's voxels.
 
-        `axes_mm` `(3, 3)` takes the voxels to millimetres. The say falls to 0 at the view's edge.
+        Parameters
+        ----------
+        voxels : array (n, 3)
+            Their indices.
+        axes_mm : array (3, 3)
+            From those indices to the brain's millimetres.
+
+        Returns
+        -------
+        rows : int array (m,)
+            Which of the voxels lie within the grid.
+        probabilities : array (m, output classes)
+            Their mean over each of those voxels, which may be a thick slice.
+        weights : array (m,)
+            1, falling to 0 at the grid's edge.
         """
         to_grid = np.linalg.inv(self.affine) @ from_matvec(axes_mm)
-        middles = Affine(to_grid).apply(voxels)
-        say = _say(*middles.T)
-        seen = np.flatnonzero(say)
-        middles, offsets = middles.T.take(seen, axis=1).T, across_a_voxel(to_grid[:3, :3])
-        shares = np.zeros((len(seen), len(PARTS)), np.float32)
+        centres = Affine(to_grid).apply(voxels)
+        weights = _edge_weights(*centres.T)
+        rows = np.flatnonzero(weights)
+        centres, offsets = centres.T.take(rows, axis=1).T, across_a_voxel(to_grid[:3, :3])
+        sums = np.zeros((len(rows), len(OUTPUT_CLASSES)), np.float32)
         for offset in offsets:
-            shares += interpolate(self.probabilities, middles + offset)
-        return seen, shares / np.float32(len(offsets)), say[seen]
+            sums += interpolate(self.probabilities, centres + offset)
+        return rows, sums / np.float32(len(offsets)), weights[rows]
 
 
 def weights_on_grid() -> np.ndarray:
-    return _say(*np.indices(BOTH_SHAPE, sparse=True))
+    """The weights of `GridPrediction.at` for the grid's own voxels, `BOTH_SHAPE`."""
+    return _edge_weights(*np.indices(BOTH_SHAPE, sparse=True))
 
 
-def _say(*voxels: np.ndarray) -> np.ndarray:
+def _edge_weights(*voxels: np.ndarray, fade_voxels: int = 5) -> np.ndarray:
     x, y, z = (np.minimum(at, size - 1 - at) for at, size in zip(voxels, BOTH_SHAPE, strict=True))
-    return np.clip(np.minimum(np.minimum(x, y), z) / EDGE_VOXELS, 0, 1).astype(np.float32)
+    return np.clip(np.minimum(np.minimum(x, y), z) / fade_voxels, 0, 1).astype(np.float32)
 
 
-def predict_on_grid(brain: Volume, to_scan: Affine, network: "Network") -> GridPrediction:
-    """`brain` is 0 outside its mask, and `to_scan` places the template in it."""
+def predict_on_grid(
+    brain: Volume, to_scan: Affine, network: "Network", blend_voxels: int = 10
+) -> GridPrediction:
+    """The network's probabilities for the middle of both hemispheres.
+
+    Parameters
+    ----------
+    brain : Volume
+        The scan, with 0 outside its mask.
+    to_scan : Affine
+        From the template's millimetres to the brain's.
+    network : Network
+        The shipped structure network, or a lab's.
+    blend_voxels : int
+        The width of the band at the midline in which the two predictions are blended.
+    """
     image = coarsened(brain, 1)
 
-    def odds_in(mirror: np.ndarray) -> np.ndarray:
+    def unnormalised_probabilities(mirror: np.ndarray) -> np.ndarray:
         to_voxels = np.linalg.inv(image.affine) @ to_scan.matrix @ mirror @ GRID_AFFINE
-        seen = network_input(regridded(image.data, to_voxels, SHAPE))
-        (blocks,) = network(to_blocks(seen[None]))
-        logits = blocks.reshape(len(PARTS), 2, 2, 2, *blocks.shape[1:])
-        below_best = logits - logits.max(axis=0)
-        return np.exp(below_best, out=below_best)
+        scaled = network_input(regridded(image.data, to_voxels, SHAPE))
+        (blocks,) = network(to_blocks(scaled[None]))
+        logits = blocks.reshape(len(OUTPUT_CLASSES), 2, 2, 2, *blocks.shape[1:])
+        shifted = logits - logits.max(axis=0)
+        return np.exp(shifted, out=shifted)
 
-    left, right = in_threads(odds_in, (np.eye(4), MIRROR))
-    probabilities = np.zeros((*BOTH_SHAPE, len(PARTS)), np.float32)
+    left, right = in_threads(unnormalised_probabilities, (np.eye(4), MIRROR))
+    probabilities = np.zeros((*BOTH_SHAPE, len(OUTPUT_CLASSES)), np.float32)
     planes = np.arange(SHAPE[0])
-    weights = np.clip(0.5 + ((BOTH_SHAPE[0] - 1) / 2 - planes) / MIDLINE_VOXELS, 0, 1)
-    for odds, places in ((left, planes), (right, BOTH_SHAPE[0] - 1 - planes)):
-        in_slabs(_add_hemisphere, len(planes), odds, weights, places, probabilities)
-    _drop_thin_lesions(probabilities)
+    weights = np.clip(0.5 + ((BOTH_SHAPE[0] - 1) / 2 - planes) / blend_voxels, 0, 1)
+    for hemisphere, targets in ((left, planes), (right, BOTH_SHAPE[0] - 1 - planes)):
+        in_slabs(_add_hemisphere, len(planes), hemisphere, weights, targets, probabilities)
+
+    lesions, white = (
+        probabilities[..., OUTPUT_CLASSES.index(n)] for n in ("Lesions", "White-Matter")
+    )
+    thin = _thin_part(lesions)
+    lesions -= thin
+    white += thin
     return GridPrediction(probabilities, to_scan.matrix @ GRID_AFFINE)
 
 
@@ -89,27 +120,32 @@ def predict_on_grid(brain: Volume, to_scan: Affine, network: "Network") -> GridP
 def _add_hemisphere(
     start: int,
     stop: int,
-    odds: np.ndarray,
+    unnormalised: np.ndarray,
     weights: np.ndarray,
-    places: np.ndarray,
+    targets: np.ndarray,
     probabilities: np.ndarray,
 ) -> None:
-    """`odds` are `(parts, 2, 2, 2, *half the grid)`. Each plane has its weight and its place."""
+    """Normalise each sagittal plane of `unnormalised`, and add it to its target with its weight.
+
+    `unnormalised` is in blocks: `(classes, 2, 2, 2, *half the grid)`.
+    """
     for i in range(start, stop):
         for j in range(probabilities.shape[1]):
             for k in range(probabilities.shape[2]):
-                own, total = odds[:, i % 2, j % 2, k % 2, i // 2, j // 2, k // 2], np.float32(0)
-                for part in range(len(own)):
-                    total += own[part]
+                values = unnormalised[:, i % 2, j % 2, k % 2, i // 2, j // 2, k // 2]
+                total = np.float32(0)
+                for index in range(len(values)):
+                    total += values[index]
                 scale = np.float32(weights[i] / total)
-                for part in range(len(own)):
-                    probabilities[places[i], j, k, part] += scale * own[part]
+                for index in range(len(values)):
+                    probabilities[targets[i], j, k, index] += scale * values[index]
 
 
-def _drop_thin_lesions(probabilities: np.ndarray) -> None:
-    """They become white matter. It takes the lining of healthy ventricles for such lesions."""
-    lesions, white = (probabilities[..., PARTS.index(name)] for name in ("Lesions", "White-Matter"))
-    around = gaussian(np.ascontiguousarray(lesions[..., None]), LESION_SIGMA_VOXELS)[..., 0]
-    dropped = lesions * (1 - np.minimum(around / np.float32(SURE_OF_LESION), 1) ** 4)
-    lesions -= dropped
-    white += dropped
+def _thin_part(lesions: np.ndarray, sigma_voxels: float = 1.5, solid: float = 0.6) -> np.ndarray:
+    """The part of the lesions' probability that is too thin to trust.
+
+    The network takes the lining of healthy ventricles for a thin lesion. A lesion is kept whole
+    where its smoothed probability reaches `solid`.
+    """
+    smooth = gaussian(np.ascontiguousarray(lesions[..., None]), sigma_voxels)[..., 0]
+    return lesions * (1 - np.minimum(smooth / np.float32(solid), 1) ** 4)

@@ -1,16 +1,20 @@
-"""What the structure network sees and says. Its training and its use share this."""
+"""The structure network's input grid, input scaling and output classes.
+
+Training and prediction share them. Labs' stored models depend on them too, so they cannot change.
+"""
 
 import numpy as np
 from nibabel.affines import from_matvec
 
 from mrseg.structures import DEEP
 
-# The middle of the template's left hemisphere, and a little of the right. The template is large,
-# so its 1.1 mm are about 1 in a real head. The right hemisphere is seen in a mirror.
+# The grid covers the middle of the template's left hemisphere, and a little of the right one. The
+# template is larger than most heads, so its 1.1 mm are about 1 mm in a scan. The right hemisphere
+# is mirrored onto the same grid.
 SHAPE, VOXEL_MM, CENTRE_MM = (56, 88, 80), 1.1, np.array([-19.8, -9, 2])
 GRID_AFFINE = from_matvec(VOXEL_MM * np.eye(3), CENTRE_MM - VOXEL_MM * (np.array(SHAPE) - 1) / 2)
 
-PARTS = (
+OUTPUT_CLASSES = (
     "Outer-CSF",
     "3rd-Ventricle",
     "Lateral-Ventricle",
@@ -19,18 +23,24 @@ PARTS = (
     "White-Matter",
     "Lesions",
 )
-"""It gives each voxel a logit for each. What lies outside the brain counts as the first."""
-
-_SPREAD = 3  # median deviations, which is about the way from grey to white matter and a half again
-_LEAST_SPREAD, _LIMIT = 0.02, 3
+"""The network gives each voxel a logit for each. What is outside the brain counts as the first."""
 
 
 def network_input(image: np.ndarray) -> np.ndarray:
-    """Of an `image` on the grid, in which 0 is no signal. A faint contrast is made a usual one."""
-    some = image[::3, ::3, ::3]
-    tissue = some[some > some.mean() / 4]
+    """Centre the intensities on the tissue's median, and scale them by its spread.
+
+    That gives a scan with little contrast the same range as any other.
+
+    Parameters
+    ----------
+    image : array `SHAPE`
+        In any unit, with 0 for no signal.
+    """
+    sampled = image[::3, ::3, ::3]
+    tissue = sampled[sampled > sampled.mean() / 4]
     if not len(tissue):
         return np.zeros(image.shape, np.float32)
-    level = np.median(tissue)
-    spread = max(_SPREAD * np.median(abs(tissue - level)), _LEAST_SPREAD * level)
-    return np.arcsinh((image - level) / spread, dtype=np.float32).clip(-_LIMIT, _LIMIT)
+    median = np.median(tissue)
+    # Three median deviations are about 1.5 times the difference between grey and white matter.
+    spread = max(3 * np.median(abs(tissue - median)), 0.02 * median)
+    return np.arcsinh((image - median) / spread, dtype=np.float32).clip(-3, 3)

@@ -7,7 +7,7 @@ from nibabel.affines import from_matvec
 
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.inference import predict_on_grid
-from mrseg.brain.priors.network.input_grid import PARTS
+from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES
 from mrseg.brain.priors.registration_input import affine_at_origin, at_origin
 from mrseg.errors import InputError
 from mrseg.registration.resample import coarsened
@@ -42,7 +42,7 @@ def labelled_brain(brain: Brain, reference: np.ndarray, network: "Network") -> L
             if not len(voxels := np.argwhere(numbers == number)):
                 continue
             _, shares, _ = look.at(voxels, axes_mm)
-            if shares[:, PARTS.index(name)].sum() < LEAST_AGREEMENT * len(voxels):
+            if shares[:, OUTPUT_CLASSES.index(name)].sum() < LEAST_AGREEMENT * len(voxels):
                 raise InputError(
                     f"its {side}-{name} lies elsewhere than the scan's. Check that it belongs to "
                     "this scan, and how it is numbered."

@@ -1,4 +1,4 @@
-"""The structure network's look at each voxel of a brain, and what the scan hides of it."""
+"""The structure network's prediction at a brain's voxels, and its correction for registration."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -7,12 +7,8 @@ from nibabel.affines import from_matvec
 
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.inference import GridPrediction, predict_on_grid, weights_on_grid
-from mrseg.brain.priors.network.input_grid import GRID_AFFINE, PARTS
-from mrseg.brain.priors.registration_input import (
-    affine_at_origin,
-    at_origin,
-    with_abnormal_filled,
-)
+from mrseg.brain.priors.network.input_grid import GRID_AFFINE, OUTPUT_CLASSES
+from mrseg.brain.priors.registration_input import affine_at_origin, at_origin
 from mrseg.brain.space.template import VOXEL_MM
 from mrseg.registration.resample import coarsened
 from mrseg.registration.transform import Affine
@@ -22,86 +18,104 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
     from mrseg.brain.priors.network.lab_model import StructureModel
 
-FEW_VOXELS = 10  # a part with so many is half as bright as it seems, and half like white matter
-WHITE, LESIONS, OUTER = map(PARTS.index, ("White-Matter", "Lesions", "Outer-CSF"))
+WHITE, LESIONS, OUTER_CSF = map(OUTPUT_CLASSES.index, ("White-Matter", "Lesions", "Outer-CSF"))
 
 
 class FineTunedPrediction(NamedTuple):
-    """What a lab's own network sees at the voxels of a `StructurePrediction`."""
+    """The prediction of a lab's own copy of the network."""
 
-    shares: np.ndarray
+    probabilities: np.ndarray
+    """(m, output classes)"""
     structures: tuple[str, ...]
-    """Those that it was taught."""
+    """Those that it was fine-tuned on. Its other probabilities are not used."""
 
 
 class StructurePrediction(NamedTuple):
-    """The network's prediction at the m voxels of the mask that lie within its input grid."""
+    """The prediction at the m voxels of the mask that lie within the network's input grid."""
 
     rows: np.ndarray
-    """(m,): their numbers in the mask."""
-    shares: np.ndarray
-    """(m, parts)"""
-    say: np.ndarray
-    """(m,): it falls from 1 to 0 at the edge of the view."""
+    """(m,): their indices among the voxels of the mask."""
+    probabilities: np.ndarray
+    """(m, output classes)"""
+    weights: np.ndarray
+    """(m,): 1, falling to 0 at the edge of the input grid."""
     registration_correction: Volume
-    """What the scan would gain if its slices were thin and its lesions gone."""
-    network_sha256: str
-    lesson: FineTunedPrediction | None = None
+    """What must be added to the scan to undo its thick slices and its lesions."""
+    fine_tuned: FineTunedPrediction | None = None
 
 
 def predict_structures(
     brain: Brain, network: "Network", model: "StructureModel | None" = None
 ) -> StructurePrediction:
-    """`brain` has a placement. A lab's `model` has a look of its own."""
-    brain = with_abnormal_filled(brain)
+    """Predict the deep structures, the ventricles and the lesions beside them.
 
-    def look_with(network: "Network") -> GridPrediction:
+    Parameters
+    ----------
+    brain : Brain
+        With its affine registration, and with any abnormal voxels filled in.
+    network : Network
+        The structure network.
+    model : StructureModel, optional
+        A lab's weights for that network, with which it is run a second time.
+    """
+
+    def predict(network: "Network") -> GridPrediction:
         return predict_on_grid(at_origin(brain, margin_mm=2), affine_at_origin(brain), network)
 
-    lesson = None
+    fine_tuned = None
     if model:
-        _, shares, _ = _at_voxels(look_with(network.with_weights(model.weights)), brain)
-        lesson = FineTunedPrediction(shares, model.structures)
-    look = look_with(network)
-    rows, shares, say = _at_voxels(look, brain)
-    detail = _hidden_detail(look, brain, rows, shares, say)
-    return StructurePrediction(rows, shares, say, detail, network.sha256, lesson)
+        _, probabilities, _ = _at_voxels(predict(network.with_weights(model.weights)), brain)
+        fine_tuned = FineTunedPrediction(probabilities, model.structures)
+    on_grid = predict(network)
+    rows, probabilities, weights = _at_voxels(on_grid, brain)
+    correction = _registration_correction(on_grid, brain, rows, probabilities, weights)
+    return StructurePrediction(rows, probabilities, weights, correction, fine_tuned)
 
 
-def _at_voxels(look: GridPrediction, brain: Brain) -> tuple[np.ndarray, ...]:
-    """The `rows`, `shares` and `say` of a `StructurePrediction`."""
+def _at_voxels(on_grid: GridPrediction, brain: Brain) -> tuple[np.ndarray, ...]:
+    """The `rows`, `probabilities` and `weights` of a `StructurePrediction`."""
 
     def of_chunk(rows: slice, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
-        seen, shares, say = look.at(voxels, brain.intensity.affine[:3, :3])
-        return rows.start + seen, shares, say
+        within, probabilities, weights = on_grid.at(voxels, brain.intensity.affine[:3, :3])
+        return rows.start + within, probabilities, weights
 
     return tuple(map(np.concatenate, zip(*brain.in_chunks(of_chunk), strict=True)))
 
 
-def _hidden_detail(
-    look: GridPrediction, brain: Brain, rows: np.ndarray, shares: np.ndarray, say: np.ndarray
+def _registration_correction(
+    on_grid: GridPrediction,
+    brain: Brain,
+    rows: np.ndarray,
+    probabilities: np.ndarray,
+    weights: np.ndarray,
 ) -> Volume:
-    """It lies in the template's frame.
+    """The difference between two images that are synthesized from the prediction.
 
-    Without it, the template's warp takes lesions for the caudate, or squeezes it in thick slices.
+    One has the network's sharp edges, and white matter in place of the lesions. The other has the
+    scan's own voxels and its lesions. Without this correction, the non-linear registration takes
+    lesions for the caudate, and squeezes the caudate in thick slices. It lies in the template's
+    affine frame.
     """
     sites = np.flatnonzero(brain.mask)[rows]
-    levels = _levels(shares, brain.intensity.data.ravel()[sites])
-    levels -= levels[OUTER]  # so that nothing is drawn outside the mask
+    means = _class_means(probabilities, brain.intensity.data.ravel()[sites])
+    means -= means[OUTER_CSF]  # so that both images are 0 outside the mask
     as_scanned = np.zeros(brain.mask.shape, np.float32)
-    as_scanned.ravel()[sites] = say * (shares @ levels)
+    as_scanned.ravel()[sites] = weights * (probabilities @ means)
     scanned = coarsened(Volume(as_scanned, from_matvec(brain.intensity.affine[:3, :3])), VOXEL_MM)
 
-    levels[LESIONS] = levels[WHITE]
-    drawn = weights_on_grid() * (look.probabilities @ levels)
-    sharp = coarsened(Volume(drawn, GRID_AFFINE), VOXEL_MM)
-    to_template = Affine(GRID_AFFINE @ np.linalg.inv(look.affine))
-    detail = sharp.data - to_template.resample(scanned, sharp)
-    return sharp.with_data(np.pad(detail[1:-1, 1:-1, 1:-1], 1))
+    means[LESIONS] = means[WHITE]
+    healthy = weights_on_grid() * (on_grid.probabilities @ means)
+    sharp = coarsened(Volume(healthy, GRID_AFFINE), VOXEL_MM)
+    to_template = Affine(GRID_AFFINE @ np.linalg.inv(on_grid.affine))
+    difference = sharp.data - to_template.resample(scanned, sharp)
+    return sharp.with_data(np.pad(difference[1:-1, 1:-1, 1:-1], 1))
 
 
-def _levels(shares: np.ndarray, intensities: np.ndarray) -> np.ndarray:
-    """Each part's brightness, by least squares."""
-    white = np.average(intensities, weights=shares[:, WHITE])
-    normal = shares.T @ shares + FEW_VOXELS * np.eye(len(PARTS))
-    return (white + np.linalg.solve(normal, shares.T @ (intensities - white))).astype(np.float32)
+def _class_means(
+    probabilities: np.ndarray, intensities: np.ndarray, ridge_voxels: float = 10
+) -> np.ndarray:
+    """Each class's intensity by ridge regression, which draws a rare class to white matter's."""
+    white = np.average(intensities, weights=probabilities[:, WHITE])
+    normal = probabilities.T @ probabilities + ridge_voxels * np.eye(len(OUTPUT_CLASSES))
+    offsets = np.linalg.solve(normal, probabilities.T @ (intensities - white))
+    return (white + offsets).astype(np.float32)

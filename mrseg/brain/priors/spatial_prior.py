@@ -1,0 +1,25 @@
+"""The probability of each class at each voxel of a brain, before its intensity is seen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrseg.brain.classes import ATLAS_CLASSES, LESIONS
+
+IMPOSSIBLE = 1e-7
+"""A prior that rules a class out, but still has a logarithm."""
+
+
+class SpatialPrior(NamedTuple):
+    probabilities: np.ndarray
+    """float32 (n, K): for each voxel of the mask, and each of `ATLAS_CLASSES`."""
+    near_nuclei: np.ndarray | None = None
+    """bool (n,): where the structure network may see a deep grey structure. None without it."""
+    exponent: float = 1
+    """The power that the probabilities were raised to at those voxels."""
+
+    def without_lesions(self) -> "SpatialPrior":
+        """A copy in which the lesions' probability has gone to white matter."""
+        probabilities = ATLAS_CLASSES.as_healthy(self.probabilities)
+        probabilities[:, LESIONS] = IMPOSSIBLE
+        return self._replace(probabilities=probabilities)
