@@ -95,7 +95,7 @@ def register_atlas(
     from mrseg.brain.priors.registration_input import with_abnormal_filled
     from mrseg.brain.priors.warped_atlas import warp_atlas
 
-    filled, prediction = with_abnormal_filled(brain), None
+    filled, prediction = with_abnormal_filled(brain, plan.contrast), None
     if plan.uses_network:
         with job.clock.stage("network"):
             prediction = predict_structures(

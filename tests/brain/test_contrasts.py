@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from support import agreement, dice, rows, save, voxels
 
 import mrseg
 from mrseg.brain import phantom
+from mrseg.brain.extraction.brain import cropped_to_mask
+from mrseg.brain.priors.registration_input import with_abnormal_filled
+from mrseg.contrasts import CONTRASTS
 from mrseg.report.gallery import decode
 from mrseg.study.sources.reading import read_study
 
@@ -243,3 +247,17 @@ def test_a_real_patients_lesions_are_found(data):
     t1, flair, truth = (data / f"ms/sub-26_{end}.nii.gz" for end in ("T1w", "FLAIR", "lesions"))
     found = mrseg.segment(t1, flair=flair).images["label-lesion_mask"].data
     assert dice(found > 0, voxels(truth) > 0) > 0.55
+
+
+@pytest.mark.parametrize("name", ["t1", "t2", "pd"])
+def test_given_lesions_are_filled_with_white_matter_for_the_registration(brain, name):
+    """This one lies under the cortex, so the ring round it holds all three tissues."""
+    scan = phantom.simulate(brain.fractions, np.random.default_rng(0), 0.01, 0, name)
+    points = apply_affine(brain.affine, np.moveaxis(np.indices(brain.truth.shape), 0, -1))
+    lesion = np.linalg.norm(points - (36, -14, 34), axis=-1) < 13
+    found = cropped_to_mask(mrseg.Volume(scan, brain.affine), brain.truth > 0, 0, "stripped", None)
+    abnormal = found.abnormal.with_class("Lesions", found.in_mask(lesion), "given")
+    filled = with_abnormal_filled(replace(found, abnormal=abnormal), CONTRASTS[name])
+    values = found.unit * filled.intensity.data[found.mask][abnormal.mask]
+    _, grey, white = 1000 * np.array(phantom.SIMULATED_BRIGHTNESS[name])
+    assert abs(values.mean() - white) < 0.15 * abs(grey - white)

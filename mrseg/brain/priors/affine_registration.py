@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def register_template(
     brain: Brain, network: "Network", template: Template, contrast: Contrast
 ) -> AffineRegistration | RegistrationFailure:
-    brain = with_abnormal_filled(brain)
+    brain = with_abnormal_filled(brain, contrast)
     origin, image = brain.intensity.affine[:3, 3], at_origin(brain)
 
     def registered_from(head: HeadPrediction | None) -> AffineRegistration | RegistrationFailure:

@@ -6,13 +6,15 @@ import numpy as np
 from scipy import ndimage
 
 from mrseg.brain.extraction.brain import Brain
+from mrseg.contrasts import Contrast
 from mrseg.registration.transform import Affine
+from mrseg.structures import WM
 from mrseg.volume import Volume
 
 AFFINE_DECIMALS = 6  # rounding keeps a shift of the origin from changing the result
 
 
-def with_abnormal_filled(brain: Brain, ring_mm: float = 3) -> Brain:
+def with_abnormal_filled(brain: Brain, contrast: Contrast, ring_mm: float = 3) -> Brain:
     """A copy whose abnormal voxels have the brightness of the white matter round them.
 
     Left as they are, they would pull the template's ventricles or grey matter towards them.
@@ -21,6 +23,9 @@ def with_abnormal_filled(brain: Brain, ring_mm: float = 3) -> Brain:
     ----------
     brain : Brain
         With its map of abnormal voxels.
+    contrast : Contrast
+        The scan's. If white matter is its brightest tissue, the ring's upper quartile is taken,
+        and if the darkest, the lower one.
     ring_mm : float
         The width of the ring round those voxels, from which the brightness is taken.
     """
@@ -29,7 +34,8 @@ def with_abnormal_filled(brain: Brain, ring_mm: float = 3) -> Brain:
     holes, data = brain.on_grid(brain.abnormal.mask), brain.intensity.data.copy()
     ring = ndimage.maximum_filter(holes, brain.window(ring_mm)) & brain.mask & ~holes
     if ring.any():
-        data[holes] = np.percentile(data[ring], 75)
+        quartile = 1 + contrast.darkest_first.index(WM)
+        data[holes] = np.percentile(data[ring], 25 * quartile)
     return replace(brain, intensity=brain.intensity.with_data(data))
 
 
