@@ -71,5 +71,10 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
     fitted, measures, faults = checked
     if "thickness" in job.extras:
         fitted = stages.measure_thickness(job, priors, fitted, measures, scale)
+    if "filled" in job.extras and "Lesions" not in fitted.abnormal.sources:
+        job.warnings.append(
+            "the filled image is the scan itself, as no lesions are found without the atlas. "
+            "Give them with --lesions, or use the brain pipeline."
+        )
     with job.clock.stage("measure"):
         return outcome_of(fitted, [*measures, *mean_thickness(fitted)], faults, job, priors)

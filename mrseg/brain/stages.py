@@ -176,8 +176,8 @@ def check_plausibility(
 ) -> list[Fault]:
     """What looks wrong with the result. What is no brain at all is refused."""
     if fitted.plan.has_wrong_contrast:  # any other fault follows from that
-        text = f"{fitted.plan.fallback_reason} It fell back to tissues, whose names are probably wrong."
-        return [Fault(text, implausible=True)]
+        result = "It fell back to tissues, whose names are probably wrong."
+        return [Fault(f"{fitted.plan.fallback_reason} {result}", implausible=True)]
     quality = plausibility.quality_of(measures)
     if plausibility.lacks_brain_tissue(quality) and not _is_brain(priors, fitted):
         raise InputError(

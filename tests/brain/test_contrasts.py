@@ -261,3 +261,11 @@ def test_given_lesions_are_filled_with_white_matter_for_the_registration(brain, 
     values = found.unit * filled.intensity.data[found.mask][abnormal.mask]
     _, grey, white = 1000 * np.array(phantom.SIMULATED_BRIGHTNESS[name])
     assert abs(values.mean() - white) < 0.15 * abs(grey - white)
+
+
+def test_a_filled_image_that_cannot_differ_from_the_scan_gets_a_warning(brain, patient):
+    def warnings(**options):
+        return " ".join(mrseg.segment(patient.t1, extras="filled", **options).warnings)
+
+    assert "the filled image is the scan itself" in warnings(pipeline="brain-quick")
+    assert "filled" not in warnings(pipeline="brain-quick", lesions=patient.lesions) + warnings()
