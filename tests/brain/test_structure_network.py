@@ -101,3 +101,14 @@ def test_a_thick_voxel_gets_the_mean_of_what_it_covers():
 def test_the_networks_weights_keep_the_names_and_shapes_that_labs_models_have():
     shapes = sorted(Priors().structure_network.weight_shapes.items())
     assert hashlib.sha256(json.dumps(shapes).encode()).hexdigest()[:12] == "0196c3446c74"
+
+
+def test_tissue_weights_move_the_nucleis_volumes_as_they_move_their_labels(brain, clean_result):
+    result = mrseg.segment(brain.path, settings={"mixture.weights": [1, 20, 1]})
+    numbers = [number for name in DEEP for number in numbers_of(name)]
+    voxels = [
+        np.isin(each.label_maps["aseg"].data, numbers).sum() for each in (result, clean_result)
+    ]
+    volumes = [sum(both_sides(each.structures_ml, *DEEP)) for each in (result, clean_result)]
+    assert voxels[0] / voxels[1] > 1.05
+    assert volumes[0] / volumes[1] - 1 == pytest.approx(voxels[0] / voxels[1] - 1, rel=0.3)

@@ -66,7 +66,7 @@ def label(
         model = with_pure_cortex(fit.model, table)
         fractions = site_fractions(model, fit.corrected, fit.labels, probabilities, (), len(table))
         if probabilities is not None and near_nuclei is not None and mixture.mixed:
-            posterior = _posterior(fit, probabilities, near_nuclei, exponent)
+            posterior = _posterior(fit, mixture, probabilities, near_nuclei, exponent)
             fractions[near_nuclei, : mixture.count] = posterior
     tissues = Tissues(table, fit, fractions, field)
     if excluded.any():
@@ -77,12 +77,14 @@ def label(
     return tissues
 
 
-def _posterior(fit: HmrfFit, prior: np.ndarray, voxels: np.ndarray, exponent: float) -> np.ndarray:
+def _posterior(
+    fit: HmrfFit, mixture: Classes, prior: np.ndarray, voxels: np.ndarray, exponent: float
+) -> np.ndarray:
     """The classes' posterior probabilities at some `voxels`, to serve as their fractions.
 
     The deep grey nuclei have edges too faint for the intensities to give partial volumes. The
     `exponent` that sharpened the prior is taken out again, which softens the likelihood too.
     """
-    costs, rows, *_ = site_costs(fit.model, fit.corrected[voxels], np.ones(prior.shape[1]))
+    costs, rows, *_ = site_costs(fit.model, fit.corrected[voxels], np.array(mixture.shares))
     unnormalised = (prior[voxels] * np.exp(-costs)[rows]) ** (1 / exponent)
     return unnormalised / unnormalised.sum(axis=1, keepdims=True)
