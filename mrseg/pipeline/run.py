@@ -136,12 +136,12 @@ def finish(
     labels = scan.from_upright(outcome.labels)
 
     scores = whole_image_scores = None
-    assumed = [warning for volume in inputs.values() for warning in volume.warnings]
+    of_coding: list[str] = []
     if truth := inputs.get("reference"):
         with job.clock.stage("score"):
             within = method.score.within_reference
             scores, whole_image_scores = score_outcome(labels, truth, outcome.legend, within)
-            assumed += coding_warnings(labels, truth)
+            of_coding = coding_warnings(labels, truth)
         if job.model and fingerprint(job.scan) in job.model.fitted_to:
             job.warnings.append("the model was fitted to this scan, so its scores are no test.")
 
@@ -168,7 +168,7 @@ def finish(
         whole_image_scores=whole_image_scores,
         details=details,
         images=dict(sorted(images.items())),
-        warnings=assumed + [f"{scan.name}: {warning}" for warning in job.warnings],
+        warnings=warnings_of(job, inputs) + of_coding,
         seconds=job.clock,
         scan=scan,
         provenance=request.provenance() | made_from,
@@ -227,6 +227,12 @@ def prepare(
         given=masks,
     )
     return job, inputs
+
+
+def warnings_of(job: Job, inputs: Mapping[str, Volume]) -> list[str]:
+    """What was assumed in reading the `inputs` by role, and what the job has found so far."""
+    assumed = [warning for volume in inputs.values() for warning in volume.warnings]
+    return assumed + [f"{inputs['image'].name}: {warning}" for warning in job.warnings]
 
 
 def fingerprint(volume: Volume) -> str:

@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pytest
 from pinned_cases import flair
@@ -12,7 +14,7 @@ from support import save
 
 import mrseg
 from mrseg.structures import DEEP, numbers_of
-from mrseg.study.running import structure_calibration
+from mrseg.study.running import calibration, structure_calibration
 
 pytest.importorskip("torch", reason="needs the train extra")
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -113,3 +115,20 @@ def test_a_damaged_model_is_refused(brain, model, mrseg_cli, tmp_path, damage):
         content["structures"].append("Claustrum")
     (tmp_path / "bad.json").write_text(json.dumps(content))
     assert mrseg_cli("segment", brain.path, "--model", "bad.json").refused("bad.json", "damaged")
+
+
+@pytest.mark.parametrize("option", [["--structures"], []])
+def test_the_warnings_of_references_and_scans_are_shown(
+    brain, clean_result, mrseg_cli, monkeypatch, option
+):
+    """Analyze files do not say which side is which."""
+    monkeypatch.setattr(structure_calibration, "STEPS", 0)
+    monkeypatch.setattr(calibration, "EXAMPLES", 5000)
+    labels = clean_result.label_maps["aseg"].data if option else brain.truth
+    scan = np.where(np.indices(labels.shape).sum(axis=0) == 0, np.nan, brain.scan)
+    for name, array in {"scan": np.float32(scan), "labels": labels}.items():
+        nib.save(nib.AnalyzeImage(array[::-1], np.diag([-2, 2, 2, 1])), f"{name}.img")
+    Path("lab.csv").write_text("subject,image,reference\na,scan.img,labels.img\n")
+    run = mrseg_cli("calibrate", "lab.csv", *option, "-o", "m.json")
+    assert run.code == 0 and "1 voxels are NaN" in run.err
+    assert run.err.count("labels.img: ") >= 1 and "left and right" in run.err.split("labels.img")[1]

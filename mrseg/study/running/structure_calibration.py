@@ -12,11 +12,11 @@ from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.lab_labels import LabelledBrain, labelled_brain
 from mrseg.brain.priors.network.lab_model import StructureModel
 from mrseg.brain.stages import find_brain
-from mrseg.errors import InputError, about
+from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores, score
 from mrseg.io.label_images import count_labels, parse_mapping
 from mrseg.pipeline.request import Request
-from mrseg.pipeline.run import fingerprint, prepare, run
+from mrseg.pipeline.run import fingerprint, prepare, run, warnings_of
 from mrseg.pipeline.scoring import load_reference
 from mrseg.structures import DEEP, SIDES, numbers_of
 from mrseg.study.sources.scan import Scan
@@ -59,6 +59,7 @@ class StructureCalibrator:
                 raise InputError("it must hold a whole brain to be learnt from.")
         with about(reference.name):
             labelled = labelled_brain(brain, reference.upright().data, priors.structure_network)
+        log_warnings(warnings_of(job, inputs | {"reference": reference}))
         return labelled, fingerprint(job.scan)
 
     def learn(

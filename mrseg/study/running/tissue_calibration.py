@@ -12,11 +12,11 @@ from mrseg.brain.priors.calibration.features import features_of
 from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.stages import find_brain
-from mrseg.errors import InputError, about
+from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels
 from mrseg.pipeline.request import Request
-from mrseg.pipeline.run import fingerprint, prepare, run
+from mrseg.pipeline.run import fingerprint, prepare, run, warnings_of
 from mrseg.study.sources.scan import Scan
 
 FEWEST_EXAMPLES = 1000  # from each scan
@@ -48,6 +48,7 @@ class TissueCalibrator:
             raise InputError(
                 f"{truth.name}: it labels under {FEWEST_EXAMPLES} brain voxels as 1, 2 or 3."
             )
+        log_warnings(warnings_of(job, inputs))
         return drawn, fingerprint(job.scan)
 
     def learn(
