@@ -77,7 +77,7 @@ class BrainMethod(Method, BrainSettings):
         if kind_of_model(path) == lab_model.KIND:
             with about(path):
                 self.check_structure_model()
-            return lab_model.load_structure_model(path, Priors().structure_network.weight_shapes)
+            return lab_model.load_structure_model(path, Priors().lab_base_network.weight_shapes)
         return load_convention(path)
 
     def simulate(self) -> Simulation:

@@ -12,6 +12,7 @@ from mrseg._runtime.threads import thread_count
 from mrseg.brain.networks.network import FOLDER
 from mrseg.brain.priors.network.input_grid import GRID_AFFINE, OUTPUT_CLASSES, SHAPE, network_input
 from mrseg.brain.priors.network.lab_labels import LabelledBrain
+from mrseg.brain.priors.network.lab_model import BASE_NETWORK
 from mrseg.interpolation import commonest
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import MIRROR
@@ -46,7 +47,7 @@ def learn_structures(
     """The network's weights by their names, after so many `steps`."""
     torch.set_num_threads(thread_count())
     network = StructureNetwork().to(memory_format=torch.channels_last_3d)
-    load_weights(network, FOLDER / "structures.onnx")
+    load_weights(network, FOLDER / f"{BASE_NETWORK}.onnx")
     sides = [(brain, side) for brain in brains for side in (0, 1) if brain.labelled[side].any()]
 
     def loss_at(step: int, rng: np.random.Generator) -> Tensor:

@@ -1,8 +1,5 @@
 """Structures that follow the person: real brains, changed by a known amount."""
 
-import hashlib
-import json
-
 import known_changes
 import numpy as np
 import pytest
@@ -96,11 +93,6 @@ def test_a_thick_voxel_gets_the_mean_of_what_it_covers():
     seen, shares, say = look.at(voxels, np.diag([1.0, 1, 6]))
     assert list(seen) == [0, 1, 2, 3] and say == pytest.approx([1, 1, 1, 0.4])
     assert shares[:3, 0] == pytest.approx([1, 4 / 6, 0])  # the second covers 27 to 33 mm
-
-
-def test_the_networks_weights_keep_the_names_and_shapes_that_labs_models_have():
-    shapes = sorted(Priors().structure_network.weight_shapes.items())
-    assert hashlib.sha256(json.dumps(shapes).encode()).hexdigest()[:12] == "0196c3446c74"
 
 
 def test_tissue_weights_move_the_nucleis_volumes_as_they_move_their_labels(brain, clean_result):

@@ -13,6 +13,7 @@ from scipy import stats
 from support import STORED, STORED_02, STORED_03, agreement, head_slice, rows, stored_lab_model
 
 import mrseg
+from mrseg.brain.priors import library
 
 
 def test_a_stored_pipeline_manifest_and_result_folder_open(mrseg_cli):
@@ -91,8 +92,17 @@ def test_the_sidecars_of_a_stored_longitudinal_study_give_its_table(tmp_path):
     assert means.to_dict() == pytest.approx(table.mean().to_dict())
 
 
-def test_a_stored_model_of_structures_gives_its_released_volumes(brain, tmp_path):
+def test_a_stored_model_of_structures_gives_its_released_volumes(brain, tmp_path, monkeypatch):
+    """It must do so whatever becomes of the default network, which is therefore taken away."""
+    load = library._network
+    monkeypatch.setattr(
+        library, "_network", lambda name: None if name == "structures" else load(name)
+    )
     released = json.loads((STORED_03 / "structure-model-volumes.json").read_bytes())
     result = mrseg.segment(head(brain), model=stored_lab_model(tmp_path))
     assert result.method == "model"
     assert result.structures_ml == pytest.approx(released, rel=0.005, abs=0.005)
+
+
+def test_the_network_that_labs_models_are_based_on_is_the_released_one():
+    assert library.Priors().lab_base_network.sha256.startswith("132ddfaaa8311dc2")

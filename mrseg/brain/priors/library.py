@@ -36,8 +36,15 @@ class Priors:
 
     @property
     def structure_network(self) -> "Network":
-        """It tells the deep structures, the ventricles and the lesions beside them."""
-        return _network("structures")
+        """It predicts the deep structures, the ventricles and the lesions beside them."""
+        return self.lab_base_network if self.structure_model else _network("structures")
+
+    @property
+    def lab_base_network(self) -> "Network":
+        """The structure network that labs' models are fine-tuned from, and run beside."""
+        from mrseg.brain.priors.network.lab_model import BASE_NETWORK
+
+        return _network(BASE_NETWORK)
 
     @property
     def lesion_network(self) -> "Network":

@@ -58,7 +58,7 @@ class StructureCalibrator:
             if plan.fallback_reason:
                 raise InputError("it must hold a whole brain to be learnt from.")
         with about(reference.name):
-            labelled = labelled_brain(brain, reference.upright().data, priors.structure_network)
+            labelled = labelled_brain(brain, reference.upright().data, priors.lab_base_network)
         log_warnings(warnings_of(job, inputs | {"reference": reference}))
         return labelled, fingerprint(job.scan)
 

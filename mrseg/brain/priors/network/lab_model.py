@@ -14,6 +14,8 @@ from mrseg.method import TrainedModel
 from mrseg.structures import DEEP
 
 KIND, FORMAT_VERSION = "structure model", 1
+BASE_NETWORK = "structures-0.3"
+"""A model of this format holds every weight of that network, whose file must never change."""
 STORED_AS = "<f4"
 
 
@@ -25,7 +27,7 @@ class StructureModel(TrainedModel):
     structures: tuple[str, ...]
     """Those of `DEEP` that the lab has labelled."""
     weights: Mapping[str, np.ndarray]
-    """In place of the shipped network's, by their names."""
+    """In place of `BASE_NETWORK`'s, by their names."""
 
     def encode(self) -> bytes:
         weights = {
