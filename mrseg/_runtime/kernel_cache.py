@@ -4,6 +4,7 @@ numba has no public way to any of that. This is the only module that uses its pr
 importing it fails if they are missing.
 """
 
+import hashlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,6 +29,10 @@ class _PreparedLocator(caching.UserProvidedCacheLocator):
     @classmethod
     def from_function(cls, function: Callable[..., Any], source: str) -> "_PreparedLocator | None":
         return cls(function, source) if os.access(prepared_kernels(), os.R_OK) else None
+
+    def get_source_stamp(self) -> str:
+        """Older versions of numba go by the file's time, which a container image rounds."""
+        return hashlib.sha256(Path(self._py_file).read_bytes()).hexdigest()
 
 
 class _PreparedFirst(caching.CompileResultCacheImpl):

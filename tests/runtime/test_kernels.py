@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -45,6 +46,15 @@ def test_prepared_code_is_read_from_a_folder_that_cannot_be_written(tmp_path):
     # Permissions do not bind root, so numba's own test of a folder is made to fail.
     read_only = "import tempfile\ndef refuse(**_): raise OSError\ntempfile.TemporaryFile = refuse"
     assert result_and_hits(read_only) == "42 1\n"
+
+    # A container image rounds the time, and an edit may keep both the time and the size.
+    script, rounded = tmp_path / "script.py", (1_700_000_000,) * 2
+    os.utime(script, rounded)
+    assert result_and_hits("") == "42 1\n"
+    script.write_text(SCRIPT.replace("2 * number", "3 * number"))
+    os.utime(script, rounded)
+    shutil.rmtree(tmp_path / "__pycache__", ignore_errors=True)
+    assert result_and_hits("") == "63 0\n"
 
 
 def test_numbas_own_cache_serves_if_its_private_parts_are_missing(tmp_path):
