@@ -16,51 +16,68 @@ from mrseg.version import __version__
 Arrays = Mapping[str, np.ndarray]
 
 
-def cached_arrays(name: str, prepare: Callable[[], Arrays]) -> Arrays:
-    """The arrays stored under `name`. If they are missing or damaged, `prepare` makes them.
+def cached_arrays(path: Path, sources: str, prepare: Callable[[], Arrays]) -> Arrays:
+    """The arrays in a file. If it is missing, damaged or outdated, they are made and stored.
 
     Of several processes that start at once, one prepares them and the others wait for it.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        The file, which is usually a `cache_file`.
+    sources : str
+        The checksums of all that the arrays depend on. A file made from others is outdated.
+    prepare : callable
+        Returns the arrays by name.
     """
-    return _read(cache_file(name)) or _prepare_once(cache_file(name), prepare)
+    return _read(path, sources) or _prepare_once(path, sources, prepare)
 
 
 def cache_file(name: str) -> Path:
     return cache_folder() / f"{name}-{__version__}.npz"
 
 
-def _read(path: Path) -> Arrays | None:
+def is_cached(path: Path, sources: str) -> bool:
+    """Whether `cached_arrays` would find an up-to-date file. The arrays are not read."""
+    with suppress(Exception), ZipFile(path) as archive:
+        return archive.comment.startswith(sources.encode())
+    return False
+
+
+def _read(path: Path, sources: str) -> Arrays | None:
     # A damaged archive, or a damaged header in it, can raise almost anything.
     with suppress(Exception), path.open("rb") as file, np.load(file) as archive:
         arrays = dict(archive)
-        if archive.zip.comment == _contents(arrays):
+        if archive.zip.comment == _description(arrays, sources):
             return arrays
     return None
 
 
-def _encode(arrays: Arrays) -> bytes:
+def _encode(arrays: Arrays, sources: str) -> bytes:
     content = io.BytesIO()
     # Before NumPy 2.2, any option of `savez` would be stored as one more array.
     np.savez(content, **arrays)  # type: ignore[arg-type]
     with ZipFile(content, "a") as archive:
-        archive.comment = _contents(arrays)
+        archive.comment = _description(arrays, sources)
     return content.getvalue()
 
 
-def _contents(arrays: Arrays) -> bytes:
-    """It is stored with the arrays, to show if one of them was lost, added or replaced."""
-    return repr({name: np.shape(array) for name, array in arrays.items()}).encode()
+def _description(arrays: Arrays, sources: str) -> bytes:
+    """It is stored with the arrays. Their shapes show if one was lost, added or replaced."""
+    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    return f"{sources} {shapes}".encode()
 
 
-def _prepare_once(path: Path, prepare: Callable[[], Arrays]) -> Arrays:
+def _prepare_once(path: Path, sources: str, prepare: Callable[[], Arrays]) -> Arrays:
     from filelock import FileLock  # it is slow to import, and only a first run needs it
 
     with ExitStack() as held:
         # Without a cache or its lock, a run is only slower.
         with suppress(OSError, NotImplementedError):
             held.enter_context(FileLock(path.with_suffix(".lock")))
-        if arrays := _read(path):
+        if arrays := _read(path, sources):
             return arrays
         arrays = prepare()
         with suppress(InputError):
-            write_whole({path: _encode(arrays)})
+            write_whole({path: _encode(arrays, sources)})
     return arrays

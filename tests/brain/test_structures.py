@@ -179,12 +179,12 @@ def test_a_batch_has_a_column_for_each_structure(brain, clean_result, tmp_path):
 def test_parallel_first_runs_fill_the_cache_once(tmp_path, monkeypatch):
     script = """
 import time, numpy as np
-from mrseg._runtime.cache import cached_arrays
+from mrseg._runtime.cache import cache_file, cached_arrays
 def prepare():
     print("prepared")
     time.sleep(1)
     return {"ones": np.ones(10**6)}
-assert cached_arrays("test", prepare)["ones"].sum() == 10**6
+assert cached_arrays(cache_file("test"), "", prepare)["ones"].sum() == 10**6
 """
     monkeypatch.setenv("MRSEG_CACHE", str(tmp_path / "new"))
     runs = [

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mrseg._runtime.cache import cache_file, cached_arrays
+from mrseg._runtime.cache import cache_file, cached_arrays, is_cached
 
 ARRAYS = {"image": np.arange(6.0).reshape(2, 3), "affine": np.eye(4)}
 
@@ -31,8 +31,16 @@ def test_a_cache_that_cannot_be_used_is_made_anew_once(monkeypatch, tmp_path, da
         calls.append(1)
         return ARRAYS
 
-    cached_arrays("test", prepare)
+    cached_arrays(cache_file("test"), "sources", prepare)
     DAMAGES[damage](cache_file("test"))
     for _ in range(2):
-        np.testing.assert_equal(cached_arrays("test", prepare), ARRAYS)
+        np.testing.assert_equal(cached_arrays(cache_file("test"), "sources", prepare), ARRAYS)
     assert len(calls) == 2
+
+
+def test_a_cache_that_was_made_from_other_sources_is_made_anew(tmp_path):
+    path = tmp_path / "test.npz"
+    cached_arrays(path, "old", lambda: {"value": np.zeros(1)})
+    assert is_cached(path, "old") and not is_cached(path, "new")
+    assert cached_arrays(path, "new", lambda: {"value": np.ones(1)})["value"] == 1
+    assert cached_arrays(path, "new", None)["value"] == 1
