@@ -3,10 +3,11 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mrseg._runtime.checksums import package_checksum
 from mrseg.io.formats import checksum
 from mrseg.io.label_tables import table_beside
 from mrseg.io.scanner import scanner_in_sidecars
@@ -26,6 +27,8 @@ class Task:
     request: Request
     results: Path
     version: str = __version__
+    package: str = field(default_factory=package_checksum)
+    """A checksum of the code and the weights, which can change while the version stays."""
     person_key: str = ""
     """In a longitudinal batch, a checksum of the inputs of all the person's visits."""
 
@@ -47,6 +50,7 @@ class Task:
         recipe = self.request.provenance() | {
             "model": (self.request.model_source or {}).get("sha256"),
             "version": __version__,
+            "package": self.package,
             "extras": self.request.extras,
             "inputs": checksums,
             "tables": [checksum(table) for table in label_tables if table],

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
+from mrseg._runtime.checksums import package_checksum
 from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
@@ -26,6 +27,8 @@ def perform(work: Work) -> list[str]:
     """Segment and save. Returns why each task failed, or "" if it did not."""
     if work[0].version != __version__:
         return [f"the worker has mrseg {__version__}, and this run {work[0].version}."] * len(work)
+    if work[0].package != package_checksum():
+        return ["the worker's mrseg has other code or weights than this run's."] * len(work)
     # The limit is never lifted, because a Dask worker may run several tasks at once.
     threadpool_limits(1, user_api="blas")
     errors = [""] * len(work)
