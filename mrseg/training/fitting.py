@@ -1,15 +1,12 @@
 """Fit a network to simulated examples. An interrupted run ends as it would have."""
 
-import io
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mrseg._runtime.output import write_whole
-from mrseg.errors import InputError
+from mrseg.training.checkpoints import Checkpoint
 from mrseg.training.muon import Muon
 
 KERNEL_RATE, OTHER_RATE = 0.01, 0.004
@@ -22,7 +19,7 @@ def fit(
     loss_at: Callable[[int, np.random.Generator], Tensor],
     steps: int,
     seed: int,
-    checkpoint: Path | None,
+    checkpoint: Checkpoint | None,
     report: Callable[[list[float]], None],
     pace: float = 1,
 ) -> list[float]:
@@ -36,8 +33,8 @@ def fit(
         Given a step's number and generator, it draws examples and returns the network's loss.
     steps, seed : int
         Each step's generator comes from the seed and its own number.
-    checkpoint : pathlib.Path or None
-        The run goes on from this file if it exists, and keeps it up to date.
+    checkpoint : Checkpoint or None
+        The run goes on from its file if that exists, and keeps it up to date.
     report : callable
         Called after each step with the losses so far.
     pace : float
@@ -45,7 +42,7 @@ def fit(
     """
     optimizers = _optimizers(network)
     parts = network, *optimizers
-    losses = _resume(checkpoint, parts, steps, seed) if checkpoint and checkpoint.exists() else []
+    losses = checkpoint.restore(parts) if checkpoint else []
     for step in range(len(losses), steps):
         share = min((step + 1) / (WARM_SHARE * steps), 1, (steps - step) / (COOLING_SHARE * steps))
         loss = loss_at(step, np.random.default_rng([seed, step]))
@@ -57,9 +54,7 @@ def fit(
             optimizer.step()
         losses.append(loss.item())
         if checkpoint and (len(losses) % STEPS_BETWEEN_CHECKPOINTS == 0 or len(losses) == steps):
-            file, states = io.BytesIO(), [part.state_dict() for part in parts]
-            torch.save({"run": [steps, seed], "losses": losses, "states": states}, file)
-            write_whole({checkpoint: file.getvalue()})
+            checkpoint.save(parts, losses)
         report(losses)
     return losses
 
@@ -70,20 +65,3 @@ def _optimizers(network: nn.Module) -> list[torch.optim.Optimizer]:
     for weights in network.parameters():
         (kernels if weights.shape[2:].numel() > 1 else others).append(weights)
     return [Muon(kernels, KERNEL_RATE), torch.optim.Adam(others, OTHER_RATE, (0.9, 0.99))]
-
-
-def _resume(
-    checkpoint: Path, parts: tuple[nn.Module | torch.optim.Optimizer, ...], steps: int, seed: int
-) -> list[float]:
-    try:
-        stored = torch.load(checkpoint, weights_only=True)
-        is_same_run = stored["run"] == [steps, seed]
-        for part, state in zip(parts, stored["states"], strict=True):
-            part.load_state_dict(state)
-    except Exception as error:  # a damaged archive can raise anything
-        raise InputError(
-            f"{checkpoint}: it is damaged, or another network's. Delete it."
-        ) from error
-    if not is_same_run:
-        raise InputError(f"{checkpoint}: it is from a run with other steps or seed. Delete it.")
-    return stored["losses"]

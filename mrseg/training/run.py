@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import torch
 
+from mrseg._runtime.checksums import package_checksum
 from mrseg._runtime.output import check_writable, to_json, write_whole
 from mrseg._runtime.threads import using_threads
+from mrseg.brain.priors.library import template_checksum
 from mrseg.errors import InputError
 from mrseg.io.formats import checksum
+from mrseg.training.checkpoints import Checkpoint
 from mrseg.training.fitting import fit
 from mrseg.training.head_network import HeadNetwork
 from mrseg.training.label_maps import anatomy_of
@@ -26,6 +29,12 @@ NETWORKS: dict[str, type[AnyNetwork]] = {
     "structures": StructureNetwork,
     "lesions": LesionNetwork,
 }
+# The code that draws the examples, prepares the networks' inputs and fits the weights.
+SOURCES = (
+    *("training", "interpolation.py", "registration", "brain/networks/blocks.py"),
+    *("brain/extraction/network_input.py", "brain/lesions/network_input.py"),
+    "brain/priors/network/input_grid.py",
+)
 LOSSES_AVERAGED = 100
 FURTHER_PACE = 0.4
 
@@ -69,6 +78,17 @@ def train(
     earlier = _record_in(start / f"{name}.json") if start else {}
     if start:
         load_weights(network, start / f"{name}.onnx")
+    checksums = {path.name: checksum(path) for path in label_maps}
+    checkpoint = Checkpoint(
+        work / f"{name}.pt",
+        {
+            "steps": steps,
+            "seed": seed,
+            "label maps": list(checksums.values()),
+            "simulator or training code": f"{package_checksum(*SOURCES)} {template_checksum()}",
+            "starting weights": start and checksum(start / f"{name}.onnx"),
+        },
+    )
     with using_threads(threads):
         anatomies = []
         for path in label_maps:
@@ -79,7 +99,7 @@ def train(
             lambda step, rng: network.loss_at(anatomies, earlier.get("steps", 0) + step, rng),
             steps,
             seed,
-            work / f"{name}.pt",
+            checkpoint,
             on_step,
             FURTHER_PACE if start else 1,
         )
@@ -88,13 +108,14 @@ def train(
     options += " --start EARLIER" if start else ""
     record = {
         "command": f"make networks LABELMAPS=DIR ARGS='{options}'",
+        "commit": checkpoint.commit,
         "steps": steps,
         "simulated_scans": steps * network.scans_per_step,
         "last_loss": round(float(np.mean(losses[-LOSSES_AVERAGED:])), 4),
         "weights": sum(weights.numel() for weights in network.parameters()),
         "mrseg_version": __version__,
         "torch_version": str(torch.__version__),
-        "label_maps": {path.name: checksum(path) for path in label_maps},
+        "label_maps": checksums,
     }
     if earlier:
         record["earlier"] = earlier

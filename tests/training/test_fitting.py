@@ -17,6 +17,7 @@ class Interrupted(Exception):
 
 
 def fit_a_blur(checkpoint, steps=120, interrupted_at=None):
+    from mrseg.training.checkpoints import Checkpoint
     from mrseg.training.fitting import fit
 
     torch.manual_seed(0)
@@ -31,6 +32,7 @@ def fit_a_blur(checkpoint, steps=120, interrupted_at=None):
         if len(losses) == interrupted_at:
             raise Interrupted
 
+    checkpoint = Checkpoint(checkpoint, {"steps": steps})
     return fit(network, loss_at, steps, 0, checkpoint, report), network.weight, reported
 
 
@@ -102,6 +104,36 @@ def test_a_run_can_start_from_an_earlier_one_and_records_it(one_map, training_fo
     assert record["last_loss"] < 1.5  # from scratch it is over 3
     with pytest.raises(mrseg.InputError, match=r"head\.json.*missing"):
         networks.command(one_map, tmp_path, tmp_path, network="head", start=tmp_path / "none")
+
+
+def test_a_finished_checkpoint_is_not_taken_for_a_run_with_other_maps_code_or_start(
+    one_map, label_map, training_folder, tmp_path, monkeypatch
+):
+    from mrseg.training import checkpoints, run
+
+    anatomy = run.anatomy_of(label_map, training_folder)
+    monkeypatch.setattr(run, "anatomy_of", lambda path, work: anatomy)
+
+    def train(maps=one_map, **options):
+        networks.command(maps, tmp_path / "out", tmp_path, steps=1, network="lesions", **options)
+        return (tmp_path / "out/lesions.json").read_bytes()
+
+    record = train()
+    commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=FOLDER, text=True)
+    assert commit.startswith(json.loads(record)["commit"].removesuffix("-dirty"))
+    monkeypatch.setattr(checkpoints, "current_commit", lambda: "a later one")
+    assert train() == record
+
+    (other := tmp_path / "other").mkdir()
+    (other / label_map.name).symlink_to(max(label_map.parent.glob("*.nii.gz")))
+    with pytest.raises(mrseg.InputError, match=r"lesions\.pt.*other label maps\."):
+        train(other)
+    with pytest.raises(mrseg.InputError, match="other starting weights"):
+        train(start=FOLDER)
+    monkeypatch.setattr(run, "SOURCES", run.SOURCES[1:])
+    with pytest.raises(mrseg.InputError, match="other simulator"):
+        train()
+    assert (tmp_path / "out/lesions.json").read_bytes() == record
 
 
 def test_a_folder_without_label_maps_gets_one_message(tmp_path):
