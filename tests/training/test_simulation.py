@@ -223,3 +223,11 @@ def test_a_simulated_lesion_is_bright_on_the_flair_and_in_the_white_matter(anato
         whiteness = (np.median(pair.first[core]) - pair.grey) / (1 - pair.grey)
         assert -1.5 < whiteness < 1.1
     assert {pair.sides_mm.max() > 2.5 for pair in pairs} == {True, False}
+
+
+@pytest.mark.parametrize("number", [251, 1035, -1, 2.5, 65538])
+def test_an_unknown_label_in_a_map_is_an_error(number):
+    labels = np.full((4, 4, 4), 2.0)
+    labels[1, 1, 1] = number
+    with pytest.raises(mrseg.InputError, match=f"does not know: {number}\\."):
+        prepare_anatomy(mrseg.Volume(labels, np.eye(4)), None)

@@ -44,7 +44,7 @@ class Anatomy(NamedTuple):
 def prepare_anatomy(label_map: Volume, template: Template) -> Anatomy:
     """`label_map` is a whole head at 1 mm, numbered as in `materials.NUMBERS`."""
     label_map = label_map.upright()
-    labels = np.ascontiguousarray(label_map.data, np.uint16)
+    labels = np.ascontiguousarray(label_map.data)
     materials = materials_of(labels)
     if not np.allclose(label_map.spacing, 1, atol=0.05):
         raise InputError("a label map must have voxels of 1 mm.")

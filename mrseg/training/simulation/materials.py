@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from mrseg.errors import InputError, listed
+
 
 class Material(IntEnum):
     AIR = 0
@@ -81,6 +83,7 @@ PARTS = {name: range(*bounds) for name, bounds in zip(_FIRST_OF_PART, _BOUNDS, s
 
 # The label maps have FreeSurfer's numbers within the skull.
 NUMBERS = {
+    Material.AIR: (0,),
     Material.SKIN: (511,),
     Material.SOFT_TISSUE: (507,),
     Material.MUSCLE: (508,),
@@ -113,11 +116,13 @@ NUMBERS = {
 
 
 def materials_of(labels: np.ndarray) -> np.ndarray:
-    """A label that is not listed becomes soft tissue."""
-    lookup = np.full(
-        max(int(labels.max()), *map(max, NUMBERS.values())) + 1, Material.SOFT_TISSUE, np.uint8
-    )
-    lookup[0] = Material.AIR
-    for material, numbers in NUMBERS.items():
-        lookup[list(numbers)] = material
-    return lookup[labels]
+    """The uint8 `Material` of each of a map's `labels`, which must all be among `NUMBERS`."""
+    known = {number: material for material, numbers in NUMBERS.items() for number in numbers}
+    present, indices = np.unique(labels, return_inverse=True)
+    if unknown := [f"{number:g}" for number in present.tolist() if number not in known]:
+        raise InputError(
+            f"it has labels that the simulator does not know: {listed(unknown)}. Renumber them as "
+            "in mrseg/training/simulation/materials.py. The corpus callosum, for example, is "
+            "white matter: 2 on the left and 41 on the right."
+        )
+    return np.array([known[number] for number in present.tolist()], np.uint8)[indices]
