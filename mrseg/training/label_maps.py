@@ -1,16 +1,22 @@
 """A folder of label maps, as anatomies to simulate from."""
 
-import io
 from pathlib import Path
 
 import numpy as np
 
-from mrseg._runtime.output import write_whole
-from mrseg.brain.priors.library import Priors
+from mrseg._runtime.cache import cached_arrays
+from mrseg._runtime.checksums import package_checksum
+from mrseg.brain.priors.library import Priors, template_checksum
 from mrseg.errors import InputError, about
 from mrseg.io.formats import checksum, extension
 from mrseg.io.images import load
 from mrseg.training.simulation.anatomy import Anatomy, prepare_anatomy
+
+# The files of this package that prepare an anatomy. A test holds the list to the imports.
+ANATOMY_SOURCES = (
+    *(f"training/simulation/{name}.py" for name in ("anatomy", "deep_detail", "materials")),
+    *("interpolation.py", "registration"),
+)
 
 
 def label_maps_in(folder: Path) -> list[Path]:
@@ -22,14 +28,19 @@ def label_maps_in(folder: Path) -> list[Path]:
 
 
 def anatomy_of(path: Path, work: Path) -> Anatomy:
-    """Preparing one takes seconds, so it is kept in the `work` folder for a run that resumes."""
-    kept = work / f"anatomy-{checksum(path)[:16]}.npz"
-    if kept.exists():
-        with np.load(kept, allow_pickle=False) as arrays:
-            return Anatomy(**arrays)
-    with about(path):
-        anatomy = prepare_anatomy(load(path), Priors().template)
-    content = io.BytesIO()
-    np.savez(content, **anatomy._asdict())
-    write_whole({kept: content.getvalue()})
-    return anatomy
+    """Prepare a label map. That takes seconds, so the result is kept for a run that resumes.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        A whole-head label map at 1 mm.
+    work : pathlib.Path
+        The folder in which the result is kept.
+    """
+
+    def prepared() -> dict[str, np.ndarray]:
+        with about(path):
+            return prepare_anatomy(load(path), Priors().template)._asdict()
+
+    sources = f"{package_checksum(*ANATOMY_SOURCES)} {template_checksum()}"
+    return Anatomy(**cached_arrays(work / f"anatomy-{checksum(path)[:16]}.npz", sources, prepared))

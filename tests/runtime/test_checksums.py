@@ -8,6 +8,7 @@ from support import ROOT, rows
 
 from mrseg._runtime import checksums
 from mrseg.brain.priors import library
+from mrseg.training.label_maps import ANATOMY_SOURCES
 
 # These word messages, share out work and find files. None bears on a value.
 NO_BEARING = ("_runtime/", "errors.py", "version.py", "brain/networks/network.py")
@@ -18,6 +19,7 @@ NO_BEARING = ("_runtime/", "errors.py", "version.py", "brain/networks/network.py
     [
         ("mrseg.brain.space.template", library.TEMPLATE_SOURCES),
         ("mrseg.brain.priors.atlas.preparation", library.ATLAS_SOURCES),
+        ("mrseg.training.simulation.anatomy", ANATOMY_SOURCES + library.TEMPLATE_SOURCES),
     ],
 )
 def test_a_caches_checksum_covers_every_module_that_prepares_it(module, sources):
