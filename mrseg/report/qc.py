@@ -1,5 +1,6 @@
 """The quality-control picture: the scan in three planes, with its labels or their outlines."""
 
+import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,6 @@ from PIL import Image, ImageDraw, ImageFont
 
 from mrseg.labels import LUNG_LABELS, Label
 from mrseg.report import slices
-from mrseg.report.png import encode_png
 from mrseg.volume import Volume
 
 PANEL, MARGIN, LINE, HISTOGRAM, LETTER, SWATCH = 400, 22, 34, 170, 8, 16  # pixels
@@ -85,7 +85,9 @@ def _stacked(title: str, parts: list[Image.Image]) -> bytes:
     for part in parts:
         canvas.paste(part, (0, top))
         top += part.height
-    return encode_png(canvas)
+    file = io.BytesIO()
+    canvas.save(file, "PNG", compress_level=1)
+    return file.getvalue()
 
 
 def _planes(view: slices.View) -> Image.Image:
