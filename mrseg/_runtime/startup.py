@@ -20,8 +20,8 @@ class _PydicomHiddenFromNibabel:
 def defer_pydicom() -> None:
     """Have pydicom imported only when a DICOM file is read.
 
-    nibabel imports it at once, which takes a tenth of a second, to parse a NIfTI extension that
-    mrseg does not use.
+    nibabel imports it at once, to parse a NIfTI extension that mrseg does not use. That makes a
+    run of `brain-ibsr` 8% longer.
     """
     sys.meta_path.insert(0, _PydicomHiddenFromNibabel())
 

@@ -1,4 +1,4 @@
-"""Fill a mask's holes. SciPy's way is slow, and its import takes a tenth of `brain-ibsr`'s time."""
+"""Fill a mask's holes. With SciPy's function and its import, `brain-ibsr` takes 10% longer."""
 
 import numpy as np
 
@@ -6,7 +6,13 @@ from mrseg._runtime.kernels import kernel
 
 
 def with_holes_filled(mask: np.ndarray) -> np.ndarray:
-    """A hole is what cannot be reached from beyond the 3-D grid through the faces of voxels."""
+    """Fill whatever cannot be reached from outside the grid through the faces of voxels.
+
+    Parameters
+    ----------
+    mask : bool array (x, y, z)
+        It is not changed.
+    """
     bordered = np.pad(np.ascontiguousarray(mask), 1)
     outside = np.zeros_like(bordered)
     steps = np.array([bordered[0].size, bordered.shape[2], 1])
@@ -17,7 +23,7 @@ def with_holes_filled(mask: np.ndarray) -> np.ndarray:
 
 @kernel
 def _flood(mask: np.ndarray, steps: np.ndarray, reached: np.ndarray, stack: np.ndarray) -> None:
-    """From the first voxel. A step past a row's end only leads from the border to the border."""
+    """Flood from the first voxel. A step past a row's end leads from border to border."""
     reached[0], stack[0], waiting = True, 0, 1
     while waiting:
         waiting -= 1
