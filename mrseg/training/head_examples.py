@@ -28,17 +28,17 @@ ASKEW_SHARE = 0.35  # as on a first look. On a second look the head lies nearly 
 NO_HEAD_SHARE = 0.02
 UNSEEN_WEIGHT = 0.1
 DISTRIBUTION = ScanDistribution(
-    kinds={"t1": 0.52, "t2": 0.15, "flair": 0.17, "pd": 0.05, "arbitrary": 0.11},
-    chances={
+    contrasts={"t1": 0.52, "t2": 0.15, "flair": 0.17, "pd": 0.05, "arbitrary": 0.11},
+    probabilities={
         "lesions": 0.3,
         "cavity": 0.15,
         "mp2rage": 0.15,
         "thick slices": 0.3,
         "motion": 0.12,
-        "cut": 0.3,
+        "cropped": 0.3,
         "defaced": 0.2,
         "stripped": 0.3,
-        "loosely": 0.5,
+        "loose mask": 0.5,
     },
     warps_mm={60: 3, 20: 1},
     blur=(0.25, 0.62),
@@ -71,7 +71,9 @@ def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Exam
 def draw_twins(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> list[Example]:
     """One whole head in one scanner, before and after its brain has shrunk."""
     seed, before_mm = rng.integers(2**63), rng.uniform(-3.5, 1)
-    whole = DISTRIBUTION._replace(chances={**DISTRIBUTION.chances, "stripped": 0, "cavity": 0})
+    whole = DISTRIBUTION._replace(
+        probabilities={**DISTRIBUTION.probabilities, "stripped": 0, "cavity": 0}
+    )
     return [
         _head(anatomies, np.random.default_rng(seed), whole, atrophy_mm)
         for atrophy_mm in (before_mm, before_mm + rng.uniform(4, 10))
@@ -94,11 +96,13 @@ def _head(
     shares = np.stack([sum(scan.truth[name] for name in MADE_OF[part]) for part in PARTS])
     inside = shares.sum(axis=0)
     # What is cut off can only be guessed, and a guess should not pull the visible edge inwards.
-    weights = np.where(scan.seen | (inside == 0), np.float32(1), np.float32(UNSEEN_WEIGHT))
-    places_mm = apply_affine(from_template.inverse().matrix, _block_means(scan.points))
-    places = np.moveaxis((places_mm - CENTRE_MM) / COORDINATE_UNIT_MM, -1, 0).astype(np.float32)
+    weights = np.where(scan.visible | (inside == 0), np.float32(1), np.float32(UNSEEN_WEIGHT))
+    coordinates_mm = apply_affine(from_template.inverse().matrix, _block_means(scan.points))
+    places = np.moveaxis((coordinates_mm - CENTRE_MM) / COORDINATE_UNIT_MM, -1, 0).astype(
+        np.float32
+    )
     return Example(
-        network_input(scan.image), shares, weights, places, _block_means(inside * scan.seen)
+        network_input(scan.image), shares, weights, places, _block_means(inside * scan.visible)
     )
 
 

@@ -71,7 +71,9 @@ def _draw_example(brain: LabelledBrain, side: int, rng: np.random.Generator) -> 
     )
     inside = scan.data > 0
     if rng.random() < SPOILT_SHARE:
-        scan = scanner.blurred(scanner.noisy(scanner.shaded(scan, rng), rng), rng.uniform(0.3, 0.7))
+        scan = scanner.blurred(
+            scanner.noisy(scanner.with_bias_field(scan, rng), rng), rng.uniform(0.3, 0.7)
+        )
     if rng.random() < THICK_SHARE:
         scan = scanner.in_thick_slices(scan, rng)
     labels = commonest(brain.labels.data, apply_affine(np.linalg.inv(brain.labels.affine), points))

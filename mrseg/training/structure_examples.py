@@ -21,25 +21,26 @@ from mrseg.volume import Volume
 
 # It sees only what lies within the mask, and only the contrasts that `brain` takes.
 DISTRIBUTION = ScanDistribution(
-    kinds={"t1": 0.75, "t2": 0.18, "pd": 0.07},
-    chances={
+    contrasts={"t1": 0.75, "t2": 0.18, "pd": 0.07},
+    probabilities={
         "lesions": 0.4,
-        "wasting": 0.22,
+        "focal atrophy": 0.22,
         "cavity": 0.04,
         "mp2rage": 0.04,
         "coarse voxels": 0.3,
         "thick slices": 0.22,
         "motion": 0.05,
-        "cut": 0.03,
+        "cropped": 0.03,
         "stripped": 1,
-        "loosely": 0.55,
+        "loose mask": 0.55,
     },
     warps_mm={60: 2, 30: 2, 12: 0.6},
     blur=(0.4, 0.95),
 )
 # A rim of white matter between a lesion and the caudate is easily taken for more caudate.
 HARDER = DISTRIBUTION._replace(
-    chances={**DISTRIBUTION.chances, "lesions": 0.5, "thick slices": 0.28}, spared_mm=3.5
+    probabilities={**DISTRIBUTION.probabilities, "lesions": 0.5, "thick slices": 0.28},
+    spared_mm=3.5,
 )
 
 

@@ -19,7 +19,7 @@ from mrseg.io.images import load
 from mrseg.registration.transform import Affine
 from mrseg.training.label_maps import anatomy_of
 from mrseg.training.simulation.anatomy import CEREBELLUM, Anatomy
-from mrseg.training.simulation.materials import FIRST_INSIDE, PARTS
+from mrseg.training.simulation.materials import FIRST_INTRACRANIAL, PARTS
 from mrseg.training.simulation.materials import Material as M
 from mrseg.volume import Volume
 
@@ -27,7 +27,7 @@ from mrseg.volume import Volume
 SHAPE, AFFINE = (81, 195, 165), from_matvec(np.eye(3), [-80, -114, -74])
 SMOOTHING_MM = 1.2
 LEAST_SHARE = 0.05  # of the maps. Where fewer have any zone, the nearest one is taken
-T1_BRIGHTNESS = {FIRST_INSIDE: 0.3, M.CORTEX: 0.68, M.THALAMUS: 0.8, M.WHITE_MATTER: 0.92}
+T1_BRIGHTNESS = {FIRST_INTRACRANIAL: 0.3, M.CORTEX: 0.68, M.THALAMUS: 0.8, M.WHITE_MATTER: 0.92}
 
 
 def fit_zones(
@@ -40,7 +40,7 @@ def fit_zones(
     for path in label_maps:
         on_map(path)
         anatomy, labels = anatomy_of(path, work), load(path).upright().data
-        inside = anatomy.materials >= FIRST_INSIDE
+        inside = anatomy.materials >= FIRST_INTRACRANIAL
         places = _places(anatomy, np.argwhere(inside), Priors().template)
         materials, in_cerebellum = anatomy.materials[inside], np.isin(labels[inside], CEREBELLUM)
         for total, masks in (

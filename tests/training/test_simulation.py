@@ -29,7 +29,7 @@ from mrseg.training.simulation.anatomy import prepare_anatomy
 from mrseg.training.simulation.materials import PARTS as PARTS_OF_CAVITY
 from mrseg.training.simulation.materials import Material
 from mrseg.training.simulation.pair import simulate_pair
-from mrseg.training.simulation.scan import FAULTS, simulate_scan
+from mrseg.training.simulation.scan import CONDITIONS, simulate_scan
 from mrseg.training.zones import fit_zones
 
 VOXEL_MM = 4
@@ -46,7 +46,7 @@ def simulate(anatomy):
     grid = mrseg.Volume(np.empty(shape), from_matvec(VOXEL_MM * np.eye(3)))
 
     def simulate(seed, *faults):
-        distribution = head_examples.DISTRIBUTION._replace(chances=dict.fromkeys(faults, 1))
+        distribution = head_examples.DISTRIBUTION._replace(probabilities=dict.fromkeys(faults, 1))
         return simulate_scan(anatomy, grid, np.random.default_rng(seed), distribution)
 
     return simulate
@@ -61,7 +61,7 @@ def total(truth, *parts):
 
 
 def test_a_seed_gives_one_scan(simulate):
-    first, again, other = (simulate(seed, *FAULTS).image for seed in (0, 0, 1))
+    first, again, other = (simulate(seed, *CONDITIONS).image for seed in (0, 0, 1))
     assert (first == again).all() and (first != other).any()
 
 
@@ -97,11 +97,14 @@ def test_a_contrast_orders_the_tissues_as_a_scanner_does(kind, darkest_first):
 def test_stripping_takes_the_head_and_leaves_the_brain(simulate):
     for seed in range(4):
         whole, loose, tight = (
-            simulate(seed, *faults) for faults in ((), ("stripped", "loosely"), ("stripped",))
+            simulate(seed, *faults) for faults in ((), ("stripped", "loose mask"), ("stripped",))
         )
-        assert whole.seen.all() and tight.seen.sum() < loose.seen.sum() < 0.5 * whole.seen.sum()
-        assert tight.seen[tight.truth["White-Matter"] > 0.9].all()
-        assert not tight.image[~ndimage.maximum_filter(tight.seen, 5)].any()
+        assert (
+            whole.visible.all()
+            and tight.visible.sum() < loose.visible.sum() < 0.5 * whole.visible.sum()
+        )
+        assert tight.visible[tight.truth["White-Matter"] > 0.9].all()
+        assert not tight.image[~ndimage.maximum_filter(tight.visible, 5)].any()
 
 
 def test_a_cavity_turns_brain_to_fluid_within_the_same_skull(simulate):
@@ -112,7 +115,7 @@ def test_a_cavity_turns_brain_to_fluid_within_the_same_skull(simulate):
 
 @pytest.mark.parametrize(
     ("fault", "losing", "gaining"),
-    [("lesions", ["White-Matter"], "Lesions"), ("wasting", DEEP, "Lateral-Ventricle")],
+    [("lesions", ["White-Matter"], "Lesions"), ("focal atrophy", DEEP, "Lateral-Ventricle")],
 )
 def test_what_a_disease_takes_from_one_part_another_gains(simulate, fault, losing, gaining):
     lost = []

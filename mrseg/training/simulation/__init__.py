@@ -1,1 +1,1 @@
-"""Scans made up from label maps, with their truth. Start reading at `scan.py`."""
+"""Scans simulated from label maps, with their ground truth. Start reading at `scan.py`."""

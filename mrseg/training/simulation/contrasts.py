@@ -1,4 +1,4 @@
-"""How bright each material is. White matter is 1, and the rest are tied to it as in real scans."""
+"""The intensity of each material. White matter is 1, and the rest relate to it as in real scans."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from mrseg.training.simulation.fields import ramp, smooth_noise
 from mrseg.training.simulation.materials import Material as M
 from mrseg.volume import Volume
 
-KINDS = ("t1", "t2", "flair", "pd", "arbitrary")
-GADOLINIUM_SHARE = 0.15  # of the T1s
+CONTRAST_NAMES = ("t1", "t2", "flair", "pd", "arbitrary")
+GADOLINIUM_PROBABILITY = 0.15  # for a T1
 
 _RANGES = {
     #           t1            t2           flair        pd
@@ -25,27 +25,27 @@ _RANGES = {
     "artery": ((0.10, 1.80), (0.0, 0.4),  (0.0, 0.4),   (0.0, 0.5)),
 }  # fmt: skip
 
-# The most fine texture that each has, as a share of the way from cortex to white matter.
-_GRAIN = {M.HIPPOCAMPUS: 0.22, M.PUTAMEN: 0.1, M.PALLIDUM: 0.15, M.STRIATAL_BRIDGES: 0.3}
+# The greatest σ of each material's fine texture, relative to the grey-white difference.
+_MAX_TEXTURE = {M.HIPPOCAMPUS: 0.22, M.PUTAMEN: 0.1, M.PALLIDUM: 0.15, M.STRIATAL_BRIDGES: 0.3}
 
 
 class Contrast(NamedTuple):
-    """Each array has a value for each material."""
+    """The intensity model of one scan. Each array has a value for each material."""
 
     means: np.ndarray
-    grain: np.ndarray
-    """The σ of its fine texture."""
+    texture: np.ndarray
+    """The σ of the material's fine texture."""
     patches: np.ndarray
-    """What is added to it in patches, such as fat among muscles."""
+    """The intensity that is added in patches, such as fat among muscles."""
 
 
 def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
-    """`kind` is one of `KINDS`."""
+    """Draw the intensities of one scan. `kind` is one of `CONTRAST_NAMES`."""
     level, uniform = _levels(kind, rng), rng.uniform
     grey, fluid, fat, muscle, bone = (level[n] for n in ("grey", "fluid", "fat", "muscle", "bone"))
 
-    def between(one: float, other: float, least: float = 0, most: float = 1) -> float:
-        return one + uniform(least, most) * (other - one)
+    def between(one: float, other: float, low: float = 0, high: float = 1) -> float:
+        return one + uniform(low, high) * (other - one)
 
     # Vessels and membranes run through the CSF outside the ventricles.
     outer_csf, marrow = between(fluid, grey, 0, 0.25), between(bone, fat, 0.05, 0.8)
@@ -73,13 +73,16 @@ def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
         **dict.fromkeys((M.LATERAL_VENTRICLE, M.THIRD_VENTRICLE, M.FOURTH_VENTRICLE), fluid),
         **dict.fromkeys((M.CSF, M.CSF_ON_CORTEX), outer_csf),
         **dict.fromkeys((M.CORTEX, M.OUTER_CORTEX), grey),
-        **{material: grey + way * (1 - grey) for material, way in _whiteness(kind, rng).items()},
+        **{
+            material: grey + whiteness * (1 - grey)
+            for material, whiteness in _whiteness(kind, rng).items()
+        },
     }
     table = np.maximum([means[material] for material in M], 0)
 
-    grain = table * uniform(0.03, 0.25)
-    grain[M.CSF :] = table[M.CSF :] * uniform(0, 0.05)
-    grain[[M.CSF, M.CSF_ON_CORTEX]] = abs(grey - fluid) * uniform(0, 0.18)
+    texture = table * uniform(0.03, 0.25)
+    texture[M.CSF :] = table[M.CSF :] * uniform(0, 0.05)
+    texture[[M.CSF, M.CSF_ON_CORTEX]] = abs(grey - fluid) * uniform(0, 0.18)
     patches = np.zeros(len(M))
     patches[[M.SOFT_TISSUE, M.INNER_FAT]] = uniform(0.2, 1) * (
         fat - table[[M.SOFT_TISSUE, M.INNER_FAT]]
@@ -88,7 +91,7 @@ def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
     patches[[M.MUCOSA, M.MARROW]] = -uniform(0, 0.8, 2) * table[[M.MUCOSA, M.MARROW]]
     patches[M.DURA] = uniform(0, 1) * (bone - table[M.DURA])
 
-    # No nucleus is even, and a network must not take each change of brightness for an edge.
+    # No nucleus is uniform, and a network must not mistake every change of intensity for an edge.
     gap, uneven = 1 - grey, uniform(0, 1)
     patches[M.CORTEX : M.LESION] = gap * uneven * rng.normal(0, 0.12, M.LESION - M.CORTEX)
     patches[[M.OUTER_THALAMUS, M.THALAMIC_RIM]] = patches[M.THALAMUS]
@@ -98,27 +101,27 @@ def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
     )
     patches[M.DIENCEPHALON] = -gap * uniform(0, 0.6)
     patches[M.LESION] = uniform(0, 0.5) * (1 - table[M.LESION])
-    for material, most in _GRAIN.items():
-        grain[material] = np.hypot(grain[material], gap * uniform(0, most))
-    return Contrast(table, grain, patches)
+    for material, high in _MAX_TEXTURE.items():
+        texture[material] = np.hypot(texture[material], gap * uniform(0, high))
+    return Contrast(table, texture, patches)
 
 
 def textured(
     means: np.ndarray,
-    grain: np.ndarray,
+    texture: np.ndarray,
     patches: np.ndarray,
     grid: Volume,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """An image, from each voxel's values of a `Contrast`."""
-    image = means + grain * smooth_noise(grid, rng.uniform(2.5, 7), rng)
+    """An image with random texture, from a `Contrast`'s three arrays rendered on the grid."""
+    image = means + texture * smooth_noise(grid, rng.uniform(2.5, 7), rng)
     return image + patches * ramp(smooth_noise(grid, rng.uniform(5, 14), rng) - rng.uniform(0, 1))
 
 
 def _whiteness(kind: str, rng: np.random.Generator) -> dict[M, float]:
-    """Where each lies on the scale that has cortex at 0 and white matter at 1.
+    """Each material's intensity on a scale that has cortex at 0 and white matter at 1.
 
-    Neighbours that show no edge in real scans are drawn alike.
+    Neighbours that have no visible edge in real scans are given similar values.
     """
     uniform = rng.uniform
     caudate, hippocampus, thalamus = uniform(0, 0.5), uniform(-0.12, 0.25), uniform(0.15, 0.7)
@@ -147,12 +150,12 @@ def _levels(kind: str, rng: np.random.Generator) -> dict[str, float]:
     if kind == "arbitrary":
         level = {name: rng.uniform(0.1, 2.5) for name in _RANGES}
         return level | {"bone": rng.uniform(0, 0.4), "choroid": level["grey"]}
-    column = KINDS.index(kind)
+    column = CONTRAST_NAMES.index(kind)
     level = {name: rng.uniform(*ranges[column]) for name, ranges in _RANGES.items()}
     level["choroid"] = level["grey"]
     if kind == "t1":
         level["fluid"] *= level["grey"] / 0.8
-        if rng.random() < GADOLINIUM_SHARE:
+        if rng.random() < GADOLINIUM_PROBABILITY:
             enhancing = "vein", "artery", "mucosa", "choroid"
             level |= {name: rng.uniform(1.1, 2.8) for name in enhancing}
             level["dura"] = rng.uniform(0.6, 1.7)

@@ -1,4 +1,4 @@
-"""What is bright on a healthy FLAIR, and so must not be taken for a lesion."""
+"""Normal hyperintensities on a FLAIR, which must not be mistaken for lesions."""
 
 import numpy as np
 from scipy import ndimage
@@ -9,8 +9,9 @@ from mrseg.training.simulation.fields import smooth_noise
 from mrseg.training.simulation.materials import Material as M
 from mrseg.volume import Volume
 
-# Each is a rod in the template's right hemisphere: its ends, its σ in mm, and the most it adds.
-BRIGHT_PLACES = {
+# Each is a blurred line segment in the template's right hemisphere: its two ends and its σ in mm,
+# and the greatest brightness that it adds.
+BRIGHT_REGIONS = {
     "corticospinal tract": ((21, -17, 2), (24, -26, 48), 4.5, 0.3),
     "optic radiation": ((35, -38, 2), (24, -80, 5), 3.5, 0.28),
     "terminal zone": ((27, -42, 30), (28, -58, 22), 8, 0.3),
@@ -23,7 +24,7 @@ BRIGHT_PLACES = {
 
 
 def with_bright_linings(contrast: Contrast, rng: np.random.Generator) -> Contrast:
-    """A FLAIR's `contrast`, with the materials that can be as bright as lesions."""
+    """A copy of a FLAIR's `contrast` in which some healthy materials can be as bright as lesions."""
     means, patches, uniform = contrast.means.copy(), contrast.patches.copy(), rng.uniform
     cortex = uniform(0.92, 1.38)
     grey = slice(M.CORTEX, M.WHITE_MATTER)
@@ -41,14 +42,14 @@ def with_bright_linings(contrast: Contrast, rng: np.random.Generator) -> Contras
 def healthy_brightness(
     ventricles: np.ndarray,
     from_ventricles_mm: np.ndarray,
-    places_mm: np.ndarray,
+    coordinates_mm: np.ndarray,
     grid: Volume,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """What is added to the tissue in each voxel, as a share of what a lesion adds.
+    """The brightness added to healthy tissue in each voxel, relative to what a lesion adds.
 
-    `ventricles` is each voxel's share of them, and `places_mm` are where every second voxel lies in
-    the template.
+    `ventricles` is each voxel's partial-volume fraction of ventricle. `coordinates_mm` holds the
+    template coordinates of every second voxel along each axis.
     """
 
     def near_ventricles(*sigmas_mm: float) -> np.ndarray:
@@ -56,22 +57,22 @@ def healthy_brightness(
 
     lining = np.minimum(4 * near_ventricles(*[rng.uniform(0.5, 1)] * 3), 1)
     caps = np.minimum(4 * near_ventricles(0.7, rng.uniform(0.7, 2), 0.7), 1)
-    uneven = np.exp(rng.uniform(0.1, 0.45) * smooth_noise(grid, rng.uniform(8, 25), rng))
-    added = rng.uniform(0.05, 0.9) * uneven * np.maximum(lining, rng.uniform(0.3, 1) * caps)
+    variation = np.exp(rng.uniform(0.1, 0.45) * smooth_noise(grid, rng.uniform(8, 25), rng))
+    added = rng.uniform(0.05, 0.9) * variation * np.maximum(lining, rng.uniform(0.3, 1) * caps)
     added += rng.uniform(0.02, 0.08) * smooth_noise(grid, rng.uniform(6, 16), rng)
     added += max(rng.uniform(-0.1, 0.2), 0) * np.exp(-np.abs(from_ventricles_mm) / 15)
     return added + regridded(
-        _bright_places(places_mm, rng), np.diag([0.5, 0.5, 0.5, 1]), added.shape
+        _bright_regions(coordinates_mm, rng), np.diag([0.5, 0.5, 0.5, 1]), added.shape
     )
 
 
-def _bright_places(places_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    added = np.zeros(places_mm.shape[:3], np.float32)
-    right = np.concatenate([abs(places_mm[..., :1]), places_mm[..., 1:]], axis=-1)
-    for first, last, sigma_mm, most in BRIGHT_PLACES.values():
+def _bright_regions(coordinates_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    added = np.zeros(coordinates_mm.shape[:3], np.float32)
+    right = np.concatenate([abs(coordinates_mm[..., :1]), coordinates_mm[..., 1:]], axis=-1)
+    for first, last, sigma_mm, max_added in BRIGHT_REGIONS.values():
         start, end = np.add([first, last], rng.normal(0, (1, 2, 2), (2, 3)), dtype=np.float32)
-        way = ((right - start) @ (end - start) / np.sum((end - start) ** 2)).clip(0, 1)
-        offsets = right - start - way[..., None] * (end - start)
+        position = ((right - start) @ (end - start) / np.sum((end - start) ** 2)).clip(0, 1)
+        offsets = right - start - position[..., None] * (end - start)
         squares = np.einsum("...i,...i", offsets, offsets)
-        added += rng.uniform(0, most) * np.exp(squares / np.float32(-2 * sigma_mm**2))
+        added += rng.uniform(0, max_added) * np.exp(squares / np.float32(-2 * sigma_mm**2))
     return added

@@ -12,27 +12,32 @@ from mrseg.training.simulation.fields import ramp, smooth_noise
 from mrseg.volume import Volume
 
 EDGE_SEVERITY = 0.42
-"""Experts draw a lesion's edge about where it has this share of its full brightness."""
-RADII_MM = (1.3, 6.5)
-FAR_MM = 30
+"""Experts draw a lesion's edge about where it has this fraction of its full brightness."""
+RADII_MM = (1.3, 6.5)  # of the smallest and the largest spots
+FAR_MM = 30  # the distance given to voxels that have no lesion near them
 
 
 class Lesions(NamedTuple):
-    """Of the white matter in each voxel."""
+    """The lesions in the white matter of each voxel."""
 
-    share: np.ndarray
+    fraction: np.ndarray
+    """(*grid): the fraction of the white matter that is lesion."""
     severity: np.ndarray
-    """1 in a typical lesion's middle. It fades beyond the edge."""
+    """(*grid): the added brightness, which is 1 at a typical lesion's centre. It fades beyond the edge."""
 
 
 def draw_lesions(
     white: np.ndarray,
-    mapped: np.ndarray,
+    labelled_lesions: np.ndarray,
     from_ventricles_mm: np.ndarray,
     grid: Volume,
     rng: np.random.Generator,
 ) -> Lesions:
-    """`white` is each voxel's share of white matter, and `mapped` of the map's own lesions."""
+    """Draw a random mixture of the kinds of lesion.
+
+    `white` and `labelled_lesions` are partial-volume fractions: of white matter, and of the label
+    map's own lesions. Each kind is drawn as a signed depth in mm, which is positive inside.
+    """
     depth_mm = np.full(white.shape, -FAR_MM, np.float32)
     if rng.random() < 0.65:
         depth_mm = _spots(white, from_ventricles_mm, grid, rng)
@@ -43,12 +48,12 @@ def draw_lesions(
     if rng.random() < 0.2:
         depth_mm = np.maximum(depth_mm, _patches(from_ventricles_mm, grid, rng))
     if rng.random() < 0.25:
-        blurred = ndimage.gaussian_filter(mapped, 1.5 / grid.spacing, truncate=3)
+        blurred = ndimage.gaussian_filter(labelled_lesions, 1.5 / grid.spacing, truncate=3)
         depth_mm = np.maximum(depth_mm, 1.5 * logit(blurred.clip(1e-9, 0.99)) + rng.uniform(0, 2))
 
     width_mm = rng.uniform(0.25, 1) * np.exp(0.35 * smooth_noise(grid, 15, rng))
     body = expit(depth_mm / width_mm + np.float32(logit(EDGE_SEVERITY)))
-    # Round much disease, the white matter is faintly bright. Experts leave that out.
+    # White matter round a heavy lesion load is faintly bright. Experts do not label that.
     load = gaussian((ramp(depth_mm) * white)[..., None], rng.uniform(2, 5))[..., 0]
     halo = rng.uniform(0, 0.4) * np.minimum(rng.uniform(2, 8) * load, 1)
     unevenness = rng.uniform(0.08, 0.25) * smooth_noise(grid, 14, rng)
@@ -59,7 +64,7 @@ def draw_lesions(
 def _spots(
     white: np.ndarray, from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generator
 ) -> np.ndarray:
-    """How deep each voxel lies in ragged ovals, most of which are near the ventricles."""
+    """The depth in ragged ovals, most of which are near the ventricles."""
     depth_mm = np.full(white.shape, -FAR_MM, np.float32)
     sites = np.flatnonzero(white > 0.9)
     odds = np.exp(-np.abs(from_ventricles_mm.ravel()[sites].astype(float)) / 8) + 0.12
@@ -81,7 +86,7 @@ def _spots(
 
 
 def _bands(from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:
-    """Along the ventricles, from stretches of their wall to confluent."""
+    """The depth in periventricular bands, from short stretches of the wall to confluent."""
     waves = smooth_noise(grid, rng.uniform(10, 30), rng)
     reach_mm = rng.uniform(-4, 12) + rng.uniform(2, 6) * waves
     reach_mm += rng.uniform(0, 1.5) * smooth_noise(grid, 5, rng)
@@ -89,13 +94,13 @@ def _bands(from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generato
 
 
 def _plaques(from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:
-    """Flat on the ventricles' wall, as in multiple sclerosis."""
+    """The depth in plaques that lie flat on the ventricles' wall, as in multiple sclerosis."""
     along_mm = 6 * (smooth_noise(grid, rng.uniform(10, 20), rng) - rng.uniform(0.2, 1))
     return np.minimum(along_mm, rng.uniform(2, 5) - np.maximum(from_ventricles_mm, 0))
 
 
 def _patches(from_ventricles_mm: np.ndarray, grid: Volume, rng: np.random.Generator) -> np.ndarray:
-    """In the deep white matter, as small-vessel disease leaves them."""
+    """The depth in patches of deep white matter, as in small-vessel disease."""
     size_mm = rng.uniform(6, 18)
     pattern = smooth_noise(grid, size_mm, rng) + 0.25 * smooth_noise(grid, 4, rng)
     return size_mm / 3 * (pattern - rng.uniform(-0.3, 1.2) - from_ventricles_mm / 15)

@@ -1,4 +1,4 @@
-"""What a simulated head is made of. Left and right are the same material."""
+"""The materials of a simulated head. Left and right are the same material."""
 
 from enum import IntEnum, auto
 from itertools import pairwise
@@ -29,7 +29,7 @@ class Material(IntEnum):
     SPINAL_FLUID = auto()
     DURA = auto()
 
-    # From here on, all lies inside the skull.
+    # All the materials from here on are intracranial.
     CSF = auto()
     CSF_ON_CORTEX = auto()
     FALX = auto()
@@ -60,7 +60,7 @@ class Material(IntEnum):
     LESION = auto()
 
 
-FIRST_INSIDE, FIRST_OF_BRAIN = Material.CSF, Material.FOURTH_VENTRICLE
+FIRST_INTRACRANIAL, FIRST_OF_BRAIN = Material.CSF, Material.FOURTH_VENTRICLE
 
 _FIRST_OF_PART = {
     "Outer-CSF": Material.CSF,
@@ -79,10 +79,10 @@ _FIRST_OF_PART = {
 }
 _BOUNDS = pairwise([*_FIRST_OF_PART.values(), len(Material)])
 PARTS = {name: range(*bounds) for name, bounds in zip(_FIRST_OF_PART, _BOUNDS, strict=True)}
-"""The parts of the skull's cavity, and the materials of each."""
+"""The classes of the intracranial cavity, and the materials of each."""
 
 # The label maps have FreeSurfer's numbers within the skull.
-NUMBERS = {
+LABEL_NUMBERS = {
     Material.AIR: (0,),
     Material.SKIN: (511,),
     Material.SOFT_TISSUE: (507,),
@@ -116,8 +116,8 @@ NUMBERS = {
 
 
 def materials_of(labels: np.ndarray) -> np.ndarray:
-    """The uint8 `Material` of each of a map's `labels`, which must all be among `NUMBERS`."""
-    known = {number: material for material, numbers in NUMBERS.items() for number in numbers}
+    """Convert `labels`, which must all be in `LABEL_NUMBERS`, to uint8 `Material` values."""
+    known = {number: material for material, numbers in LABEL_NUMBERS.items() for number in numbers}
     present, indices = np.unique(labels, return_inverse=True)
     if unknown := [f"{number:g}" for number in present.tolist() if number not in known]:
         raise InputError(

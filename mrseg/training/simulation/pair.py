@@ -1,4 +1,4 @@
-"""A FLAIR and a first contrast of one simulated brain, as they are once aligned and corrected."""
+"""A FLAIR and a first contrast of one simulated brain, after registration and bias correction."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,14 +15,14 @@ from mrseg.training.simulation.flair_detail import healthy_brightness, with_brig
 from mrseg.training.simulation.lesion_shapes import draw_lesions
 from mrseg.training.simulation.materials import FIRST_OF_BRAIN, PARTS
 from mrseg.training.simulation.materials import Material as M
-from mrseg.training.simulation.shape import Shape, draw_shape, paint, with_sulci_drawn
+from mrseg.training.simulation.shape import Shape, draw_shape, render, with_random_sulci
 from mrseg.volume import Volume
 
-WARPS_MM = {60: 2, 30: 2, 12: 0.6}
-LESION_BRIGHTNESS = (0.33, 1.15)  # above white matter's 1
+WARPS_MM = {60: 2, 30: 2, 12: 0.6}  # as `ScanDistribution.warps_mm`
+LESION_BRIGHTNESS = (0.33, 1.15)  # the range of what a lesion adds to white matter's 1
 _MASKS = {
     "white": (M.WHITE_MATTER, M.STRIATAL_BRIDGES, M.DIENCEPHALON, M.BRAIN_STEM, M.LESION),
-    "mapped": (M.LESION,),
+    "labelled lesions": (M.LESION,),
     "grey": range(M.CORTEX, M.WHITE_MATTER),
     "tissue": range(M.CORTEX, len(M)),
     "brain": range(FIRST_OF_BRAIN, len(M)),
@@ -33,33 +33,50 @@ _MASKS = {
 class SimulatedPair(NamedTuple):
     flair: np.ndarray
     first: np.ndarray
-    """White matter is about 1 in both."""
+    """White matter is about 1 in both images."""
     grey: float
-    """About how bright cortex is in the first."""
+    """An estimate of the cortex's intensity in the first contrast."""
     sides_mm: np.ndarray
-    """Of the FLAIR's voxels, as its file gives them."""
+    """(3,): the FLAIR's voxel size, as its header would give it."""
     lesions: np.ndarray
-    """Each voxel's share."""
+    """(*grid): each voxel's partial-volume fraction of lesion."""
 
 
 def simulate_pair(anatomy: Anatomy, grid: Volume, rng: np.random.Generator) -> SimulatedPair:
-    """The affine of `grid` leads into the `anatomy`, and its data is not read."""
+    """Simulate a FLAIR and a T1, T2 or PD of one brain with white-matter lesions.
+
+    Parameters
+    ----------
+    anatomy : Anatomy
+        The head to start from.
+    grid : Volume
+        The voxels to fill. Its affine maps them to the anatomy's millimetres. Its data is not read.
+    rng : numpy.random.Generator
+        The source of randomness.
+
+    Returns
+    -------
+    SimulatedPair
+        Both images and the true lesions, on the grid.
+    """
     shape = draw_shape(anatomy, grid, rng, WARPS_MM, atrophy_mm=rng.uniform(-3, 4))
     of_first = draw_contrast(str(rng.choice(("t1", "t2", "pd"), p=(0.92, 0.06, 0.02))), rng)
     of_flair = with_bright_linings(draw_contrast("flair", rng), rng)
-    first, flair, masks = _painted(anatomy, shape, of_first, of_flair, grid, rng)
-    places_mm = apply_affine(np.linalg.inv(anatomy.from_template), shape.points[::2, ::2, ::2, 3:])
+    first, flair, masks = _rendered(anatomy, shape, of_first, of_flair, grid, rng)
+    coordinates_mm = apply_affine(
+        np.linalg.inv(anatomy.from_template), shape.points[::2, ::2, ::2, 3:]
+    )
     healthy = healthy_brightness(
-        masks["ventricles"], shape.from_ventricles_mm, places_mm.astype(np.float32), grid, rng
+        masks["ventricles"], shape.from_ventricles_mm, coordinates_mm.astype(np.float32), grid, rng
     )
 
     white = masks["white"] * (
-        1 - disease.spared(masks["grey"], grid, 3, rng) * (rng.random() < 0.5)
+        1 - disease.spared_rim(masks["grey"], grid, 3, rng) * (rng.random() < 0.5)
     )
-    lesions = draw_lesions(white, masks["mapped"], shape.from_ventricles_mm, grid, rng)
+    lesions = draw_lesions(white, masks["labelled lesions"], shape.from_ventricles_mm, grid, rng)
     severity = white * lesions.severity
     brightness = np.exp(rng.uniform(*np.log(LESION_BRIGHTNESS)))
-    # The weighting that brightens lesions brightens all that is moist.
+    # The weighting that brightens lesions also brightens healthy tissue that holds more water.
     flair += brightness * (masks["tissue"] * healthy * np.maximum(1 - severity, 0) + severity)
     grey = float(of_first.means[M.CORTEX])
     darkness = rng.uniform(0.1, 1.3) * np.exp(0.3 * smooth_noise(grid, 8, rng))
@@ -69,12 +86,14 @@ def simulate_pair(anatomy: Anatomy, grid: Volume, rng: np.random.Generator) -> S
         inside = shape.outside_skull_mm < rng.uniform(-1, rng.choice((2, 2, 12)))
     else:
         inside = framing.tightly_stripped(masks["brain"], grid, rng)
-    flair, first, sides_mm = _scanned(flair, first, abs(1 - grey), inside, grid, rng)
-    guessed_grey = 1 + (grey - 1) * np.exp(rng.normal(0, 0.15))
-    return SimulatedPair(flair, first, guessed_grey, sides_mm, white * lesions.share * (flair > 0))
+    flair, first, sides_mm = _with_artefacts(flair, first, abs(1 - grey), inside, grid, rng)
+    estimated_grey = 1 + (grey - 1) * np.exp(rng.normal(0, 0.15))
+    return SimulatedPair(
+        flair, first, estimated_grey, sides_mm, white * lesions.fraction * (flair > 0)
+    )
 
 
-def _painted(
+def _rendered(
     anatomy: Anatomy,
     shape: Shape,
     of_first: Contrast,
@@ -82,31 +101,34 @@ def _painted(
     grid: Volume,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """Both images without lesions, and each voxel's share of each of `_MASKS`."""
+    """Both images without lesions, and the partial-volume fractions of each of `_MASKS`."""
     contrasts = np.column_stack([*of_first, *of_flair])
     contrasts[M.LESION] = contrasts[M.WHITE_MATTER]
     masks = [np.isin(np.arange(len(M)), materials) for materials in _MASKS.values()]
-    painted = paint(anatomy, shape, with_sulci_drawn(np.column_stack([contrasts, *masks]), rng))
-    first, flair = (textured(a, b, c, grid, rng) for a, b, c in (painted[:3], painted[3:6]))
-    return first, flair, dict(zip(_MASKS, painted[6:], strict=True))
+    rendered = render(anatomy, shape, with_random_sulci(np.column_stack([contrasts, *masks]), rng))
+    first, flair = (textured(a, b, c, grid, rng) for a, b, c in (rendered[:3], rendered[3:6]))
+    return first, flair, dict(zip(_MASKS, rendered[6:], strict=True))
 
 
-def _scanned(
+def _with_artefacts(
     flair: np.ndarray,
     first: np.ndarray,
-    gap: float,
+    grey_white_gap: float,
     inside: np.ndarray,
     grid: Volume,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each with its own blur, noise and leftover shading. The FLAIR is often in thick slices."""
+    """Give each image its own blur, noise and residual bias field.
+
+    The FLAIR often has thick slices. Returns both images and the FLAIR's voxel size in mm.
+    """
     slices, coarse = rng.random(), rng.random() < 0.15
     is_thick, both_thick = slices < 0.5, slices < 0.2
 
-    def acquired(image: np.ndarray, noise: float, shading: float) -> Volume:
-        field = np.exp(shading * (rng.normal() + smooth_noise(grid, 35, rng)))
-        shaded = np.maximum(image, 0) * field
-        noisy = shaded + np.float32(noise) * rng.standard_normal(image.shape, np.float32)
+    def acquired(image: np.ndarray, noise: float, bias: float) -> Volume:
+        field = np.exp(bias * (rng.normal() + smooth_noise(grid, 35, rng)))
+        biased = np.maximum(image, 0) * field
+        noisy = biased + np.float32(noise) * rng.standard_normal(image.shape, np.float32)
         return scanner.blurred(grid.with_data(np.abs(noisy)), rng.uniform(0.3, 0.85))
 
     flair = ndimage.shift(flair, rng.normal(0, 0.35, 3), order=1, mode="nearest")
@@ -114,7 +136,7 @@ def _scanned(
     if rng.random() < 0.25:  # some scanners sharpen their images
         detail = flair_scan.data - scanner.blurred(flair_scan, 1).data
         flair_scan = grid.with_data(flair_scan.data + rng.uniform(0, 1.5) * detail)
-    first_scan = acquired(first, gap * rng.uniform(0.05, 0.5), 0.07 * gap)
+    first_scan = acquired(first, grey_white_gap * rng.uniform(0.05, 0.5), 0.07 * grey_white_gap)
     mask = grid.with_data(inside.astype(np.float32))
 
     scans, sides_mm = [flair_scan, first_scan, mask], np.ones(3)
@@ -123,19 +145,19 @@ def _scanned(
         count = len(scans) if both_thick else 1
         scans[:count] = _resliced_alike(scans[:count], axis, sides_mm[axis], rng)
     if coarse and not both_thick:
-        side_mm = rng.uniform(*scanner.COARSE_MM)
+        side_mm = rng.uniform(*scanner.COARSE_VOXEL_MM)
         sides_mm = np.maximum(sides_mm, side_mm)
         for axis in range(3):
             scans = _resliced_alike(scans, axis, max(side_mm, grid.spacing[axis]), rng)
-    if rng.random() < 0.2:  # a file that was resampled does not tell of its slices
+    if rng.random() < 0.2:  # a resampled file's header does not give the original slice spacing
         sides_mm = np.ones(3)
-    flair, first, seen = (scan.data for scan in scans)
-    in_view = framing.field_of_view(grid, rng) if rng.random() < 0.1 else 1
-    return np.maximum(flair, 1e-3) * seen * in_view, first * seen, sides_mm
+    flair, first, visible = (scan.data for scan in scans)
+    in_field_of_view = framing.field_of_view(grid, rng) if rng.random() < 0.1 else 1
+    return np.maximum(flair, 1e-3) * visible * in_field_of_view, first * visible, sides_mm
 
 
 def _resliced_alike(
-    scans: Sequence[Volume], axis: int, apart_mm: float, rng: np.random.Generator
+    scans: Sequence[Volume], axis: int, spacing_mm: float, rng: np.random.Generator
 ) -> list[Volume]:
     seed = rng.integers(2**32)
-    return [scanner.resliced(scan, axis, apart_mm, np.random.default_rng(seed)) for scan in scans]
+    return [scanner.resliced(scan, axis, spacing_mm, np.random.default_rng(seed)) for scan in scans]

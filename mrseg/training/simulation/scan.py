@@ -1,4 +1,4 @@
-"""One simulated scan: a shape, a contrast, a disease, a scanner, and what is left of the head."""
+"""Simulate one scan: its deformation, contrast, pathology, artefacts and masking."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -11,54 +11,55 @@ from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.contrasts import Contrast, draw_contrast, textured
 from mrseg.training.simulation.fields import ramp, smooth_noise
 from mrseg.training.simulation.materials import PARTS, Material
-from mrseg.training.simulation.shape import Shape, draw_shape, paint, with_sulci_drawn
+from mrseg.training.simulation.shape import Shape, draw_shape, render, with_random_sulci
 from mrseg.volume import Volume
 
-INNER_TABLE_MM = 4  # outside the cavity
-WASTING = {"Hippocampus": 0.6, "Amygdala": 0.1, "Caudate": 0.2, "Thalamus": 0.1}
-"""How often each is the structure that wastes."""
+INNER_TABLE_MM = 4  # how far the skull's inner table reaches beyond the intracranial cavity
+FOCAL_ATROPHY = {"Hippocampus": 0.6, "Amygdala": 0.1, "Caudate": 0.2, "Thalamus": 0.1}
+"""The probability that each structure is the one with focal atrophy."""
 
 
 class ScanDistribution(NamedTuple):
-    """The scans that a network is shown."""
+    """The distribution of the scans that a network is trained on."""
 
-    kinds: Mapping[str, float]
-    """How often each of `contrasts.KINDS` is drawn."""
-    chances: Mapping[str, float]
-    """How often a scan has each of `FAULTS`. One that is not listed never occurs."""
+    contrasts: Mapping[str, float]
+    """The probability of each of `contrasts.CONTRAST_NAMES`."""
+    probabilities: Mapping[str, float]
+    """The probability of each of `CONDITIONS`. One that is not listed never occurs."""
     warps_mm: Mapping[int, float]
-    """For each size of the random warps' features, the greatest σ of their displacement."""
+    """For each feature size of the random warps, the greatest σ of the displacement. Both in mm."""
     blur: tuple[float, float]
-    """The least and the greatest σ, in voxels."""
+    """The range of the blur's σ, in voxels."""
     spared_mm: float = 0
-    """The widest rim of white matter that lesions leave round the grey."""
+    """The widest rim of white matter that lesions spare round grey matter."""
 
 
-FAULTS = (
+# The pathologies, artefacts and kinds of masking that a scan can have.
+CONDITIONS = (
     "lesions",
-    "wasting",
+    "focal atrophy",
     "cavity",
-    "mp2rage",  # of the T1s
+    "mp2rage",  # applies only to a T1
     "coarse voxels",
     "thick slices",
     "motion",
-    "cut",
+    "cropped",
     "defaced",
     "stripped",
-    "loosely",  # of the stripped
+    "loose mask",  # applies only to a stripped scan
 )
 
 Truth = dict[str, np.ndarray]
-"""Each voxel's share of each of `materials.PARTS`."""
+"""Each voxel's partial-volume fraction of each of `materials.PARTS`."""
 
 
 class SimulatedScan(NamedTuple):
     image: np.ndarray
     truth: Truth
-    seen: np.ndarray
-    """Where the image was not cut off or set to zero."""
+    visible: np.ndarray
+    """The mask of the voxels that were neither cropped nor set to zero."""
     points: np.ndarray
-    """(*grid, 3): where each voxel lies in the anatomy."""
+    """(*grid, 3): each voxel's coordinates in the anatomy, in mm."""
 
 
 def simulate_scan(
@@ -68,71 +69,81 @@ def simulate_scan(
     distribution: ScanDistribution,
     atrophy_mm: float | None = None,
 ) -> SimulatedScan:
-    """Simulate a scan of a head that is like an anatomy.
+    """Simulate a scan of a randomly deformed anatomy.
 
     Parameters
     ----------
     anatomy : Anatomy
         The head to start from.
     grid : Volume
-        The voxels to fill. Its affine leads into the anatomy, and its data is not read.
+        The voxels to fill. Its affine maps them to the anatomy's millimetres. Its data is not read.
     rng : numpy.random.Generator
         The only source of randomness.
-    variety : ScanDistribution
-        What is drawn, and how often.
+    distribution : ScanDistribution
+        The contrasts and conditions, with their probabilities.
     atrophy_mm : float, optional
-        How far the brain's surface has sunk. By default it is drawn. It changes no other draw.
+        How far the brain's surface has moved inwards. By default it is random. Giving it changes no
+        other random draw.
+
+    Returns
+    -------
+    SimulatedScan
+        The image and its ground truth, on the grid.
     """
-    has = {name for name in FAULTS if rng.random() < distribution.chances.get(name, 0)}
-    kind = _one_of(distribution.kinds, rng)
+    conditions = {
+        name for name in CONDITIONS if rng.random() < distribution.probabilities.get(name, 0)
+    }
+    kind = _one_of(distribution.contrasts, rng)
     shape = draw_shape(anatomy, grid, rng, distribution.warps_mm, atrophy_mm)
     contrast = draw_contrast(kind, rng)
-    image, silent, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
-    _add_disease(has, distribution, image, truth, shape, contrast, grid, rng)
+    image, no_signal, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
+    _add_disease(conditions, distribution, image, truth, shape, contrast, grid, rng)
 
     scan = grid.with_data(image)
-    if "mp2rage" in has and kind == "t1":
-        scan = scanner.as_mp2rage(scan, silent, rng)
+    if "mp2rage" in conditions and kind == "t1":
+        scan = scanner.as_mp2rage(scan, no_signal, rng)
     else:
-        scan = scanner.shaded(scan, rng)
-    if "motion" in has:
+        scan = scanner.with_bias_field(scan, rng)
+    if "motion" in conditions:
         scan = scanner.with_motion(scan, rng)
-    scan, seen = scanner.noisy(scan, rng), _what_is_left(has, shape, truth, grid, rng)
-    scan = scanner.blurred(scan.with_data(scan.data * seen), rng.uniform(*distribution.blur))
-    if "coarse voxels" in has:
+    scan, visible = scanner.noisy(scan, rng), _remaining_mask(conditions, shape, truth, grid, rng)
+    scan = scanner.blurred(scan.with_data(scan.data * visible), rng.uniform(*distribution.blur))
+    if "coarse voxels" in conditions:
         scan = scanner.in_coarse_voxels(scan, rng)
-    if "thick slices" in has:
+    if "thick slices" in conditions:
         scan = scanner.in_thick_slices(scan, rng)
-    if "cut" in has:
-        in_view = framing.field_of_view(grid, rng)
-        scan, seen = scan.with_data(scan.data * in_view), seen & in_view
-    return SimulatedScan(scan.data.astype(np.float32), truth, seen, shape.points[..., :3])
+    if "cropped" in conditions:
+        in_field_of_view = framing.field_of_view(grid, rng)
+        scan, visible = scan.with_data(scan.data * in_field_of_view), visible & in_field_of_view
+    return SimulatedScan(scan.data.astype(np.float32), truth, visible, shape.points[..., :3])
 
 
-def _one_of(chances: Mapping[str, float], rng: np.random.Generator) -> str:
-    return str(rng.choice(list(chances), p=list(chances.values())))
+def _one_of(probabilities: Mapping[str, float], rng: np.random.Generator) -> str:
+    return str(rng.choice(list(probabilities), p=list(probabilities.values())))
 
 
 def _healthy_head(
     anatomy: Anatomy, shape: Shape, contrast: Contrast, grid: Volume, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, Truth]:
-    """The image, the share of each voxel that gives no signal, and the truth."""
+    """The image, each voxel's fraction that gives no signal, and the ground truth."""
     materials = np.arange(len(Material))
-    silent = np.isin(materials, (Material.AIR, Material.BONE))
+    no_signal = np.isin(materials, (Material.AIR, Material.BONE))
     parts = (np.isin(materials, part) for part in PARTS.values())
-    table = with_sulci_drawn(np.column_stack([*contrast, silent, *parts]), rng)
-    means, grain, patches, silence, *truth = paint(anatomy, shape, table)
-    image = textured(means, grain, patches, grid, rng)
+    table = with_random_sulci(np.column_stack([*contrast, no_signal, *parts]), rng)
+    means, texture, patches, no_signal_fraction, *truth = render(anatomy, shape, table)
+    image = textured(means, texture, patches, grid, rng)
 
     # The skull's inner table is often too thin to show between the dura and the marrow.
     hidden = max(rng.uniform(-0.5, 1), 0) * ramp(smooth_noise(grid, 30, rng) + rng.uniform(0, 1.5))
     beside = contrast.means[[Material.DURA, Material.DIPLOE]].mean() - contrast.means[Material.BONE]
-    image += hidden * silence * ramp((INNER_TABLE_MM - shape.outside_skull_mm) / 2) * beside
-    return np.maximum(image, 0), silence, dict(zip(PARTS, truth, strict=True))
+    image += (
+        hidden * no_signal_fraction * ramp((INNER_TABLE_MM - shape.outside_skull_mm) / 2) * beside
+    )
+    return np.maximum(image, 0), no_signal_fraction, dict(zip(PARTS, truth, strict=True))
 
 
 def _add_disease(
-    has: set[str],
+    conditions: set[str],
     distribution: ScanDistribution,
     image: np.ndarray,
     truth: Truth,
@@ -141,37 +152,41 @@ def _add_disease(
     grid: Volume,
     rng: np.random.Generator,
 ) -> None:
-    """It changes the `image` and the `truth` in place."""
+    """Add the pathologies among `conditions` to `image` and `truth`, in place."""
 
-    def turn(share: np.ndarray, old: str, new: str) -> None:
-        image[:] += share * (contrast.means[PARTS[new][0]] - contrast.means[PARTS[old][0]])
-        truth[old] -= share
-        truth[new] += share
+    def convert(fraction: np.ndarray, old: str, new: str) -> None:
+        image[:] += fraction * (contrast.means[PARTS[new][0]] - contrast.means[PARTS[old][0]])
+        truth[old] -= fraction
+        truth[new] += fraction
 
-    if "lesions" in has:
-        share = disease.lesions(shape.from_ventricles_mm, grid, rng)
+    if "lesions" in conditions:
+        fraction = disease.lesions(shape.from_ventricles_mm, grid, rng)
         if distribution.spared_mm:
             grey = np.sum([truth[name] for name in ("Cortex", *DEEP)], axis=0)
-            share *= 1 - disease.spared(grey, grid, distribution.spared_mm, rng)
-        turn(share * truth["White-Matter"], "White-Matter", "Lesions")
-    if "wasting" in has:
-        structure = _one_of(WASTING, rng)
-        turn(disease.wasted_layer(truth[structure], grid, rng), structure, "Lateral-Ventricle")
-    if "cavity" in has and truth["White-Matter"].any():
-        share = disease.cavity(truth["White-Matter"] > 0, grid, rng)
+            fraction *= 1 - disease.spared_rim(grey, grid, distribution.spared_mm, rng)
+        convert(fraction * truth["White-Matter"], "White-Matter", "Lesions")
+    if "focal atrophy" in conditions:
+        structure = _one_of(FOCAL_ATROPHY, rng)
+        convert(
+            disease.atrophied_layer(truth[structure], grid, rng), structure, "Lateral-Ventricle"
+        )
+    if "cavity" in conditions and truth["White-Matter"].any():
+        fraction = disease.cavity(truth["White-Matter"] > 0, grid, rng)
         for tissue in ("Cortex", *DEEP, "White-Matter", "Lesions"):
-            turn(share * truth[tissue], tissue, "Outer-CSF")
+            convert(fraction * truth[tissue], tissue, "Outer-CSF")
     np.maximum(image, 0, out=image)
 
 
-def _what_is_left(
-    has: set[str], shape: Shape, truth: Truth, grid: Volume, rng: np.random.Generator
+def _remaining_mask(
+    conditions: set[str], shape: Shape, truth: Truth, grid: Volume, rng: np.random.Generator
 ) -> np.ndarray:
-    if has >= {"stripped", "loosely"}:
+    if conditions >= {"stripped", "loose mask"}:
         return framing.loosely_stripped(shape.outside_skull_mm, grid, rng)
-    if "stripped" in has:
-        brain = np.sum([share for name, share in truth.items() if name != "Outer-CSF"], axis=0)
+    if "stripped" in conditions:
+        brain = np.sum(
+            [fraction for name, fraction in truth.items() if name != "Outer-CSF"], axis=0
+        )
         return framing.tightly_stripped(brain, grid, rng)
-    if "defaced" in has:
+    if "defaced" in conditions:
         return framing.without_face(shape.outside_skull_mm, grid, rng)
     return np.ones(grid.data.shape, bool)
