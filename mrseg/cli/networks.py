@@ -1,4 +1,4 @@
-"""`make networks`, which is for those who change the networks, and so no command of `mrseg`."""
+"""The command behind `make networks`. It is for developers, and so is not part of `mrseg`."""
 
 import sys
 import time
@@ -15,14 +15,13 @@ from mrseg.cli.printing import note
 from mrseg.errors import InputError
 
 STEPS = {"head": 4000, "structures": 2600, "lesions": 7000}
-STEPS_BETWEEN_LINES = 25
 
 
 class Name(StrEnum):
     head = auto()
     structures = auto()
     lesions = auto()
-    zones = auto()  # no network, but fitted to the same maps
+    zones = auto()  # not a network, but fitted to the same maps
 
 
 def command(
@@ -33,9 +32,9 @@ def command(
     seed: Annotated[int, Option(min=0)] = 0,
     threads: Annotated[int, Option(min=1)] = 1,
     network: Annotated[Name | None, Option(help="The default is each in turn.")] = None,
-    start: Annotated[Path | None, Option(help="An earlier run's output, to train further.")] = None,
+    start: Annotated[Path | None, Option(help="An earlier run's output, to fine-tune.")] = None,
 ) -> None:
-    """Train the networks on simulated scans. Run again, it goes on where it was interrupted."""
+    """Train the networks on simulated scans. An interrupted run resumes when it is run again."""
     from mrseg.brain.networks.network import FOLDER
     from mrseg.training.label_maps import label_maps_in
     from mrseg.training.zones import fit_zones
@@ -55,19 +54,31 @@ def command(
             fit_zones(paths, out, work, show_map)
         else:
             count = steps or STEPS[name]
-            train(name, paths, out, work, count, seed, threads, start, show_map, _step_lines(count))
+            train(
+                name,
+                paths,
+                out,
+                work,
+                count,
+                seed,
+                threads,
+                start,
+                show_map,
+                _progress_printer(count),
+            )
         print(f"Written: {name}, in {out}")
 
 
-def _step_lines(steps: int) -> Callable[[list[float]], None]:
+def _progress_printer(steps: int, interval: int = 25) -> Callable[[list[float]], None]:
+    """A callback that prints the mean loss and the time left, every `interval` steps."""
     times: list[tuple[int, float]] = []
 
     def show_step(losses: list[float]) -> None:
         done, now = len(losses), time.monotonic()
         times.append((done, now))
-        if done > times[0][0] and (done % STEPS_BETWEEN_LINES == 0 or done == steps):
+        if done > times[0][0] and (done % interval == 0 or done == steps):
             minutes = (now - times[0][1]) / (done - times[0][0]) * (steps - done) / 60
-            loss = fmean(losses[-STEPS_BETWEEN_LINES:])
+            loss = fmean(losses[-interval:])
             note(f"Step {done} of {steps}: loss {loss:.4f}, {minutes:.0f} minutes to go.")
 
     return show_step

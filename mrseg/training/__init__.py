@@ -1,1 +1,1 @@
-"""Simulated scans, the networks, and their fitting. Nothing else imports PyTorch."""
+"""Simulated scans, the networks, and their training. No other package imports PyTorch."""

@@ -15,7 +15,7 @@ SIDE = 3
 
 
 def flatten_convolutions(model: onnx.ModelProto) -> None:
-    """In place. The `model` has an input of one size, and such convolutions keep that size."""
+    """Rewrite a `model` in place. Its input size must be fixed, and its convolutions keep it."""
     inferred = onnx.shape_inference.infer_shapes(model, data_prop=True).graph
     shapes = {
         each.name: [axis.dim_value for axis in each.type.tensor_type.shape.dim]

@@ -1,6 +1,7 @@
-"""The examples that the head network learns from."""
+"""Training examples for the head network."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,22 @@ from mrseg.training.simulation.fields import along, smooth_noise
 from mrseg.training.simulation.scan import ScanDistribution, simulate_scan
 from mrseg.volume import Volume
 
-ASKEW_SHARE = 0.35  # as on a first look. On a second look the head lies nearly as the template does
-NO_HEAD_SHARE = 0.02
-UNSEEN_WEIGHT = 0.1
+
+@dataclass(frozen=True)
+class HeadSampling:
+    """How the examples are drawn and weighted. No value has a unit."""
+
+    misaligned_probability: float = 0.35
+    """How often the head is far from the template's pose, as it is in the first prediction on a
+    scan. In the second prediction it is nearly aligned."""
+    no_head_probability: float = 0.02
+    """How often the image holds no head, so that the network learns to find none."""
+    hidden_weight: float = 0.1
+    """The loss weight of intracranial voxels that were cropped or masked. They can only be guessed,
+    and a guess should not pull the visible edge inwards."""
+
+
+SAMPLING = HeadSampling()
 DISTRIBUTION = ScanDistribution(
     contrasts={"t1": 0.52, "t2": 0.15, "flair": 0.17, "pd": 0.05, "arbitrary": 0.11},
     probabilities={
@@ -43,7 +57,7 @@ DISTRIBUTION = ScanDistribution(
     warps_mm={60: 3, 20: 1},
     blur=(0.25, 0.62),
 )
-MADE_OF = {
+CLASSES_OF_PART = {
     "csf": ("Outer-CSF", "3rd-Ventricle"),
     "grey": ("Cortex", *DEEP),
     "white": ("White-Matter", "Lesions"),
@@ -53,29 +67,35 @@ MADE_OF = {
 
 class Example(NamedTuple):
     image: np.ndarray
-    shares: np.ndarray
-    """(parts, *grid). They add up to the voxel's share of the inside."""
+    fractions: np.ndarray
+    """(parts, *grid): partial-volume fractions, which add up to the intracranial fraction."""
     weights: np.ndarray
-    """How much each voxel counts."""
-    places: np.ndarray
-    """(3, *blocks)"""
-    place_weights: np.ndarray
+    """(*grid): each voxel's weight in the loss."""
+    coordinates: np.ndarray
+    """(3, *blocks): template coordinates from `CENTRE_MM`, in units of `COORDINATE_UNIT_MM`."""
+    coordinate_weights: np.ndarray
+    """(*blocks): each block's weight in the loss of the coordinates."""
 
 
-def draw_example(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> Example:
-    if rng.random() < NO_HEAD_SHARE:
+def draw_example(
+    anatomies: Sequence[Anatomy], rng: np.random.Generator, sampling: HeadSampling = SAMPLING
+) -> Example:
+    """Simulate a head from one of the `anatomies`, or occasionally an image without a head."""
+    if rng.random() < sampling.no_head_probability:
         return _no_head(rng)
-    return _head(anatomies, rng, DISTRIBUTION, None)
+    return _head(anatomies, rng, DISTRIBUTION, None, sampling)
 
 
-def draw_twins(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> list[Example]:
-    """One whole head in one scanner, before and after its brain has shrunk."""
+def draw_atrophy_pair(
+    anatomies: Sequence[Anatomy], rng: np.random.Generator, sampling: HeadSampling = SAMPLING
+) -> list[Example]:
+    """Simulate one unstripped head with the same acquisition, before and after brain atrophy."""
     seed, before_mm = rng.integers(2**63), rng.uniform(-3.5, 1)
-    whole = DISTRIBUTION._replace(
+    unstripped = DISTRIBUTION._replace(
         probabilities={**DISTRIBUTION.probabilities, "stripped": 0, "cavity": 0}
     )
     return [
-        _head(anatomies, np.random.default_rng(seed), whole, atrophy_mm)
+        _head(anatomies, np.random.default_rng(seed), unstripped, atrophy_mm, sampling)
         for atrophy_mm in (before_mm, before_mm + rng.uniform(4, 10))
     ]
 
@@ -85,41 +105,51 @@ def _head(
     rng: np.random.Generator,
     distribution: ScanDistribution,
     atrophy_mm: float | None,
+    sampling: HeadSampling,
 ) -> Example:
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     mirror = np.diag([rng.choice([-1, 1]), 1, 1, 1])
     from_template = Affine(anatomy.from_template @ mirror)
     frame = Affine(anatomy.from_template).similarity(CENTRE_MM).matrix @ mirror
-    grid = Volume(np.empty(SHAPE), frame @ _pose(rng) @ GRID_AFFINE)
+    grid = Volume(
+        np.empty(SHAPE), frame @ _random_pose(rng, sampling.misaligned_probability) @ GRID_AFFINE
+    )
     scan = simulate_scan(anatomy, grid, rng, distribution, atrophy_mm)
 
-    shares = np.stack([sum(scan.truth[name] for name in MADE_OF[part]) for part in PARTS])
-    inside = shares.sum(axis=0)
-    # What is cut off can only be guessed, and a guess should not pull the visible edge inwards.
-    weights = np.where(scan.visible | (inside == 0), np.float32(1), np.float32(UNSEEN_WEIGHT))
+    fractions = np.stack(
+        [sum(scan.truth[name] for name in CLASSES_OF_PART[part]) for part in PARTS]
+    )
+    inside = fractions.sum(axis=0)
+    weights = np.where(
+        scan.visible | (inside == 0), np.float32(1), np.float32(sampling.hidden_weight)
+    )
     coordinates_mm = apply_affine(from_template.inverse().matrix, _block_means(scan.points))
-    places = np.moveaxis((coordinates_mm - CENTRE_MM) / COORDINATE_UNIT_MM, -1, 0).astype(
+    coordinates = np.moveaxis((coordinates_mm - CENTRE_MM) / COORDINATE_UNIT_MM, -1, 0).astype(
         np.float32
     )
     return Example(
-        network_input(scan.image), shares, weights, places, _block_means(inside * scan.visible)
+        network_input(scan.image),
+        fractions,
+        weights,
+        coordinates,
+        _block_means(inside * scan.visible),
     )
 
 
-def _pose(rng: np.random.Generator) -> np.ndarray:
-    if rng.random() < ASKEW_SHARE:
+def _random_pose(rng: np.random.Generator, misaligned_probability: float) -> np.ndarray:
+    if rng.random() < misaligned_probability:
         degrees, shift_mm = rng.uniform(-1, 1, 3) * (45, 20, 20), rng.normal(0, (7, 13, 16))
         size = np.exp(rng.uniform(-0.13, 0.2))
     else:
         degrees, shift_mm = rng.normal(0, 4, 3), rng.normal(0, 3, 3)
         size = np.exp(rng.normal(0, 0.05))
-    turn = Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
-    linear = np.diag(size * np.exp(rng.normal(0, 0.035, 3))) @ turn
+    rotation = Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
+    linear = np.diag(size * np.exp(rng.normal(0, 0.035, 3))) @ rotation
     return from_matvec(linear, CENTRE_MM + shift_mm - linear @ CENTRE_MM)
 
 
 def _no_head(rng: np.random.Generator) -> Example:
-    """Blobs or a phantom, all of which is outside."""
+    """An image of blobs or of a phantom, in which no voxel is intracranial."""
     grid = Volume(np.empty(SHAPE), GRID_AFFINE)
     pattern = smooth_noise(grid, rng.uniform(4, 50), rng)
     image = np.maximum(1 + rng.uniform(0, 0.6) * pattern, 0) * (pattern > rng.uniform(-3, 0.5))
@@ -128,14 +158,14 @@ def _no_head(rng: np.random.Generator) -> Example:
     scan = scanner.blurred(
         scanner.noisy(grid.with_data(image), rng), rng.uniform(*DISTRIBUTION.blur)
     )
-    shares = np.zeros((len(PARTS), *SHAPE), np.float32)
+    fractions = np.zeros((len(PARTS), *SHAPE), np.float32)
     weights = np.ones(SHAPE, np.float32)
-    nowhere = _block_means(np.zeros(SHAPE, np.float32))
-    return Example(network_input(scan.data), shares, weights, np.stack([nowhere] * 3), nowhere)
+    zeros = _block_means(np.zeros(SHAPE, np.float32))
+    return Example(network_input(scan.data), fractions, weights, np.stack([zeros] * 3), zeros)
 
 
 def _block_means(values: np.ndarray) -> np.ndarray:
-    """From the two voxels that lie across each block's middle."""
+    """Estimate each block's mean from the two voxels on either side of its centre."""
     before, after = (
         slice(first, None, COORDINATE_STEP)
         for first in (COORDINATE_STEP // 2 - 1, COORDINATE_STEP // 2)

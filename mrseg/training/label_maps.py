@@ -1,4 +1,4 @@
-"""A folder of label maps, as anatomies to simulate from."""
+"""Read a folder of label maps, and prepare them as anatomies to simulate from."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from mrseg.io.formats import checksum, extension
 from mrseg.io.images import load
 from mrseg.training.simulation.anatomy import Anatomy, prepare_anatomy
 
-# The files of this package that prepare an anatomy. A test holds the list to the imports.
+# The files of this package that prepare an anatomy. A test checks the list against the imports.
 ANATOMY_SOURCES = (
     *(f"training/simulation/{name}.py" for name in ("anatomy", "deep_detail", "materials")),
     *("interpolation.py", "registration"),
@@ -20,6 +20,13 @@ ANATOMY_SOURCES = (
 
 
 def label_maps_in(folder: Path) -> list[Path]:
+    """List the label maps in a folder, sorted by name.
+
+    Parameters
+    ----------
+    folder : pathlib.Path
+        It must exist and hold at least one image file.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder of label maps.")
     if not (paths := sorted(filter(extension, folder.iterdir()))):

@@ -35,8 +35,6 @@ SOURCES = (
     *("brain/extraction/network_input.py", "brain/lesions/network_input.py"),
     "brain/priors/network/input_grid.py",
 )
-LOSSES_AVERAGED = 100
-FURTHER_PACE = 0.4
 
 
 def train(
@@ -50,8 +48,11 @@ def train(
     start: Path | None,
     on_map: Callable[[Path], None],
     on_step: Callable[[list[float]], None],
+    *,
+    fine_tuning_rate_factor: float = 0.4,
+    losses_averaged: int = 100,
 ) -> None:
-    """Train a network from scratch or from an earlier run. It goes on from a checkpoint.
+    """Train a network from scratch, or fine-tune an earlier one. It resumes from any checkpoint.
 
     Parameters
     ----------
@@ -66,9 +67,13 @@ def train(
     steps, seed, threads : int
         On one kind of processor, the same three give the same weights.
     start : pathlib.Path or None
-        The folder that an earlier run wrote, whose network is then trained further.
+        The folder that an earlier run wrote, whose network is then fine-tuned.
     on_map, on_step : callable
         Called before each map is read, and after each step with the losses so far.
+    fine_tuning_rate_factor : float
+        Multiplies the learning rates if there is a `start`, whose weights need smaller steps.
+    losses_averaged : int
+        The recorded loss is the mean over this many last steps, since one step's loss is noisy.
     """
     check_writable(out)
     check_writable(work)
@@ -101,7 +106,7 @@ def train(
             seed,
             checkpoint,
             on_step,
-            FURTHER_PACE if start else 1,
+            fine_tuning_rate_factor if start else 1,
         )
 
     options = f"--network {name} --steps {steps} --seed {seed} --threads {threads}"
@@ -111,7 +116,7 @@ def train(
         "commit": checkpoint.commit,
         "steps": steps,
         "simulated_scans": steps * network.scans_per_step,
-        "last_loss": round(float(np.mean(losses[-LOSSES_AVERAGED:])), 4),
+        "last_loss": round(float(np.mean(losses[-losses_averaged:])), 4),
         "weights": sum(weights.numel() for weights in network.parameters()),
         "mrseg_version": __version__,
         "torch_version": str(torch.__version__),

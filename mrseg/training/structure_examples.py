@@ -1,4 +1,4 @@
-"""The examples that the structure network learns from."""
+"""Training examples for the structure network."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.scan import ScanDistribution, simulate_scan
 from mrseg.volume import Volume
 
-# It sees only what lies within the mask, and only the contrasts that `brain` takes.
+# The network's input is always masked, and has one of the contrasts that `brain` accepts.
 DISTRIBUTION = ScanDistribution(
     contrasts={"t1": 0.75, "t2": 0.18, "pd": 0.07},
     probabilities={
@@ -37,8 +37,8 @@ DISTRIBUTION = ScanDistribution(
     warps_mm={60: 2, 30: 2, 12: 0.6},
     blur=(0.4, 0.95),
 )
-# A rim of white matter between a lesion and the caudate is easily taken for more caudate.
-HARDER = DISTRIBUTION._replace(
+# A rim of white matter between a lesion and the caudate is easily mistaken for caudate.
+HARDER_DISTRIBUTION = DISTRIBUTION._replace(
     probabilities={**DISTRIBUTION.probabilities, "lesions": 0.5, "thick slices": 0.28},
     spared_mm=3.5,
 )
@@ -46,8 +46,8 @@ HARDER = DISTRIBUTION._replace(
 
 class Example(NamedTuple):
     image: np.ndarray
-    shares: np.ndarray
-    """(parts, *grid). They add up to 1."""
+    fractions: np.ndarray
+    """(classes, *grid): partial-volume fractions, which add up to 1."""
 
 
 def draw_example(
@@ -55,17 +55,18 @@ def draw_example(
     rng: np.random.Generator,
     distribution: ScanDistribution = DISTRIBUTION,
 ) -> Example:
+    """Simulate one hemisphere on the input grid. A right one is mirrored to the left."""
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     frame = anatomy.from_template @ (MIRROR if rng.random() < 0.5 else np.eye(4))
     grid = Volume(np.empty(SHAPE), frame @ registration_error(rng) @ GRID_AFFINE)
     scan = simulate_scan(anatomy, grid, rng, distribution, atrophy_mm=rng.uniform(-3, 3))
-    shares = np.stack([scan.truth[part] for part in OUTPUT_CLASSES])
-    shares[0] = np.maximum(1 - shares[1:].sum(axis=0), 0)
-    return Example(network_input(scan.image), shares)
+    fractions = np.stack([scan.truth[part] for part in OUTPUT_CLASSES])
+    fractions[0] = np.maximum(1 - fractions[1:].sum(axis=0), 0)
+    return Example(network_input(scan.image), fractions)
 
 
 def registration_error(rng: np.random.Generator) -> np.ndarray:
-    """An affine `(4, 4)` in the template's space, by which a placement might be wrong."""
-    turn = Rotation.from_euler("xyz", rng.normal(0, (4, 2.5, 2.5)), degrees=True).as_matrix()
-    linear = np.diag(np.exp(rng.normal(0, 0.04) + rng.normal(0, 0.035, 3))) @ turn
+    """Draw an error of the affine registration, as an affine `(4, 4)` in the template's space."""
+    rotation = Rotation.from_euler("xyz", rng.normal(0, (4, 2.5, 2.5)), degrees=True).as_matrix()
+    linear = np.diag(np.exp(rng.normal(0, 0.04) + rng.normal(0, 0.035, 3))) @ rotation
     return from_matvec(linear, CENTRE_MM + rng.normal(0, (1.2, 2, 2)) - linear @ CENTRE_MM)

@@ -9,50 +9,92 @@ from torch import Tensor, nn
 from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES, SHAPE
 from mrseg.structures import DEEP
 from mrseg.training.simulation.anatomy import Anatomy
-from mrseg.training.structure_examples import DISTRIBUTION, HARDER, Example, draw_example
-from mrseg.training.unet import SCANS_PER_STEP, UNet, by_part, in_blocks
+from mrseg.training.structure_examples import (
+    DISTRIBUTION,
+    HARDER_DISTRIBUTION,
+    Example,
+    draw_example,
+)
+from mrseg.training.unet import SCANS_PER_STEP, UNet, by_class, in_blocks
 
 FINE, MIDDLE, COARSE, LAST = 24, 48, 64, 32  # channels
 COARSE_SHAPE = tuple(size // 8 for size in SHAPE)
-MEASURED = [
+MEASURED_CLASSES = [
     OUTPUT_CLASSES.index(name) for name in (*DEEP, "Lateral-Ventricle", "3rd-Ventricle", "Lesions")
 ]
-STEPS_BEFORE_HARDER = 1350
-LEAST_VOXELS = 1500  # added to each size, so that a small part does not drown the rest
 
 
 class StructureNetwork(UNet):
+    """Predicts the probabilities of the deep structures and tissues in one hemisphere."""
+
     input_shape, outputs = SHAPE, ("logits",)
 
     def __init__(self) -> None:
         super().__init__(len(OUTPUT_CLASSES), (FINE, MIDDLE, COARSE, LAST), dilations=(1, 2, 1))
-        # It learns what to expect at each place, but only to within 8 voxels.
+        # A learned positional embedding, which is a spatial prior with a resolution of 8 voxels.
         self.places = nn.Parameter(torch.zeros(COARSE, int(np.prod(COARSE_SHAPE))))
 
     def forward(self, blocks: Tensor) -> tuple[Tensor]:
         """The logits for each voxel of each block."""
         return self.logits_and_context(blocks, self.places.reshape(1, COARSE, *COARSE_SHAPE))[:1]
 
-    def loss_at(self, anatomies: Sequence[Anatomy], step: int, rng: np.random.Generator) -> Tensor:
-        distribution = DISTRIBUTION if step < STEPS_BEFORE_HARDER else HARDER
-        return loss_of(
+    def loss_at(
+        self,
+        anatomies: Sequence[Anatomy],
+        step: int,
+        rng: np.random.Generator,
+        *,
+        first_harder_step: int = 1350,
+    ) -> Tensor:
+        """Simulate one step's batch and return its loss.
+
+        Parameters
+        ----------
+        anatomies : sequence of Anatomy
+            The heads to simulate from.
+        step : int
+            The step's number, counting any earlier run.
+        rng : numpy.random.Generator
+            The source of randomness.
+        first_harder_step : int
+            From this step on, the scans have more lesions and thick slices.
+        """
+        distribution = DISTRIBUTION if step < first_harder_step else HARDER_DISTRIBUTION
+        return batch_loss(
             self, [draw_example(anatomies, rng, distribution) for _ in range(SCANS_PER_STEP)]
         )
 
 
-def loss_of(network: nn.Module, examples: Sequence[Example]) -> Tensor:
-    """The cross-entropy, and the measured parts' squared errors.
+def batch_loss(network: nn.Module, examples: Sequence[Example]) -> Tensor:
+    """The cross-entropy, plus the squared errors of the classes whose volumes are measured.
 
-    Both are least where each probability is the voxel's true share, so volumes can be summed.
+    Both are smallest where each probability equals the true partial-volume fraction, so a volume is
+    a sum of probabilities.
     """
     (logits,) = network(in_blocks([each.image[None] for each in examples]))
-    logarithms = by_part(logits).log_softmax(1)
-    shares = by_part(in_blocks([each.shares for each in examples]))
-    entropy = -torch.dot(shares.flatten(), logarithms.flatten()) / shares[:, 0].numel()
-    return entropy + relative_errors(logarithms.exp(), shares)[MEASURED].mean()
+    log_probabilities = by_class(logits).log_softmax(1)
+    fractions = by_class(in_blocks([each.fractions for each in examples]))
+    cross_entropy = (
+        -torch.dot(fractions.flatten(), log_probabilities.flatten()) / fractions[:, 0].numel()
+    )
+    return (
+        cross_entropy + relative_errors(log_probabilities.exp(), fractions)[MEASURED_CLASSES].mean()
+    )
 
 
-def relative_errors(found: Tensor, shares: Tensor) -> Tensor:
-    """Each part's squared error as a share of its size, from two results of `by_part`."""
-    errors = (found - shares).square().sum(0).sum(1)
-    return errors / (shares.sum(0).sum(1) + LEAST_VOXELS)
+def relative_errors(
+    probabilities: Tensor, fractions: Tensor, *, added_voxels: int = 1500
+) -> Tensor:
+    """Each class's squared error, divided by its size.
+
+    Parameters
+    ----------
+    probabilities : tensor (blocks, classes, 8)
+        The prediction, from `by_class`.
+    fractions : tensor (blocks, classes, 8)
+        The true partial-volume fractions.
+    added_voxels : int
+        Added to each class's size, so that a small class does not dominate the loss.
+    """
+    errors = (probabilities - fractions).square().sum(0).sum(1)
+    return errors / (fractions.sum(0).sum(1) + added_voxels)

@@ -1,4 +1,4 @@
-"""A U-Net of three levels, which starts at half its input's resolution. Each network is one."""
+"""The three-level U-Net of all the networks. It starts at half its input's resolution."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,15 +11,26 @@ from torch.nn import functional
 from mrseg.brain.networks.blocks import BLOCK, to_blocks
 
 SCANS_PER_STEP = 2  # with only one, PyTorch chooses convolutions that take twice as long
-GAIN = 3  # without it, the last layers take hundreds of steps to grow sure of anything
+GAIN = 3  # without it, the last layers take hundreds of steps to reach confident logits
 
 
 class UNet(nn.Module):
-    """It gives so many `logits` for each voxel, or after training the first `logits_in_use`.
+    """A U-Net whose input is in blocks of 2×2×2 voxels.
 
-    `channels` are those of the fine, middle and coarse levels, and of the last layer. The coarse
-    level has a layer for each of the `dilations`, so that each voxel sees far. The input has
-    so many `images`. Unless its layers are `normalised` over the whole input, it takes any size.
+    Parameters
+    ----------
+    logits : int
+        The number of logits for each voxel. In evaluation mode only the first `logits_in_use` are
+        computed.
+    channels : tuple of 4 int
+        The channels of the fine, middle and coarse levels, and of the last layer.
+    dilations : sequence of int
+        The coarse level has a layer for each dilation, which widens the receptive field.
+    images : int
+        The number of input images.
+    normalised : bool
+        Whether the layers have group normalisation over the whole input. Without it, the network
+        accepts an input of any size.
     """
 
     input_shape: tuple[int, ...]
@@ -37,18 +48,20 @@ class UNet(nn.Module):
     ) -> None:
         super().__init__()
 
-        def layer(before: int, after: int, size: int, **spacing: Any) -> nn.Module:
+        def layer(in_channels: int, out_channels: int, size: int, **spacing: Any) -> nn.Module:
             return nn.Sequential(
-                nn.Conv3d(before, after, size, bias=not normalised, **spacing),
-                nn.GroupNorm(after // 2, after) if normalised else nn.Identity(),
+                nn.Conv3d(in_channels, out_channels, size, bias=not normalised, **spacing),
+                nn.GroupNorm(out_channels // 2, out_channels) if normalised else nn.Identity(),
                 nn.LeakyReLU(0.1, inplace=True),
             )
 
-        def convolution(before: int, after: int, dilation: int = 1) -> nn.Module:
-            return layer(before, after, 3, padding=dilation, dilation=dilation)
+        def convolution(in_channels: int, out_channels: int, dilation: int = 1) -> nn.Module:
+            return layer(in_channels, out_channels, 3, padding=dilation, dilation=dilation)
 
         fine, middle, coarse, last = channels
         self.takes_any_size, self.logits_in_use = not normalised, logits
+        # Here and in the subclasses, the modules' and parameters' attribute names and `outputs` are
+        # names in the ONNX files. Renaming one would break the shipped networks and labs' models.
         self.fine = nn.Sequential(convolution(images * BLOCK, fine), convolution(fine, fine))
         self.middle = nn.Sequential(layer(fine, middle, 2, stride=2), convolution(middle, middle))
         self.coarse = layer(middle, coarse, 2, stride=2)
@@ -64,25 +77,28 @@ class UNet(nn.Module):
             nn.init.zeros_(weights)
 
     def logits_and_context(
-        self, blocks: Tensor, places: Tensor | None = None
+        self, blocks: Tensor, embedding: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """The logits for each voxel of each block, and the coarse level, which `places` add to."""
+        """The logits for each voxel of each block, and the coarse level's features.
+
+        Any `embedding` is added to the coarse level before its dilated layers.
+        """
         fine = self.fine(blocks)
         middle = self.middle(fine)
-        coarse = self.coarse(middle) if places is None else self.coarse(middle) + places
-        for widening in self.context:
-            coarse = coarse + widening(coarse)
+        coarse = self.coarse(middle) if embedding is None else self.coarse(middle) + embedding
+        for dilated in self.context:
+            coarse = coarse + dilated(coarse)
         middle = self.middle_again(middle + self.up_to_middle(coarse))
         fine = self.fine_again(fine + self.up_to_fine(middle))
         return self._logits(GAIN * self.last(torch.cat([fine, blocks], 1)), blocks), coarse
 
     def _logits(self, features: Tensor, blocks: Tensor) -> Tensor:
-        # Whether a bright voxel is grey or white matter depends on the contrast. Sums are slow to
-        # learn such a product, so each logit also has a slope on the voxel's own brightness.
+        # Whether a bright voxel is grey or white matter depends on the contrast. Convolutions learn
+        # such a product slowly, so each logit also has a term linear in the voxel's own intensity.
         image = blocks[:, :BLOCK]
         brightness = GAIN * (image - functional.avg_pool3d(image.mean(1, keepdim=True), 5, 1, 2))
 
-        # As convolutions, these two layers spare onnxruntime turning its channels last and back.
+        # As convolutions, these two linear layers save onnxruntime two transpositions.
         count = self.to_slopes.out_features if self.training else self.logits_in_use
         rows = slice(count * BLOCK)
         weights, bias = self.to_logits.weight[rows], self.to_logits.bias[rows]
@@ -92,11 +108,11 @@ class UNet(nn.Module):
 
 
 def in_blocks(maps: Sequence[np.ndarray]) -> Tensor:
-    """With the channels last in memory, which is the quickest order on a processor."""
+    """Stack maps `(m, *grid)` as a batch of blocks, channels last, which is quickest on a CPU."""
     blocks = np.stack([np.moveaxis(to_blocks(each), 0, -1) for each in maps])
     return torch.from_numpy(np.ascontiguousarray(blocks)).permute(0, 4, 1, 2, 3)
 
 
-def by_part(blocks: Tensor) -> Tensor:
-    """`(blocks, parts, voxels of a block)`"""
+def by_class(blocks: Tensor) -> Tensor:
+    """Reshape a batch of blocks to `(blocks, classes, voxels of a block)`."""
     return blocks.permute(0, 2, 3, 4, 1).reshape(-1, blocks.shape[1] // BLOCK, BLOCK)

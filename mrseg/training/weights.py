@@ -1,4 +1,4 @@
-"""A network's weights, to and from the file that onnxruntime runs."""
+"""Export a network to the ONNX file that onnxruntime runs, and load its weights back."""
 
 import io
 import json
@@ -27,7 +27,7 @@ def as_onnx(network: UNet) -> bytes:
             input_names=["image"],
             output_names=list(network.outputs),
             dynamic_axes=free_axes if network.takes_any_size else None,
-            # So the weights keep their names, and a lab's own can be given in their place.
+            # Without folding the weights keep their names, so a lab's own can replace them.
             do_constant_folding=False,
             opset_version=17,
             dynamo=False,
@@ -53,7 +53,7 @@ def _shorten_names(graph: onnx.GraphProto) -> None:
 
 
 def load_weights(network: UNet, path: Path) -> None:
-    """Give a `network` the weights in a file that `as_onnx` wrote."""
+    """Load into a `network` the weights of a file that `as_onnx` wrote."""
     try:
         stored = onnx.load(path, load_external_data=False).graph.initializer
         weights = {each.name: torch.tensor(onnx.numpy_helper.to_array(each)) for each in stored}

@@ -1,4 +1,4 @@
-"""Where the label maps put the cerebellum, the brain stem and each ventricle in the template."""
+"""Build the atlas of zones from the label maps: cerebellum, brain stem and each ventricle."""
 
 import io
 from collections.abc import Callable, Mapping, Sequence
@@ -23,17 +23,37 @@ from mrseg.training.simulation.materials import FIRST_INTRACRANIAL, PARTS
 from mrseg.training.simulation.materials import Material as M
 from mrseg.volume import Volume
 
-# The template's left half. The right is counted to it.
+# The template's left half. The right half is mirrored onto it.
 SHAPE, AFFINE = (81, 195, 165), from_matvec(np.eye(3), [-80, -114, -74])
-SMOOTHING_MM = 1.2
-LEAST_SHARE = 0.05  # of the maps. Where fewer have any zone, the nearest one is taken
 T1_BRIGHTNESS = {FIRST_INTRACRANIAL: 0.3, M.CORTEX: 0.68, M.THALAMUS: 0.8, M.WHITE_MATTER: 0.92}
 
 
 def fit_zones(
-    label_maps: Sequence[Path], out: Path, work: Path, on_map: Callable[[Path], None]
+    label_maps: Sequence[Path],
+    out: Path,
+    work: Path,
+    on_map: Callable[[Path], None],
+    *,
+    smoothing_mm: float = 1.2,
+    min_frequency: float = 0.05,
 ) -> None:
-    """Write `zones.npz` in `out`: what most of the warped maps have at each place."""
+    """Register the label maps to the template, and write each voxel's most frequent zone.
+
+    Parameters
+    ----------
+    label_maps : sequence of pathlib.Path
+        Whole-head label maps at 1 mm.
+    out : pathlib.Path
+        The folder for `zones.npz`.
+    work : pathlib.Path
+        The folder for the prepared maps.
+    on_map : callable
+        Called with each map's path before it is read.
+    smoothing_mm : float
+        The σ with which the zones' frequencies are smoothed, since the maps are few.
+    min_frequency : float
+        A fraction of the maps. Where no zone is more frequent, the nearest zone is taken.
+    """
     check_writable(out)
     check_writable(work)
     parts, spaces = np.zeros((len(BrainPart), *SHAPE)), np.zeros((len(CsfSpace), *SHAPE))
@@ -41,23 +61,28 @@ def fit_zones(
         on_map(path)
         anatomy, labels = anatomy_of(path, work), load(path).upright().data
         inside = anatomy.materials >= FIRST_INTRACRANIAL
-        places = _places(anatomy, np.argwhere(inside), Priors().template)
+        flat_indices = _template_indices(anatomy, np.argwhere(inside), Priors().template)
         materials, in_cerebellum = anatomy.materials[inside], np.isin(labels[inside], CEREBELLUM)
         for total, masks in (
             (parts, _parts(materials, in_cerebellum)),
             (spaces, _spaces(materials)),
         ):
             for zone, mask in masks.items():
-                total[zone] += np.bincount(places[mask], minlength=total[0].size).reshape(SHAPE)
-    part, space = (_commonest(total / (2 * len(label_maps))) for total in (parts, spaces))
+                total[zone] += np.bincount(flat_indices[mask], minlength=total[0].size).reshape(
+                    SHAPE
+                )
+    part, space = (
+        _majority_vote(total / (2 * len(label_maps)), smoothing_mm, min_frequency)
+        for total in (parts, spaces)
+    )
     zones = np.ravel_multi_index((part, space, 0), ZONES).astype(np.uint8)
     content = io.BytesIO()
     np.savez_compressed(content, zones=zones, affine=AFFINE)
     write_whole({out / "zones.npz": content.getvalue()})
 
 
-def _places(anatomy: Anatomy, voxels: np.ndarray, template: Template) -> np.ndarray:
-    """Flat indices into `SHAPE`."""
+def _template_indices(anatomy: Anatomy, voxels: np.ndarray, template: Template) -> np.ndarray:
+    """Warp an anatomy's `voxels` `(n, 3)` to the template, as flat indices into `SHAPE`."""
     brightness = np.zeros(len(M), np.float32)
     for first, level in T1_BRIGHTNESS.items():
         brightness[first:] = level
@@ -88,8 +113,10 @@ def _spaces(materials: np.ndarray) -> Mapping[int, np.ndarray]:
     }
 
 
-def _commonest(shares: np.ndarray) -> np.ndarray:
-    shares[:, -1] *= 2  # the midline has only half a voxel on this side
-    smooth = ndimage.gaussian_filter(shares, SMOOTHING_MM, mode="mirror", axes=(1, 2, 3))
-    seeds = np.where(smooth.max(axis=0) > LEAST_SHARE, smooth.argmax(axis=0), UNSEEDED)
+def _majority_vote(
+    frequencies: np.ndarray, smoothing_mm: float, min_frequency: float
+) -> np.ndarray:
+    frequencies[:, -1] *= 2  # the midline has only half a voxel on this side
+    smooth = ndimage.gaussian_filter(frequencies, smoothing_mm, mode="mirror", axes=(1, 2, 3))
+    seeds = np.where(smooth.max(axis=0) > min_frequency, smooth.argmax(axis=0), UNSEEDED)
     return nearest_seed(seeds, UNSEEDED)

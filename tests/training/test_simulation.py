@@ -45,15 +45,17 @@ def simulate(anatomy):
     shape = np.array(anatomy.materials.shape) // VOXEL_MM
     grid = mrseg.Volume(np.empty(shape), from_matvec(VOXEL_MM * np.eye(3)))
 
-    def simulate(seed, *faults):
-        distribution = head_examples.DISTRIBUTION._replace(probabilities=dict.fromkeys(faults, 1))
+    def simulate(seed, *conditions):
+        distribution = head_examples.DISTRIBUTION._replace(
+            probabilities=dict.fromkeys(conditions, 1)
+        )
         return simulate_scan(anatomy, grid, np.random.default_rng(seed), distribution)
 
     return simulate
 
 
-def ml(shares):
-    return shares.sum() * VOXEL_MM**3 / 1000
+def ml(fractions):
+    return fractions.sum() * VOXEL_MM**3 / 1000
 
 
 def total(truth, *parts):
@@ -97,7 +99,8 @@ def test_a_contrast_orders_the_tissues_as_a_scanner_does(kind, darkest_first):
 def test_stripping_takes_the_head_and_leaves_the_brain(simulate):
     for seed in range(4):
         whole, loose, tight = (
-            simulate(seed, *faults) for faults in ((), ("stripped", "loose mask"), ("stripped",))
+            simulate(seed, *conditions)
+            for conditions in ((), ("stripped", "loose mask"), ("stripped",))
         )
         assert (
             whole.visible.all()
@@ -114,16 +117,16 @@ def test_a_cavity_turns_brain_to_fluid_within_the_same_skull(simulate):
 
 
 @pytest.mark.parametrize(
-    ("fault", "losing", "gaining"),
+    ("condition", "losing", "gaining"),
     [("lesions", ["White-Matter"], "Lesions"), ("focal atrophy", DEEP, "Lateral-Ventricle")],
 )
-def test_what_a_disease_takes_from_one_part_another_gains(simulate, fault, losing, gaining):
+def test_what_a_disease_takes_from_one_part_another_gains(simulate, condition, losing, gaining):
     lost = []
     for seed in range(5):
-        healthy, ill = simulate(seed).truth, simulate(seed, fault).truth
+        healthy, ill = simulate(seed).truth, simulate(seed, condition).truth
         lost.append(ml(total(healthy, *losing) - total(ill, *losing)))
         assert ml(ill[gaining] - healthy[gaining]) == pytest.approx(lost[-1], abs=1e-3)
-        assert min(share.min() for share in ill.values()) >= 0
+        assert min(fraction.min() for fraction in ill.values()) >= 0
     assert max(lost) > 1
 
 
@@ -135,14 +138,14 @@ def test_the_added_detail_keeps_each_nucleus_its_size_and_lies_where_a_textbook_
         ours = np.isin(anatomy.materials, PARTS_OF_CAVITY[name]).sum()
         assert ours == pytest.approx(np.isin(labels, numbers_of(name)).sum(), rel=0.1)
 
-    def place(material):
+    def mean_coordinates(material):
         voxels = np.argwhere(anatomy.materials == material)
         x, y, z = Affine(anatomy.from_template).inverse().apply(voxels).T
         return np.mean([abs(x), y, z], axis=1)
 
-    assert place(Material.CLAUSTRUM) == pytest.approx((32, 0, 0), abs=6)
-    assert place(Material.BASAL_FOREBRAIN) == pytest.approx((13, 0, -11), abs=6)
-    assert place(Material.THALAMIC_RIM)[0] > place(Material.THALAMUS)[0] + 5
+    assert mean_coordinates(Material.CLAUSTRUM) == pytest.approx((32, 0, 0), abs=6)
+    assert mean_coordinates(Material.BASAL_FOREBRAIN) == pytest.approx((13, 0, -11), abs=6)
+    assert mean_coordinates(Material.THALAMIC_RIM)[0] > mean_coordinates(Material.THALAMUS)[0] + 5
 
 
 def test_one_label_map_gives_zones_like_the_shipped_ones(label_map, training_folder, tmp_path):
@@ -155,10 +158,12 @@ def test_one_label_map_gives_zones_like_the_shipped_ones(label_map, training_fol
 
 def test_either_hemisphere_is_shown_as_the_left_one(anatomy):
     for seed in range(3):
-        shares = structure_examples.draw_example([anatomy], np.random.default_rng(seed)).shares
-        assert shares.sum(axis=0) == pytest.approx(1, abs=1e-4)
+        fractions = structure_examples.draw_example(
+            [anatomy], np.random.default_rng(seed)
+        ).fractions
+        assert fractions.sum(axis=0) == pytest.approx(1, abs=1e-4)
         for name, expected_mm in (("Putamen", (-25, 2, 0)), ("Hippocampus", (-27, -22, -14))):
-            middle = ndimage.center_of_mass(shares[input_grid.OUTPUT_CLASSES.index(name)])
+            middle = ndimage.center_of_mass(fractions[input_grid.OUTPUT_CLASSES.index(name)])
             assert apply_affine(input_grid.GRID_AFFINE, middle) == pytest.approx(
                 expected_mm, abs=10
             )
@@ -172,30 +177,29 @@ def test_thick_slices_blur_one_axis_and_keep_the_mean():
     assert across < 0.5 * min(within) and thick.mean() == pytest.approx(1.5, 0.01)
 
 
-def test_an_examples_places_are_those_of_the_template(anatomy, monkeypatch):
-    """The cavity, carried by the places alone, lies on the template's brain. Half are mirrored."""
-    monkeypatch.setattr(head_examples, "NO_HEAD_SHARE", 0)
-    monkeypatch.setattr(head_examples, "ASKEW_SHARE", 1)
+def test_an_examples_coordinates_are_those_of_the_template(anatomy):
+    """The coordinates alone map the cavity onto the template's brain. Half are mirrored."""
+    sampling = head_examples.HeadSampling(misaligned_probability=1, no_head_probability=0)
     template = Priors().template
     for seed in range(4):
-        example = head_examples.draw_example([anatomy], np.random.default_rng(seed))
-        known = example.place_weights > 0.5
+        example = head_examples.draw_example([anatomy], np.random.default_rng(seed), sampling)
+        known = example.coordinate_weights > 0.5
         points = apply_affine(GRID_AFFINE, COORDINATE_STEP * np.argwhere(known) + 3.5)
-        places = CENTRE_MM + COORDINATE_UNIT_MM * example.places[:, known].T
-        rows = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), places)[0].T
-        assert np.linalg.det(rows[:, :3]) > 0 and len(example.shares) == len(PARTS)
-        cavity = mrseg.Volume(example.shares.sum(axis=0), GRID_AFFINE)
+        coordinates = CENTRE_MM + COORDINATE_UNIT_MM * example.coordinates[:, known].T
+        rows = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), coordinates)[0].T
+        assert np.linalg.det(rows[:, :3]) > 0 and len(example.fractions) == len(PARTS)
+        cavity = mrseg.Volume(example.fractions.sum(axis=0), GRID_AFFINE)
         moved = Affine(np.vstack([rows, [0, 0, 0, 1]])).resample(cavity, template.image(T1))
         assert (moved[template.distance < -4] > 0.5).mean() > 0.93
 
 
-def test_twins_share_a_skull_and_a_scanner_and_differ_in_their_brains(anatomy):
+def test_an_atrophy_pair_has_one_skull_and_one_acquisition_but_two_brains(anatomy):
     for seed in range(2):
-        before, after = head_examples.draw_twins([anatomy], np.random.default_rng(seed))
-        inside = before.shares.sum(axis=0)
-        assert after.shares.sum(axis=0) == pytest.approx(inside, abs=1e-5)
+        before, after = head_examples.draw_atrophy_pair([anatomy], np.random.default_rng(seed))
+        inside = before.fractions.sum(axis=0)
+        assert after.fractions.sum(axis=0) == pytest.approx(inside, abs=1e-5)
         brain = [PARTS.index("grey"), PARTS.index("white")]
-        assert 0.6 < after.shares[brain].sum() / before.shares[brain].sum() < 0.95
+        assert 0.6 < after.fractions[brain].sum() / before.fractions[brain].sum() < 0.95
         scalp = (inside == 0) & (before.image > -1)
         assert np.corrcoef(before.image[scalp], after.image[scalp])[0, 1] > 0.97
 

@@ -24,7 +24,7 @@ BRIGHT_REGIONS = {
 
 
 def with_bright_linings(contrast: Contrast, rng: np.random.Generator) -> Contrast:
-    """A copy of a FLAIR's `contrast` in which some healthy materials can be as bright as lesions."""
+    """A copy of a FLAIR's `contrast` in which healthy materials can be as bright as lesions."""
     means, patches, uniform = contrast.means.copy(), contrast.patches.copy(), rng.uniform
     cortex = uniform(0.92, 1.38)
     grey = slice(M.CORTEX, M.WHITE_MATTER)

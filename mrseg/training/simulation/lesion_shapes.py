@@ -23,7 +23,7 @@ class Lesions(NamedTuple):
     fraction: np.ndarray
     """(*grid): the fraction of the white matter that is lesion."""
     severity: np.ndarray
-    """(*grid): the added brightness, which is 1 at a typical lesion's centre. It fades beyond the edge."""
+    """(*grid): the added brightness, 1 at a typical lesion's centre and fading beyond its edge."""
 
 
 def draw_lesions(
