@@ -21,11 +21,11 @@ from mrseg.study.running.tissue_calibration import TissueCalibrator
 from mrseg.study.sources.reading import read_study
 from mrseg.study.sources.scan import Scan
 
-EXAMPLES = 1_200_000  # voxels in all, shared evenly among the scans
+EXAMPLES = 1_200_000  # training voxels in all, divided evenly among the scans
 
 
 class Calibrator(Protocol):
-    """A way to learn from labelled scans."""
+    """A method that fits a model to labelled scans."""
 
     steps_to_learn: int
     """How often `learn` calls `advance`."""
@@ -42,7 +42,7 @@ class Calibrator(Protocol):
 
 @dataclass(frozen=True)
 class Calibration:
-    """What `calibrate` made.
+    """The result of `calibrate`.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Calibration:
     scans : list of str
         The scans that it was fitted to.
     scores : dict of str to Scores
-        Each scan's scores by a model that never saw its subject. Empty without `folds`.
+        Each scan's scores from a model trained without its subject. Empty without `folds`.
     structures : tuple of str
         The deep structures that it has learnt. Empty for a model of the tissues.
     """
@@ -101,20 +101,20 @@ def calibrate(
     ----------
     source : str or path
         A manifest with the columns subject, image and reference, or the name of a data set.
-        References have 1 for CSF, 2 for GM and 3 for WM. Other voxels are not learnt from.
+        References have 1 for CSF, 2 for GM and 3 for WM. Other voxels are ignored.
     out : str or path
         The model's file, which is JSON.
     data : str or path, optional
         The folder that the manifest's paths start from. The default is the manifest's own.
     structures : bool
         Learn the deep structures, and not the tissues. References then have FreeSurfer's numbers,
-        or a table beside them. It needs the `train` extra, and the model does not.
+        or a table beside them. Training needs the `train` extra. Using the model does not.
     folds : int, optional
         Also cross-validate, with the subjects split into this many groups.
     settings : mapping, optional
         Changes to the `brain` pipeline, such as ``{"mixture.contrast": "t2"}``.
     seed : int
-        The same scans and seed give the same model. One of structures also needs the same threads.
+        The same scans and seed give the same model. With `structures`, the threads must match too.
     threads : int, optional
         The default is all cores.
     progress : callable, optional
@@ -183,7 +183,7 @@ def _cross_validate(
     folds: int,
     progress: Progress | None,
 ) -> tuple[Any, dict[str, Scores]]:
-    """The model of all `scans` and, with `folds`, their scores by models blind to their subject."""
+    """Fit a model to all `scans`. With `folds`, also score each by a model without its subject."""
     steps = (1 + folds) * calibrator.steps_to_learn + len(scans) * (2 if folds else 1)
     advance, read, scores = step_counter(progress, steps), [], {}
     for scan in scans:
@@ -191,12 +191,12 @@ def _cross_validate(
         advance()
 
     def model_without(fold: int | None) -> Any:
-        kept = [each for each, own in zip(read, fold_of, strict=True) if own != fold]
+        kept = [each for each, own_fold in zip(read, fold_of, strict=True) if own_fold != fold]
         examples, fingerprints = zip(*kept, strict=True)
         return calibrator.learn(examples, list(fingerprints), advance)
 
-    each_of = in_threads if calibrator.learns_on_one_thread else map
-    final, *held_out = each_of(model_without, [None, *range(folds)])
+    map_over = in_threads if calibrator.learns_on_one_thread else map
+    final, *held_out = map_over(model_without, [None, *range(folds)])
     if folds:
         for scan, fold in zip(scans, fold_of, strict=True):
             scores[str(scan)] = calibrator.score(scan, held_out[fold])
@@ -205,7 +205,7 @@ def _cross_validate(
 
 
 def _assign_folds(scans: list[Scan], folds: int | None, rng: np.random.Generator) -> list[int]:
-    """All scans of a subject share a fold."""
+    """Assign each scan to a random fold. All scans of a subject are in the same fold."""
     subjects = sorted({scan.person for scan in scans})
     if folds is not None and not 2 <= folds <= len(subjects):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Teach the structure network a lab's way of drawing, and score it on scans that it never saw."""
+"""Fine-tune the structure network to a lab's labelling convention, and score held-out scans."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -31,7 +31,13 @@ NAMES = {
 
 
 class StructureCalibrator:
-    """What `calibrate` does with `structures=True`."""
+    """The calibrator that `calibrate` uses with `structures=True`.
+
+    Parameters
+    ----------
+    request : Request
+        The `brain` pipeline with its settings, seed and threads.
+    """
 
     learns_on_one_thread = False
 
@@ -47,7 +53,7 @@ class StructureCalibrator:
         self.steps_to_learn = STEPS
 
     def read(self, scan: Scan) -> tuple[LabelledBrain, str]:
-        """What is learnt from, and the scan's fingerprint."""
+        """The scan's registered brain with its labels, and the scan's fingerprint."""
         job, inputs = prepare(self.request, scan.image, scan.mask, None)
         reference, priors = self._reference(scan, inputs["image"]), Priors()
         with about(scan.image):
@@ -68,18 +74,22 @@ class StructureCalibrator:
         from mrseg.training.lab_structures import learn_structures
 
         labelled = np.any([brain.labelled for brain in brains], axis=(0, 1))
-        structures = tuple(name for name, is_drawn in zip(DEEP, labelled, strict=True) if is_drawn)
+        structures = tuple(
+            name for name, is_labelled in zip(DEEP, labelled, strict=True) if is_labelled
+        )
         weights = learn_structures(brains, self.steps_to_learn, self.request.seed, advance)
         return StructureModel(fingerprints, self.method.mixture.contrast, structures, weights)
 
     def score(self, scan: Scan, model: StructureModel) -> Scores:
-        """The deep structures that its reference labels, over the whole image."""
+        """Score the deep structures that the scan's reference labels, over the whole image."""
         result = run(replace(self.request, model=model), scan.image, scan.mask, None)
-        truth, found = self._reference(scan, result.scan).data, result.label_maps["aseg"].data
+        truth, predicted = self._reference(scan, result.scan).data, result.label_maps["aseg"].data
         present = count_labels(truth)
-        drawn = {number: name for number, name in NAMES.items() if number in present}
-        found, truth = (labels * np.isin(labels, list(drawn)) for labels in (found, truth))
-        return score(found, truth, drawn)
+        labelled = {number: name for number, name in NAMES.items() if number in present}
+        predicted, truth = (
+            labels * np.isin(labels, list(labelled)) for labels in (predicted, truth)
+        )
+        return score(predicted, truth, labelled)
 
     def _reference(self, scan: Scan, image: Volume) -> Volume:
         assert scan.reference is not None

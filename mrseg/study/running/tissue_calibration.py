@@ -1,4 +1,4 @@
-"""Teach a perceptron a lab's way of labelling the tissues, and score it on other scans."""
+"""Train a perceptron on a lab's tissue labels, and score it on held-out scans."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -23,7 +23,17 @@ FEWEST_EXAMPLES = 1000  # from each scan
 
 
 class TissueCalibrator:
-    """What `calibrate` does by default. It draws so many `examples` from each scan."""
+    """The calibrator that `calibrate` uses by default.
+
+    Parameters
+    ----------
+    request : Request
+        The `brain` pipeline with its settings, seed and threads.
+    examples : int
+        The number of training voxels to sample from each scan.
+    rng : numpy.random.Generator
+        The generator that samples them.
+    """
 
     steps_to_learn, learns_on_one_thread = 1, True
 
@@ -35,7 +45,7 @@ class TissueCalibrator:
         self.contrast = method.contrast
 
     def read(self, scan: Scan) -> tuple[Examples, str]:
-        """What is learnt from, and the scan's fingerprint."""
+        """The training voxels sampled from the scan, and the scan's fingerprint."""
         job, inputs = prepare(self.request, scan.image, scan.mask, scan.reference)
         truth, priors = inputs["reference"], Priors()
         check_coding(truth.name, count_labels(truth.data), (1, 2, 3), "--reference-map")
