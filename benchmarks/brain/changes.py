@@ -13,7 +13,7 @@ from known_changes import (
     with_less_of,
 )
 from spoiling import in_thick_slices
-from structure_ways import WAYS, Found
+from structure_ways import METHODS, Structures
 
 import mrseg
 from mrseg.structures import SIDES, numbers_of
@@ -35,21 +35,21 @@ def brain(name: str) -> LabelledHead:
 
 
 @cache
-def before(name: str) -> list[Found]:
-    return each_way(brain(name).scan)
+def before(name: str) -> list[Structures]:
+    return by_each_method(brain(name).scan)
 
 
-def each_way(scan: mrseg.Volume) -> list[Found]:
-    return [way(scan) for way in WAYS.values()]
+def by_each_method(scan: mrseg.Volume) -> list[Structures]:
+    return [method(scan) for method in METHODS.values()]
 
 
 def spans(percents: Sequence[Sequence[float]], sign: str = "+") -> Row:
-    """For each way, the least and the greatest over the brains."""
+    """For each method, the least and the greatest over the brains."""
     return [f"{min(each):{sign}.0f} to {max(each):{sign}.0f}" for each in np.transpose(percents)]
 
 
-def changes(after: dict[str, list[Found]], structure: str) -> Row:
-    def ml(found: list[Found]) -> np.ndarray:
+def changes(after: dict[str, list[Structures]], structure: str) -> Row:
+    def ml(found: list[Structures]) -> np.ndarray:
         return np.array([each.both_sides_ml(structure) for each in found])
 
     return spans([100 * (ml(found) / ml(before(name)) - 1) for name, found in after.items()])
@@ -60,7 +60,7 @@ def atrophy() -> Iterator[Row]:
         column, seen = f"{SIDES[side]}-Hippocampus", []
         for name in BRAINS:
             scan, ml = with_less_of(brain(name), numbers_of("Hippocampus")[side], share)
-            pairs = zip(before(name), each_way(scan), strict=True)
+            pairs = zip(before(name), by_each_method(scan), strict=True)
             seen.append(
                 [100 * (a.structures_ml[column] - b.structures_ml[column]) / ml for a, b in pairs]
             )
@@ -73,7 +73,7 @@ def atrophy() -> Iterator[Row]:
 
 def lesions() -> Iterator[Row]:
     painted = {name: with_confluent_lesions(brain(name), LESION_REACH_MM) for name in BRAINS}
-    after = {name: each_way(scan) for name, (scan, _) in painted.items()}
+    after = {name: by_each_method(scan) for name, (scan, _) in painted.items()}
     sizes = [ml for _, ml in painted.values()]
     yield [
         f"{min(sizes):.0f} to {max(sizes):.0f} ml of confluent lesions",
@@ -85,14 +85,16 @@ def lesions() -> Iterator[Row]:
 
 def thick_slices() -> Iterator[Row]:
     for title, axis, count in (("Axial slices of 5 mm", 2, 5), ("Sagittal slices of 6 mm", 0, 6)):
-        after = {name: each_way(in_thick_slices(brain(name).scan, axis, count)) for name in BRAINS}
+        after = {
+            name: by_each_method(in_thick_slices(brain(name).scan, axis, count)) for name in BRAINS
+        }
         for structure in LARGE:
             yield [title if structure == LARGE[0] else "", structure, *changes(after, structure)]
 
 
 def side_bias() -> Iterator[Row]:
     """The right side's lead, averaged over each scan and its mirror image, should be nothing."""
-    images = [each_way(mirrored(brain(name).scan)) for name in BRAINS]
+    images = [by_each_method(mirrored(brain(name).scan)) for name in BRAINS]
     cells = []
     for found in zip(*map(before, BRAINS), *images, strict=True):
         names = [name.removeprefix("Left-") for name in found[0].structures_ml if "Left-" in name]
@@ -109,4 +111,4 @@ def side_bias() -> Iterator[Row]:
 
 if __name__ == "__main__":
     rows = [*atrophy(), *lesions(), *thick_slices(), *side_bias()]
-    publish("changes", ["Change to three brains", "Measure, %", *WAYS], rows)
+    publish("changes", ["Change to three brains", "Measure, %", *METHODS], rows)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from common import data, publish
-from structure_ways import WAYS, Found
+from structure_ways import METHODS, Structures
 
 import mrseg
 from mrseg.structures import DEEP, LOBES, numbers_of
@@ -89,10 +89,10 @@ def scores(dataset: str, subject: str, result: mrseg.Segmentation) -> Measures:
 
 
 @cache
-def segmented(dataset: str, subject: str) -> tuple[Measures, Measures, Found]:
+def segmented(dataset: str, subject: str) -> tuple[Measures, Measures, Structures]:
     """By `brain` as it is: the scores, the volumes and the structures."""
     result = mrseg.segment(file(dataset, subject, "T1w"))
-    return scores(dataset, subject, result), volumes(result), Found.of(result)
+    return scores(dataset, subject, result), volumes(result), Structures.of(result)
 
 
 def volumes(result: mrseg.Segmentation) -> Measures:
@@ -120,19 +120,21 @@ def agreement_table() -> None:
     for dataset in (*CHOSEN_ON, "freesurfer"):
         names = ["sub-0001"] if dataset == "freesurfer" else subjects(dataset)
         people = [name for name in names if name not in repeats]
-        columns = [agreement(dataset, people, way) for way in WAYS]
+        columns = [agreement(dataset, people, method) for method in METHODS]
         title = f"{dataset}, {len(people)}"
         for index, name in enumerate(columns[0]):
             rows.append(["" if index else title, name, *(column[name] for column in columns)])
-    publish("agreement", ["Scans", "Measure", *WAYS], rows)
+    publish("agreement", ["Scans", "Measure", *METHODS], rows)
 
 
-def agreement(dataset: str, people: list[str], way: str) -> dict[str, str]:
+def agreement(dataset: str, people: list[str], method: str) -> dict[str, str]:
     dices, ours, theirs = [], [], []
     for person in people:
-        is_brain = way == list(WAYS)[-1] and dataset in CHOSEN_ON
+        is_brain = method == list(METHODS)[-1] and dataset in CHOSEN_ON
         found = (
-            segmented(dataset, person)[2] if is_brain else WAYS[way](file(dataset, person, "T1w"))
+            segmented(dataset, person)[2]
+            if is_brain
+            else METHODS[method](file(dataset, person, "T1w"))
         )
         aseg = mrseg.load(file(dataset, person, "aseg")).on_grid_of(found.aseg).data
         labelled = (aseg > 0) | (found.aseg.data > 0)
