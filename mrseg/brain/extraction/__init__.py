@@ -1,1 +1,4 @@
-"""Tell a head from a stripped brain, and find the inside of the skull. Start at `masking.py`."""
+"""Brain extraction: detect whether a scan has a skull, and mask its inside.
+
+Start reading at `masking.py`.
+"""

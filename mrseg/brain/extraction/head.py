@@ -1,9 +1,9 @@
-"""Look at a scan with the head network: where the head lies, and what is inside its skull."""
+"""Run the head network, which predicts the intracranial mask and the head's pose."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import scipy  # it loads each of its parts at first use, and `brain-ibsr` needs none
+import scipy  # its submodules load at first use, and `brain-ibsr` needs none of them
 from nibabel.affines import apply_affine, from_matvec
 
 from mrseg._runtime.threads import in_threads
@@ -25,49 +25,62 @@ from mrseg.volume import Volume, bounding_box, largest_piece, uncrop
 if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
-SIGNAL_VOXEL_MM, DARKEST_PERCENTILE = 2.0, 0.02
-THINNEST_MM, FEWEST_SLICES = 40, 8
-
-# Necks and faces vary, so a first look is aimed at a point under the crown.
-BELOW_CROWN_MM, CROWN_PERCENTILE = 75, 99.7
-USUAL_SCALE = 0.92  # of the template
-DECIMALS = 5  # rounding keeps a shift of the origin from changing any bit
-FEWEST_BLOCKS = 30  # a whole brain fills over 300
-LEAST_SCALE, GREATEST_SCALE = 0.55, 1.35
-# Real heads give a scatter of 3 to 4.5 mm, and more if they are seen back to front.
-SURE_MM, BELIEVABLE_MM = 4.6, 7.0
-GUESSES_FOLLOWED, CLEARLY_SURER = 3, 0.9
-TISSUE_LEVEL = 0.1  # of the median inside the skull
-SURELY_OUTSIDE, EDGE = 0.1, 0.5  # shares of a voxel
+DECIMALS = 5  # rounding keeps a shift of the origin from changing the result
 UPRIGHT = np.eye(3)
 _AXES = [*UPRIGHT, *-UPRIGHT]
-TURNS = [np.array([x, y, np.cross(x, y)]) for x in _AXES for y in _AXES if x @ y == 0]
-"""The 24 ways in which a cube can lie."""
+ORIENTATIONS = [np.array([x, y, np.cross(x, y)]) for x in _AXES for y in _AXES if x @ y == 0]
+"""The 24 rotations that map the axes onto each other."""
 
 
 class HeadPrediction(NamedTuple):
-    """What the network makes of a scan, on its own grid."""
+    """The head network's prediction for a scan, on the network's input grid."""
 
     image: Volume
-    """The signal that it saw. The affine leads to the scan's millimetres."""
+    """The scan on the network's input grid. Its affine leads to the scan's millimetres."""
     inside: np.ndarray
-    """Each voxel's share of the inside of the skull."""
+    """The fraction of each voxel that lies inside the skull."""
     to_scan: Affine
-    """Places the template, to within a few millimetres."""
+    """From the template's millimetres to the scan's, accurate to a few millimetres."""
     residual_mm: float
-    """How far the places that it gave lie from that affine. It is unsure if they lie far."""
+    """The RMS distance between the predicted template coordinates and those that this affine gives.
+    A large residual means that the prediction is uncertain."""
     network_sha256: str
 
-    def fraction_outside(self, signal: Volume) -> float:
-        """How much of what gives a signal is not inside the skull."""
-        some = signal.data[::2, ::2, ::2]
-        level = TISSUE_LEVEL * np.median(self.image.data[self.inside > 0.5])
-        points_mm = apply_affine(signal.affine, 2 * np.argwhere(some > level))
-        return float(np.mean(sample(self.image.with_data(self.inside), points_mm) < SURELY_OUTSIDE))
+    def fraction_outside(
+        self, signal: Volume, tissue_level: float = 0.1, max_inside_fraction: float = 0.1
+    ) -> float:
+        """The fraction of a scan's tissue that lies outside the intracranial mask.
 
-    def mask_on(self, scan: Volume) -> np.ndarray:
-        """The inside of the skull, in one piece. Its shares put the edge between its voxels."""
-        largest = largest_piece(self.inside > EDGE)
+        Parameters
+        ----------
+        signal : Volume
+            From `downsampled_foreground`.
+        tissue_level : float
+            A voxel is tissue if it is brighter than this fraction of the intracranial median.
+        max_inside_fraction : float
+            A voxel counts as outside if less of it than this is inside the skull.
+        """
+        subsample = signal.data[::2, ::2, ::2]
+        level = tissue_level * np.median(self.image.data[self.inside > 0.5])
+        points_mm = apply_affine(signal.affine, 2 * np.argwhere(subsample > level))
+        return float(
+            np.mean(sample(self.image.with_data(self.inside), points_mm) < max_inside_fraction)
+        )
+
+    def mask_on(self, scan: Volume, threshold: float = 0.5) -> np.ndarray:
+        """The intracranial mask on a scan's grid, as one connected component.
+
+        The fractions are interpolated before they are thresholded, so the mask's edge is finer than
+        the network's voxels.
+
+        Parameters
+        ----------
+        scan : Volume
+            It gives the grid.
+        threshold : float
+            A voxel is in the mask if more of it than this fraction is inside the skull.
+        """
+        largest = largest_piece(self.inside > threshold)
         core = scipy.ndimage.binary_erosion(with_holes_filled(largest))
         inside = np.where(core, 1, self.inside * scipy.ndimage.binary_dilation(largest))
 
@@ -76,107 +89,211 @@ class HeadPrediction(NamedTuple):
         starts = np.clip(voxels.min(axis=0), 0, scan.data.shape).astype(int)
         stops = np.clip(voxels.max(axis=0) + 1, 0, scan.data.shape).astype(int)
         box = tuple(map(slice, starts, stops))
-        shares = Affine(np.eye(4)).resample(self.image.with_data(inside), scan.cropped(box))
-        return uncrop(shares > EDGE, box, scan.data.shape)
+        fractions = Affine(np.eye(4)).resample(self.image.with_data(inside), scan.cropped(box))
+        return uncrop(fractions > threshold, box, scan.data.shape)
 
 
-def downsampled_foreground(scan: Volume, foreground: np.ndarray) -> Volume:
-    """The `foreground` in voxels of about 2 mm, from 0 for no signal."""
+def downsampled_foreground(
+    scan: Volume, foreground: np.ndarray, voxel_mm: float = 2.0, darkest_percentile: float = 0.02
+) -> Volume:
+    """A scan's foreground, cropped and downsampled for the head network, with 0 for no signal.
+
+    Parameters
+    ----------
+    scan : Volume
+        The whole scan, or a brain.
+    foreground : bool array (x, y, z)
+        The voxels to keep, on the scan's grid.
+    voxel_mm : float
+        The approximate size of the result's voxels, which is that of the network's.
+    darkest_percentile : float
+        This percentile of the foreground is taken as no signal, and subtracted.
+    """
     box = bounding_box(foreground)
     part, within = scan.cropped(box), foreground[box]
-    some = part.data[::2, ::2, ::2][within[::2, ::2, ::2]]
-    darkest = np.percentile(some if len(some) else part.data[within], DARKEST_PERCENTILE)
+    subsample = part.data[::2, ::2, ::2][within[::2, ::2, ::2]]
+    darkest = np.percentile(subsample if len(subsample) else part.data[within], darkest_percentile)
     signal = np.subtract(part.data, np.float32(darkest), dtype=np.float32)
     signal.clip(0, out=signal)
     with np.errstate(invalid="ignore"):
-        signal *= within  # what is no number stays so, and `coarsened` takes it for 0
-    return coarsened(part.with_data(signal), SIGNAL_VOXEL_MM)
+        signal *= within  # NaN stays NaN, which `coarsened` treats as 0
+    return coarsened(part.with_data(signal), voxel_mm)
 
 
-def is_too_thin(signal: Volume) -> bool:
-    """Whether it is a slab, in which no look could find a head."""
+def is_too_thin(signal: Volume, min_extent_mm: float = 40, min_slices: int = 8) -> bool:
+    """Whether a scan is a slab that is too thin for the network to find a head in.
+
+    Parameters
+    ----------
+    signal : Volume
+        From `downsampled_foreground`.
+    min_extent_mm : float
+        The least extent along each axis.
+    min_slices : int
+        The least number of voxels along each axis.
+    """
     shape = np.array(signal.data.shape)
-    return bool((signal.spacing * shape).min() < THINNEST_MM or shape.min() < FEWEST_SLICES)
+    return bool((signal.spacing * shape).min() < min_extent_mm or shape.min() < min_slices)
 
 
 def initial_prediction(
-    signal: Volume, network: "Network", turn: np.ndarray = UPRIGHT
+    signal: Volume,
+    network: "Network",
+    orientation: np.ndarray = UPRIGHT,
+    below_vertex_mm: float = 75,
+    vertex_percentile: float = 99.7,
+    typical_scale: float = 0.92,
 ) -> HeadPrediction | None:
-    """At a head that lies within about 45° of a `turn` `(3, 3)`. None if it sees no head.
+    """Run the network once, from a rough estimate of the head's position.
 
-    `signal` has voxels of about 2 mm, and is 0 where there is no signal.
+    Parameters
+    ----------
+    signal : Volume
+        From `downsampled_foreground`: voxels of about 2 mm, and 0 for no signal.
+    network : Network
+        The head network.
+    orientation : array (3, 3)
+        The assumed rotation from the template to the scan. The true one must be within about 45°.
+    below_vertex_mm : float
+        The input grid is centred this far below the top of the head, which varies less between
+        scans than the neck and the face do.
+    vertex_percentile : float
+        The percentile of the bright voxels' heights that is taken as the top of the head.
+    typical_scale : float
+        The linear size of a typical head, relative to the template.
+
+    Returns
+    -------
+    HeadPrediction or None
+        None if the network finds no head.
     """
-    some = signal.data[::2, ::2, ::2]
-    upright = apply_affine(signal.affine, 2 * np.argwhere(some > some.mean())) @ turn
+    subsample = signal.data[::2, ::2, ::2]
+    upright = (
+        apply_affine(signal.affine, 2 * np.argwhere(subsample > subsample.mean())) @ orientation
+    )
     if not len(upright):
         return None
-    level = np.percentile(upright[:, 2], CROWN_PERCENTILE) - BELOW_CROWN_MM
-    middle = turn @ [*upright[upright[:, 2] > level, :2].mean(axis=0), level]
-    linear = USUAL_SCALE * turn
-    return _look(signal, network, from_matvec(linear, middle - linear @ CENTRE_MM))
+    level = np.percentile(upright[:, 2], vertex_percentile) - below_vertex_mm
+    middle = orientation @ [*upright[upright[:, 2] > level, :2].mean(axis=0), level]
+    linear = typical_scale * orientation
+    return _predict(signal, network, from_matvec(linear, middle - linear @ CENTRE_MM))
 
 
 def find_head(
-    signal: Volume, network: "Network", first: HeadPrediction | None
+    signal: Volume,
+    network: "Network",
+    first: HeadPrediction | None,
+    confident_residual_mm: float = 4.6,
+    max_residual_mm: float = 7.0,
+    refined_candidates: int = 3,
+    upright_margin: float = 0.9,
 ) -> HeadPrediction | None:
-    """Look closer than the `first` look did. None if there is no head, whichever way is up."""
-    upright = _closer_look(signal, network, first.to_scan) if first else None
-    if upright and upright.residual_mm < SURE_MM:
+    """Refine an initial prediction. If it stays uncertain, try all 24 orientations.
+
+    Parameters
+    ----------
+    signal : Volume
+        From `downsampled_foreground`.
+    network : Network
+        The head network.
+    first : HeadPrediction or None
+        From `initial_prediction`, in the header's orientation.
+    confident_residual_mm : float
+        With a smaller residual, no other orientation is tried. Real heads give 3 to 4.5 mm, and
+        more if front and back are swapped.
+    max_residual_mm : float
+        A prediction with a larger residual is rejected.
+    refined_candidates : int
+        How many of the best orientations are refined.
+    upright_margin : float
+        Another orientation replaces the header's only if its residual is at most this fraction of
+        that one's.
+
+    Returns
+    -------
+    HeadPrediction or None
+        None if the network finds no head in any orientation.
+    """
+    upright = _refined_prediction(signal, network, first.to_scan) if first else None
+    if upright and upright.residual_mm < confident_residual_mm:
         return upright
 
-    # Analyze files, above all, often do not say which way is up.
-    def guess_at(turn: np.ndarray) -> tuple[float, Affine] | None:
-        head = initial_prediction(signal, network, turn)
+    # The header's orientation may be wrong or missing, above all in Analyze files.
+    def candidate_for(orientation: np.ndarray) -> tuple[float, Affine] | None:
+        head = initial_prediction(signal, network, orientation)
         return (head.residual_mm, head.to_scan) if head else None
 
-    guesses = sorted(filter(None, in_threads(guess_at, TURNS)), key=lambda guess: guess[0])
-    heads = (_closer_look(signal, network, guess) for _, guess in guesses[:GUESSES_FOLLOWED])
+    candidates = sorted(
+        filter(None, in_threads(candidate_for, ORIENTATIONS)), key=lambda pair: pair[0]
+    )
+    heads = (
+        _refined_prediction(signal, network, start) for _, start in candidates[:refined_candidates]
+    )
     best = min(filter(None, heads), key=lambda head: head.residual_mm, default=None)
-    if upright and (best is None or best.residual_mm > CLEARLY_SURER * upright.residual_mm):
+    if upright and (best is None or best.residual_mm > upright_margin * upright.residual_mm):
         best = upright
-    return best if best and best.residual_mm < BELIEVABLE_MM else None
+    return best if best and best.residual_mm < max_residual_mm else None
 
 
-def _closer_look(signal: Volume, network: "Network", guess: Affine) -> HeadPrediction | None:
-    """With the head upright and in the middle. Its mirror image is a second opinion."""
-    frame = guess.similarity(CENTRE_MM).matrix
-    plain, mirrored = in_threads(lambda f: _look(signal, network, f), (frame, frame @ MIRROR))
-    if plain is None or mirrored is None:
+def _refined_prediction(signal: Volume, network: "Network", start: Affine) -> HeadPrediction | None:
+    """Predict with the head upright and centred, and average with its mirror image's prediction."""
+    to_scan = start.similarity(CENTRE_MM).matrix
+    unmirrored, mirrored = in_threads(
+        lambda f: _predict(signal, network, f), (to_scan, to_scan @ MIRROR)
+    )
+    if unmirrored is None or mirrored is None:
         return None
     return HeadPrediction(
-        plain.image,
-        (plain.inside + mirrored.inside[::-1]) / 2,
-        Affine((plain.to_scan.matrix + mirrored.to_scan.matrix @ MIRROR) / 2),
-        (plain.residual_mm + mirrored.residual_mm) / 2,
+        unmirrored.image,
+        (unmirrored.inside + mirrored.inside[::-1]) / 2,
+        Affine((unmirrored.to_scan.matrix + mirrored.to_scan.matrix @ MIRROR) / 2),
+        (unmirrored.residual_mm + mirrored.residual_mm) / 2,
         network.sha256,
     )
 
 
-def _look(signal: Volume, network: "Network", frame: np.ndarray) -> HeadPrediction | None:
-    """`frame` is a guess at the template's placement."""
+def _predict(
+    signal: Volume, network: "Network", to_scan: np.ndarray, min_blocks: int = 30
+) -> HeadPrediction | None:
+    """Run the network once. None if it finds no head.
+
+    `to_scan` `(4, 4)` is an estimate of the affine from the template to the scan, and positions the
+    input grid. At least `min_blocks` blocks must lie inside the skull; a whole brain fills over
+    300.
+    """
     to_padded = from_matvec(np.eye(3), np.ones(3)) @ np.linalg.inv(signal.affine)
-    affine = frame @ GRID_AFFINE
+    affine = to_scan @ GRID_AFFINE
     to_voxels = (to_padded @ affine).round(DECIMALS)
     image = Volume(regridded(np.pad(signal.data, 1), to_voxels, SHAPE), affine)
-    blocks, places = network(to_blocks(network_input(image.data)[None]))
+    blocks, in_template = network(to_blocks(network_input(image.data)[None]))
     (inside,) = (1 + np.tanh(from_blocks(blocks) / 2)) / 2  # the logistic function
 
-    middles = (np.s_[COORDINATE_STEP // 2 :: COORDINATE_STEP],) * 3
-    known = (inside[middles] > 0.5) & (image.data[middles] > 0)
-    if known.sum() < FEWEST_BLOCKS:
+    block_centres = (np.s_[COORDINATE_STEP // 2 :: COORDINATE_STEP],) * 3
+    is_usable = (inside[block_centres] > 0.5) & (image.data[block_centres] > 0)
+    if is_usable.sum() < min_blocks:
         return None
-    in_scan = apply_affine(affine, COORDINATE_STEP * np.argwhere(known) + (COORDINATE_STEP - 1) / 2)
-    to_template, residual_mm = _fit(in_scan, CENTRE_MM + COORDINATE_UNIT_MM * places[:, known].T)
+    in_scan = apply_affine(
+        affine, COORDINATE_STEP * np.argwhere(is_usable) + (COORDINATE_STEP - 1) / 2
+    )
+    to_template, residual_mm = _fit_affine(
+        in_scan, CENTRE_MM + COORDINATE_UNIT_MM * in_template[:, is_usable].T
+    )
     if to_template is None:
         return None
     return HeadPrediction(image, inside, to_template.inverse(), residual_mm, network.sha256)
 
 
-def _fit(points: np.ndarray, places: np.ndarray) -> tuple[Affine | None, float]:
-    """The affine from one to the other by least squares, and the RMS of what it leaves."""
-    design = np.column_stack([points, np.ones(len(points))])
-    rows = np.linalg.lstsq(design, places)[0].T
-    scatter = float(np.sqrt(np.square(design @ rows.T - places).sum(axis=1).mean()))
+def _fit_affine(
+    in_scan: np.ndarray, in_template: np.ndarray, min_scale: float = 0.55, max_scale: float = 1.35
+) -> tuple[Affine | None, float]:
+    """The least-squares affine between two sets of points `(n, 3)`, and its RMS residual in mm.
+
+    The affine is None unless the head's size along each axis, relative to the template, lies
+    between `min_scale` and `max_scale`.
+    """
+    design = np.column_stack([in_scan, np.ones(len(in_scan))])
+    rows = np.linalg.lstsq(design, in_template)[0].T
+    residual_mm = float(np.sqrt(np.square(design @ rows.T - in_template).sum(axis=1).mean()))
     affine = Affine(from_matvec(rows[:, :3], rows[:, 3]))
-    is_a_head = 1 / GREATEST_SCALE < min(affine.scales) <= max(affine.scales) < 1 / LEAST_SCALE
-    return (affine if is_a_head else None), scatter
+    is_plausible = 1 / max_scale < min(affine.scales) <= max(affine.scales) < 1 / min_scale
+    return (affine if is_plausible else None), residual_mm

@@ -1,4 +1,4 @@
-"""Which voxels to segment: the user's mask, a stripped brain's own, or the inside of the skull."""
+"""Choose the mask: the user's, a stripped scan's foreground, or the inside of the skull."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,9 +21,6 @@ from mrseg.volume import Volume
 if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
-# The share of a scan's tissue that lies outside the skull's cavity.
-MOST_IF_TIGHT, LEAST_IF_WHOLE = 0.02, 0.2
-
 PURE_NOISE = "it looks like pure noise: neighbouring voxels are unrelated."
 TOO_THIN = "it is not a stripped brain, and too thin to find the brain in. Give --mask."
 NOT_FOUND = (
@@ -40,13 +37,21 @@ class BrainMask(NamedTuple):
     source: MaskSource
     mask: np.ndarray
     background: float
-    """The value of no signal."""
+    """The intensity of no signal."""
     head: HeadPrediction | None = None
     warnings: tuple[str, ...] = ()
 
 
 def given_or_foreground_mask(scan: Volume, given: np.ndarray | None) -> BrainMask:
-    """The user's mask, or else all that is not background."""
+    """The user's mask, or else every voxel that is not background.
+
+    Parameters
+    ----------
+    scan : Volume
+        The whole scan. It is refused if it is pure noise within the mask.
+    given : bool array (x, y, z) or None
+        The user's mask, on the scan's grid.
+    """
     background = bg.background_value(scan.data)
     mask = bg.foreground(scan.data, background) if given is None else given
     if is_noise(scan.data, mask):
@@ -55,41 +60,71 @@ def given_or_foreground_mask(scan: Volume, given: np.ndarray | None) -> BrainMas
 
 
 def has_brain_volume(scan: Volume) -> bool:
-    """Whether all that is not background is little enough for a stripped brain."""
+    """Whether a scan's foreground is small enough to be a stripped brain.
+
+    Parameters
+    ----------
+    scan : Volume
+        The whole scan.
+    """
     foreground = bg.foreground(scan.data, bg.background_value(scan.data))
     return not bg.is_too_large(foreground, scan.voxel_ml)
 
 
-def find_mask(scan: Volume, network: "Network", is_whole_head: bool = False) -> BrainMask:
-    """Unless it `is_whole_head`, a tightly stripped brain keeps its own mask."""
-    quiet = without_bright_noise(scan).data
-    background = bg.background_value(quiet)
-    foreground = bg.foreground(quiet, background)
-    if not foreground.any() or is_noise(quiet, foreground):
-        return _without_a_head(scan, is_whole_head, NOT_FOUND)
+def find_mask(
+    scan: Volume,
+    network: "Network",
+    is_whole_head: bool = False,
+    max_outside_if_stripped: float = 0.02,
+    min_outside_if_whole: float = 0.2,
+) -> BrainMask:
+    """Find the mask with the head network. A tightly stripped brain keeps its own.
+
+    Parameters
+    ----------
+    scan : Volume
+        The whole scan, with or without a skull.
+    network : Network
+        The head network.
+    is_whole_head : bool
+        Whether to extract the brain even if the scan looks stripped.
+    max_outside_if_stripped : float
+        A scan is tightly stripped if less than this fraction of its tissue lies outside the
+        predicted intracranial mask.
+    min_outside_if_whole : float
+        It is a whole head if more than this fraction does. Between the two, it is loosely stripped,
+        and is trimmed.
+    """
+    denoised = without_bright_noise(scan).data
+    background = bg.background_value(denoised)
+    foreground = bg.foreground(denoised, background)
+    if not foreground.any() or is_noise(denoised, foreground):
+        return _stripped_or_refused(scan, is_whole_head, NOT_FOUND)
     signal = downsampled_foreground(scan, foreground)
     if is_too_thin(signal):
-        return _without_a_head(scan, is_whole_head, TOO_THIN)
+        return _stripped_or_refused(scan, is_whole_head, TOO_THIN)
 
-    def is_tight(head: HeadPrediction | None) -> bool:
-        return bool(head and not is_whole_head and head.fraction_outside(signal) < MOST_IF_TIGHT)
+    def is_tightly_stripped(head: HeadPrediction | None) -> bool:
+        return bool(
+            head and not is_whole_head and head.fraction_outside(signal) < max_outside_if_stripped
+        )
 
     first = initial_prediction(signal, network)
-    head = first if is_tight(first) else find_head(signal, network, first)
+    head = first if is_tightly_stripped(first) else find_head(signal, network, first)
     if head is None:
-        return _without_a_head(scan, is_whole_head, NOT_FOUND)
-    if is_tight(head):
-        return _stripped(scan)._replace(head=head)
+        return _stripped_or_refused(scan, is_whole_head, NOT_FOUND)
+    if is_tightly_stripped(head):
+        return _stripped_mask(scan)._replace(head=head)
 
     mask = head.mask_on(scan)
     if scan.data.dtype.kind == "f" and not (is_finite := np.isfinite(scan.data)).all():
         mask &= is_finite
-    if is_whole_head or head.fraction_outside(signal) > LEAST_IF_WHOLE:
+    if is_whole_head or head.fraction_outside(signal) > min_outside_if_whole:
         return BrainMask("extracted", mask, background, head)
     return BrainMask("trimmed", mask & foreground, background, head)
 
 
-def _stripped(scan: Volume) -> BrainMask:
+def _stripped_mask(scan: Volume) -> BrainMask:
     found = given_or_foreground_mask(scan, None)
     if not bg.is_too_large(found.mask, scan.voxel_ml):
         return found
@@ -97,9 +132,9 @@ def _stripped(scan: Volume) -> BrainMask:
     return BrainMask("stripped", mask, floor, warnings=(BLURRED_BACKGROUND,))
 
 
-def _without_a_head(scan: Volume, is_whole_head: bool, refusal: str) -> BrainMask:
-    """A slab of a stripped brain is still segmented, by its intensities."""
-    found = _stripped(scan)
+def _stripped_or_refused(scan: Volume, is_whole_head: bool, refusal: str) -> BrainMask:
+    """The fallback if no head is found: a slab of a stripped brain can still be segmented."""
+    found = _stripped_mask(scan)
     is_in_air = found.warnings and bg.has_noisy_air(scan.data, found.mask, found.background)
     if is_whole_head or is_in_air or bg.is_too_large(found.mask, scan.voxel_ml):
         raise InputError(refusal)
