@@ -1,1 +1,1 @@
-"""The trained networks, each with a record of how it was made, and the way to run one."""
+"""The trained networks, a record of each one's training, and the code that runs them."""

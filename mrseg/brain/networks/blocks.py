@@ -1,20 +1,42 @@
-"""The networks work at half their input's resolution, with each cube of voxels as channels."""
+"""Space-to-depth: the networks work at half resolution, with 2 × 2 × 2 voxels as channels."""
 
 import numpy as np
 
 BLOCK = 8
-"""The voxels of the input that make one at a network's first level."""
+"""The number of input voxels in one voxel of a network's first level."""
 
 
 def to_blocks(maps: np.ndarray) -> np.ndarray:
-    """`(m, *grid)` as `(8 m, *half the grid)`: each cube of eight voxels becomes one."""
+    """Turn each cube of eight voxels into one voxel with eight times as many channels.
+
+    Parameters
+    ----------
+    maps : array (m, x, y, z)
+        m channels on a grid whose sizes are even.
+
+    Returns
+    -------
+    array (8 m, x / 2, y / 2, z / 2)
+        The same values, rearranged.
+    """
     count, x, y, z = maps.shape
     cubes = maps.reshape(count, x // 2, 2, y // 2, 2, z // 2, 2)
     return cubes.transpose(0, 2, 4, 6, 1, 3, 5).reshape(-1, x // 2, y // 2, z // 2)
 
 
 def from_blocks(blocks: np.ndarray) -> np.ndarray:
-    """The inverse of `to_blocks`."""
+    """The inverse of `to_blocks`.
+
+    Parameters
+    ----------
+    blocks : array (8 m, x, y, z)
+        Channels at half resolution.
+
+    Returns
+    -------
+    array (m, 2 x, 2 y, 2 z)
+        The same values, at full resolution.
+    """
     _, x, y, z = blocks.shape
     cubes = blocks.reshape(-1, 2, 2, 2, x, y, z)
     return cubes.transpose(0, 4, 1, 5, 2, 6, 3).reshape(-1, 2 * x, 2 * y, 2 * z)

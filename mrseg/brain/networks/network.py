@@ -13,13 +13,20 @@ WEIGHT_SHAPES = "weight_shapes"  # a key in the file's metadata
 
 
 class Network:
-    """It works on one thread, so its sums have one order. Several threads may call it at once.
+    """An ONNX network. Several threads may call it at once.
 
-    Any float32 `weights` replace the file's own, and have their `weight_shapes`.
+    Each call runs on one thread, so the order of its sums, and with it the result, is fixed.
+
+    Parameters
+    ----------
+    path : Path
+        The ONNX file.
+    weights : mapping of str to float32 array, optional
+        They replace the file's weights of the same names, and must have their `weight_shapes`.
     """
 
     def __init__(self, path: Path, weights: Mapping[str, np.ndarray] | None = None) -> None:
-        # Its official builds report to Microsoft, and keep a device's id, unless told not to.
+        # By default, onnxruntime's official builds store a device ID and report to Microsoft.
         os.environ["ORT_DISABLE_TELEMETRY"] = "1"
         import onnxruntime
 
@@ -46,8 +53,26 @@ class Network:
         return {name: tuple(shape) for name, shape in shapes.items()}
 
     def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Network":
+        """The same network with other weights.
+
+        Parameters
+        ----------
+        weights : mapping of str to float32 array
+            By name, with the shapes in `weight_shapes`.
+        """
         return Network(self._path, weights)
 
     def __call__(self, image: np.ndarray) -> list[np.ndarray]:
-        """Each of its outputs for one float32 `image` `(channels, *grid)`."""
+        """Run the network on one image.
+
+        Parameters
+        ----------
+        image : float32 array (channels, x, y, z)
+            The preprocessed input.
+
+        Returns
+        -------
+        list of array
+            Each of the network's outputs, without a batch axis.
+        """
         return [output[0] for output in self._session.run(None, {"image": image[None]})]

@@ -1,1 +1,1 @@
-"""The template, its placement and warp, and maps in its space."""
+"""The template, its affine and non-linear registration, and maps in its space."""

@@ -1,4 +1,4 @@
-"""Fit the template to a brain by an affine transform, from where the head network puts it."""
+"""Affine registration of the template to a brain, starting from the head network's estimate."""
 
 import numpy as np
 from nibabel.affines import apply_affine
@@ -12,52 +12,92 @@ from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
-LEVEL_MM = 4.0
-RIM_MM = 4.0  # the dark rim of CSF and bone holds the template's edge in place
-BRIGHTEST_PERCENTILE = 95  # clipping tames enhancing vessels
-CLEARLY_BETTER, DETAIL_SIGMA_VOXELS, JUDGED_SIGMA_MM = 0.1, 3, 1.5
-LARGEST_TILT_DEGREES = 60
-
 
 def fit_template(
-    brain: Volume, start: Affine, template: Template, contrast: Contrast
+    brain: Volume,
+    start: Affine,
+    template: Template,
+    contrast: Contrast,
+    resolution_mm: float = 4.0,
+    rim_mm: float = 4.0,
+    clip_percentile: float = 95,
+    smoothing_mm: float = 1.5,
+    contrast_margin: float = 0.1,
+    max_rotation_degrees: float = 60,
 ) -> AffineRegistration | RegistrationFailure:
-    """`brain` is 0 outside its mask, and `start` is within a few millimetres of the truth."""
-    coarse = coarsened(brain, VOXEL_MM)
-    brightest = np.percentile(coarse.data[coarse.data > coarse.data.mean()], BRIGHTEST_PERCENTILE)
-    coarse = coarse.with_data(np.minimum(coarse.data / np.float32(brightest), 1))
-    smooth = blurred(coarse, JUDGED_SIGMA_MM)
+    """Register the template to a brain by an affine transform, and check the scan's contrast.
 
-    def registered_as(kind: Contrast) -> AffineRegistration:
-        image = template.image(kind)
-        level = AffineLevel(image, template.distance - RIM_MM, coarse, LEVEL_MM)
+    Parameters
+    ----------
+    brain : Volume
+        The scan, with 0 outside its mask.
+    start : Affine
+        From the template's millimetres to the brain's, accurate to a few millimetres.
+    template : Template
+        What is registered.
+    contrast : Contrast
+        The scan's declared contrast.
+    resolution_mm : float
+        The voxel size at which the transform is fitted.
+    rim_mm : float
+        The width of the rim round the template's brain that is included. Its dark CSF and bone
+        constrain the brain's outline.
+    clip_percentile : float
+        Intensities are clipped at this percentile of the brain, to suppress enhancing vessels.
+    smoothing_mm : float
+        The σ by which the brain is blurred before the registration's correlation is measured.
+    contrast_margin : float
+        By how much another contrast's correlation must exceed the declared one's to be reported.
+    max_rotation_degrees : float
+        A larger rotation means that the header's orientation is wrong.
+
+    Returns
+    -------
+    AffineRegistration or RegistrationFailure
+        A failure only if the template matches poorly, and clearly better in another contrast.
+    """
+    coarse = coarsened(brain, VOXEL_MM)
+    brightest = np.percentile(coarse.data[coarse.data > coarse.data.mean()], clip_percentile)
+    coarse = coarse.with_data(np.minimum(coarse.data / np.float32(brightest), 1))
+    smooth = blurred(coarse, smoothing_mm)
+
+    def registered_as(assumed: Contrast) -> AffineRegistration:
+        image = template.image(assumed)
+        level = AffineLevel(image, template.distance - rim_mm, coarse, resolution_mm)
         to_scan = level.fit_affine(start)
-        agreement = _agreement(image, template.distance, smooth, to_scan)
-        return AffineRegistration(to_scan, *agreement, to_scan.degrees > LARGEST_TILT_DEGREES)
+        quality = _correlation_and_coverage(image, template.distance, smooth, to_scan)
+        return AffineRegistration(to_scan, *quality, to_scan.degrees > max_rotation_degrees)
 
     registration = registered_as(contrast)
     if registration.correlation < MIN_CORRELATION:
-        matches = {
+        correlations = {
             other: registered_as(other).correlation
             for other in CONTRASTS.values()
             if other.advice and other.darkest_first != contrast.darkest_first
         }
-        best = max(matches, key=matches.__getitem__)
-        if matches[best] > max(MIN_CORRELATION, registration.correlation + CLEARLY_BETTER):
-            seems = f"it does not look like a {contrast.title}, but a {best.title}."
-            return RegistrationFailure(f"{seems} {best.advice}", is_wrong_contrast=True)
+        best = max(correlations, key=correlations.__getitem__)
+        if correlations[best] > max(MIN_CORRELATION, registration.correlation + contrast_margin):
+            reason = f"it does not look like a {contrast.title}, but a {best.title}."
+            return RegistrationFailure(f"{reason} {best.advice}", is_wrong_contrast=True)
     return registration
 
 
-def _agreement(
-    image: Volume, distance: np.ndarray, brain: Volume, to_scan: Affine
+def _correlation_and_coverage(
+    image: Volume,
+    distance: np.ndarray,
+    brain: Volume,
+    to_scan: Affine,
+    detail_sigma_voxels: float = 3,
 ) -> tuple[float, float]:
-    """The correlation and the coverage of a placement, on every second voxel of the template."""
+    """Those fields of `AffineRegistration`, measured on every second voxel of the template.
+
+    Only detail that is finer than `detail_sigma_voxels` counts for the correlation.
+    """
     inside = (distance < -2)[::2, ::2, ::2]
     indices = np.moveaxis(np.indices(inside.shape), 0, -1) * 2
     points = to_scan.apply(apply_affine(image.affine, indices))
     values = sample(brain, points, outside=np.nan)
-    visible = inside & np.isfinite(values)
+    in_field_of_view = inside & np.isfinite(values)
     images = np.stack([np.nan_to_num(values), image.data[::2, ::2, ::2]], axis=-1)
-    match = pattern_correlation(images, visible, DETAIL_SIGMA_VOXELS)
-    return match, float(visible.sum() / inside.sum())
+    correlation = pattern_correlation(images, in_field_of_view, detail_sigma_voxels)
+    return correlation, float(in_field_of_view.sum() / inside.sum())

@@ -7,7 +7,15 @@ from mrseg.volume import Volume
 
 
 def read() -> tuple[Volume, np.ndarray]:
-    """The stripped 1 mm T1, and its CSF, GM and WM probabilities `(*grid, 3)`."""
+    """Read the template at 1 mm.
+
+    Returns
+    -------
+    t1 : Volume
+        The skull-stripped T1.
+    tissues : array (x, y, z, 3)
+        The probabilities of CSF, GM and WM, on the same grid.
+    """
     t1 = datasets.load_mni152_template(resolution=1)
     brain = t1.get_fdata(dtype=np.float32)
     grey = datasets.load_mni152_gm_template(resolution=1).get_fdata(dtype=np.float32)

@@ -1,37 +1,44 @@
-"""Where the template lies in a scan, or why it lies nowhere."""
+"""The result of the template's affine registration, or the reason why it failed."""
 
 from typing import Any, NamedTuple
 
 from mrseg.registration.transform import Affine
 
-MIN_CORRELATION = 0.3  # real heads give correlations of 0.3 to 0.67, and misplaced ones under 0.2
-WHOLE_COVERAGE = 0.97
+MIN_CORRELATION = 0.3  # real heads give 0.3 to 0.67, and failed registrations less than 0.2
 
 
 class AffineRegistration(NamedTuple):
     to_scan: Affine
+    """From the template's millimetres to the scan's."""
     correlation: float
-    """How well the tissues' pattern matches within the brain, its outline left out."""
+    """Between the scan and the template within the brain. The brain's outline does not count."""
     coverage: float
-    """The share of the template's brain that lies in the field of view."""
+    """The fraction of the template's brain that lies in the field of view."""
     turned: bool = False
-    """Whether the head lies quite otherwise than its header says."""
+    """Whether the head's orientation is far from the one in its header."""
 
-    def warnings(self) -> list[str]:
-        found = []
+    def warnings(self, min_coverage: float = 0.97) -> list[str]:
+        """Messages for the user about a wrong orientation, a weak match or a cut-off brain.
+
+        Parameters
+        ----------
+        min_coverage : float
+            A brain counts as whole if this fraction of it lies in the field of view.
+        """
+        messages = []
         if self.turned:
-            found.append(
+            messages.append(
                 "it does not lie as its header says, but is turned by "
                 f"{self.to_scan.degrees:.0f}°, so left and right may be swapped. Convert it again "
                 "from the scanner's files, or check the sides against a known landmark."
             )
         if self.correlation < MIN_CORRELATION:
-            found.append("the template matches it only weakly. Check the mask in the picture.")
-        if self.coverage < WHOLE_COVERAGE:
-            found.append(
+            messages.append("the template matches it only weakly. Check the mask in the picture.")
+        if self.coverage < min_coverage:
+            messages.append(
                 f"about {1 - self.coverage:.0%} of the brain is outside the field of view."
             )
-        return found
+        return messages
 
     def as_dict(self) -> dict[str, Any]:
         return self._asdict() | {"to_scan": self.to_scan.matrix}

@@ -10,29 +10,43 @@ from mrseg.contrasts import Contrast
 from mrseg.volume import Volume
 
 VOXEL_MM, MARGIN_MM = 2, 12
-ANTIALIASING_MM = 0.8
 
 
 class Template(NamedTuple):
-    """Maps on one grid of 2 mm."""
+    """The template's maps, all on one grid of 2 mm voxels."""
 
     affine: np.ndarray
     t1: np.ndarray
     tissues: np.ndarray
     """(*grid, 3): the probabilities of CSF, GM and WM."""
     distance: np.ndarray
-    """In mm outside the template's mask, and negative inside it."""
+    """The signed distance to the edge of the template's mask, in mm. It is negative inside."""
 
     def image(self, contrast: Contrast) -> Volume:
+        """The template's T1, or an image that is synthesised from its tissue maps.
+
+        Parameters
+        ----------
+        contrast : Contrast
+            The contrast that the image should have.
+        """
         if contrast.has_template_image:
             return self.volume(self.t1)
         return self.volume(self.tissues @ np.array(contrast.brightness, np.float32))
 
     def volume(self, data: np.ndarray) -> Volume:
+        """A map as a volume in the template's millimetres.
+
+        Parameters
+        ----------
+        data : array (x, y, z)
+            On the template's grid.
+        """
         return Volume(data, self.affine)
 
 
 def prepare_template() -> Template:
+    """Read ICBM152, downsample it, and compute the distance to its mask's edge."""
     from mrseg.brain.space import icbm152
 
     t1, tissues = icbm152.read()
@@ -48,8 +62,8 @@ def prepare_template() -> Template:
     )
 
 
-def coarse_map(array: np.ndarray) -> np.ndarray:
-    """A map on the 1 mm grid of ICBM152, carried to the template's grid."""
+def coarse_map(array: np.ndarray, antialiasing_mm: float = 0.8) -> np.ndarray:
+    """Downsample a 1 mm ICBM152 map to the template's grid, after a blur of σ `antialiasing_mm`."""
     padded = np.pad(array.astype(np.float32), MARGIN_MM)
-    smooth = ndimage.gaussian_filter(padded, ANTIALIASING_MM)
+    smooth = ndimage.gaussian_filter(padded, antialiasing_mm)
     return smooth[::VOXEL_MM, ::VOXEL_MM, ::VOXEL_MM].copy()
