@@ -1,4 +1,4 @@
-"""Place the template in a brain: the network says where, and the intensities refine that."""
+"""Affine registration of the template: the head network starts it, and intensities refine it."""
 
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,24 @@ if TYPE_CHECKING:
 def register_template(
     brain: Brain, network: "Network", template: Template, contrast: Contrast
 ) -> AffineRegistration | RegistrationFailure:
+    """Register the template to a brain by an affine transform.
+
+    Parameters
+    ----------
+    brain : Brain
+        The scan within its mask. Any abnormal voxels are filled for the registration.
+    network : Network
+        The head network, which gives the starting transform.
+    template : Template
+        What is registered.
+    contrast : Contrast
+        The scan's declared contrast.
+
+    Returns
+    -------
+    AffineRegistration or RegistrationFailure
+        A failure if no head is found, or if the scan is too thin or has another contrast.
+    """
     brain = with_abnormal_filled(brain, contrast)
     origin, image = brain.intensity.affine[:3, 3], at_origin(brain)
 
@@ -40,7 +58,8 @@ def register_template(
     if brain.source in ("extracted", "trimmed"):
         return registered_from(brain.head)
 
-    # One look is mostly enough. An earlier one will do, unless it saw the lesions unfilled.
+    # The initial prediction is usually enough. An earlier one is reused, unless abnormal voxels
+    # have been filled since.
     signal = downsampled_foreground(brain.intensity, brain.mask)
     if is_too_thin(signal):
         return RegistrationFailure(TOO_THIN)

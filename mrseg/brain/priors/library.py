@@ -1,4 +1,4 @@
-"""All that is known before a scan is seen. The pipeline hands each stage the part that it uses."""
+"""The template, atlas, networks and models. The pipeline gives each stage those that it uses."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.network.lab_model import StructureModel
     from mrseg.brain.space.template import Template
 
-# The files of this package that each is prepared from. A test holds the lists to the imports.
+# The files of mrseg that each is prepared from. A test checks these lists against the imports.
 TEMPLATE_SOURCES = ("brain/space", "contrasts.py", "labels.py", "structures.py", "volume.py")
 ATLAS_SOURCES = (
     *TEMPLATE_SOURCES,
@@ -29,7 +29,7 @@ class Priors:
 
     tissue_model: "Convention | None" = None
     structure_model: "StructureModel | None" = None
-    """A lab's own: of the tissues, or of the deep structures."""
+    """A lab's own models, if any: of the tissues, or of the deep structures."""
 
     @property
     def template(self) -> "Template":
@@ -38,7 +38,7 @@ class Priors:
 
     @property
     def head_network(self) -> "Network":
-        """It finds the inside of the skull, and where the template lies."""
+        """It predicts the intracranial mask, and an approximate affine registration."""
         return _network("head")
 
     @property
@@ -48,7 +48,7 @@ class Priors:
 
     @property
     def lab_base_network(self) -> "Network":
-        """The structure network that labs' models are fine-tuned from, and run beside."""
+        """The structure network that a lab's model is fine-tuned from. Both are run on a scan."""
         from mrseg.brain.priors.network.lab_model import BASE_NETWORK
 
         return _network(BASE_NETWORK)
@@ -64,7 +64,7 @@ class Priors:
         return _atlas()
 
     def prepare_atlas(self) -> None:
-        """Put it in the cache, if it is not there yet."""
+        """Build the atlas and cache it, unless it is cached already."""
         if not is_cached(cache_file("atlas"), _atlas_checksum()):
             _atlas()
 

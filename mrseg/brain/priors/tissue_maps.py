@@ -1,4 +1,4 @@
-"""The template's tissue maps as a weak prior, for a template that is placed only by an affine."""
+"""The template's tissue maps as a weak prior, after an affine registration only."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,18 +8,35 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.space.template import Template
 from mrseg.structures import GM, WM
 
-# An affine fit is not close, so the maps are blurred, and no tissue is ruled out.
-BLUR_VOXELS, PROBABILITY_FLOOR = 1, 0.1
 
+def tissue_costs(
+    brain: Brain, template: Template, blur_voxels: float = 1, probability_floor: float = 0.1
+) -> np.ndarray:
+    """Each tissue's negative log prior at the n voxels of a brain.
 
-def tissue_costs(brain: Brain, template: Template) -> np.ndarray:
-    """Each tissue's cost at each voxel of the mask, `(n, 3)`."""
+    Parameters
+    ----------
+    brain : Brain
+        With its affine registration.
+    template : Template
+        It holds the tissue maps.
+    blur_voxels : float
+        The σ, in the template's voxels, by which the maps are blurred, since an affine registration
+        is not accurate.
+    probability_floor : float
+        It is added to the maps, so that no tissue is ruled out.
+
+    Returns
+    -------
+    array (n, 3)
+        The costs of CSF, GM and WM.
+    """
     assert brain.registration is not None
     to_scan = brain.registration.to_scan
 
     def costs_of(tissue: int) -> np.ndarray:
-        probability = ndimage.gaussian_filter(template.tissues[..., tissue], BLUR_VOXELS)
-        costs = template.volume(-np.log(probability + PROBABILITY_FLOOR))
+        probability = ndimage.gaussian_filter(template.tissues[..., tissue], blur_voxels)
+        costs = template.volume(-np.log(probability + probability_floor))
         return to_scan.resample(costs, brain.intensity)[brain.mask]
 
     grey, white = in_threads(costs_of, (GM, WM))

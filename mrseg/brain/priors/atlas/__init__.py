@@ -1,4 +1,4 @@
-"""The anatomical atlas: Harvard-Oxford and ICBM152, joined once and kept in the cache.
+"""The anatomical atlas: Harvard-Oxford and ICBM152, combined once and then cached.
 
 Start reading at `preparation.py`. Coordinates are the template's, in mm.
 """

@@ -1,4 +1,4 @@
-"""The prepared atlas, and what it says of any point."""
+"""The prepared atlas, and the look-up of its priors, zones and parcels at any point."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -15,13 +15,14 @@ class BrainPart(IntEnum):
 
 
 class CsfSpace(IntEnum):
-    """Where CSF can lie."""
+    """The compartments of CSF."""
 
     OUTER, LATERAL_VENTRICLE, THIRD_VENTRICLE, FOURTH_VENTRICLE = range(4)
 
 
 ZONES = (len(BrainPart), len(CsfSpace), 2)
-"""A zone is a flat index into this shape: the nearest part, the nearest space, and the side."""
+"""A zone is a flat index into this shape. It encodes a voxel's nearest `BrainPart`, its nearest
+`CsfSpace`, and its hemisphere."""
 
 
 class Atlas(NamedTuple):
@@ -30,16 +31,29 @@ class Atlas(NamedTuple):
     """(*coarse grid, K): the probability of each of `classes.ATLAS_CLASSES`."""
     fine_affine: np.ndarray
     zones: np.ndarray
-    """On the fine grid. Like the parcels, they are those of the left side throughout."""
+    """On the fine grid. Zones and parcels are stored with the left hemisphere's numbers on both
+    sides. Adding 1 gives the right's."""
     parcels: np.ndarray
     """On the fine grid: the likeliest or nearest of `parcels.PARCELS`, from 0."""
 
     def priors_at(self, points_mm: np.ndarray) -> np.ndarray:
-        """`(n, K)`, for points `(n, 3)`."""
+        """The probability of each class `(n, K)`, interpolated at some points.
+
+        Parameters
+        ----------
+        points_mm : array (n, 3)
+            In the template's millimetres.
+        """
         return interpolate(self.priors, Affine(self.coarse_affine).inverse().apply(points_mm))
 
     def names_at(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The zone and the parcel of each of the points `(n, 3)`."""
+        """The zone `(n,)` and the parcel `(n,)` of the voxel nearest to each point.
+
+        Parameters
+        ----------
+        points_mm : array (n, 3)
+            In the template's millimetres.
+        """
         is_right = points_mm[:, 0] > 0
         to_voxels = np.linalg.inv(self.fine_affine)
         voxels = _on_left(np.ascontiguousarray(points_mm.T, float), to_voxels, self.zones.shape)

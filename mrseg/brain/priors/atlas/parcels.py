@@ -1,4 +1,4 @@
-"""The cortical regions of the Harvard-Oxford atlas, and the lobe that each counts to."""
+"""The cortical regions of the Harvard-Oxford atlas, and the lobe that each belongs to."""
 
 from colorsys import hsv_to_rgb
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Carry Harvard-Oxford over to our template, and derive the priors, zones and parcels."""
+"""Register Harvard-Oxford to the template, and derive the priors, zones and parcels."""
 
 from collections.abc import Callable
 
@@ -19,22 +19,29 @@ from mrseg.registration.transform import Affine
 from mrseg.structures import SIDES
 from mrseg.volume import Volume, bounding_box, with_margins
 
-MARGIN_MM = 6
-ANTIALIASING_MM = 0.5
-STEP_SIZE = 20  # each step after reading counts as this many of the atlas's volumes
+STEP_SIZE = 20  # in the progress bar, each later step counts as reading this many volumes
 LATER_STEPS = 4
 
 
-def prepare_atlas(template: Template) -> Atlas:
+def prepare_atlas(template: Template, margin_mm: float = 6) -> Atlas:
+    """Build the atlas from Harvard-Oxford and ICBM152, and show the progress.
+
+    Parameters
+    ----------
+    template : Template
+        The atlas is built in its space.
+    margin_mm : float
+        The margin round the template's brain that the atlas's grids cover.
+    """
     total = harvard_oxford.VOLUME_COUNT + LATER_STEPS * STEP_SIZE
     with announced_steps("Preparing the atlas. Only a first run does this", total) as advance:
-        return _prepare(template, advance)
+        return _prepare(template, advance, margin_mm)
 
 
-def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
+def _prepare(template: Template, advance: Callable[..., None], margin_mm: float) -> Atlas:
     source = harvard_oxford.read(advance)
     t1, tissues = icbm152.read()
-    box = with_margins(bounding_box(t1.data > 0), MARGIN_MM / t1.spacing)
+    box = with_margins(bounding_box(t1.data > 0), margin_mm / t1.spacing)
     t1, tissues = t1.cropped(box), tissues[box].copy()
     advance(STEP_SIZE)
 
@@ -53,7 +60,7 @@ def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
     maps["in cerebellum"] = (part == BrainPart.CEREBELLUM)[zone]
     maps["in ventricles"] = (space != CsfSpace.OUTER)[zone]
 
-    # Where the atlas's two sides disagree, the nearest place where they agree decides.
+    # Where the hemispheres' regions differ, take that of the nearest voxel where they agree.
     region = zones.nearest_seed(parcels, harvard_oxford.NO_PARCEL) // len(SIDES)
     agreed = np.where(region == region[::-1], region, zones.UNSEEDED)
     region = zones.nearest_seed(agreed, zones.UNSEEDED)
@@ -61,7 +68,7 @@ def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
 
     csf = np.where(t1.data > 0, tissues[..., 0], 1)
     maps |= {"CSF": csf, "GM": tissues[..., 1], "WM": tissues[..., 2]}
-    priors = class_priors({name: _coarse(fine) for name, fine in maps.items()})
+    priors = class_priors({name: _downsampled(fine) for name, fine in maps.items()})
     advance(STEP_SIZE)
     coarse_affine = t1.affine @ from_matvec(VOXEL_MM * np.eye(3))
     return Atlas(coarse_affine, priors, t1.affine, zone, region * len(SIDES))
@@ -69,24 +76,28 @@ def _prepare(template: Template, advance: Callable[..., None]) -> Atlas:
 
 def _voxels_in_atlas(grid: Volume, template: Template, atlas_affine: np.ndarray) -> np.ndarray:
     """Where each voxel of our template lies in the atlas. The two spaces differ by 1 or 2 mm."""
-    older = harvard_oxford.read_template()
-    older = older.with_data(older.data / np.percentile(older.data[older.data > 0], 99))
-    warp = deform_template(older, Affine(np.eye(4)), template, T1)
-    to_older = warp.to_template.inverse()
+    mni152 = harvard_oxford.read_template()
+    mni152 = mni152.with_data(mni152.data / np.percentile(mni152.data[mni152.data > 0], 99))
+    warp = deform_template(mni152, Affine(np.eye(4)), template, T1)
+    to_mni152 = warp.to_template.inverse()
 
     def plane(index: int) -> np.ndarray:
         indices = np.indices((1, *grid.data.shape[1:])).reshape(3, -1).T + np.array([index, 0, 0])
-        points_mm = to_older.apply(apply_affine(grid.affine, indices))
+        points_mm = to_mni152.apply(apply_affine(grid.affine, indices))
         return apply_affine(np.linalg.inv(atlas_affine), points_mm).astype(np.float32)
 
     return np.vstack([plane(index) for index in range(len(grid.data))])
 
 
 def _symmetric(values: np.ndarray) -> np.ndarray:
-    """The template is, and so no difference between a person's two sides is the atlas's."""
+    """Average a map with its mirror image.
+
+    The template is symmetric too, so the atlas adds no asymmetry to a person's results.
+    """
     return (values + values[::-1]) / 2
 
 
-def _coarse(fine: np.ndarray) -> np.ndarray:
-    smooth = ndimage.gaussian_filter(fine.astype(np.float32), ANTIALIASING_MM)
+def _downsampled(fine: np.ndarray, antialiasing_mm: float = 0.5) -> np.ndarray:
+    """Downsample a 1 mm map to the template's voxel size, after a blur of σ `antialiasing_mm`."""
+    smooth = ndimage.gaussian_filter(fine.astype(np.float32), antialiasing_mm)
     return smooth[::VOXEL_MM, ::VOXEL_MM, ::VOXEL_MM].copy()

@@ -1,14 +1,14 @@
 """The prior of each class, from Harvard-Oxford's maps and the template's tissue maps."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from mrseg.brain.classes import ATLAS_CLASSES
 
-# Harvard-Oxford's brains were aligned by affines only, so its edges are softer than ours need be.
-SHARPENING = 2
-# Its raters drew the thalamus smaller than others do, and the amygdala much larger.
+# Factors on each nucleus's odds. Harvard-Oxford's raters drew the thalamus smaller than others do,
+# and the amygdala much larger.
 ODDS = {
     "Thalamus": 8,
     "Caudate": 0.5,
@@ -18,54 +18,98 @@ ODDS = {
     "Amygdala": 0.1,
     "Accumbens-area": 0.6,
 }
-MOST_DEEP, MOST_CERTAIN = 0.98, 0.995
-
-# Cortex is ruled out below the first probability, and unhindered above the second.
-CORTEX_RAMP = (0.08, 0.25)
-VENTRICLE_RAMP = (0, 0.2)
-DEEP_WHITE_RAMP = (0.5, 0.9)
-# No folds match from one person to the next, so a tissue is possible wherever its kind can be.
-TISSUE_FLOOR, CSF_FLOOR, LEAST_CSF, LEAST_PRIOR = 0.08, 0.02, 1e-3, 1e-6
-LESION_ODDS = 0.2  # against white matter
 
 
-def class_priors(maps: Mapping[str, np.ndarray]) -> np.ndarray:
-    """`(*grid, K)`, from the `maps` of Harvard-Oxford, of the tissues, and of three zones."""
-    deep = {name: _sharpened(maps[name], odds) * (1 - maps["CSF"]) for name, odds in ODDS.items()}
-    all_deep = np.minimum(sum(deep.values()), MOST_DEEP)
-    priors = _scaled(deep, all_deep) | _scaled(_tissue_odds(maps), 1 - all_deep)
+@dataclass(frozen=True)
+class PriorParameters:
+    """How the maps become priors. All are probabilities, odds or exponents, and have no unit."""
+
+    sharpening: float = 2
+    """The odds of each nucleus are raised to this power. Harvard-Oxford's brains were registered
+    only by affine transforms, so its edges are too blurred for a non-linear registration."""
+    max_nucleus: float = 0.995
+    """A nucleus's map is clipped at this probability before it is sharpened."""
+    max_all_nuclei: float = 0.98
+    """The nuclei's priors add up to no more, so that the other classes stay possible."""
+    cortex_ramp: tuple[float, float] = (0.08, 0.25)
+    """Cortex is ruled out where Harvard-Oxford's probability of it is below the first value, and
+    is unrestricted above the second."""
+    ventricle_ramp: tuple[float, float] = (0, 0.2)
+    """Cortex fades out as the probability of the lateral ventricle rises over this range."""
+    deep_white_ramp: tuple[float, float] = (0.5, 0.9)
+    """Lesions become possible as the probability of white matter rises over this range."""
+    tissue_floor: float = 0.08
+    csf_floor: float = 0.02
+    """These are added to the tissue maps wherever the tissue can occur, since cortical folds do
+    not match between people."""
+    min_csf: float = 1e-3
+    """This is added to the map of CSF everywhere."""
+    min_prior: float = 1e-6
+    """No class's prior is lower."""
+    lesion_odds: float = 0.2
+    """The odds of a lesion against normal white matter, deep in the white matter."""
+
+
+PARAMETERS = PriorParameters()
+
+
+def class_priors(
+    maps: Mapping[str, np.ndarray], parameters: PriorParameters = PARAMETERS
+) -> np.ndarray:
+    """The prior probability `(x, y, z, K)` of each of `ATLAS_CLASSES`.
+
+    Parameters
+    ----------
+    maps : mapping of str to array (x, y, z)
+        Probabilities on one grid: Harvard-Oxford's `MAPS`; "CSF", "GM" and "WM"; and the zones
+        "in stem", "in cerebellum" and "in ventricles".
+    parameters : PriorParameters
+        How they are combined.
+    """
+    deep = {
+        name: _sharpened(maps[name], odds, parameters) * (1 - maps["CSF"])
+        for name, odds in ODDS.items()
+    }
+    all_deep = np.minimum(sum(deep.values()), parameters.max_all_nuclei)
+    priors = _scaled(deep, all_deep, parameters.min_prior)
+    priors |= _scaled(_tissue_odds(maps, parameters), 1 - all_deep, parameters.min_prior)
     stacked = np.stack([priors[name] for name in ATLAS_CLASSES.names], axis=-1, dtype=np.float32)
-    return np.maximum(stacked, LEAST_PRIOR)
+    return np.maximum(stacked, parameters.min_prior)
 
 
-def _tissue_odds(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _tissue_odds(
+    maps: Mapping[str, np.ndarray], parameters: PriorParameters
+) -> dict[str, np.ndarray]:
     stem, cerebellum, ventricles = maps["in stem"], maps["in cerebellum"], maps["in ventricles"]
     # The template's GM also lines the ventricles, where it is only a mix of CSF and WM.
-    cortical = np.maximum(_ramp(maps["Cortex"], *CORTEX_RAMP), cerebellum) * (1 - stem)
-    cortical *= 1 - ventricles * _ramp(maps["Lateral-Ventricle"], *VENTRICLE_RAMP)
+    cortical = np.maximum(_ramp(maps["Cortex"], *parameters.cortex_ramp), cerebellum) * (1 - stem)
+    cortical *= 1 - ventricles * _ramp(maps["Lateral-Ventricle"], *parameters.ventricle_ramp)
 
-    white = maps["WM"] + maps["GM"] * (1 - cortical) + TISSUE_FLOOR
-    csf = maps["CSF"] + CSF_FLOOR * np.maximum(cortical, ventricles) + LEAST_CSF
-    deep_white = _ramp(maps["WM"], *DEEP_WHITE_RAMP) * (1 - cerebellum) * (1 - stem)
+    white = maps["WM"] + maps["GM"] * (1 - cortical) + parameters.tissue_floor
+    csf = maps["CSF"] + parameters.csf_floor * np.maximum(cortical, ventricles) + parameters.min_csf
+    deep_white = _ramp(maps["WM"], *parameters.deep_white_ramp) * (1 - cerebellum) * (1 - stem)
     return {
         "Ventricles": csf * ventricles,
         "Outer-CSF": csf * (1 - ventricles),
-        "Cortex": (maps["GM"] + TISSUE_FLOOR) * cortical,
+        "Cortex": (maps["GM"] + parameters.tissue_floor) * cortical,
         "White-Matter": white * (1 - stem),
         "Brain-Stem": white * stem,
-        "Lesions": LESION_ODDS * white * deep_white,
+        "Lesions": parameters.lesion_odds * white * deep_white,
     }
 
 
-def _sharpened(probability: np.ndarray, odds: float) -> np.ndarray:
-    probability = np.minimum(probability, MOST_CERTAIN)
-    raised = odds * probability**SHARPENING
-    return raised / (raised + (1 - probability) ** SHARPENING)
+def _sharpened(probability: np.ndarray, odds: float, parameters: PriorParameters) -> np.ndarray:
+    probability = np.minimum(probability, parameters.max_nucleus)
+    raised = odds * probability**parameters.sharpening
+    return raised / (raised + (1 - probability) ** parameters.sharpening)
 
 
-def _scaled(shares: dict[str, np.ndarray], total: np.ndarray) -> dict[str, np.ndarray]:
-    factor = total / np.maximum(sum(shares.values()), LEAST_PRIOR)
-    return {name: share * factor for name, share in shares.items()}
+def _scaled(
+    weights: dict[str, np.ndarray], total: np.ndarray, min_sum: float
+) -> dict[str, np.ndarray]:
+    """Scale the `weights` so that they add up to `total` at each voxel."""
+    factor = total / np.maximum(sum(weights.values()), min_sum)
+    return {name: weight * factor for name, weight in weights.items()}
 
 
 def _ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""What Harvard-Oxford lacks: the cerebellum, the brain stem's end, and each ventricle's extent.
+"""Regions that Harvard-Oxford lacks: the cerebellum, the brain stem's end and each ventricle.
 
-`training/zones.py` takes them from the label maps.
+`training/zones.py` derives their extents from the training label maps.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ UNSEEDED = 255
 
 
 def zones_on(grid: Volume) -> np.ndarray:
-    """The zones at the voxels of a 1 mm `grid` in the template, all as on the left side."""
+    """The zones on a 1 mm `grid` in the template's space, with the left hemisphere's numbers."""
     with np.load(FOLDER / "zones.npz", allow_pickle=False) as stored:
         zones, affine = stored["zones"], stored["affine"]
     x, y, z = map(np.add, grid.affine[:3, 3], map(np.arange, grid.data.shape))
@@ -23,6 +23,15 @@ def zones_on(grid: Volume) -> np.ndarray:
 
 
 def nearest_seed(seeds: np.ndarray, unseeded: int) -> np.ndarray:
+    """Give each unlabelled voxel the label of the nearest labelled one.
+
+    Parameters
+    ----------
+    seeds : int array (x, y, z)
+        The labels. Distances are measured in voxels.
+    unseeded : int
+        The value of the unlabelled voxels.
+    """
     indices = ndimage.distance_transform_edt(
         seeds == unseeded, return_distances=False, return_indices=True
     )

@@ -1,4 +1,4 @@
-"""A labelling convention, as a small perceptron, and its file."""
+"""A lab's convention for labelling tissues, as a small multilayer perceptron, and its file."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,25 +15,38 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.calibration.features import Features
 
 KIND, FORMAT_VERSION = "calibration model", 1
-CHUNK_VOXELS = 8192
-LEAST_SHARE = 1e-4
+MIN_PROPORTION = 1e-4  # a stored model's proportions are raised to this, so that none is 0
 
 
 @dataclass(frozen=True)
 class Convention(TrainedModel):
     contrast: str
     shares: tuple[float, float, float]
-    """Of CSF, GM and WM among the labels that it was learnt from."""
+    """The proportions of CSF, GM and WM in the training labels. The name is a key of the file."""
     weights: list[np.ndarray]
     biases: list[np.ndarray]
 
-    def costs(self, features: "Features") -> np.ndarray:
-        """−log probability of each tissue, `(voxels, 3)`, less a constant for each voxel."""
-        starts = range(0, len(features), CHUNK_VOXELS)
-        chunks = [slice(start, start + CHUNK_VOXELS) for start in starts]
+    def costs(self, features: "Features", chunk_voxels: int = 8192) -> np.ndarray:
+        """Each tissue's negative log probability, up to a constant for each voxel.
+
+        Parameters
+        ----------
+        features : Features
+            Those of a brain's n voxels.
+        chunk_voxels : int
+            How many voxels a thread handles at once, which limits the memory.
+
+        Returns
+        -------
+        array (n, 3)
+            The costs of CSF, GM and WM.
+        """
+        starts = range(0, len(features), chunk_voxels)
+        chunks = [slice(start, start + chunk_voxels) for start in starts]
         return -np.vstack(in_threads(lambda chunk: self.logits(features.of(chunk)), chunks))
 
     def logits(self, features: np.ndarray) -> np.ndarray:
+        """The perceptron's outputs `(n, 3)` for `features` `(n, COUNT)`."""
         layer = features @ self.weights[0] + self.biases[0]
         for weight, bias in zip(self.weights[1:], self.biases[1:], strict=True):
             layer = np.maximum(layer, 0, out=layer) @ weight
@@ -45,13 +58,21 @@ class Convention(TrainedModel):
 
 
 def load_convention(path: Path) -> Convention:
+    """Read a calibrated model of the tissues, and check it.
+
+    Parameters
+    ----------
+    path : Path
+        A file that holds the result of `Convention.encode`.
+    """
     return read_model(path, KIND, FORMAT_VERSION, _build)
 
 
 def _build(content: dict[str, Any]) -> Convention:
     from mrseg.brain.priors.calibration.features import COUNT
 
-    csf, grey, white = np.maximum(finite_array(content["shares"]).reshape(3), LEAST_SHARE).tolist()
+    proportions = finite_array(content["shares"]).reshape(3)
+    csf, grey, white = np.maximum(proportions, MIN_PROPORTION).tolist()
     model = Convention(
         fitted_to=list(content["fitted_to"]),
         contrast=main_contrast(content["contrast"]).name,

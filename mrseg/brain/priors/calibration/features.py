@@ -1,7 +1,7 @@
-"""What a calibrated model sees of each voxel: its surroundings, its depth and its place.
+"""A calibrated model's features for each voxel: nearby intensities, depth and position.
 
-Stored models depend on these features and their order. To change them, raise the model's
-format version and keep this set for the older one.
+Stored models depend on these features and their order. To change them, raise the model's format
+version and keep this set for the older one.
 """
 
 from itertools import product
@@ -26,7 +26,7 @@ from mrseg.volume import Volume
 
 
 class Probe(NamedTuple):
-    """A blurred map, read at a `pattern` of offsets that are `size_mm` long."""
+    """A map is blurred by σ `blur_mm`, and sampled at the offsets `pattern` × `size_mm`."""
 
     blur_mm: float
     pattern: np.ndarray
@@ -44,21 +44,30 @@ INTENSITY_PROBES = (
     Probe(6, CENTRE, 0),
 )
 DEPTH_PROBES = (Probe(1.5, CENTRE, 0), Probe(4, CROSS, REACH_MM))
-PLACE_FEATURES = 8
-COUNT = sum(len(probe.pattern) for probe in INTENSITY_PROBES + DEPTH_PROBES) + PLACE_FEATURES
+POSITION_FEATURES = 8
+COUNT = sum(len(probe.pattern) for probe in INTENSITY_PROBES + DEPTH_PROBES) + POSITION_FEATURES
 
 # These bring every feature to a range of a few units.
-BACKGROUND, BRIGHTEST = -3, 2.5
+BACKGROUND, MAX_INTENSITY = -3, 2.5
 POSITION_UNIT_MM, MIDLINE_UNIT_MM, DEPTH_UNIT_MM, PROBABILITY_GAIN = 30, 20, 15, 3
 
-# A model sees the same features whatever the pipeline's own bias stage does.
+# The features have their own bias correction, so they do not depend on the pipeline's settings.
 FEATURE_BIAS = BiasSettings("polynomial", degree=2, ridge=0.02)
 
 
 class Features:
-    """The features of the voxels of `mask`, in C order, worked out when they are asked for.
+    """The features of the voxels of `mask`, in C order, computed on demand.
 
-    `brain` is corrected for bias, and `to_scan` places the template in it.
+    Parameters
+    ----------
+    brain : Volume
+        The bias-corrected intensities.
+    mask : bool array (x, y, z)
+        The brain's voxels, on the same grid.
+    template : Template
+        It gives each voxel's depth and tissue probabilities.
+    to_scan : Affine
+        From the template's millimetres to the brain's.
     """
 
     def __init__(
@@ -72,10 +81,12 @@ class Features:
 
         values = brain.data[mask]
         _, middle, bright = kmeans(values, 3)
-        standard = np.full(inside.shape, BACKGROUND, np.float32)
-        standard[inside] = np.clip((values - middle) / (bright - middle), BACKGROUND, BRIGHTEST)
+        standardised = np.full(inside.shape, BACKGROUND, np.float32)
+        standardised[inside] = np.clip(
+            (values - middle) / (bright - middle), BACKGROUND, MAX_INTENSITY
+        )
         depth = np.where(inside, np.float32(1), np.float32(BACKGROUND))
-        probes = [(standard, probe) for probe in INTENSITY_PROBES]
+        probes = [(standardised, probe) for probe in INTENSITY_PROBES]
         probes += [(depth, probe) for probe in DEPTH_PROBES]
         self._maps = in_threads(lambda pair: self._prepare(*pair), probes)
 
@@ -83,15 +94,23 @@ class Features:
         return len(self._sites)
 
     def of(self, which: np.ndarray | slice, mirrored: bool = False) -> np.ndarray:
-        """`(n, COUNT)`. `mirrored` gives those of the brain's mirror image."""
+        """The features `(m, COUNT)` of some of the voxels.
+
+        Parameters
+        ----------
+        which : int array (m,) or slice
+            Indices among the mask's voxels.
+        mirrored : bool
+            Whether to give the features of the brain's left-right mirror image.
+        """
         sites, side = self._sites[which], np.array([-1 if mirrored else 1, 1, 1])
         strides = np.array([self._shape[1] * self._shape[2], self._shape[2], 1])
         rows = [
             flat[sites + step] for flat, offsets in self._maps for step in offsets * side @ strides
         ]
-        return np.array(rows + self._places(sites, side), np.float32).T
+        return np.array(rows + self._position_features(sites, side), np.float32).T
 
-    def _places(self, sites: np.ndarray, side: np.ndarray) -> list[np.ndarray]:
+    def _position_features(self, sites: np.ndarray, side: np.ndarray) -> list[np.ndarray]:
         template = self._template
         voxels = np.column_stack(np.unravel_index(sites, self._shape)) - self._margin
         mm = apply_affine(self._brain.affine, voxels)
@@ -112,6 +131,17 @@ class Features:
 
 
 def features_of(brain: Brain, template: Template, contrast: Contrast) -> Features:
+    """Correct a brain's bias field, and prepare the features of its voxels.
+
+    Parameters
+    ----------
+    brain : Brain
+        With its affine registration.
+    template : Template
+        The one that was registered.
+    contrast : Contrast
+        The scan's.
+    """
     assert brain.registration is not None
     samples, _ = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     bias = BiasEstimator(samples, brain.mask.shape, brain.intensity.spacing, FEATURE_BIAS)

@@ -1,6 +1,7 @@
 """Learn a labelling convention from labelled voxels."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,25 @@ from mrseg.brain.priors.calibration.features import Features
 from mrseg.errors import InputError
 from mrseg.structures import TISSUES
 
-HIDDEN_UNITS = (128, 64, 32)
-EPOCHS, PARTS_PER_EPOCH, PARTS_AVERAGED = 7, 8, 20
-BATCH, WEIGHT_PENALTY, LEARNING_RATE = 512, 1e-3, 3e-3
+
+@dataclass(frozen=True)
+class Training:
+    """The perceptron's size, and the parameters of its training with Adam."""
+
+    hidden_units: tuple[int, ...] = (128, 64, 32)
+    """The width of each hidden layer."""
+    epochs: int = 7
+    parts_per_epoch: int = 8
+    """Each epoch is split into this many parts, and the weights are recorded after each."""
+    parts_averaged: int = 20
+    """The weights are averaged over this many of the last records, which reduces Adam's noise."""
+    batch_voxels: int = 512
+    weight_penalty: float = 1e-3
+    """The strength of the L2 regularisation."""
+    learning_rate: float = 3e-3
+
+
+TRAINING = Training()
 
 
 class Examples(NamedTuple):
@@ -27,7 +44,26 @@ class Examples(NamedTuple):
 def draw_examples(
     brain: Brain, features: Features, reference: np.ndarray, count: int, rng: np.random.Generator
 ) -> Examples:
-    """Up to `count` brain voxels that the upright `reference` labels 1 to 3. Half are mirrored."""
+    """Draw labelled voxels at random. Half of them get the features of the mirrored brain.
+
+    Parameters
+    ----------
+    brain : Brain
+        The scan within its mask.
+    features : Features
+        Those of its voxels.
+    reference : int array (x, y, z)
+        The lab's labels on the upright scan's grid. Only voxels labelled 1 to 3 are drawn.
+    count : int
+        The largest number of voxels to draw.
+    rng : Generator
+        It chooses the voxels.
+
+    Returns
+    -------
+    Examples
+        Their features `(m, COUNT)`, and their tissues `(m,)` from 0 to 2.
+    """
     tissues = brain.in_mask(reference).astype(np.int32) - 1
     chosen = rng.permutation(np.flatnonzero((tissues >= 0) & (tissues < len(TISSUES))))[:count]
     half = len(chosen) // 2
@@ -36,33 +72,54 @@ def draw_examples(
 
 
 def learn_convention(
-    scans: Sequence[Examples], fingerprints: list[str], contrast: str, rng: np.random.Generator
+    scans: Sequence[Examples],
+    fingerprints: list[str],
+    contrast: str,
+    rng: np.random.Generator,
+    training: Training = TRAINING,
 ) -> Convention:
+    """Train a model of a lab's tissue labels.
+
+    Parameters
+    ----------
+    scans : sequence of Examples
+        The labelled voxels of each scan.
+    fingerprints : list of str
+        They identify those scans, and are stored in the model.
+    contrast : str
+        The name of the scans' contrast.
+    rng : Generator
+        It seeds the weights, and shuffles the voxels.
+    training : Training
+        The parameters.
+    """
     tissues = np.concatenate([scan.tissues for scan in scans])
-    shares = np.bincount(tissues, minlength=len(TISSUES)) / len(tissues)
-    if not shares.all():
-        missing = TISSUES[shares.argmin()]
+    proportions = np.bincount(tissues, minlength=len(TISSUES)) / len(tissues)
+    if not proportions.all():
+        missing = TISSUES[proportions.argmin()]
         raise InputError(f"no reference labels any {missing}, so it cannot be learnt.")
-    weights, biases = _train(np.vstack([scan.features for scan in scans]), tissues, rng)
-    return Convention(fingerprints, contrast, tuple(shares.tolist()), weights, biases)
+    weights, biases = _train(np.vstack([scan.features for scan in scans]), tissues, rng, training)
+    return Convention(fingerprints, contrast, tuple(proportions.tolist()), weights, biases)
 
 
 def _train(
-    features: np.ndarray, tissues: np.ndarray, rng: np.random.Generator
+    features: np.ndarray, tissues: np.ndarray, rng: np.random.Generator, training: Training
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """The weights and biases of each layer, averaged over the last steps to quiet Adam's noise."""
+    """Train the perceptron, and return the weights and the biases of each layer."""
     network = MLPClassifier(
-        HIDDEN_UNITS,
-        alpha=WEIGHT_PENALTY,
-        batch_size=min(BATCH, len(tissues) // PARTS_PER_EPOCH),
-        learning_rate_init=LEARNING_RATE,
+        training.hidden_units,
+        alpha=training.weight_penalty,
+        batch_size=min(training.batch_voxels, len(tissues) // training.parts_per_epoch),
+        learning_rate_init=training.learning_rate,
         random_state=int(rng.integers(2**31)),
     )
     states = []
-    for _ in range(EPOCHS):
-        for part in np.array_split(rng.permutation(len(tissues)), PARTS_PER_EPOCH):
+    for _ in range(training.epochs):
+        for part in np.array_split(rng.permutation(len(tissues)), training.parts_per_epoch):
             network.partial_fit(features[part].astype(np.float32), tissues[part], classes=[0, 1, 2])
             states.append([array.copy() for array in network.coefs_ + network.intercepts_])
-    means = [np.mean(arrays, axis=0) for arrays in zip(*states[-PARTS_AVERAGED:], strict=True)]
+    means = [
+        np.mean(arrays, axis=0) for arrays in zip(*states[-training.parts_averaged :], strict=True)
+    ]
     layers = len(network.coefs_)
     return means[:layers], means[layers:]

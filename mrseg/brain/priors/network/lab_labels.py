@@ -1,4 +1,4 @@
-"""A brain with a lab's own labels of its deep structures, ready to be learnt from."""
+"""Prepare a brain and a lab's own labels of its deep structures for fine-tuning."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,39 +18,52 @@ from mrseg.volume import Volume
 if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
-LEAST_AGREEMENT = 0.1  # with the shipped network. Conventions differ far less than that
-
 
 class LabelledBrain(NamedTuple):
     image: Volume
     labels: Volume
-    """In the same millimetres: 0, or one more than a structure's place in `DEEP`."""
+    """In the image's millimetres. A structure's label is 1 + its index in `DEEP`; the rest is 0."""
     to_scan: Affine
     labelled: np.ndarray
     """(sides, structures): whether the lab has drawn each."""
 
 
-def labelled_brain(brain: Brain, reference: np.ndarray, network: "Network") -> LabelledBrain:
-    """`reference` has FreeSurfer's numbers, on the upright scan's grid."""
+def labelled_brain(
+    brain: Brain, reference: np.ndarray, network: "Network", min_agreement: float = 0.1
+) -> LabelledBrain:
+    """Check a lab's labels against the network's prediction, and pair them with the brain.
+
+    Parameters
+    ----------
+    brain : Brain
+        With its affine registration.
+    reference : int array (x, y, z)
+        The lab's labels in FreeSurfer's numbers, on the upright scan's grid.
+    network : Network
+        The shipped structure network that is to be fine-tuned.
+    min_agreement : float
+        The labels are refused if the network's mean probability of a structure, within the lab's
+        label of it, is lower. Real conventions agree far better than that.
+    """
     image, to_scan = at_origin(brain), affine_at_origin(brain)
     axes_mm, numbers = brain.intensity.affine[:3, :3], brain.on_grid(brain.in_mask(reference))
-    look = predict_on_grid(image, to_scan, network)
+    prediction = predict_on_grid(image, to_scan, network)
     labels = np.zeros(numbers.shape, np.uint8)
     labelled = np.zeros((len(SIDES), len(DEEP)), bool)
     for index, name in enumerate(DEEP):
         for side, number in zip(SIDES, numbers_of(name), strict=True):
             if not len(voxels := np.argwhere(numbers == number)):
                 continue
-            _, shares, _ = look.at(voxels, axes_mm)
-            if shares[:, OUTPUT_CLASSES.index(name)].sum() < LEAST_AGREEMENT * len(voxels):
+            _, probabilities, _ = prediction.at(voxels, axes_mm)
+            if probabilities[:, OUTPUT_CLASSES.index(name)].sum() < min_agreement * len(voxels):
                 raise InputError(
                     f"its {side}-{name} lies elsewhere than the scan's. Check that it belongs to "
                     "this scan, and how it is numbered."
                 )
             labels[*voxels.T] = index + 1
-            # Its place tells its side, since a file's left and right may be swapped.
-            middle = to_scan.inverse().apply(axes_mm @ voxels.mean(axis=0))
-            labelled[int(middle[0] > 0), index] = True
+            # The side is taken from the position, since a file's left and right may be swapped.
+            centroid = to_scan.inverse().apply(axes_mm @ voxels.mean(axis=0))
+            labelled[int(centroid[0] > 0), index] = True
     if not labelled.any():
         raise InputError(
             "it labels no deep structure in the brain. Give it FreeSurfer's numbers, such as 17 "

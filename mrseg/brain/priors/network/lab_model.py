@@ -1,4 +1,4 @@
-"""A lab's own way of drawing the deep structures, as weights for the network, and its file."""
+"""A lab's convention for the deep structures, as fine-tuned network weights, and its file."""
 
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
@@ -25,9 +25,9 @@ class StructureModel(TrainedModel):
 
     contrast: str
     structures: tuple[str, ...]
-    """Those of `DEEP` that the lab has labelled."""
+    """The structures in `DEEP` that the lab has labelled."""
     weights: Mapping[str, np.ndarray]
-    """In place of `BASE_NETWORK`'s, by their names."""
+    """They replace the weights of `BASE_NETWORK` that have the same names."""
 
     def encode(self) -> bytes:
         weights = {
@@ -38,7 +38,15 @@ class StructureModel(TrainedModel):
 
 
 def load_structure_model(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> StructureModel:
-    """`shapes` are those of the network's weights."""
+    """Read a lab's model of the deep structures, and check it.
+
+    Parameters
+    ----------
+    path : Path
+        A file that holds the result of `StructureModel.encode`.
+    shapes : mapping of str to tuple of int
+        The shape of each of the base network's weights, by name.
+    """
 
     def build(content: dict[str, Any]) -> StructureModel:
         structures = tuple(name for name in DEEP if name in content["structures"])
