@@ -1,4 +1,4 @@
-"""The brain pipelines, as `mrseg.pipeline` sees them.
+"""The brain pipelines, behind the `Method` interface that `mrseg.pipeline` calls.
 
 The code that does the work is imported when it is needed, so that checking a request is quick.
 """
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.network.lab_model import StructureModel
 
 
-NEED_THE_ATLAS = ("aseg", "parcels", "thickness", "mni")
+ATLAS_EXTRAS = ("aseg", "parcels", "thickness", "mni")
 
 
 @dataclass(frozen=True)
 class BrainMethod(Method, BrainSettings):
     exact = "em"
-    extras = ("probseg", "mask", "bias", "corrected", "filled", "regions", *NEED_THE_ATLAS)
+    extras = ("probseg", "mask", "bias", "corrected", "filled", "regions", *ATLAS_EXTRAS)
 
     def run(self, job: Job) -> Outcome:
         from mrseg.brain.pipeline import segment_brain
@@ -42,7 +42,7 @@ class BrainMethod(Method, BrainSettings):
             super().check_longitudinal(has_model)
 
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
-        if set(NEED_THE_ATLAS) & set(extras) and (has_model or not self.labels_structures):
+        if set(ATLAS_EXTRAS) & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
                 "aseg, parcels, thickness and mni need the brain pipeline with its atlas, and no "
                 "calibrated model of the tissues."

@@ -16,13 +16,15 @@ from mrseg.method import Job, Outcome
 
 
 class CheckedFit(NamedTuple):
+    """A segmented brain, its measures, and the faults that the plausibility checks found."""
+
     fitted: FittedBrain
     measures: list[Measure]
     faults: list[Fault]
 
 
 def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
-    """The arguments are as for `fit_brain`."""
+    """Segment one scan, and build its outputs. The parameters are those of `fit_brain`."""
     return finish_brain(job, fit_brain(job, settings, priors), priors)
 
 
@@ -67,7 +69,19 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
 
 
 def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1) -> Outcome:
-    """Add what the `job` asks for. The scan shows all lengths `scale` times as long as they are."""
+    """Build the outputs of a segmented brain, with the extras that the job asks for.
+
+    Parameters
+    ----------
+    job : Job
+        The scan and its extras. Its clock and its warnings are added to.
+    checked : CheckedFit
+        From `fit_brain`.
+    priors : Priors
+        The template, the atlas, the networks, and any model of a lab's own.
+    scale : float
+        The ratio of lengths in the scan to true lengths. Cortical thickness is corrected for it.
+    """
     fitted, measures, faults = checked
     if "thickness" in job.extras:
         fitted = stages.measure_thickness(job, priors, fitted, measures, scale)

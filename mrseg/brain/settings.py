@@ -1,4 +1,4 @@
-"""The stages of the brain pipelines. Their pipeline files explain them, and hold the defaults."""
+"""The settings of each stage. The pipeline files explain them, and hold the defaults."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -8,7 +8,7 @@ from mrseg.errors import InputError
 from mrseg.hmrf.settings import FitSettings, HmrfSettings
 from mrseg.settings import NonNegative, Range
 
-Share = Annotated[float, Range(0.0001, 1000)]
+MixtureWeight = Annotated[float, Range(0.0001, 1000)]
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class PriorSettings:
 class MixtureSettings(FitSettings):
     contrast: str
     partial_volume: bool
-    weights: tuple[Share, Share, Share]
+    weights: tuple[MixtureWeight, MixtureWeight, MixtureWeight]
 
     def __post_init__(self) -> None:
         main_contrast(self.contrast, "mixture.contrast")
@@ -48,5 +48,5 @@ class BrainSettings(HmrfSettings):
 
     @property
     def labels_structures(self) -> bool:
-        """Fitted weights take the atlas's place as the prior, so they too give tissues only."""
+        """Whether the atlas is the prior. Free mixture weights replace it, giving only tissues."""
         return self.prior.atlas in ("deformed", "affine") and not self.mixture.free_weights

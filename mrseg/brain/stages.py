@@ -1,6 +1,6 @@
-"""Each stage of `pipeline.py`: it picks its priors and settings, runs, and is timed.
+"""The stages of `pipeline.py`. Each chooses its priors and settings, runs, and is timed.
 
-What only some scans need is imported where it is used, as importing is much of a quick run.
+What only some scans need is imported where it is used, since imports take much of a quick run.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 
 def find_brain(job: Job, plan: Plan, priors: Priors) -> Brain:
-    """The scan within the user's mask, its own foreground, or its skull.
+    """Crop the scan to its mask: the user's, its own foreground, or the inside of its skull.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def find_brain(job: Job, plan: Plan, priors: Priors) -> Brain:
 
 
 def align_further_images(job: Job, brain: Brain) -> dict[str, "Aligned"]:
-    """Each further contrast at the brain's voxels, by its name."""
+    """Register each further contrast to the brain, and sample it at the brain's voxels."""
     if not job.contrasts:
         return {}
     from mrseg.brain.lesions.alignment import align
@@ -75,7 +75,7 @@ def align_further_images(job: Job, brain: Brain) -> dict[str, "Aligned"]:
 
 
 def add_given_masks(job: Job, brain: Brain, aligned: Mapping[str, "Aligned"]) -> Brain:
-    """The brain with the user's own masks in its map of abnormal voxels."""
+    """Add the user's own masks to the brain's map of abnormal voxels."""
     if not job.given:
         return brain
     from mrseg.brain.lesions.inputs import map_of_given
@@ -89,7 +89,7 @@ def add_given_masks(job: Job, brain: Brain, aligned: Mapping[str, "Aligned"]) ->
 def register_atlas(
     job: Job, plan: Plan, priors: Priors, brain: Brain
 ) -> tuple["WarpedAtlas", "SpatialPrior"]:
-    """The atlas's regions at the brain's voxels, and its prior fused with the network's."""
+    """Register the atlas, and fuse its prior with the network's prediction if the plan uses one."""
     from mrseg.brain.priors.network.fusion import fuse_priors, with_predicted_spaces
     from mrseg.brain.priors.network.prediction import predict_structures
     from mrseg.brain.priors.registration_input import with_abnormal_filled
@@ -107,14 +107,14 @@ def register_atlas(
         if prediction:
             prior = fuse_priors(prior, prediction)
             atlas = atlas._replace(zones=with_predicted_spaces(atlas.zones, prediction))
-        # The user's lesions are the only ones.
+        # If the user gave the lesions, no others are labelled.
         return atlas, prior.without_lesions() if "Lesions" in brain.abnormal.sources else prior
 
 
 def label_by_anatomy(
     job: Job, settings: BrainSettings, plan: Plan, brain: Brain, prior: "SpatialPrior"
 ) -> Tissues:
-    """The HMRF with a class for each deep structure."""
+    """Fit the HMRF with the atlas's prior, and a class for each deep structure."""
     mixture = anatomical_mixture(settings.mixture.weights, settings.mixture.partial_volume)
     return label(job, settings, plan, brain, mixture, prior=prior)
 
@@ -122,13 +122,13 @@ def label_by_anatomy(
 def label_by_intensity(
     job: Job, settings: BrainSettings, plan: Plan, priors: Priors, brain: Brain
 ) -> Tissues:
-    """The HMRF with three tissues. A lab's model or the template's tissue maps may guide it."""
+    """Fit the HMRF with three tissues. Any prior is a lab's model or the template's tissue maps."""
     weights, partial_volume, costs = settings.mixture.weights, settings.mixture.partial_volume, None
     with job.clock.stage("prior"):
         if model := priors.tissue_model:
             from mrseg.brain.priors.calibration.features import features_of
 
-            # A model learns whole labels, so it needs pure classes in the proportions that it saw.
+            # A model learns hard labels, so it needs pure classes in its training proportions.
             weights, partial_volume = model.shares, False
             features = features_of(brain, priors.template, plan.contrast)
             costs = settings.prior.model_weight * model.costs(features)
@@ -136,7 +136,7 @@ def label_by_intensity(
             from mrseg.brain.priors.tissue_maps import tissue_costs
 
             costs = settings.prior.atlas_weight * tissue_costs(brain, priors.template)
-    # Without the atlas to hold the classes in place, a local bias field would absorb the anatomy.
+    # Without the atlas to constrain the classes, a local bias field would absorb the anatomy.
     settings = replace(settings, bias=replace(settings.bias, local_mm=0))
     mixture = tissue_mixture(plan.contrast, weights, partial_volume)
     return label(job, settings, plan, brain, mixture, costs=costs)
@@ -145,7 +145,7 @@ def label_by_intensity(
 def fit_further_contrasts(
     job: Job, settings: BrainSettings, brain: Brain, main: Tissues, aligned: Mapping[str, "Aligned"]
 ) -> dict[str, "FurtherContrast"]:
-    """The bias field and the Gaussians of each further contrast, given the main scan's tissues."""
+    """Fit each further contrast's bias field and Gaussians, given the main scan's tissues."""
     from mrseg.brain.lesions.contrast_model import check_contrast, fit_contrast
 
     further = {}
@@ -159,7 +159,7 @@ def fit_further_contrasts(
 def find_lesions(
     job: Job, priors: Priors, brain: Brain, main: Tissues, further: Mapping[str, "FurtherContrast"]
 ) -> np.ndarray | None:
-    """The lesion network's voxels `(n,)`. None without a FLAIR, or if the user gave the lesions."""
+    """The lesion network's mask `(n,)`. None without a FLAIR, or if the user gave the lesions."""
     from mrseg.brain.lesions.detection import detect_lesions
 
     if "Lesions" in brain.abnormal.sources:
@@ -174,7 +174,7 @@ def find_lesions(
 def check_plausibility(
     priors: Priors, fitted: FittedBrain, measures: Sequence[Measure]
 ) -> list[Fault]:
-    """What looks wrong with the result. What is no brain at all is refused."""
+    """List what is implausible in the result. A scan that is no brain at all is refused."""
     if fitted.plan.has_wrong_contrast:  # any other fault follows from that
         result = "It fell back to tissues, whose names are probably wrong."
         return [Fault(f"{fitted.plan.fallback_reason} {result}", implausible=True)]
@@ -190,7 +190,7 @@ def check_plausibility(
 def measure_thickness(
     job: Job, priors: Priors, fitted: FittedBrain, measures: Sequence[Measure], scale: float
 ) -> FittedBrain:
-    """With the cortex's thickness, or else with a warning that says why it has none."""
+    """Add the cortical thickness to the fit, or warn why it cannot be measured."""
     from mrseg.brain.thickness.cortex import cortex_thickness
 
     reason = why_no_thickness(fitted, plausibility.quality_of(measures).acquisition)
@@ -206,13 +206,17 @@ def measure_thickness(
 
 
 def _is_brain(priors: Priors, fitted: FittedBrain) -> bool:
-    """A mask, or a chosen way to it, is the user's word for that. Otherwise the template tells."""
+    """Whether the scan is a brain.
+
+    A user who gives a mask or chooses the masking method is trusted. Otherwise the template's
+    registration decides.
+    """
     from mrseg.brain.priors.affine_registration import register_template
 
     brain = fitted.brain
     if brain.source != "stripped" or fitted.plan.mask == "stripped" or brain.registration:
         return True
-    if fitted.plan.fallback_reason:  # it has been tried already
+    if fitted.plan.fallback_reason:  # the registration has been tried already
         return False
     registration = register_template(brain, priors.head_network, priors.template, fitted.contrast)
     return not isinstance(registration, RegistrationFailure) or registration.is_wrong_contrast

@@ -1,4 +1,4 @@
-"""What the HMRF makes of a brain."""
+"""The HMRF's segmentation of a brain, as tissue labels and partial-volume fractions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +18,7 @@ class Tissues:
     table: ClassTable
     fit: HmrfFit
     class_fractions: np.ndarray
-    """(n, classes)"""
+    """(n, classes): the partial-volume fraction of each class."""
     field: np.ndarray
     """(n,): the bias field."""
 
@@ -34,7 +34,7 @@ class Tissues:
 
     @cached_property
     def fractions(self) -> np.ndarray:
-        """(n, 3)"""
+        """(n, 3): the partial-volume fractions of CSF, GM and WM."""
         is_tissue = np.eye(NO_TISSUE + 1, len(TISSUES), dtype=np.float32)[
             self.table.tissue_of_class
         ]
@@ -42,10 +42,17 @@ class Tissues:
 
 
 def with_pure_cortex(model: ClassModel, table: ClassTable) -> ClassModel:
-    """The model to read fractions off, in which cortex varies no more than white matter does.
+    """The model for partial-volume fractions: cortex's variance is at most white matter's.
 
-    Under a scanner's blur few of the cortex's voxels are pure, so its Gaussian widens to take in
-    the mixed ones. With that Gaussian, a narrow sulcus would count wholly as cortex.
+    The scanner's blur leaves few cortical voxels pure, so the cortex's Gaussian widens to cover the
+    mixed ones. With that Gaussian, a narrow sulcus would count wholly as cortex.
+
+    Parameters
+    ----------
+    model : ClassModel
+        The fitted Gaussians.
+    table : ClassTable
+        Their classes. If none is the cortex, the model is returned unchanged.
     """
     if "Cortex" not in table.names:
         return model
