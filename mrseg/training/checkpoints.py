@@ -4,6 +4,7 @@ import io
 import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import torch
 
@@ -11,7 +12,7 @@ from mrseg._runtime.checksums import PACKAGE
 from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError
 
-Stateful = torch.nn.Module | torch.optim.Optimizer
+Stateful: TypeAlias = torch.nn.Module | torch.optim.Optimizer
 
 
 class Checkpoint:

@@ -212,7 +212,7 @@ def test_blocks_hold_cubes_of_neighbours():
 
 @pytest.mark.parametrize(("voxel_mm", "cause"), [(2, "voxels of 1 mm"), (1, "labels no bone")])
 def test_what_is_no_label_map_of_a_whole_head_is_refused(brain, voxel_mm, cause):
-    labels = mrseg.Volume(brain.truth, from_matvec(voxel_mm * np.eye(3)))
+    labels = mrseg.Volume(2 * (brain.truth > 0), from_matvec(voxel_mm * np.eye(3)))
     with pytest.raises(mrseg.InputError, match=cause):
         prepare_anatomy(labels, Priors().template)
 
