@@ -47,7 +47,7 @@ def phantoms(thickness_mm: float) -> list[Folds]:
 
 
 def errors_mm(thickness_mm: float, sides_mm: tuple[float, ...], scanner: str) -> np.ndarray:
-    """For each phantom: the error of its mean, and the mean absolute error of its columns."""
+    """For each phantom: the error of its mean, and the mean absolute error of its profiles."""
     spacing, errors = np.array(sides_mm, float), []
     for folds in phantoms(thickness_mm):
         image = folds.scan(spacing, *SCANNERS[scanner])

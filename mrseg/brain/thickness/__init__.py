@@ -1,1 +1,1 @@
-"""The thickness of the cortex, from its two edges."""
+"""Cortical thickness, measured in the volume from the white surface outwards."""

@@ -1,4 +1,4 @@
-"""The thickness of a labelled brain's cerebral cortex."""
+"""The cortical thickness of a labelled brain, as a map and for each parcel."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,67 +19,108 @@ from mrseg.structures import numbers_of
 if TYPE_CHECKING:
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
 
-# The white matter's surface passes round these, as they lie within it.
-INSIDE = (
+# The white surface encloses these, as in FreeSurfer's filled white matter.
+INSIDE_WHITE_SURFACE = (
     *("Lateral-Ventricle", "3rd-Ventricle", "WM-hypointensities"),
     *("Thalamus", "Caudate", "Putamen", "Pallidum", "Accumbens-area"),
 )
-# These touch the cortex, or have no ribbon of their own.
-OUTSIDE = (
+# These are excluded: they adjoin the cerebral cortex, or have no ribbon to measure.
+EXCLUDED = (
     *("Hippocampus", "Amygdala", "Brain-Stem", "4th-Ventricle"),
     *("Cerebellum-Cortex", "Cerebellum-White-Matter"),
-)
-CLEARANCE_MM, MAP_SIGMA_MM, MAP_REACH_MM = 2, 2.5, 4
-LEAST_PRIOR = (
-    0.15  # where white matter lies bare, as on the optic tract, its blur looks like cortex
 )
 
 
 class Thickness(NamedTuple):
+    """The cortical thickness at the n voxels of a brain's mask, and its sums by parcel."""
+
     at_voxels_mm: np.ndarray
     """(n,): a local mean. It is 0 outside the cerebral cortex, and where none was measured."""
     volumes_mm3: np.ndarray
+    """(parcels,): the integral of the thickness over each parcel's white surface."""
     areas_mm2: np.ndarray
-    """For each parcel: the sum of its columns' thickness times their area, and of their area."""
+    """(parcels,): the area of each parcel's white surface."""
 
     def mean_mm(self, parcels: np.ndarray | int) -> float | None:
-        """Over the white matter's surface in some parcels. None if they have none."""
+        """The area-weighted mean thickness of some parcels. None if they have no surface."""
         area_mm2 = self.areas_mm2[parcels].sum()
         return float(self.volumes_mm3[parcels].sum() / area_mm2) if area_mm2 else None
 
 
 def cortex_thickness(
-    brain: Brain, tissues: Tissues, atlas: Atlas, warped: "WarpedAtlas", scale: float = 1
+    brain: Brain,
+    tissues: Tissues,
+    atlas: Atlas,
+    warped: "WarpedAtlas",
+    scale: float = 1,
+    clearance_mm: float = 2,
+    min_cortex_prior: float = 0.15,
+    map_sigma_mm: float = 2.5,
+    map_radius_mm: float = 4,
 ) -> Thickness | None:
-    """The scan shows all lengths `scale` times as long as they are. None if no cortex is found."""
+    """Measure the thickness of the cerebral cortex.
+
+    Parameters
+    ----------
+    brain : Brain
+        The scan within its mask of n voxels.
+    tissues : Tissues
+        Its labels, bias-corrected intensities and class means.
+    atlas : Atlas
+        It gives the prior probability of cortex.
+    warped : WarpedAtlas
+        The atlas's registration to the brain, with the zones and parcels of the n voxels.
+    scale : float
+        The scanner's scaling of lengths, by which the thickness is divided.
+    clearance_mm : float
+        Nothing is measured this close to the ventricles, deep grey matter, brain stem or abnormal
+        voxels, whose boundaries with white matter are not cortex.
+    min_cortex_prior : float
+        Profiles are dropped where the atlas's probability of cortex is no higher. Where white
+        matter borders on CSF, as on the optic tract, the partial volume looks like cortex.
+    map_sigma_mm : float
+        The smoothing of the thickness map. It does not affect the parcels' means.
+    map_radius_mm : float
+        The map is 0 where no profile lies within about this distance.
+
+    Returns
+    -------
+    Thickness or None
+        None if no cortex is found.
+    """
     labels = brain.on_grid(structure_labels(tissues.table, tissues.fit.labels, warped.zones))
-    inside, others, cortex, cerebral_white = (
+    inside, excluded, cortex, cerebral_white = (
         _is_any(labels, names)
-        for names in (INSIDE, OUTSIDE, ["Cerebral-Cortex"], ["Cerebral-White-Matter"])
+        for names in (
+            INSIDE_WHITE_SURFACE,
+            EXCLUDED,
+            ["Cerebral-Cortex"],
+            ["Cerebral-White-Matter"],
+        )
     )
     deep = inside | _is_any(labels, ["Hippocampus", "Amygdala", "Brain-Stem"])
     deep |= brain.on_grid(brain.abnormal.mask)  # the wall of a cavity is no cortex
-    measured = (cortex | cerebral_white) & ~ndimage.maximum_filter(deep, brain.window(CLEARANCE_MM))
+    measured = (cortex | cerebral_white) & ~ndimage.maximum_filter(deep, brain.window(clearance_mm))
 
     csf, grey, white = tissues.fit.model.means[tissues.table.typical_classes]
     image, spacing = brain.on_grid(tissues.fit.corrected), brain.intensity.spacing
-    parts = Masks(inside, others | ~brain.mask, measured)
-    if not (ribbon := measure_ribbon(image, (csf, grey, white), parts, spacing)):
+    masks = Masks(inside, excluded | ~brain.mask, measured)
+    if not (ribbon := measure_ribbon(image, (csf, grey, white), masks, spacing)):
         return None
-    points_mm = apply_affine(brain.intensity.affine, ribbon.places_mm / spacing)
-    is_cortex = atlas.priors_at(warped.to_template.apply(points_mm))[:, CORTEX] > LEAST_PRIOR
-    ribbon = Ribbon(*(column[is_cortex] for column in ribbon))
+    points_mm = apply_affine(brain.intensity.affine, ribbon.midpoints_mm / spacing)
+    is_cortex = atlas.priors_at(warped.to_template.apply(points_mm))[:, CORTEX] > min_cortex_prior
+    ribbon = Ribbon(*(field[is_cortex] for field in ribbon))
     if not ribbon.areas_mm2.any():
         return None
 
     thickness_mm = ribbon.thickness_mm / scale
-    local = ribbon.local_means(thickness_mm, MAP_SIGMA_MM, image.shape, spacing)
-    parcels = nearest(brain.on_grid(warped.parcels + 1), ribbon.places_mm / spacing)
+    local = ribbon.local_means(thickness_mm, map_sigma_mm, image.shape, spacing)
+    parcels = nearest(brain.on_grid(warped.parcels + 1), ribbon.midpoints_mm / spacing)
     volumes, areas = (
         np.bincount(parcels, weights, len(PARCELS) + 1)[1:]
         for weights in (thickness_mm * ribbon.areas_mm2, ribbon.areas_mm2)
     )
-    cortex &= ribbon.is_near(MAP_REACH_MM, image.shape, spacing)
+    cortex &= ribbon.is_near(map_radius_mm, image.shape, spacing)
     return Thickness((local * cortex)[brain.mask], volumes, areas)
 
 

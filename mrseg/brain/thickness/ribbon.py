@@ -1,136 +1,212 @@
-"""The thickness of a grey ribbon between white matter and CSF, in a T1-weighted image."""
+"""Measure the thickness of the cortical ribbon in a T1-weighted image, without any atlas.
 
+The white surface lies where the intensity is midway between grey and white matter. From each of its
+points, the grey-matter fraction is integrated outwards. This is done twice: first with global
+tissue intensities, and then with the local ones that the first pass has found.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from mrseg.brain.thickness.columns import column_heights
+from mrseg.brain.thickness.profiles import integrate_profiles
 from mrseg.brain.thickness.surface import Surface, zero_crossings
 from mrseg.interpolation import interpolate, nearest, regridded
 from mrseg.registration.smoothing import gaussian
 
-# Blur rounds the crests of the white matter off. Sharpening undoes about as much as a scanner, a
-# voxel's own width and the smoothing against noise add together.
-NOISE_SIGMA_VOXELS, SHARPENING_SIGMA_VOXELS, SHARPENING = 0.5, 1.0, 0.6
-# A bright speck outside is a vessel or fat, and a dark one inside is a perivascular space.
-SMALLEST_PIECE_MM3 = 200
-LOCAL_SIGMA_MM, WHITE_DEPTHS_MM, EVERY_NTH = 6, (1, 1.5), 3
-FIRST_LAYER_MM, DEEPEST_PLACE_MM = 1, 1.2
-FEWEST_MM2 = 0.05  # the weight of the overall mean in a local one
+
+@dataclass(frozen=True)
+class RibbonParameters:
+    """How the image is filtered, and how the local tissue intensities are estimated."""
+
+    noise_sigma_voxels: float = 0.5
+    """The smoothing against noise."""
+    sharpening_sigma_voxels: float = 1.0
+    sharpening_amount: float = 0.6
+    """Unsharp masking, since blur rounds off the white matter in the gyral crowns. It undoes about
+    as much blur as the scanner, the voxel's width and the smoothing against noise add together."""
+    min_component_mm3: float = 200
+    """A smaller connected component joins its surroundings. A bright one outside the white matter
+    is a vessel or fat, and a dark one inside is a perivascular space."""
+    mask_distance_mm: float = 1
+    """A surface point gets a profile if `Masks.measured` is true this far along its normal."""
+    max_midpoint_mm: float = 1.2
+    """The farthest from the white surface that a profile's midpoint may lie."""
+    first_pass_stride: int = 3
+    """The first pass takes every n-th surface point, which is enough for smooth local means."""
+    white_depths_mm: tuple[float, ...] = (1, 1.5)
+    """White matter is sampled at these depths below the surface. The brightest sample is taken, as
+    partial volume darkens the others."""
+    local_sigma_mm: float = 6
+    """The smoothing of the local grey- and white-matter intensities."""
+
+
+RIBBON_PARAMETERS = RibbonParameters()
 
 
 class Masks(NamedTuple):
-    """What is known apart from the intensities, as masks on the image's grid."""
+    """Anatomical constraints, as boolean masks on the image's grid."""
 
     inside: np.ndarray
-    """It counts as white matter, however dark it is."""
+    """These voxels count as white matter, however dark they are."""
     outside: np.ndarray
-    """It counts as CSF, however bright it is."""
+    """These voxels count as CSF, however bright they are."""
     measured: np.ndarray
     """Where the ribbon is to be measured."""
 
 
 class Ribbon(NamedTuple):
-    """A row for each of m columns, which stand on the white matter's surface."""
+    """The thickness along m profiles, each of which starts at a point of the white surface."""
 
-    places_mm: np.ndarray
-    """(m, 3): about halfway up, along the grid's axes from voxel 0."""
+    midpoints_mm: np.ndarray
+    """(m, 3): at about mid-thickness, in mm along the grid's axes from voxel 0."""
     thickness_mm: np.ndarray
+    """(m,)"""
     areas_mm2: np.ndarray
+    """(m,): the area of the white surface that each profile represents."""
 
-    def is_near(self, reach_mm: float, shape: tuple[int, ...], spacing: np.ndarray) -> np.ndarray:
-        """A mask of the voxels that have a column within about `reach_mm` along each axis."""
+    def is_near(self, radius_mm: float, shape: tuple[int, ...], spacing: np.ndarray) -> np.ndarray:
+        """A mask of the voxels that have a midpoint within about `radius_mm` along each axis."""
         marked = np.zeros(shape, bool)
-        voxels = np.rint(self.places_mm / spacing).astype(int).T
+        voxels = np.rint(self.midpoints_mm / spacing).astype(int).T
         marked.flat[np.ravel_multi_index(voxels, shape, "clip")] = True
-        return ndimage.maximum_filter(marked, 2 * np.ceil(reach_mm / spacing).astype(int) + 1)
+        return ndimage.maximum_filter(marked, 2 * np.ceil(radius_mm / spacing).astype(int) + 1)
 
     def local_means(
-        self, values: np.ndarray, sigma_mm: float, shape: tuple[int, ...], spacing: np.ndarray
+        self,
+        values: np.ndarray,
+        sigma_mm: float,
+        shape: tuple[int, ...],
+        spacing: np.ndarray,
+        global_weight_mm2: float = 0.05,
     ) -> np.ndarray:
-        """An image of the mean of the columns' `values` round each voxel.
+        """An image of the local mean of one value per profile, weighted by surface area.
 
-        Where there are none, it gives way to their overall mean.
+        Parameters
+        ----------
+        values : array (m,)
+            One for each profile.
+        sigma_mm : float
+            The width of the Gaussian window.
+        shape : tuple of int
+            The image's shape.
+        spacing : array (3,)
+            The voxel size in mm.
+        global_weight_mm2 : float
+            The weight of the global mean, which takes over where no profile is near.
         """
         cell_mm = sigma_mm / 1.5
         cells = np.ceil(spacing * shape / cell_mm).astype(int) + 1
-        index = np.ravel_multi_index(np.rint(self.places_mm / cell_mm).astype(int).T, cells, "clip")
+        index = np.ravel_multi_index(
+            np.rint(self.midpoints_mm / cell_mm).astype(int).T, cells, "clip"
+        )
         layers = values * self.areas_mm2, self.areas_mm2
         sums = np.stack([np.bincount(index, each, cells.prod()) for each in layers], axis=-1)
         sums = gaussian(sums.reshape(*cells, 2), sigma_mm / cell_mm)
-        overall = float(np.average(values, weights=self.areas_mm2))
-        means = (sums[..., 0] + FEWEST_MM2 * overall) / (sums[..., 1] + FEWEST_MM2)
+        global_mean = float(np.average(values, weights=self.areas_mm2))
+        means = (sums[..., 0] + global_weight_mm2 * global_mean) / (
+            sums[..., 1] + global_weight_mm2
+        )
         return regridded(means, np.diag([*spacing / cell_mm, 1]), shape)
 
 
 def measure_ribbon(
-    image: np.ndarray, levels: tuple[float, float, float], parts: Masks, spacing: np.ndarray
+    image: np.ndarray,
+    levels: tuple[float, float, float],
+    masks: Masks,
+    spacing: np.ndarray,
+    parameters: RibbonParameters = RIBBON_PARAMETERS,
 ) -> Ribbon | None:
-    """None if there is no white matter to stand on.
+    """The cortical thickness at each point of the white surface.
 
     Parameters
     ----------
     image : float32 array (*grid)
-        Without its bias field.
+        The bias-corrected intensities.
     levels : three floats
-        How bright CSF, cortex and white matter are on the whole.
-    parts : Masks
+        The global mean intensities of CSF, cortex and white matter.
+    masks : Masks
         On the same grid.
     spacing : array (3,)
-        The voxels' sides in mm.
+        The voxel size in mm.
+    parameters : RibbonParameters
+        The parameters.
+
+    Returns
+    -------
+    Ribbon or None
+        None if the image has no white surface with cortex on it.
     """
     csf, grey, white = map(np.float32, levels)
-    smooth = np.where(parts.outside, csf, _blurred(image, NOISE_SIGMA_VOXELS))
-    sharp = smooth + np.float32(SHARPENING) * (smooth - _blurred(smooth, SHARPENING_SIGMA_VOXELS))
-    room = ~_is_deep_in(parts.outside)
+    smooth = np.where(masks.outside, csf, _blurred(image, parameters.noise_sigma_voxels))
+    amount = np.float32(parameters.sharpening_amount)
+    sharp = smooth + amount * (smooth - _blurred(smooth, parameters.sharpening_sigma_voxels))
+    region = ~_interior_and_border(masks.outside)
 
-    def climb(grey: np.ndarray, white: np.ndarray, every_nth: int) -> tuple[Ribbon, Surface]:
-        level = _above_half((sharp - grey) / (white - grey), parts, spacing)
+    def measure(grey: np.ndarray, white: np.ndarray, stride: int) -> tuple[Ribbon, Surface]:
+        """One pass with these tissue intensities. It also returns where its profiles start."""
+        level = _white_level_set(
+            (sharp - grey) / (white - grey), masks, spacing, parameters.min_component_mm3
+        )
         surface = zero_crossings(level, spacing)
-        above = (surface.points_mm + FIRST_LAYER_MM * surface.normals) / spacing
-        is_start = nearest(parts.measured, above) & ~parts.outside.ravel()[surface.outer_voxels]
-        starts = np.flatnonzero(is_start)[::every_nth]
-        greyness = (sharp - csf) / (grey - csf)
-        heights = column_heights(greyness, surface, starts, room & (level <= 0), spacing)
-        starts, heights = starts[heights > 0], heights[heights > 0]
-        feet = Surface(*(part[starts] for part in surface))
-        places = feet.points_mm + feet.normals * np.minimum(heights / 2, DEEPEST_PLACE_MM)[:, None]
-        return Ribbon(places, heights, every_nth * feet.areas_mm2), feet
+        first_layer = (surface.points_mm + parameters.mask_distance_mm * surface.normals) / spacing
+        is_start = (
+            nearest(masks.measured, first_layer) & ~masks.outside.ravel()[surface.outer_voxels]
+        )
+        starts = np.flatnonzero(is_start)[::stride]
+        grey_fraction = (sharp - csf) / (grey - csf)
+        thickness_mm = integrate_profiles(
+            grey_fraction, surface, starts, region & (level <= 0), spacing
+        )
+        starts, thickness_mm = starts[thickness_mm > 0], thickness_mm[thickness_mm > 0]
+        origins = Surface(*(part[starts] for part in surface))
+        midpoints_mm = (
+            origins.points_mm
+            + origins.normals * np.minimum(thickness_mm / 2, parameters.max_midpoint_mm)[:, None]
+        )
+        return Ribbon(midpoints_mm, thickness_mm, stride * origins.areas_mm2), origins
 
     # Myelin makes the motor and visual cortex brighter, and the white matter is darker under the
-    # temporal pole. So a first climb serves only to find each place's own two levels.
-    first, feet = climb(np.asarray(grey), np.asarray(white), EVERY_NTH)
-    if not first.areas_mm2.any():
+    # temporal pole. So the first pass serves only to estimate both intensities locally.
+    first_pass, origins = measure(np.asarray(grey), np.asarray(white), parameters.first_pass_stride)
+    if not first_pass.areas_mm2.any():
         return None
 
-    def brightness(height_mm: np.ndarray | float) -> np.ndarray:
-        places = feet.points_mm + feet.normals * np.reshape(height_mm, (-1, 1))
-        return interpolate(smooth[..., None], places / spacing)[:, 0]
+    def intensity_at(distance_mm: np.ndarray | float) -> np.ndarray:
+        """Sample the image along the normals. A negative distance is in the white matter."""
+        points_mm = origins.points_mm + origins.normals * np.reshape(distance_mm, (-1, 1))
+        return interpolate(smooth[..., None], points_mm / spacing)[:, 0]
 
-    greys = brightness(first.thickness_mm / 2)
-    whites = np.max([brightness(-depth_mm) for depth_mm in WHITE_DEPTHS_MM], axis=0)
-    local = [first.local_means(v, LOCAL_SIGMA_MM, image.shape, spacing) for v in (greys, whites)]
-    return climb(local[0], local[1], 1)[0]
+    greys = intensity_at(first_pass.thickness_mm / 2)
+    whites = np.max([intensity_at(-depth_mm) for depth_mm in parameters.white_depths_mm], axis=0)
+    local = [
+        first_pass.local_means(v, parameters.local_sigma_mm, image.shape, spacing)
+        for v in (greys, whites)
+    ]
+    return measure(local[0], local[1], 1)[0]
 
 
 def _blurred(image: np.ndarray, sigma_voxels: float) -> np.ndarray:
     return gaussian(image[..., None], sigma_voxels)[..., 0]
 
 
-def _is_deep_in(mask: np.ndarray) -> np.ndarray:
-    """Over a voxel within it, or on the grid's sides."""
-    deep = np.ones_like(mask)
-    deep[1:-1, 1:-1, 1:-1] = ndimage.minimum_filter(mask, 3)[1:-1, 1:-1, 1:-1]
-    return deep
+def _interior_and_border(mask: np.ndarray) -> np.ndarray:
+    """The mask eroded by one voxel, together with the grid's border."""
+    interior = np.ones_like(mask)
+    interior[1:-1, 1:-1, 1:-1] = ndimage.minimum_filter(mask, 3)[1:-1, 1:-1, 1:-1]
+    return interior
 
 
-def _above_half(whiteness: np.ndarray, parts: Masks, spacing: np.ndarray) -> np.ndarray:
-    """It is positive in the white matter, and 0 on its surface."""
-    level = whiteness.clip(-1, 1.5) - np.float32(0.5)
-    level[parts.inside], level[parts.outside] = 0.5, -0.5
+def _white_level_set(
+    white_fraction: np.ndarray, masks: Masks, spacing: np.ndarray, min_component_mm3: float
+) -> np.ndarray:
+    """A level-set function that is positive in white matter, and 0 on the white surface."""
+    level = white_fraction.clip(-1, 1.5) - np.float32(0.5)
+    level[masks.inside], level[masks.outside] = 0.5, -0.5
     for sign in (1, -1):
-        pieces, _ = ndimage.label(sign * level > 0, np.ones((3, 3, 3)))
-        is_speck = np.bincount(pieces.ravel()) * spacing.prod() < SMALLEST_PIECE_MM3
-        level[is_speck[pieces]] *= -1
+        components, _ = ndimage.label(sign * level > 0, np.ones((3, 3, 3)))
+        is_small = np.bincount(components.ravel()) * spacing.prod() < min_component_mm3
+        level[is_small[components]] *= -1
     return level
