@@ -1,4 +1,4 @@
-"""Bring a further contrast of the same head to the voxels of a brain, and check that it belongs."""
+"""Register a further contrast rigidly to the main scan, and check that it shows the same head."""
 
 from typing import Any, NamedTuple
 
@@ -18,13 +18,7 @@ from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
-GRID_MM, RIM_MM, MARGIN_MM = 2.0, 4, 12
-NEGLIGIBLE_VOXELS = 0.3  # a smaller move is not worth the blur of resampling
-
-# Correlations of the folds' pattern. One person's scans give over 0.6, and two people's about 0.2.
-SAME_BRAIN, ANY_BRAINS = 0.4, 0.1
-FOLD_SIGMA_VOXELS, INNER_VOXELS, PREDICTION_BINS = 3, 2, 48
-LEAST_COVERAGE = 0.25
+GRID_MM = 2.0  # the voxel size at which the images are registered and compared
 
 
 class Aligned(NamedTuple):
@@ -32,13 +26,15 @@ class Aligned(NamedTuple):
 
     contrast: Contrast
     values: np.ndarray
-    """(n,): 0 stands for no signal. NaN is where the image does not reach."""
+    """(n,): 0 stands for no signal, and NaN for a voxel that the image does not cover."""
     to_image: Affine
+    """From the main scan's millimetres to this image's."""
     blur_mm: np.ndarray
-    """(3,): σ along each of the brain's axes, by which it is less sharp than the brain."""
+    """(3,): the σ of its blur beyond the main scan's, along each of the brain's axes."""
     correlation: float
+    """The correlation of its folding pattern with the main scan's."""
     sides_mm: np.ndarray
-    """(3,): of its own voxels, along the brain's axes."""
+    """(3,): its original voxel size, along the brain's axes."""
 
     @property
     def coverage(self) -> float:
@@ -49,11 +45,43 @@ class Aligned(NamedTuple):
         return {"to_image": matrix, "correlation": self.correlation, "coverage": self.coverage}
 
 
-def align(brain: Brain, image: Volume, contrast: Contrast) -> Aligned:
-    """`image` is upright. An error says why it cannot be used."""
-    image = image.with_data(_from_zero(image.data))
-    fixed = coarsened(brain.surroundings(MARGIN_MM), GRID_MM)
-    to_image = register_rigidly(fixed, _points_round(fixed), image)
+def align(
+    brain: Brain,
+    image: Volume,
+    contrast: Contrast,
+    margin_mm: float = 12,
+    min_coverage: float = 0.25,
+    min_correlation: float = 0.1,
+    same_person_correlation: float = 0.4,
+) -> Aligned:
+    """Register an image rigidly to a brain, and resample it at the brain's voxels.
+
+    Parameters
+    ----------
+    brain : Brain
+        The main scan within its mask of n voxels.
+    image : Volume
+        The further contrast on its own grid, oriented as by `Volume.upright`.
+    contrast : Contrast
+        That image's.
+    margin_mm : float
+        The margin that is added round the brain for the registration.
+    min_coverage : float
+        The fraction of the brain that the image must cover.
+    min_correlation : float
+        If the folding patterns correlate less, the registration has failed.
+    same_person_correlation : float
+        If they correlate less, the image is another person's. One person's scans give over 0.6,
+        and two people's about 0.2.
+
+    Raises
+    ------
+    InputError
+        If the image cannot be used. The message says why.
+    """
+    image = image.with_data(_background_subtracted(image.data))
+    fixed = coarsened(brain.surroundings(margin_mm), GRID_MM)
+    to_image = register_rigidly(fixed, _sample_points(fixed), image)
     if _is_negligible(to_image, brain):
         to_image = Affine(np.eye(4))
 
@@ -64,12 +92,12 @@ def align(brain: Brain, image: Volume, contrast: Contrast) -> Aligned:
         contrast, values, to_image, blur_mm, _fold_correlation(brain, values, blur_mm), sides_mm
     )
     named = f"its {contrast.title}, {image.name},"
-    if aligned.coverage < LEAST_COVERAGE or aligned.correlation < ANY_BRAINS:
+    if aligned.coverage < min_coverage or aligned.correlation < min_correlation:
         raise InputError(
             f"{named} could not be aligned with it. Check that both show the same head, with true "
             "orientations and voxel sizes, and that it covers at least a quarter of the brain."
         )
-    if aligned.correlation < SAME_BRAIN:
+    if aligned.correlation < same_person_correlation:
         raise InputError(
             f"{named} seems to be another person's: once aligned, the folds of the two brains do "
             f"not match (correlation {aligned.correlation:.2f})."
@@ -78,33 +106,37 @@ def align(brain: Brain, image: Volume, contrast: Contrast) -> Aligned:
 
 
 def carried_mask(brain: Brain, mask: Volume, to_image: Affine) -> np.ndarray:
-    """Which of the brain's voxels lie mostly in a `mask` on the grid of a further contrast."""
+    """Resample a `mask` from a further contrast's grid to the brain's voxels `(n,)`, at 50%."""
     values, _ = _resampled(brain, mask.with_data(mask.data.astype(np.float32)), to_image, False)
     return values >= 0.5
 
 
-def _from_zero(data: np.ndarray) -> np.ndarray:
+def _background_subtracted(data: np.ndarray) -> np.ndarray:
     values = np.nan_to_num(data.astype(np.float32), posinf=0, neginf=0)
     return np.maximum(values - background_value(data), 0)
 
 
-def _points_round(fixed: Volume) -> np.ndarray:
-    """In the brain and a rim round it. Between the voxels, no pose is favoured by interpolation."""
-    near = ndimage.binary_dilation(fixed.data > 0, iterations=int(RIM_MM / GRID_MM))
+def _sample_points(fixed: Volume, rim_mm: float = 4) -> np.ndarray:
+    """The points `(m, 3)` in mm at which the images are compared: the brain and a rim round it.
+
+    They are jittered off the voxel centres, so that interpolation favours no pose.
+    """
+    near = ndimage.binary_dilation(fixed.data > 0, iterations=int(rim_mm / GRID_MM))
     voxels = np.argwhere(near)
     offsets = np.outer(np.arange(len(voxels)), np.sqrt([2, 3, 5])) % 1 - 0.5
     return apply_affine(fixed.affine, voxels + offsets)
 
 
-def _is_negligible(transform: Affine, brain: Brain) -> bool:
+def _is_negligible(transform: Affine, brain: Brain, tolerance_voxels: float = 0.3) -> bool:
+    """Whether the mean displacement is too small to be worth the blur of resampling."""
     grid = brain.intensity
     points_mm = apply_affine(grid.affine, np.argwhere(brain.mask[::8, ::8, ::8]) * 8)
-    moves_mm = np.linalg.norm(transform.apply(points_mm) - points_mm, axis=1)
-    return bool(moves_mm.mean() < NEGLIGIBLE_VOXELS * grid.spacing.min())
+    displacements_mm = np.linalg.norm(transform.apply(points_mm) - points_mm, axis=1)
+    return bool(displacements_mm.mean() < tolerance_voxels * grid.spacing.min())
 
 
 def _resampled(
-    brain: Brain, image: Volume, to_image: Affine, mark_unseen: bool = True
+    brain: Brain, image: Volume, to_image: Affine, mask_background: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The image's values at the brain's voxels, and the blur that they have beyond the brain's."""
     to_voxels = np.linalg.inv(image.affine) @ to_image.matrix @ brain.intensity.affine
@@ -119,36 +151,48 @@ def _resampled(
 
     voxels = apply_affine(to_voxels, np.argwhere(brain.mask))
     values = interpolate(data[..., None], voxels)[:, 0]
-    unseen = (np.abs(voxels - (np.array(data.shape) - 1) / 2) > np.array(data.shape) / 2).any(
+    uncovered = (np.abs(voxels - (np.array(data.shape) - 1) / 2) > np.array(data.shape) / 2).any(
         axis=1
     )
-    if mark_unseen:  # a stripped or padded image has zeros where it has nothing to say
-        unseen |= interpolate(_is_blank(image.data)[..., None], voxels)[:, 0] > 0.1
-    values[unseen] = np.nan
+    if mask_background:  # a stripped or padded image has zeros where it has no data
+        uncovered |= interpolate(_is_padding(image.data)[..., None], voxels)[:, 0] > 0.1
+    values[uncovered] = np.nan
     return values, blur_mm
 
 
-def _is_blank(data: np.ndarray) -> np.ndarray:
-    """Zeros that reach the image's border. Those within it are only dark."""
+def _is_padding(data: np.ndarray) -> np.ndarray:
+    """The zeros that are connected to the image's border. Enclosed zeros are dark tissue."""
     regions, _ = ndimage.label(np.pad(data == 0, 1, constant_values=True))
     return (regions == 1)[1:-1, 1:-1, 1:-1]
 
 
-def _fold_correlation(brain: Brain, values: np.ndarray, blur_mm: np.ndarray) -> float:
-    """How well the brain's intensities predict the fine pattern of the `values`."""
-    seen = np.isfinite(values)
-    if not seen.any():
+def _fold_correlation(
+    brain: Brain,
+    values: np.ndarray,
+    blur_mm: np.ndarray,
+    bin_count: int = 48,
+    sigma_voxels: float = 3,
+    erosion_voxels: int = 2,
+) -> float:
+    """How well the main scan's intensities predict the folding pattern of the `values`.
+
+    The prediction is the mean value in each of `bin_count` bins of the main scan's intensity. Only
+    detail finer than `sigma_voxels` is compared, in a mask that is eroded by `erosion_voxels`.
+    Both are in voxels of `GRID_MM`.
+    """
+    covered = np.isfinite(values)
+    if not covered.any():
         return 0.0
-    bins = to_bins(brain.intensity.data[brain.mask][seen], PREDICTION_BINS)
-    observed = np.minimum(values[seen], np.percentile(values[seen][::7], 98))
+    bins = to_bins(brain.intensity.data[brain.mask][covered], bin_count)
+    observed = np.minimum(values[covered], np.percentile(values[covered][::7], 98))
     means = np.bincount(bins, observed) / np.maximum(np.bincount(bins), 1)
 
-    def coarse(at_seen: np.ndarray | float, sigma_mm: np.ndarray | float = 0) -> np.ndarray:
+    def coarse(at_covered: np.ndarray | float, sigma_mm: np.ndarray | float = 0) -> np.ndarray:
         in_mask = np.zeros(len(values), np.float32)
-        in_mask[seen] = at_seen
+        in_mask[covered] = at_covered
         volume = coarsened(brain.intensity.with_data(brain.on_grid(in_mask)), GRID_MM)
         return ndimage.gaussian_filter(volume.data, sigma_mm / volume.spacing)
 
     images = np.stack([coarse(observed), coarse(means[bins], blur_mm)], axis=-1)
-    inner = ndimage.binary_erosion(coarse(1) > 0.99, iterations=INNER_VOXELS)
-    return pattern_correlation(images, inner, FOLD_SIGMA_VOXELS)
+    inner = ndimage.binary_erosion(coarse(1) > 0.99, iterations=erosion_voxels)
+    return pattern_correlation(images, inner, sigma_voxels)

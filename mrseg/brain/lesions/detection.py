@@ -19,50 +19,87 @@ from mrseg.interpolation import regridded_means
 if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
-LEAST_SHARE = 0.4
-"""With a half, the small lesions that thick slices blur would be lost, and their volume too."""
-SMALLEST_MM3 = 6
-NEARLY_ITS_VOXEL = (0.85, 1.2)  # such voxels are not worth the blur of resampling
-SLAB_BLOCKS, OVERLAP_BLOCKS = 48, 8
-TOUCHING = np.ones((3, 3, 3), bool)
+FULL_CONNECTIVITY = np.ones((3, 3, 3), bool)
 
 
 def detect_lesions(
-    brain: Brain, first: Tissues, flair: FurtherContrast, network: "Network"
+    brain: Brain,
+    main: Tissues,
+    flair: FurtherContrast,
+    network: "Network",
+    min_fraction: float = 0.4,
+    min_volume_mm3: float = 6,
 ) -> np.ndarray:
-    """Which of the brain's voxels `(n,)` are lesions. `first` is the fit of the first contrast."""
-    seen = brain.on_grid(np.isfinite(flair.corrected))
-    shares = _shares(brain, first, flair, network) * seen
-    lesions, _ = ndimage.label(shares > LEAST_SHARE, TOUCHING)
+    """Predict the lesions, threshold the prediction, and drop the smallest components.
+
+    Parameters
+    ----------
+    brain : Brain
+        The main scan within its mask of n voxels, with its affine registration.
+    main : Tissues
+        The fit of the main scan alone.
+    flair : FurtherContrast
+        The registered and bias-corrected FLAIR.
+    network : Network
+        The lesion network.
+    min_fraction : float
+        A voxel is a lesion if its predicted lesion fraction is higher. At 0.5, small lesions that
+        thick slices blur would be lost, and their volume with them.
+    min_volume_mm3 : float
+        Smaller connected components are dropped.
+
+    Returns
+    -------
+    bool array (n,)
+        The lesions. There are none where the FLAIR does not cover the brain.
+    """
+    covered = brain.on_grid(np.isfinite(flair.corrected))
+    fractions = _lesion_fractions(brain, main, flair, network) * covered
+    lesions, _ = ndimage.label(fractions > min_fraction, FULL_CONNECTIVITY)
     lesions = lesions[brain.mask]
     sizes_mm3 = np.bincount(lesions) * brain.intensity.spacing.prod()
-    return (lesions > 0) & (sizes_mm3 >= SMALLEST_MM3)[lesions]
+    return (lesions > 0) & (sizes_mm3 >= min_volume_mm3)[lesions]
 
 
-def _shares(brain: Brain, first: Tissues, flair: FurtherContrast, network: "Network") -> np.ndarray:
-    """How much of each voxel of the brain's grid is lesion."""
+def _lesion_fractions(
+    brain: Brain,
+    main: Tissues,
+    flair: FurtherContrast,
+    network: "Network",
+    tolerance: tuple[float, float] = (0.85, 1.2),
+) -> np.ndarray:
+    """The predicted lesion fraction of each voxel of the brain's grid.
+
+    An axis is not resampled if the network's voxel size over the brain's lies within `tolerance`,
+    since the blur of resampling would do more harm.
+    """
     assert brain.registration is not None
     steps = VOXEL_MM / brain.intensity.spacing
-    steps[(steps > NEARLY_ITS_VOXEL[0]) & (steps < NEARLY_ITS_VOXEL[1])] = 1
+    steps[(steps > tolerance[0]) & (steps < tolerance[1])] = 1
     shape = tuple(SIDE_STEP * np.ceil(brain.mask.shape / steps / SIDE_STEP).astype(int))
     to_voxels = from_matvec(np.diag(steps))
     blocks = network_input(
         regridded_means(brain.on_grid(flair.shown / flair.white), to_voxels, shape),
-        regridded_means(brain.on_grid(first.fit.corrected), to_voxels, shape),
-        first.fit.model.means[[CORTEX, WHITE_MATTER]],
+        regridded_means(brain.on_grid(main.fit.corrected), to_voxels, shape),
+        main.fit.model.means[[CORTEX, WHITE_MATTER]],
         brain.registration.to_scan.inverse().matrix @ brain.intensity.affine @ to_voxels,
         np.maximum(flair.aligned.sides_mm, brain.intensity.spacing),
     )
-    shares = expit(from_blocks(_in_slabs(network, blocks))[0])
-    return regridded_means(shares, np.linalg.inv(to_voxels), brain.mask.shape)
+    fractions = expit(from_blocks(_predict_in_slabs(network, blocks))[0])
+    return regridded_means(fractions, np.linalg.inv(to_voxels), brain.mask.shape)
 
 
-def _in_slabs(network: "Network", blocks: np.ndarray) -> np.ndarray:
-    """The logits, from coronal slabs that overlap, which saves memory and uses all cores."""
+def _predict_in_slabs(
+    network: "Network", blocks: np.ndarray, slab_blocks: int = 48, overlap_blocks: int = 8
+) -> np.ndarray:
+    """The logits, predicted in coronal slabs, which saves memory and uses all cores.
 
-    def of_slab(start: int) -> np.ndarray:
-        first = max(start - OVERLAP_BLOCKS, 0)
-        slab = blocks[:, :, first : start + SLAB_BLOCKS + OVERLAP_BLOCKS]
-        return network(np.ascontiguousarray(slab))[0][:, :, start - first :][:, :, :SLAB_BLOCKS]
+    Each slab is `slab_blocks` thick, and has `overlap_blocks` of context on either side.
+    """
 
-    return np.concatenate(in_threads(of_slab, range(0, blocks.shape[2], SLAB_BLOCKS)), axis=2)
+    def predict_slab(start: int) -> np.ndarray:
+        first = max(start - overlap_blocks, 0)
+        slab = blocks[:, :, first : start + slab_blocks + overlap_blocks]
+        return network(np.ascontiguousarray(slab))[0][:, :, start - first :][:, :, :slab_blocks]
+
+    return np.concatenate(in_threads(predict_slab, range(0, blocks.shape[2], slab_blocks)), axis=2)
