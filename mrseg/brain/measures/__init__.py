@@ -1,1 +1,1 @@
-"""What is read off a fitted brain: volumes, lesions, quality, and further images."""
+"""What is derived from a fitted brain: volumes, lesions, quality, and further images."""

@@ -1,24 +1,20 @@
-"""Warnings about the scan itself: faults that shift the volumes while the picture looks right."""
+"""Warnings about the scan itself: artefacts that bias the volumes while the picture looks right."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.brain.measures.motion import LEAST_SHARPNESS
+from mrseg.brain.measures.motion import MIN_SHARPNESS
 
-# benchmarks/brain/quality.py shows what lies on either side of each limit.
-MOST_SATURATED, MOST_FLOORED = 0.03, 0.005
-MOST_RINGS = 0.035
-THICKEST_SLICE_MM, LARGEST_VOXEL_MM3 = 3.5, 12
-_COARSENESS_DOES = (
+_IF_TOO_COARSE = (
     "The CSF, and small structures such as the hippocampus, may be off by 10% or more. "
     "Compare it only with scans of the same protocol."
 )
 
 
 class Acquisition(NamedTuple):
-    """A measure is None where the scan is too small or too coarse for it."""
+    """Measures of a scan's artefacts. One is None if the scan is too small or too coarse for it."""
 
     saturated_share: float
     floored_share: float
@@ -26,28 +22,53 @@ class Acquisition(NamedTuple):
     slice_sharpness: float | None
 
 
-def acquisition_warnings(measured: Acquisition, spacing: np.ndarray) -> Iterator[str]:
-    if measured.saturated_share > MOST_SATURATED:
+def acquisition_warnings(
+    measured: Acquisition,
+    spacing: np.ndarray,
+    max_saturated: float = 0.03,
+    max_floored: float = 0.005,
+    max_rings: float = 0.035,
+    max_slice_mm: float = 3.5,
+    max_voxel_mm3: float = 12,
+) -> Iterator[str]:
+    """A warning for each measure that is beyond its limit.
+
+    benchmarks/brain/quality.py shows what lies on either side of each limit.
+
+    Parameters
+    ----------
+    measured : Acquisition
+        The scan's measures.
+    spacing : array (3,)
+        The voxel size in mm.
+    max_saturated, max_floored : float
+        The fractions of the brain that may be clipped at the highest and the lowest intensity.
+    max_rings : float
+        The limit for `motion_rings`, which has no unit.
+    max_slice_mm, max_voxel_mm3 : float
+        The limits for a voxel's longest side and for its volume.
+    """
+    if measured.saturated_share > max_saturated:
         yield (
             f"it is saturated: {measured.saturated_share:.0%} of the brain is clipped at the "
             "highest intensity. The hippocampus and other grey matter may be far too small. "
             "Export or convert it without clipping, if you can."
         )
-    if measured.floored_share > MOST_FLOORED:
+    if measured.floored_share > max_floored:
         yield (
             f"its dark end is cut off: {measured.floored_share:.1%} of the brain is clipped at the "
             "lowest intensity. The CSF and the ventricles may be far off. "
             "Export or convert it without a window or threshold, if you can."
         )
-    if measured.motion_rings is not None and measured.motion_rings > MOST_RINGS:
+    if measured.motion_rings is not None and measured.motion_rings > max_rings:
         yield (
             f"it has rings from head motion (motion {measured.motion_rings:.3f}, where the limit "
-            f"is {MOST_RINGS}). Grey matter may be too small, as in atrophy. Look at the scan."
+            f"is {max_rings}). Grey matter may be too small, as in atrophy. Look at the scan."
         )
-    if spacing.max() > THICKEST_SLICE_MM:
-        yield f"its slices are thick: {spacing.max():.2g} mm. {_COARSENESS_DOES}"
-    elif spacing.prod() > LARGEST_VOXEL_MM3:
+    if spacing.max() > max_slice_mm:
+        yield f"its slices are thick: {spacing.max():.2g} mm. {_IF_TOO_COARSE}"
+    elif spacing.prod() > max_voxel_mm3:
         sides = "×".join(f"{side:.2g}" for side in spacing)
-        yield f"its voxels are large: {sides} mm. {_COARSENESS_DOES}"
-    elif measured.slice_sharpness is not None and measured.slice_sharpness < LEAST_SHARPNESS:
-        yield f"it is blurred along one axis, as if resampled from thick slices. {_COARSENESS_DOES}"
+        yield f"its voxels are large: {sides} mm. {_IF_TOO_COARSE}"
+    elif measured.slice_sharpness is not None and measured.slice_sharpness < MIN_SHARPNESS:
+        yield f"it is blurred along one axis, as if resampled from thick slices. {_IF_TOO_COARSE}"

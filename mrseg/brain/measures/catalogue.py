@@ -12,17 +12,25 @@ MEASURES = (
     volumes.tissue_volumes,
     volumes.structure_volumes,
     lesion_load.lesion_load,
-    quality.noise_and_shading,
+    quality.noise_and_bias_field,
     volumes.tissue_fractions,
     quality.atlas_fit,
     clipping.clipped_fractions,
     motion.motion_and_blur,
 )
 SIZES = (volumes.tissue_volumes, volumes.structure_volumes, volumes.tissue_fractions)
-"""Those that are taken again once a person's visits have been fitted together."""
+"""The measures that are computed again after a person's visits have been fitted jointly."""
 
 
 def measure(fitted: FittedBrain, functions: Sequence[Function] = ()) -> list[Measure]:
-    """By all the `MEASURES`, unless some `functions` are given."""
+    """Compute a brain's measures.
+
+    Parameters
+    ----------
+    fitted : FittedBrain
+        The labelled brain.
+    functions : sequence of callable
+        Each yields some measures of a brain. If there are none, all `MEASURES` are used.
+    """
     lists = in_threads(lambda function: list(function(fitted)), functions or MEASURES)
     return [found for of_function in lists for found in of_function]

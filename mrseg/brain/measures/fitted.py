@@ -1,4 +1,4 @@
-"""A brain once it is labelled. Every measure and every image is a function of it."""
+"""A labelled brain. Every measure and every image is a function of it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class FittedBrain:
     atlas: "WarpedAtlas | None"
     further: Mapping[str, "FurtherContrast"]
     sizes: Sizes | None = None
-    """From all the person's visits. They take the place of the fractions' own sums."""
+    """The volumes from a longitudinal fit. They replace the sums of this scan's fractions."""
     thickness: "Thickness | None" = None
 
     @property
@@ -59,13 +59,13 @@ class FittedBrain:
 
     @cached_property
     def total_ml(self) -> float:
-        """The volume of the mask: the three tissues, and the classes that are no tissue."""
+        """The volume of the mask: the three tissues, and the classes that belong to none."""
         others = (self.class_ml(row.name) for row in self.tissues.table.rows if row.tissue is None)
         return sum(self.tissues_ml.values()) + sum(others)
 
     @property
     def unfitted_classes(self) -> list[VoxelClass]:
-        """The classes without a Gaussian that were given or looked for."""
+        """The classes without a Gaussian that the user gave or that were searched for."""
         unfitted = (row for row in self.tissues.table.rows if row.brightness is None)
         return [row for row in unfitted if row.name in self.abnormal.sources]
 
@@ -89,16 +89,16 @@ class FittedBrain:
 
     @property
     def lesions(self) -> np.ndarray | None:
-        """(n,): the lesions to report. None if only the main scan, which misses most, gave any."""
+        """(n,): the lesions to report. None if they come from the main scan, which misses most."""
         is_reported = self.abnormal.sources.get("Lesions") in ("given", "flair")
         return self.abnormal.of("Lesions") if is_reported else None
 
     @property
     def lesioned_white_matter(self) -> np.ndarray:
-        """(n,): the lesions of any source, without the fluid among given ones."""
+        """(n,): the lesions of any source, without any CSF within a user's mask."""
         return self.abnormal.of("Lesions") & (self.tissues.labels == WM)
 
     @property
     def corrected(self) -> np.ndarray:
-        """(n,): the intensities without the bias field, in the scan's own units."""
+        """(n,): the bias-corrected intensities, in the scan's own units."""
         return self.brain.zero + self.tissues.fit.corrected * self.brain.unit

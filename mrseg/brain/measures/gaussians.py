@@ -9,8 +9,6 @@ from mrseg.brain.labelling.tissues import Tissues
 from mrseg.hmrf.histogram import BINS, BRIGHTEST, LEVELS, to_bins
 from mrseg.structures import TISSUES
 
-SHOWN_BINS = 64
-
 
 def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
     """The Gaussians in the scan's own units, and the histogram that they were fitted to."""
@@ -39,11 +37,12 @@ def describe_fit(brain: Brain, tissues: Tissues) -> dict[str, Any]:
 
 
 def _component_names(tissues: Tissues) -> list[str]:
-    """For each class and then each mixed pair, its tissues, as in "GM" and "CSF/GM"."""
+    """The tissues of each class and then of each partial-volume pair, as in "GM" and "CSF/GM"."""
     names = [TISSUES[tissue] for tissue in tissues.table.fitted.tissue_of_class]
     pairs = tissues.fit.model.mixed
     return names + [f"{names[a]}/{'skull' if b is None else names[b]}" for a, b in pairs]
 
 
-def _in_fewer_bins(counts: np.ndarray) -> np.ndarray:
-    return counts.reshape(SHOWN_BINS, -1).sum(axis=1).round().astype(int)
+def _in_fewer_bins(counts: np.ndarray, bins: int = 64) -> np.ndarray:
+    """Merge neighbouring bins for display. `bins` must divide their number."""
+    return counts.reshape(bins, -1).sum(axis=1).round().astype(int)

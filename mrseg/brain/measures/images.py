@@ -1,4 +1,4 @@
-"""The images of a fitted brain, beside its tissues' labels. Each goes by the end of its name."""
+"""The further images of a fitted brain. Each one's key is the end of its file name."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from mrseg.volume import Volume
 
 
 def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
-    """Those that the `job` asks for, and any lesions."""
+    """The images that the `job` asks for, and any lesion mask, on the scan's grid."""
     values, tissues, extras = {}, fitted.tissues, job.extras
     if "probseg" in extras:
         for name, fractions in zip(TISSUES, tissues.fractions.T, strict=True):
@@ -53,12 +53,12 @@ def label_maps(fitted: FittedBrain) -> dict[str, LabelMap]:
     on_scan = fitted.brain.on_scan
     return {
         "aseg": LabelMap(on_scan(found.labels), tuple(legend), {"volume_ml": volumes_ml}),
-        "parcels": LabelMap(on_scan(found.parcels), PARCEL_LABELS, of_parcels(fitted)),
+        "parcels": LabelMap(on_scan(found.parcels), PARCEL_LABELS, parcel_columns(fitted)),
     }
 
 
-def of_parcels(fitted: FittedBrain) -> dict[str, list[Any]]:
-    """Columns with a value for each parcel."""
+def parcel_columns(fitted: FittedBrain) -> dict[str, list[Any]]:
+    """The columns of the table of parcels, by name."""
     assert fitted.structures
     columns = {
         "lobe": [parcel.lobe for parcel in PARCELS],

@@ -9,10 +9,17 @@ from mrseg.measures import Measure
 from mrseg.quantities import known
 from mrseg.structures import numbers_of
 
-PERIVENTRICULAR_MM = 10
 
+def lesion_load(fitted: FittedBrain, periventricular_mm: float = 10) -> Iterator[Measure]:
+    """The lesions' count, and their total, periventricular and deep volumes.
 
-def lesion_load(fitted: FittedBrain) -> Iterator[Measure]:
+    Parameters
+    ----------
+    fitted : FittedBrain
+        The labelled brain.
+    periventricular_mm : float
+        A lesion's voxel is periventricular within this distance of a lateral ventricle.
+    """
     if fitted.lesions is None:
         return
     from scipy import ndimage
@@ -33,9 +40,9 @@ def lesion_load(fitted: FittedBrain) -> Iterator[Measure]:
     ventricles = np.isin(fitted.structures.labels, numbers_of("Lateral-Ventricle"))
     if ventricles.any():
         distances_mm, _ = KDTree(np.argwhere(brain.on_grid(ventricles)) * spacing).query(
-            np.argwhere(grid) * spacing, distance_upper_bound=2 * PERIVENTRICULAR_MM
+            np.argwhere(grid) * spacing, distance_upper_bound=2 * periventricular_mm
         )
-        near = int((distances_mm <= PERIVENTRICULAR_MM).sum())
+        near = int((distances_mm <= periventricular_mm).sum())
         for part, voxels in (("periventricular", near), ("deep", size - near)):
             yield known(
                 "volume", f"{part}-lesions", voxels * voxel_ml, key=("lesions", f"{part}_ml")

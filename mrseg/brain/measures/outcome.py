@@ -1,4 +1,4 @@
-"""A fitted brain on its scan's grid, with all that is written of it."""
+"""Gather everything that is written for a fitted brain, on its scan's grid."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,14 +21,28 @@ def outcome_of(
     job: Job,
     priors: Priors,
 ) -> Outcome:
-    """With the further images that the `job` asks for."""
+    """The labels, measures, sidecar entries and further images of one scan.
+
+    Parameters
+    ----------
+    fitted : FittedBrain
+        The labelled brain.
+    measures : sequence of Measure
+        Its measures.
+    faults : sequence of Fault
+        What its plausibility checks found.
+    job : Job
+        The scan, and the further outputs that are asked for.
+    priors : Priors
+        The networks, whose checksums the sidecar records.
+    """
     brain = fitted.brain
     return Outcome(
         method=fitted.plan.method,
         labels=brain.on_scan(fitted.tissues.label_values),
         legend=BRAIN_LABELS,
         measures=measures,
-        details=_details(fitted, priors) | _of_cortex(fitted, job),
+        details=_details(fitted, priors) | _cortex_details(fitted, job),
         images=images.on_scan(fitted, job),
         template_images=images.in_template(fitted) if "mni" in job.extras else {},
         label_maps=images.label_maps(fitted),
@@ -37,10 +51,10 @@ def outcome_of(
     )
 
 
-def _of_cortex(fitted: FittedBrain, job: Job) -> dict[str, Any]:
+def _cortex_details(fitted: FittedBrain, job: Job) -> dict[str, Any]:
     entries: dict[str, Any] = {"thickness_mm": {}} if "thickness" in job.extras else {}
     if fitted.structures and {"parcels", "thickness"} & set(job.extras):
-        columns = images.of_parcels(fitted)
+        columns = images.parcel_columns(fitted)
         entries["parcels"] = {
             label.name: {name: values[index] for name, values in columns.items()}
             for index, label in enumerate(PARCEL_LABELS)
@@ -49,7 +63,7 @@ def _of_cortex(fitted: FittedBrain, job: Job) -> dict[str, Any]:
 
 
 def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
-    """The sidecar's entries that are no measures. One that does not apply is left out."""
+    """The sidecar's entries other than the measures. One that does not apply is left out."""
     brain = fitted.brain
     mask: dict[str, Any] = {"source": brain.source, "volume_ml": fitted.total_ml}
     if brain.head:

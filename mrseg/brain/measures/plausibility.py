@@ -1,6 +1,7 @@
-"""Whether a result can be believed. Each fault is told once, and a cause hides its effects."""
+"""Check that a result is plausible. Each fault is reported once, and a cause hides its effects."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +13,37 @@ from mrseg.hmrf.sites import sample_voxels
 from mrseg.measures import Measure
 from mrseg.structures import CSF, GM, TISSUES, WM
 
-# These are wide enough for atrophy, and for IBSR's convention.
-PLAUSIBLE_SHARES = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}
-PLAUSIBLE_ML = (700, 2300)
-# Labels that follow the atlas overlap more in intensity than labels that follow intensity.
-HIGHEST_CJV, HIGHEST_CJV_WITH_ATLAS = 0.9, 1.15
-STRONGEST_FIELD = 2.5
-POOR_ATLAS_CORRELATION, FAILED_ATLAS_CORRELATION = 0.7, 0.55
-FEWEST_LEVELS = 12
-DEEPER_THAN_GM = 0.97  # white matter's mean distance from the centre, as a share of grey matter's
-LEAST_GREY = 0.2  # in any part of a brain
+# The ranges of the tissues' fractions. They are wide enough for atrophy, and for IBSR's convention.
+PLAUSIBLE_FRACTIONS = {"CSF": (0.002, 0.45), "GM": (0.25, 0.75), "WM": (0.15, 0.55)}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits of a plausible result. Only the volume has a unit."""
+
+    volume_ml: tuple[float, float] = (700, 2300)
+    """The range of a whole adult brain's mask, which allows for atrophy."""
+    max_cjv: float = 0.9
+    max_cjv_with_atlas: float = 1.15
+    """The coefficient of joint variation of grey and white matter. Labels that follow the atlas
+    overlap more in intensity than labels that follow intensity alone."""
+    max_bias_field_ratio: float = 2.5
+    """A stronger bias field may not have been removed completely."""
+    poor_atlas_correlation: float = 0.7
+    failed_atlas_correlation: float = 0.55
+    """Below the first there is a warning, and below the second the volumes must not be used."""
+    min_grey_levels: int = 12
+    """An image with fewer distinct intensities is probably a label image."""
+    min_grey_fraction: float = 0.2
+    """Any part of a brain has at least this much grey matter."""
+
+
+LIMITS = Limits()
 
 
 class Fault(NamedTuple):
+    """A problem with a result, as it is reported to the user."""
+
     text: str
     implausible: bool
     """Whether the volumes must not be used."""
@@ -36,13 +55,20 @@ class Quality(NamedTuple):
     cjv: float
     bias_field_ratio: float
     atlas_correlation: float | None
-    shares: dict[str, float]
+    tissue_fractions: dict[str, float]
     acquisition: Acquisition
 
 
 def quality_of(measures: Sequence[Measure]) -> Quality:
+    """Pick out the measures that the checks need.
+
+    Parameters
+    ----------
+    measures : sequence of Measure
+        All of one brain's, from `catalogue.measure`.
+    """
     values = {measure.name: measure.value for measure in measures if measure.value is not None}
-    shares = {tissue: values[f"fraction_{tissue}"] for tissue in TISSUES}
+    tissue_fractions = {tissue: values[f"fraction_{tissue}"] for tissue in TISSUES}
     acquisition = Acquisition(
         values["saturated_share"],
         values["floored_share"],
@@ -50,13 +76,24 @@ def quality_of(measures: Sequence[Measure]) -> Quality:
         values.get("slice_sharpness"),
     )
     fit = values.get("atlas_correlation")
-    return Quality(values["cjv"], values["bias_field_ratio"], fit, shares, acquisition)
+    return Quality(values["cjv"], values["bias_field_ratio"], fit, tissue_fractions, acquisition)
 
 
-def faults(fitted: FittedBrain, quality: Quality) -> list[Fault]:
+def faults(fitted: FittedBrain, quality: Quality, limits: Limits = LIMITS) -> list[Fault]:
+    """Everything that looks wrong with a scan or its segmentation.
+
+    Parameters
+    ----------
+    fitted : FittedBrain
+        The labelled brain.
+    quality : Quality
+        Its measures.
+    limits : Limits
+        The limits that they are held to.
+    """
     brain = fitted.brain
     samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
-    if (levels := len(np.unique(samples.intensities))) < FEWEST_LEVELS:
+    if (levels := len(np.unique(samples.intensities))) < limits.min_grey_levels:
         return [Fault(f"it has only {levels} grey levels. Is it a label image?", True)]
 
     warnings = acquisition_warnings(quality.acquisition, brain.intensity.spacing)
@@ -66,25 +103,33 @@ def faults(fitted: FittedBrain, quality: Quality) -> list[Fault]:
         return [Fault(cause, True), *found]
 
     total_ml = fitted.total_ml
-    if not PLAUSIBLE_ML[0] <= total_ml <= PLAUSIBLE_ML[1]:
+    if not limits.volume_ml[0] <= total_ml <= limits.volume_ml[1]:
         text = (
             f"the brain measures {total_ml:.0f} ml, which is implausible for a whole adult's. "
             "Check the mask and the voxel sizes."
         )
         found.append(Fault(text, True))
-    causes, odd_shares = _poor_fits(quality), _odd_shares(quality)
-    if odd_shares:
+    causes, out_of_range = _poor_fits(quality, limits), _implausible_fractions(quality)
+    if out_of_range:
         cause = f"{causes.pop(0).text} As a result, " if causes else ""
-        text = f"{cause}{odd_shares} of the brain, which is implausible. Look at the picture."
+        text = f"{cause}{out_of_range} of the brain, which is implausible. Look at the picture."
         found.append(Fault(text, True))
     return found + causes
 
 
-def lacks_brain_tissue(quality: Quality) -> bool:
-    """Whether what was called grey matter is only an edge's blur, or a part of one material."""
-    if quality.shares["GM"] < LEAST_GREY:
+def lacks_brain_tissue(quality: Quality, limits: Limits = LIMITS) -> bool:
+    """Whether the grey-matter label holds only blurred edges, or part of one uniform material.
+
+    Parameters
+    ----------
+    quality : Quality
+        The measures of the labelled image.
+    limits : Limits
+        The limits that they are held to.
+    """
+    if quality.tissue_fractions["GM"] < limits.min_grey_fraction:
         return True
-    return not quality.cjv <= HIGHEST_CJV and bool(_odd_shares(quality))
+    return not quality.cjv <= limits.max_cjv and bool(_implausible_fractions(quality))
 
 
 def _wrong_contrast(
@@ -106,34 +151,40 @@ def _wrong_contrast(
     return ""
 
 
-def _poor_fits(quality: Quality) -> list[Fault]:
-    """The most basic first."""
+def _poor_fits(quality: Quality, limits: Limits) -> list[Fault]:
+    """The faults of the bias field, the contrast and the atlas's fit, the most basic first."""
     found, fit = [], quality.atlas_correlation
-    if quality.bias_field_ratio > STRONGEST_FIELD:
+    if quality.bias_field_ratio > limits.max_bias_field_ratio:
         text = f"the bias field varies {quality.bias_field_ratio:.1f}-fold. Some may remain."
         found.append(Fault(text, False))
-    if not quality.cjv <= (HIGHEST_CJV if fit is None else HIGHEST_CJV_WITH_ATLAS):
+    if not quality.cjv <= (limits.max_cjv if fit is None else limits.max_cjv_with_atlas):
         text = f"grey and white matter can hardly be told apart (CJV {quality.cjv:.2f})."
         found.append(Fault(text, False))
-    if fit is not None and fit < POOR_ATLAS_CORRELATION:
+    if fit is not None and fit < limits.poor_atlas_correlation:
         text = (
             f"the atlas fits it poorly (correlation {fit:.2f}), so the structures may be wrong. "
             "Look at the picture."
         )
-        found.append(Fault(text, fit < FAILED_ATLAS_CORRELATION))
+        found.append(Fault(text, fit < limits.failed_atlas_correlation))
     return found
 
 
-def _odd_shares(quality: Quality) -> str:
+def _implausible_fractions(quality: Quality) -> str:
     return " and ".join(
-        f"{tissue} is {share:.1%}"
-        for tissue, share in quality.shares.items()
-        if not PLAUSIBLE_SHARES[tissue][0] <= share <= PLAUSIBLE_SHARES[tissue][1]
+        f"{tissue} is {fraction:.1%}"
+        for tissue, fraction in quality.tissue_fractions.items()
+        if not PLAUSIBLE_FRACTIONS[tissue][0] <= fraction <= PLAUSIBLE_FRACTIONS[tissue][1]
     )
 
 
-def _white_matter_lies_deep(positions: np.ndarray, labels: np.ndarray) -> bool:
+def _white_matter_lies_deep(
+    positions: np.ndarray, labels: np.ndarray, max_radius_ratio: float = 0.97
+) -> bool:
+    """Whether white matter's mean distance from the centre is small, as it is in a brain.
+
+    It must be at most CSF's, or at most `max_radius_ratio` times grey matter's.
+    """
     offsets = positions - positions.mean(axis=0)
     radii = np.linalg.norm(offsets / np.maximum(offsets.std(axis=0), 1e-6), axis=1)
     radius = np.bincount(labels, radii, 3) / np.maximum(np.bincount(labels, minlength=3), 1)
-    return bool(radius[WM] <= radius[CSF] or radius[WM] <= DEEPER_THAN_GM * radius[GM])
+    return bool(radius[WM] <= radius[CSF] or radius[WM] <= max_radius_ratio * radius[GM])

@@ -12,8 +12,11 @@ from mrseg.quantities import known
 from mrseg.structures import CSF, GM, TISSUES, WM
 
 
-def noise_and_shading(fitted: FittedBrain) -> Iterator[Measure]:
-    """From voxels spread over the brain. Lesions are left out, as they are no noise."""
+def noise_and_bias_field(fitted: FittedBrain) -> Iterator[Measure]:
+    """The CJV, each tissue's SNR and the bias field's range, from a sample of the brain's voxels.
+
+    Lesions are left out, since they would count as noise.
+    """
     brain = fitted.brain
     samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     labels, field = fitted.tissues.labels[sampled], fitted.tissues.field[sampled]

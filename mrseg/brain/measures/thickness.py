@@ -1,4 +1,4 @@
-"""The cortex's mean thickness in each hemisphere and lobe, and the scans that get none."""
+"""The mean cortical thickness of each hemisphere and lobe, and the scans too coarse for it."""
 
 from collections.abc import Iterator
 
@@ -6,17 +6,25 @@ import numpy as np
 
 from mrseg.brain.measures.acquisition import Acquisition
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.measures.motion import LEAST_SHARPNESS
+from mrseg.brain.measures.motion import MIN_SHARPNESS
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.measures import Measure
 from mrseg.quantities import known
 from mrseg.structures import LOBES, SIDES, cortex_of
 
+# The largest voxels for which thickness is measured.
 # benchmarks/brain/thickness.py shows what lies on either side of each limit.
 LONGEST_SIDE_MM, LARGEST_VOXEL_MM3 = 1.6, 2.2
 
 
 def mean_thickness(fitted: FittedBrain) -> Iterator[Measure]:
+    """The mean thickness in mm of each hemisphere and of each of its lobes.
+
+    Parameters
+    ----------
+    fitted : FittedBrain
+        The labelled brain. If its thickness was not measured, nothing is yielded.
+    """
     if not fitted.thickness:
         return
     sides, _, lobes = np.transpose(PARCELS)
@@ -28,7 +36,20 @@ def mean_thickness(fitted: FittedBrain) -> Iterator[Measure]:
 
 
 def why_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> str:
-    """Or "" if the scan can have one."""
+    """Why a scan's cortical thickness cannot be measured.
+
+    Parameters
+    ----------
+    fitted : FittedBrain
+        The labelled brain.
+    acquisition : Acquisition
+        Its measures of artefacts, of which the sharpness is used.
+
+    Returns
+    -------
+    str
+        The reason as part of a sentence, or "" if it can be measured.
+    """
     spacing = fitted.brain.intensity.spacing.round(3)  # a header's 1.6 is 1.60000002
     sharpness = acquisition.slice_sharpness
     if fitted.atlas is None:
@@ -39,6 +60,6 @@ def why_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> str:
             f"its voxels are {sides} mm, which blurs the cortex's two edges into one. The limits "
             f"are {LONGEST_SIDE_MM} mm for a side, and {LARGEST_VOXEL_MM3} mm³"
         )
-    if sharpness is not None and sharpness < LEAST_SHARPNESS:
+    if sharpness is not None and sharpness < MIN_SHARPNESS:
         return "it seems to be resampled from thick slices, which blur the cortex's edges into one"
     return ""

@@ -1,4 +1,4 @@
-"""Volumes, summed from each voxel's fractions."""
+"""Volumes, summed from each voxel's partial-volume fractions."""
 
 from collections.abc import Iterator
 
@@ -26,5 +26,5 @@ def structure_volumes(fitted: FittedBrain) -> Iterator[Measure]:
 
 def tissue_fractions(fitted: FittedBrain) -> Iterator[Measure]:
     for tissue, ml in fitted.tissues_ml.items():
-        share = ml / sum(fitted.tissues_ml.values())
-        yield known("fraction", tissue, share, key=("quality", "tissue_fractions", tissue))
+        fraction = ml / sum(fitted.tissues_ml.values())
+        yield known("fraction", tissue, fraction, key=("quality", "tissue_fractions", tissue))
