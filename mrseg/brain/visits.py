@@ -1,4 +1,4 @@
-"""One person's visits, from their scans to results that share one anatomy."""
+"""The longitudinal pipeline: fit each of a person's visits alone, and then all of them jointly."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from mrseg._runtime.threads import in_threads
-from mrseg.brain.change.cautions import cautions
-from mrseg.brain.change.matching import Match, people_among
-from mrseg.brain.change.together import Together, fit_together
+from mrseg.brain.change.comparability import comparability_warnings
+from mrseg.brain.change.joint_fit import JointFit, fit_jointly
+from mrseg.brain.change.matching import Match, group_by_person
 from mrseg.brain.measures.catalogue import SIZES, measure
 from mrseg.brain.pipeline import CheckedFit, finish_brain, fit_brain
 from mrseg.brain.priors.library import Priors
@@ -18,13 +18,13 @@ from mrseg.errors import InputError
 from mrseg.method import Job, Outcome, Stopwatch
 
 Result = TypeVar("Result")
-LEFT_APART = "it is not measured together with the person's other visits."
+NOT_MEASURED_JOINTLY = "it is not measured together with the person's other visits."
 
 
 def segment_visits(
     jobs: Sequence[Job], settings: BrainSettings, priors: Priors
 ) -> list[Outcome | Exception]:
-    """The outcome of each visit, or what kept it from one. A bad visit bears on no other.
+    """Segment one person's visits. A visit that fails does not affect the others.
 
     Parameters
     ----------
@@ -32,24 +32,29 @@ def segment_visits(
         In any order. Their clocks and their warnings are added to.
     settings, priors : BrainSettings, Priors
         As for `segment_brain`.
+
+    Returns
+    -------
+    list of Outcome or Exception
+        For each job, its outcome or the error that prevented one.
     """
 
     def fit_alone(job: Job) -> CheckedFit | Exception:
         return _or_error(lambda: fit_brain(job, settings, priors))
 
     results: dict[int, Outcome | Exception] = {}
-    sound: dict[int, CheckedFit] = {}
+    usable: dict[int, CheckedFit] = {}
     for index, (job, checked) in enumerate(zip(jobs, in_threads(fit_alone, jobs), strict=True)):
         if isinstance(checked, Exception):
             results[index] = checked
         elif checked.fitted.atlas and not any(fault.implausible for fault in checked.faults):
-            sound[index] = checked
+            usable[index] = checked
         else:
-            job.warnings.extend([LEFT_APART] if len(jobs) > 1 else [])
+            job.warnings.extend([NOT_MEASURED_JOINTLY] if len(jobs) > 1 else [])
             results[index] = _or_error(partial(finish_brain, job, checked, priors))
-    if sound:
-        outcomes = _of_sound_visits([jobs[index] for index in sound], list(sound.values()), priors)
-        results |= dict(zip(sound, outcomes, strict=True))
+    if usable:
+        outcomes = _joint_outcomes([jobs[index] for index in usable], list(usable.values()), priors)
+        results |= dict(zip(usable, outcomes, strict=True))
     return [results[index] for index in range(len(jobs))]
 
 
@@ -60,34 +65,36 @@ def _or_error(step: Callable[[], Result]) -> Result | Exception:
         return error
 
 
-def _of_sound_visits(
+def _joint_outcomes(
     jobs: Sequence[Job], visits: Sequence[CheckedFit], priors: Priors
 ) -> list[Outcome | Exception]:
     clock, fits = Stopwatch(), [visit.fitted for visit in visits]
     with clock.stage("visits"):
-        groups = people_among(fits)
-        # In a tie, nothing says whose the name is.
+        groups = group_by_person(fits)
+        # If the two largest groups are equally large, it is unknown which one is the subject.
         person = [] if groups[1:] and len(groups[1]) == len(groups[0]) else groups[0]
         members = [match.visit for match in person]
-        together = []
+        joint_fits = []
         if len(person) > 1:
             scans, affines = [jobs[v].scan for v in members], [each.from_first for each in person]
-            together = fit_together(scans, [fits[v] for v in members], affines)
+            joint_fits = fit_jointly(scans, [fits[v] for v in members], affines)
 
     def outcome_at(index: int) -> Outcome:
         job, visit = jobs[index], visits[index]
         job.clock["visits"] = round(clock["visits"] / len(jobs), 4)
         if index not in members:
-            raise _another_person(index, groups, jobs)
-        if not together:
-            return _marked(finish_brain(job, visit, priors), {"visits": 1})
-        job.warnings.extend(cautions(together, [match.correlation for match in person]))
-        return _outcome(job, visit, together[members.index(index)], len(person), priors)
+            raise _other_person_error(index, groups, jobs)
+        if not joint_fits:
+            return _as_longitudinal(finish_brain(job, visit, priors), {"visits": 1})
+        job.warnings.extend(
+            comparability_warnings(joint_fits, [match.correlation for match in person])
+        )
+        return _outcome(job, visit, joint_fits[members.index(index)], len(person), priors)
 
     return [_or_error(partial(outcome_at, index)) for index in range(len(jobs))]
 
 
-def _another_person(
+def _other_person_error(
     index: int, groups: Sequence[Sequence[Match]], jobs: Sequence[Job]
 ) -> InputError:
     others = next(group for group in groups if index not in [match.visit for match in group])
@@ -98,19 +105,19 @@ def _another_person(
     )
 
 
-def _outcome(
-    job: Job, alone: CheckedFit, together: Together, count: int, priors: Priors
-) -> Outcome:
-    """Its sizes are the person's. Its lesions and its quality are its own."""
-    sizes = {each.name: each for each in measure(together.fitted, SIZES)}
+def _outcome(job: Job, alone: CheckedFit, joint: JointFit, count: int, priors: Priors) -> Outcome:
+    """A visit's outcome, with the joint fit's volumes but its own lesions and quality measures."""
+    sizes = {each.name: each for each in measure(joint.fitted, SIZES)}
     measures = [sizes.get(each.name, each) for each in alone.measures]
-    scale = math.cbrt(together.skull_scale or 1)
-    outcome = finish_brain(job, CheckedFit(together.fitted, measures, alone.faults), priors, scale)
-    relative_size = together.fitted.brain.on_scan(together.relative_size)
-    entries = {"skull_scale": together.skull_scale, "replaced_ml": together.replaced_ml}
-    return _marked(replace(outcome, relative_size=relative_size), {"visits": count} | entries)
+    scale = math.cbrt(joint.skull_scale or 1)
+    outcome = finish_brain(job, CheckedFit(joint.fitted, measures, alone.faults), priors, scale)
+    relative_size = joint.fitted.brain.on_scan(joint.relative_size)
+    entries = {"skull_scale": joint.skull_scale, "replaced_ml": joint.replaced_ml}
+    return _as_longitudinal(
+        replace(outcome, relative_size=relative_size), {"visits": count} | entries
+    )
 
 
-def _marked(outcome: Outcome, entries: dict[str, Any]) -> Outcome:
+def _as_longitudinal(outcome: Outcome, entries: dict[str, Any]) -> Outcome:
     details = {**outcome.details, "longitudinal": entries}
     return replace(outcome, method=f"{outcome.method}+longitudinal", details=details)

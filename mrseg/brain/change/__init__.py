@@ -1,1 +1,1 @@
-"""One person's visits together: a frame between them, and how each differs from their mean."""
+"""Longitudinal processing: a within-subject template, and how each visit differs from it."""

@@ -1,4 +1,4 @@
-"""One label map for all visits, on each one's own voxels."""
+"""Average the visits' segmentations in the within-subject template, and resample to each visit."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,30 +12,41 @@ from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.interpolation import interpolate
 
-CLASSES_AT_ONCE = 5  # all thirteen would take 400 MB at 1 mm
 
-
-def shared_tissues(
+def joint_tissues(
     visits: Sequence[FittedBrain],
     warps: Warps,
-    places: Sequence[np.ndarray],
-    apart: Sequence[np.ndarray],
+    positions: Sequence[np.ndarray],
+    replaced: Sequence[np.ndarray],
+    classes_at_once: int = 5,
 ) -> list[Tissues]:
-    """The mean of the visits' fractions, but for each one's lesions and what lies `apart`.
+    """The visits' mean partial-volume fractions and their labels, at each visit's voxels.
 
-    `places` `(n, 3)` are where each visit's voxels lie among the frame's.
+    Parameters
+    ----------
+    visits : sequence of FittedBrain
+        The cross-sectional fits, each with n voxels of its own.
+    warps : Warps
+        From the within-subject template to each visit.
+    positions : sequence of arrays (n, 3)
+        Where each visit's voxels lie, in voxels of the within-subject template.
+    replaced : sequence of bool arrays (n,)
+        Where no warp explains the difference between the visits. There, and in its abnormal
+        voxels, a visit keeps its own labels and fractions.
+    classes_at_once : int
+        How many classes are resampled together. All thirteen would take 400 MB at 1 mm.
     """
     fractions = [np.empty_like(visit.tissues.class_fractions) for visit in visits]
-    for first in range(0, len(visits[0].tissues.table), CLASSES_AT_ONCE):
-        classes = slice(first, first + CLASSES_AT_ONCE)
-        total = _sum_in_frame(visits, warps, classes)
-        for of_visit, at in zip(fractions, places, strict=True):
+    for first in range(0, len(visits[0].tissues.table), classes_at_once):
+        classes = slice(first, first + classes_at_once)
+        total = _sum_in_template(visits, warps, classes)
+        for of_visit, at in zip(fractions, positions, strict=True):
             of_visit[:, classes] = interpolate(total, at)
         del total
-    return [_tissues(*each) for each in zip(visits, fractions, apart, strict=True)]
+    return [_relabelled(*each) for each in zip(visits, fractions, replaced, strict=True)]
 
 
-def _sum_in_frame(visits: Sequence[FittedBrain], warps: Warps, classes: slice) -> np.ndarray:
+def _sum_in_template(visits: Sequence[FittedBrain], warps: Warps, classes: slice) -> np.ndarray:
     count = visits[0].tissues.class_fractions[:, classes].shape[1]
     total = np.zeros((*warps.replaced.shape, count), np.float32)
     for visit, warp in zip(visits, warps.to_visits, strict=True):
@@ -54,14 +65,14 @@ def _add_plane(
     voxels = displacements[x].copy()
     for axis, index in enumerate((x, y, z)):
         voxels[..., axis] += index
-    places = voxels.reshape(-1, 3) @ to_voxels[:3, :3].T + to_voxels[:3, 3]
-    total[x] += interpolate(own, places).reshape(total.shape[1:])
+    coordinates = voxels.reshape(-1, 3) @ to_voxels[:3, :3].T + to_voxels[:3, 3]
+    total[x] += interpolate(own, coordinates).reshape(total.shape[1:])
 
 
-def _tissues(visit: FittedBrain, fractions: np.ndarray, apart: np.ndarray) -> Tissues:
-    fractions = visit.tissues.table.as_healthy(fractions)  # another visit's lesion is none here
+def _relabelled(visit: FittedBrain, fractions: np.ndarray, replaced: np.ndarray) -> Tissues:
+    fractions = visit.tissues.table.as_healthy(fractions)  # ignore the other visits' lesions
     own, totals = visit.tissues, fractions.sum(axis=1, keepdims=True)
-    kept = apart | visit.abnormal.mask | (totals[:, 0] == 0)
+    kept = replaced | visit.abnormal.mask | (totals[:, 0] == 0)
     fractions /= np.maximum(totals, 1e-9)
     labels = fractions.argmax(axis=1).astype(np.uint8)
     labels[kept], fractions[kept] = own.fit.labels[kept], own.class_fractions[kept]

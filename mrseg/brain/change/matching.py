@@ -1,4 +1,4 @@
-"""Align one visit with another, and tell whether they show one person."""
+"""Register one visit to another, and check that they show the same person."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,21 +14,25 @@ from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
-GRID_MM, ROUGH_MM = 2, 4
-FOLD_SIGMA_VOXELS, INNER_VOXELS = 3, 2
-SAME_PERSON = 0.5
+GRID_MM = 2  # the voxel size at which the visits are compared
 
 
 class Match(NamedTuple):
+    """A visit's affine registration to the first visit of its group."""
+
     visit: int
+    """Its index."""
     from_first: Affine
     """From the millimetres of the first visit in its group to its own."""
     correlation: float
-    """Of the two brains' folds."""
+    """The correlation of the two brains' folding patterns."""
 
 
 def lesion_filled_image(fitted: FittedBrain) -> Volume:
-    """The corrected scan, with white matter and lesions at 1. A new lesion must move no edge."""
+    """The bias-corrected scan, scaled so that white matter is 1, with its lesions set to 1.
+
+    Without the filling, a new lesion would drive the registration.
+    """
     fit = fitted.tissues.fit
     values = fit.corrected / np.float32(fit.model.means[WHITE_MATTER])
     values = np.where(
@@ -37,42 +41,61 @@ def lesion_filled_image(fitted: FittedBrain) -> Volume:
     return fitted.brain.intensity.with_data(fitted.brain.on_grid(values))
 
 
-def people_among(visits: Sequence[FittedBrain]) -> list[list[Match]]:
-    """The visits in groups whose folds match, the largest group first.
+def group_by_person(
+    visits: Sequence[FittedBrain], min_correlation: float = 0.5
+) -> list[list[Match]]:
+    """Group the visits whose folding patterns match.
 
-    A group begins with its largest mask, so that the order of the visits does not matter.
+    Parameters
+    ----------
+    visits : sequence of FittedBrain
+        The cross-sectional fits, each with its affine registration to the template.
+    min_correlation : float
+        Two visits show the same person if their folding patterns correlate at least this well.
+
+    Returns
+    -------
+    list of list of Match
+        One group per person, the largest first. Each begins with the visit that has the largest
+        mask, so that the order of the visits does not matter.
     """
-    left = sorted(range(len(visits)), key=lambda v: -visits[v].total_ml)
+    remaining = sorted(range(len(visits)), key=lambda v: -visits[v].total_ml)
     groups = []
-    while left:
-        first, *others = left
-        matches = [Match(other, *match(visits[first], visits[other])) for other in others]
-        same = [each for each in matches if each.correlation >= SAME_PERSON]
+    while remaining:
+        first, *others = remaining
+        matches = [Match(other, *register_pair(visits[first], visits[other])) for other in others]
+        same = [each for each in matches if each.correlation >= min_correlation]
         groups.append([Match(first, Affine(np.eye(4)), 1.0), *same])
-        left = [each.visit for each in matches if each.correlation < SAME_PERSON]
+        remaining = [each.visit for each in matches if each.correlation < min_correlation]
     return sorted(groups, key=len, reverse=True)
 
 
-def match(first: FittedBrain, other: FittedBrain) -> tuple[Affine, float]:
-    """The affine from one brain to the other, and the correlation of their folds under it."""
+def register_pair(
+    first: FittedBrain, other: FittedBrain, level_mm: float = 4, sigma_voxels: float = 3
+) -> tuple[Affine, float]:
+    """The affine from one brain to the other, and the correlation of their folding patterns.
+
+    The affine is fitted at a resolution of `level_mm`. The correlation is that of the detail finer
+    than `sigma_voxels`, in voxels of `GRID_MM`.
+    """
     assert first.brain.registration and other.brain.registration
     fixed, moving = (coarsened(lesion_filled_image(each), GRID_MM) for each in (first, other))
-    inner, others_inner = (_inner(each) for each in (first, other))
+    inner, others_inner = (_eroded_mask(each) for each in (first, other))
     by_template = (
         other.brain.registration.to_scan.matrix @ first.brain.registration.to_scan.inverse().matrix
     )
-    level = AffineLevel(fixed, 0.5 - inner.data, moving, ROUGH_MM)
+    level = AffineLevel(fixed, 0.5 - inner.data, moving, level_mm)
     to_other = level.fit_affine(Affine(by_template))
 
     back = to_other.inverse()
     both = (inner.data > 0) & (back.resample(others_inner, fixed) > 0.5)
     images = np.stack([fixed.data, back.resample(moving, fixed)], axis=-1)
-    return to_other, pattern_correlation(images, both, FOLD_SIGMA_VOXELS)
+    return to_other, pattern_correlation(images, both, sigma_voxels)
 
 
-def _inner(fitted: FittedBrain) -> Volume:
-    """The mask without its rim, which differs with the way that each scan was stripped."""
+def _eroded_mask(fitted: FittedBrain, erosion_voxels: int = 2) -> Volume:
+    """The mask without its rim, which depends on how each scan was skull-stripped."""
     mask = coarsened(fitted.brain.intensity.with_data(fitted.brain.mask), GRID_MM)
-    layers = np.maximum(np.rint(INNER_VOXELS * GRID_MM / mask.spacing), 1).astype(int)
+    layers = np.maximum(np.rint(erosion_voxels * GRID_MM / mask.spacing), 1).astype(int)
     inner = ndimage.minimum_filter(mask.data > 0.5, 2 * layers + 1, mode="constant")
     return mask.with_data(inner.astype(np.float32))

@@ -1,4 +1,4 @@
-"""The size of each deep structure in each visit."""
+"""The volume of each deep grey nucleus in each visit."""
 
 from collections.abc import Sequence
 
@@ -10,48 +10,71 @@ from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import ZONES
 from mrseg.hmrf.priors import group_sums
 
-# A voxel that may or may not belong to a structure also holds its neighbour's opposite change. So
-# it has a say in the structure's change from the first fraction on, and a full say from the second.
-CORE = (0.55, 0.85)
-MOST_REPLACED = 0.15  # of a structure. Beyond that the warps miss too much of its change
-TINY = 1e-9
+TINY = 1e-9  # avoids a division by zero if a nucleus is absent
 
 
 def nuclei_ml(
     visits: Sequence[FittedBrain],
-    shared: Sequence[Tissues],
-    growths: Sequence[np.ndarray],
+    joint_tissues: Sequence[Tissues],
+    determinants: Sequence[np.ndarray],
     replaced: Sequence[np.ndarray],
     drifts: np.ndarray,
+    core_fractions: tuple[float, float] = (0.55, 0.85),
+    max_replaced: float = 0.15,
 ) -> np.ndarray:
-    """`(visits, sides, nuclei)`: the mean of the visits' own volumes, times each one's growth.
+    """Each nucleus's mean volume in the within-subject template, times each visit's Jacobian.
 
     Parameters
     ----------
     visits : sequence of FittedBrain
-        Each as it was fitted alone, with n voxels of its own.
-    shared : sequence of Tissues
-        The person's structures, at each visit's voxels.
-    growths, replaced : sequence of arrays (n,)
-        Each voxel's volume over that of its place in the frame, and whether no warp explains it.
+        The cross-sectional fits, each with n voxels of its own.
+    joint_tissues : sequence of Tissues
+        The joint segmentation, at each visit's voxels.
+    determinants : sequence of arrays (n,)
+        The Jacobian determinant: each voxel's volume over its volume in the template.
+    replaced : sequence of bool arrays (n,)
+        Where no warp explains the difference between the visits.
     drifts : array (visits,)
-        The part of that growth which is the scanner's.
+        The factor of that determinant which is due to the scanner's scaling.
+    core_fractions : two floats
+        A voxel's weight in a nucleus's mean Jacobian rises from 0 at the first partial-volume
+        fraction to its maximum at the second. A voxel on the boundary also contains the opposite
+        change of the neighbouring structure.
+    max_replaced : float
+        If a larger fraction of a nucleus is `replaced`, the warps miss too much of its change, and
+        each visit keeps its cross-sectional volume.
+
+    Returns
+    -------
+    array (visits, sides, nuclei)
+        The volumes in ml, corrected for the scanner's scaling.
     """
-    sums = np.array([_sums(*each) for each in zip(visits, shared, growths, replaced, strict=True)])
-    own, own_replaced, core, core_in_frame = sums.swapaxes(0, 1) + TINY
-    grown = core / core_in_frame
-    together = (own / grown).mean(axis=0) * grown
-    is_replaced = own_replaced.sum(axis=0) > MOST_REPLACED * own.sum(axis=0)
-    return np.where(is_replaced, own, together) / drifts[:, None, None]
+    per_visit = zip(visits, joint_tissues, determinants, replaced, strict=True)
+    sums = np.array([_sums(core_fractions, *each) for each in per_visit])
+    own, own_replaced, core, core_in_template = sums.swapaxes(0, 1) + TINY
+    mean_jacobian = core / core_in_template
+    joint = (own / mean_jacobian).mean(axis=0) * mean_jacobian
+    is_replaced = own_replaced.sum(axis=0) > max_replaced * own.sum(axis=0)
+    return np.where(is_replaced, own, joint) / drifts[:, None, None]
 
 
 def _sums(
-    visit: FittedBrain, shared: Tissues, growth: np.ndarray, replaced: np.ndarray
+    core_fractions: tuple[float, float],
+    visit: FittedBrain,
+    joint_tissues: Tissues,
+    determinant: np.ndarray,
+    replaced: np.ndarray,
 ) -> list[np.ndarray]:
+    """Four volumes `(sides, nuclei)` in ml.
+
+    They are the visit's cross-sectional volume, the replaced part of that, and the weighted core
+    of the joint segmentation in the visit and in the within-subject template.
+    """
     assert visit.atlas
     own = visit.tissues.class_fractions[:, NUCLEI]
-    core = np.clip(shared.class_fractions[:, NUCLEI] - CORE[0], 0, CORE[1] - CORE[0])
+    low, high = core_fractions
+    core = np.clip(joint_tissues.class_fractions[:, NUCLEI] - low, 0, high - low)
     rows = np.flatnonzero((own + core).any(axis=1))
     own, core, sides = own[rows], core[rows], np.unravel_index(visit.atlas.zones[rows], ZONES)[-1]
-    parts = own, own * replaced[rows, None], core, core / growth[rows, None]
+    parts = own, own * replaced[rows, None], core, core / determinant[rows, None]
     return [group_sums(part, sides, 2) * visit.brain.intensity.voxel_ml for part in parts]

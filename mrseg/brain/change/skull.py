@@ -1,39 +1,70 @@
-"""Align the visits by the skull. An adult's stays the same, so its change is the scanner's."""
+"""Register the visits by the skull. An adult's is constant, so any scaling is scanner drift."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
-from mrseg.brain.change.frame import Frame, frame_between, mean_registration
+from mrseg.brain.change.subject_space import SubjectSpace, mean_registration, subject_space_of
 from mrseg.brain.extraction.brain import Brain
 from mrseg.registration.groupwise import Level, deform_to_mean
 from mrseg.registration.resample import coarsened, within_grid
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume, with_margins
 
-VOXEL_MM = 1.5
-BAND_MM = (3, 11)  # outside the cavity: clear of the brain, and mostly of the skin
-# Only what lies above this plane of the template counts. The face and the neck move.
-LOWEST_MM, RISE_TO_FRONT = -15, 0.45
-LEVELS = (Level(shrink=1, steps=5, rounds=0),)
-BRIGHTEST = 2.5
+LEVELS = (Level(shrink=1, steps=5, rounds=0),)  # affine steps only
 
 
-def aligned_by_skull(
-    scans: Sequence[Volume], brains: Sequence[Brain], to_visits: Sequence[Affine]
+@dataclass(frozen=True)
+class SkullBand:
+    """The band of skull in which the visits are compared."""
+
+    voxel_mm: float = 1.5
+    """The voxel size of the registration."""
+    inner_mm: float = 3
+    outer_mm: float = 11
+    """Its distances from the intracranial mask: clear of the brain, and mostly of the skin."""
+    plane_z_mm: float = -15
+    plane_slope: float = 0.45
+    """Only what lies above the plane z = plane_z_mm + plane_slope * y of the standard template
+    counts, because the face and the neck move."""
+    max_intensity: float = 2.5
+    """Intensities are clipped to this many times `Brain.unit`, so that fat does not dominate."""
+
+
+SKULL_BAND = SkullBand()
+
+
+def register_by_skull(
+    scans: Sequence[Volume],
+    brains: Sequence[Brain],
+    to_visits: Sequence[Affine],
+    skull: SkullBand = SKULL_BAND,
 ) -> list[Affine]:
-    """The rigid `to_visits` as affines, whose scales are the scanner's drift."""
-    frame = frame_between(brains, to_visits, BAND_MM[1], VOXEL_MM)
-    band = _band(frame, brains)
-    heads = [_normalised(scan, brain) for scan, brain in zip(scans, brains, strict=True)]
+    """Refine rigid registrations to affine ones, whose scaling is the scanner's drift.
+
+    Parameters
+    ----------
+    scans : sequence of Volume
+        The visits' whole heads.
+    brains : sequence of Brain
+        Their intracranial masks, with their affine registrations to the standard template.
+    to_visits : sequence of Affine
+        The rigid transforms from a common space to each visit, in mm.
+    skull : SkullBand
+        The parameters.
+    """
+    space = subject_space_of(brains, to_visits, skull.outer_mm, skull.voxel_mm)
+    band = _band(space, brains, skull)
+    heads = [_normalised(scan, brain, skull) for scan, brain in zip(scans, brains, strict=True)]
     for head, to_visit in zip(heads, to_visits, strict=True):
-        band &= ndimage.binary_erosion(within_grid(head, to_visit.move(frame.grid)), iterations=2)
-    images = frame.images(heads)
+        band &= ndimage.binary_erosion(within_grid(head, to_visit.move(space.grid)), iterations=2)
+    images = space.images(heads)
     fields = deform_to_mean(images, np.broadcast_to(np.float32(band), images.shape), band, LEVELS)
 
-    voxels, affine = np.argwhere(band)[::7], frame.grid.affine
+    voxels, affine = np.argwhere(band)[::7], space.grid.affine
     design = np.column_stack([voxels, np.ones(len(voxels))])
     refined = []
     for field, to_visit in zip(fields, to_visits, strict=True):
@@ -43,18 +74,20 @@ def aligned_by_skull(
     return refined
 
 
-def _normalised(scan: Volume, brain: Brain) -> Volume:
-    box = with_margins(brain.box, (BAND_MM[1] + 3 * VOXEL_MM) / scan.spacing)
+def _normalised(scan: Volume, brain: Brain, skull: SkullBand) -> Volume:
+    box = with_margins(brain.box, (skull.outer_mm + 3 * skull.voxel_mm) / scan.spacing)
     coarse = coarsened(scan.cropped(box), 1)
     values = (coarse.data - np.float32(brain.zero)) / np.float32(brain.unit)
-    return coarse.with_data(values.clip(0, BRIGHTEST))
+    return coarse.with_data(values.clip(0, skull.max_intensity))
 
 
-def _band(frame: Frame, brains: Sequence[Brain]) -> np.ndarray:
-    cavity = frame.masks([brain.intensity.with_data(brain.mask) for brain in brains]).mean(axis=0)
-    outside_mm = ndimage.distance_transform_edt(cavity < 0.4, VOXEL_MM)
-    band = (outside_mm > BAND_MM[0]) & (outside_mm < BAND_MM[1])
-    to_template = mean_registration(brains, frame.to_visits).inverse().matrix @ frame.grid.affine
+def _band(space: SubjectSpace, brains: Sequence[Brain], skull: SkullBand) -> np.ndarray:
+    intracranial = space.masks([brain.intensity.with_data(brain.mask) for brain in brains]).mean(
+        axis=0
+    )
+    outside_mm = ndimage.distance_transform_edt(intracranial < 0.4, skull.voxel_mm)
+    band = (outside_mm > skull.inner_mm) & (outside_mm < skull.outer_mm)
+    to_template = mean_registration(brains, space.to_visits).inverse().matrix @ space.grid.affine
     _, y, z = apply_affine(to_template, np.argwhere(band)).T
-    band[band] = z > LOWEST_MM + RISE_TO_FRONT * y
+    band[band] = z > skull.plane_z_mm + skull.plane_slope * y
     return band

@@ -1,4 +1,4 @@
-"""How each visit's brain differs from the mean of them all."""
+"""Nonlinear registration of each visit to the within-subject template, which is their mean."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from mrseg.brain.change.frame import Frame
 from mrseg.brain.change.matching import lesion_filled_image
+from mrseg.brain.change.subject_space import SubjectSpace
 from mrseg.brain.classes import OUTER_CSF, WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.interpolation import displaced
@@ -23,40 +23,60 @@ LEVELS = (
     Level(shrink=2, steps=4, rounds=6),
     Level(shrink=1, steps=2, rounds=10),
 )
-# Where the warped visits still differ by this share of white matter's brightness, over some
-# millimetres, tissue has been replaced and not moved.
-REPLACED_FROM, TIMES_USUAL, REPLACED_SIGMA_MM, REPLACED_RIM_MM = 0.08, 9, 1, 2
-SULCUS_RIM_MM = 2  # sulci that widen look like a sharper scan, so blur is judged away from them
 
 
 class Warps(NamedTuple):
     to_visits: list[Deformation]
-    """From the frame's voxels to each visit's millimetres."""
+    """From the within-subject template's voxels to each visit's millimetres."""
     replaced: np.ndarray
-    """(*grid): what no warp explains, such as a stroke between two visits."""
+    """(*grid): where tissue was replaced rather than displaced, as by a stroke between two visits.
+    No warp explains the difference there."""
 
 
-def warps_of(scans: Sequence[Volume], visits: Sequence[FittedBrain], frame: Frame) -> Warps:
+def register_to_mean(
+    scans: Sequence[Volume],
+    visits: Sequence[FittedBrain],
+    space: SubjectSpace,
+    sulcus_margin_mm: float = 2,
+) -> Warps:
+    """Register all visits to their mean, treating them symmetrically.
+
+    Parameters
+    ----------
+    scans : sequence of Volume
+        One person's scans.
+    visits : sequence of FittedBrain
+        Their cross-sectional fits.
+    space : SubjectSpace
+        The within-subject template's grid, and its affine registration to each visit.
+    sulcus_margin_mm : float
+        Differences in blur are estimated at least this far from the sulci, because sulci that
+        widen look like a sharper scan.
+    """
     pairs = [_image_and_mask(*each) for each in zip(scans, visits, strict=True)]
-    images, seen = frame.images([image for image, _ in pairs]), frame.masks([m for _, m in pairs])
+    images, masks = space.images([image for image, _ in pairs]), space.masks([m for _, m in pairs])
     sulci = [
         v.brain.intensity.with_data(v.brain.on_grid(v.tissues.fit.labels == OUTER_CSF))
         for v in visits
     ]
-    steady = ~ndimage.maximum_filter(
-        frame.masks(sulci).max(axis=0) > 0.3, 2 * round(SULCUS_RIM_MM / frame.grid.spacing[0]) + 1
+    stable = ~ndimage.maximum_filter(
+        space.masks(sulci).max(axis=0) > 0.3,
+        2 * round(sulcus_margin_mm / space.grid.spacing[0]) + 1,
     )
-    fields = deform_to_mean(images, seen, steady, LEVELS)
+    fields = deform_to_mean(images, masks, stable, LEVELS)
     to_visits = [
-        Deformation(np.eye(4), to_visit.move(frame.grid).affine, field)
-        for to_visit, field in zip(frame.to_visits, fields, strict=True)
+        Deformation(np.eye(4), to_visit.move(space.grid).affine, field)
+        for to_visit, field in zip(space.to_visits, fields, strict=True)
     ]
-    return Warps(to_visits, _replaced(images, seen, steady, fields, frame.grid.spacing[0]))
+    return Warps(to_visits, _replaced(images, masks, stable, fields, space.grid.spacing[0]))
 
 
 def _image_and_mask(scan: Volume, visit: FittedBrain) -> tuple[Volume, Volume]:
-    """A mask's edge is no edge of the brain. So a whole head keeps two voxels of its skull, and
-    a stripped brain's rim does not count."""
+    """The image to register, and the mask of the voxels that count.
+
+    The mask's edge is not an anatomical edge. So a whole head keeps two voxels beyond its mask,
+    and a skull-stripped brain's outermost voxels do not count.
+    """
     image, brain = lesion_filled_image(visit), visit.brain
     if brain.source != "extracted":
         return image, image.with_data(ndimage.minimum_filter(brain.mask, 3))
@@ -71,13 +91,27 @@ def _image_and_mask(scan: Volume, visit: FittedBrain) -> tuple[Volume, Volume]:
 
 
 def _replaced(
-    images: np.ndarray, seen: np.ndarray, steady: np.ndarray, fields: np.ndarray, voxel_mm: float
+    images: np.ndarray,
+    masks: np.ndarray,
+    stable: np.ndarray,
+    fields: np.ndarray,
+    voxel_mm: float,
+    min_difference: float = 0.08,
+    times_median: float = 9,
+    sigma_mm: float = 1,
+    margin_mm: float = 2,
 ) -> np.ndarray:
-    layers = (np.stack(pair, axis=-1) for pair in zip(images, seen, strict=True))
+    """The mask of the voxels in which the warped visits still differ.
+
+    After smoothing by `sigma_mm`, the difference must exceed both `min_difference`, a fraction of
+    white matter's intensity, and `times_median` times the median difference. The mask is then
+    dilated by `margin_mm`.
+    """
+    layers = (np.stack(pair, axis=-1) for pair in zip(images, masks, strict=True))
     warped = np.stack([displaced(*pair) for pair in zip(layers, fields, strict=True)])
-    by_all = warped[..., 1].min(axis=0) > SURELY_SEEN
-    residuals, _ = differences(warped[..., 0], by_all, steady)
-    smooth = [gaussian(each[..., None], REPLACED_SIGMA_MM / voxel_mm)[..., 0] for each in residuals]
+    in_all_masks = warped[..., 1].min(axis=0) > SURELY_SEEN
+    residuals, _ = differences(warped[..., 0], in_all_masks, stable)
+    smooth = [gaussian(each[..., None], sigma_mm / voxel_mm)[..., 0] for each in residuals]
     spread = np.max(smooth, axis=0) - np.min(smooth, axis=0)
-    differs = spread > max(REPLACED_FROM, TIMES_USUAL * np.median(spread[by_all][::11]))
-    return ndimage.maximum_filter(differs, 2 * round(REPLACED_RIM_MM / voxel_mm) + 1)
+    differs = spread > max(min_difference, times_median * np.median(spread[in_all_masks][::11]))
+    return ndimage.maximum_filter(differs, 2 * round(margin_mm / voxel_mm) + 1)
