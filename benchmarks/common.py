@@ -81,7 +81,10 @@ def write_atlas(folder: Path) -> list[Path]:
     template, _ = icbm152.read()
     atlas, inside = Priors().atlas, template.data > 0
     points_mm = apply_affine(template.affine, np.argwhere(inside))
-    classes, (zones, _) = atlas.priors_at(points_mm).argmax(axis=1), atlas.names_at(points_mm)
+    classes, (zones, _) = (
+        atlas.priors_at(points_mm).argmax(axis=1),
+        atlas.zones_and_parcels_at(points_mm),
+    )
     labels = np.zeros(inside.shape, np.uint8)
     labels[inside] = structure_labels(ATLAS_CLASSES, classes, zones)
     paths = [folder / "template.nii.gz", folder / "atlas.nii.gz"]

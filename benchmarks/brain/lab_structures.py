@@ -35,15 +35,15 @@ def one_scan_of_each_person() -> list[Scan]:
 
 
 if __name__ == "__main__":
-    lessons, scans, dices = StructureCalibrator(make_request()), one_scan_of_each_person(), []
-    brains = [lessons.read(scan)[0] for scan in scans]
+    calibrator, scans, dices = StructureCalibrator(make_request()), one_scan_of_each_person(), []
+    brains = [calibrator.read(scan)[0] for scan in scans]
     for fold in range(FOLDS):
         others = [brain for index, brain in enumerate(brains) if index % FOLDS != fold]
         start = time.perf_counter()
-        model = lessons.learn(others, [], lambda: None)
+        model = calibrator.learn(others, [], lambda: None)
         minutes = (time.perf_counter() - start) / 60
         for scan in scans[fold::FOLDS]:
-            labels = lessons.score(scan, model).labels
+            labels = calibrator.score(scan, model).labels
             dices.append(
                 [np.mean([100 * labels[n].dice for n in numbers_of(name)]) for name in DEEP]
             )

@@ -112,7 +112,7 @@ def by_voxel_size() -> Iterator[Row]:
     scan = mrseg.load(file(*HEAD, "T1w")).upright()
     for sides_mm in VOXELS_MM:
         means = [errors_mm(mm, sides_mm, "sharp")[:, 0] for mm in THICKNESSES_MM]
-        with patch.object(stages, "why_no_thickness", return_value=""):
+        with patch.object(stages, "reason_for_no_thickness", return_value=""):
             result = mrseg.segment(in_larger_voxels(scan, sides_mm), extras="thickness")
         change_mm = mean_mm(result) - mean_mm(of_scan(*HEAD))
         name = "×".join(map(str, sides_mm))

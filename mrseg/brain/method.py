@@ -15,7 +15,7 @@ from mrseg.errors import InputError, about
 from mrseg.method import Job, Method, Outcome, Simulation, TrainedModel
 
 if TYPE_CHECKING:
-    from mrseg.brain.priors.calibration.convention import Convention
+    from mrseg.brain.priors.calibration.tissue_model import TissueModel
     from mrseg.brain.priors.network.lab_model import StructureModel
 
 
@@ -70,7 +70,7 @@ class BrainMethod(Method, BrainSettings):
             Priors().prepare_atlas()
 
     def load_model(self, path: Path) -> TrainedModel:
-        from mrseg.brain.priors.calibration.convention import load_convention
+        from mrseg.brain.priors.calibration.tissue_model import load_tissue_model
         from mrseg.brain.priors.network import lab_model
         from mrseg.io.models import kind_of_model
 
@@ -78,7 +78,7 @@ class BrainMethod(Method, BrainSettings):
             with about(path):
                 self.check_structure_model()
             return lab_model.load_structure_model(path, Priors().lab_base_network.weight_shapes)
-        return load_convention(path)
+        return load_tissue_model(path)
 
     def simulate(self) -> Simulation:
         from mrseg.brain.phantom import simulate_template
@@ -88,5 +88,5 @@ class BrainMethod(Method, BrainSettings):
 
 def _priors(model: TrainedModel | None) -> Priors:
     if model is None or model.replaces_atlas:
-        return Priors(tissue_model=cast("Convention | None", model))
+        return Priors(tissue_model=cast("TissueModel | None", model))
     return Priors(structure_model=cast("StructureModel", model))

@@ -64,7 +64,7 @@ def register_and_resolve(job: Job, plan: Plan, priors: Priors, brain: Brain) -> 
         return brain, replace(plan, prior="none")
 
     from mrseg.brain.priors.affine_registration import register_template
-    from mrseg.brain.priors.warped_atlas import why_no_atlas
+    from mrseg.brain.priors.warped_atlas import reason_for_no_atlas
 
     with job.clock.stage("registration"):
         found = register_template(brain, priors.head_network, priors.template, plan.contrast)
@@ -77,7 +77,7 @@ def register_and_resolve(job: Job, plan: Plan, priors: Priors, brain: Brain) -> 
             )
         return brain, _fall_back(job, plan, "none", "the template could not be registered to it")
 
-    reason = why_no_atlas(brain, priors.template, found.to_scan) if plan.uses_atlas else ""
+    reason = reason_for_no_atlas(brain, priors.template, found.to_scan) if plan.uses_atlas else ""
     if reason and not is_required:
         return brain, _fall_back(job, plan, "none", reason)
     job.warnings.extend(found.warnings())

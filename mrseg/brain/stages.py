@@ -17,7 +17,7 @@ from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures import plausibility
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.plausibility import Fault
-from mrseg.brain.measures.thickness import why_no_thickness
+from mrseg.brain.measures.thickness import reason_for_no_thickness
 from mrseg.brain.mixture import anatomical_mixture, tissue_mixture
 from mrseg.brain.plan import Plan
 from mrseg.brain.priors.library import Priors
@@ -126,11 +126,11 @@ def label_by_intensity(
     weights, partial_volume, costs = settings.mixture.weights, settings.mixture.partial_volume, None
     with job.clock.stage("prior"):
         if model := priors.tissue_model:
-            from mrseg.brain.priors.calibration.features import features_of
+            from mrseg.brain.priors.calibration.features import voxel_features
 
             # A model learns hard labels, so it needs pure classes in its training proportions.
             weights, partial_volume = model.shares, False
-            features = features_of(brain, priors.template, plan.contrast)
+            features = voxel_features(brain, priors.template, plan.contrast)
             costs = settings.prior.model_weight * model.costs(features)
         elif plan.prior == "tissue maps":
             from mrseg.brain.priors.tissue_maps import tissue_costs
@@ -193,7 +193,7 @@ def measure_thickness(
     """Add the cortical thickness to the fit, or warn why it cannot be measured."""
     from mrseg.brain.thickness.cortex import cortex_thickness
 
-    reason = why_no_thickness(fitted, plausibility.quality_of(measures).acquisition)
+    reason = reason_for_no_thickness(fitted, plausibility.quality_of(measures).acquisition)
     if fitted.atlas and not reason:
         with job.clock.stage("thickness"):
             thickness = cortex_thickness(

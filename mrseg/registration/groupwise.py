@@ -17,7 +17,7 @@ from mrseg.registration.differences import differences
 from mrseg.registration.smoothing import gaussian
 from mrseg.registration.transform import jacobians
 
-SURELY_SEEN = 0.9
+MIN_MASK_FRACTION = 0.9
 LONGEST_STEP_VOXELS = 1.0
 FIELD_SIGMA_VOXELS = 2.3
 STIFFNESS = 3e-4  # an edge gives way if the square of its slope is well over this
@@ -68,7 +68,7 @@ def _improve(
 ) -> None:
     """One step for each image, in place."""
     warped = np.stack([displaced(*pair) for pair in zip(layers, fields, strict=True)])
-    seen = warped[..., 1].min(axis=0) > SURELY_SEEN
+    seen = warped[..., 1].min(axis=0) > MIN_MASK_FRACTION
     residuals, slopes = differences(warped[..., 0], seen, steady)
     del warped
 

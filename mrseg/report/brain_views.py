@@ -55,7 +55,7 @@ def _left_hemisphere() -> tuple[Volume, np.ndarray]:
     solid = t1.with_data(tissues[..., WM] + GREY_SHARE * tissues[..., GM])
     voxels = np.argwhere(solid.data > 0.1)
     points_mm = apply_affine(solid.affine, voxels)
-    zones, of_points = atlas.names_at(points_mm)
+    zones, of_points = atlas.zones_and_parcels_at(points_mm)
     is_kept = (np.unravel_index(zones, ZONES)[0] == BrainPart.CEREBRUM) & (points_mm[:, 0] < 0)
     is_cortex = atlas.priors_at(points_mm)[:, CORTEX] > LEAST_CORTEX
 

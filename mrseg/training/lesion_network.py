@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mrseg.brain.lesions.network_input import AUXILIARY_CHANNELS, IMAGES, SIDE_STEP
+from mrseg.brain.lesions.network_input import AUXILIARY_CHANNELS, IMAGES, SHAPE_MULTIPLE
 from mrseg.brain.networks.blocks import BLOCK
 from mrseg.training.lesion_examples import SHAPE, draw_example
 from mrseg.training.simulation.anatomy import Anatomy
@@ -36,7 +36,7 @@ class LesionNetwork(UNet):
     def forward(self, blocks: Tensor) -> tuple[Tensor]:
         """The logit for each voxel of each block."""
         images, auxiliary = blocks[:, : IMAGES * BLOCK], blocks[:, IMAGES * BLOCK :]
-        expected = self.expectation(functional.avg_pool3d(auxiliary, SIDE_STEP // 2))
+        expected = self.expectation(functional.avg_pool3d(auxiliary, SHAPE_MULTIPLE // 2))
         return (self.logits_and_context(images, expected)[0] + LOGIT_OFFSET,)
 
     def loss_at(

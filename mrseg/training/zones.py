@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from mrseg._runtime.output import check_writable, write_whole
 from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
-from mrseg.brain.priors.atlas.zones import UNSEEDED, nearest_seed
+from mrseg.brain.priors.atlas.zones import UNLABELLED, nearest_label
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import deform_template
@@ -118,5 +118,5 @@ def _majority_vote(
 ) -> np.ndarray:
     frequencies[:, -1] *= 2  # the midline has only half a voxel on this side
     smooth = ndimage.gaussian_filter(frequencies, smoothing_mm, mode="mirror", axes=(1, 2, 3))
-    seeds = np.where(smooth.max(axis=0) > min_frequency, smooth.argmax(axis=0), UNSEEDED)
-    return nearest_seed(seeds, UNSEEDED)
+    seeds = np.where(smooth.max(axis=0) > min_frequency, smooth.argmax(axis=0), UNLABELLED)
+    return nearest_label(seeds, UNLABELLED)

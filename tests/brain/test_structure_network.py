@@ -28,7 +28,7 @@ def both_sides(volumes, *names):
 @pytest.fixture(scope="module")
 def person(data):
     paths = (data / f"miccai2012/1001_{kind}.nii.gz" for kind in ("T1w", "aseg"))
-    return known_changes.labelled_brain(*paths)
+    return known_changes.prepare_labelled_brain(*paths)
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +66,9 @@ def test_the_atlas_is_the_same_on_both_sides():
     atlas, points = Priors().atlas, np.random.default_rng(0).uniform(1, 60, (5000, 3)) - (0, 40, 25)
     opposite = points * (-1, 1, 1)
     assert atlas.priors_at(points) == pytest.approx(atlas.priors_at(opposite), abs=0.02)
-    for right, left in zip(atlas.names_at(points), atlas.names_at(opposite), strict=True):
+    for right, left in zip(
+        atlas.zones_and_parcels_at(points), atlas.zones_and_parcels_at(opposite), strict=True
+    ):
         assert (right == left + 1).all()
 
 

@@ -12,7 +12,7 @@ from mrseg.brain.classes import OUTER_CSF, WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.interpolation import displaced
 from mrseg.registration.differences import differences
-from mrseg.registration.groupwise import SURELY_SEEN, Level, deform_to_mean
+from mrseg.registration.groupwise import MIN_MASK_FRACTION, Level, deform_to_mean
 from mrseg.registration.smoothing import gaussian
 from mrseg.registration.transform import Deformation
 from mrseg.volume import Volume
@@ -109,7 +109,7 @@ def _replaced(
     """
     layers = (np.stack(pair, axis=-1) for pair in zip(images, masks, strict=True))
     warped = np.stack([displaced(*pair) for pair in zip(layers, fields, strict=True)])
-    in_all_masks = warped[..., 1].min(axis=0) > SURELY_SEEN
+    in_all_masks = warped[..., 1].min(axis=0) > MIN_MASK_FRACTION
     residuals, _ = differences(warped[..., 0], in_all_masks, stable)
     smooth = [gaussian(each[..., None], sigma_mm / voxel_mm)[..., 0] for each in residuals]
     spread = np.max(smooth, axis=0) - np.min(smooth, axis=0)

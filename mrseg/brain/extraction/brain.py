@@ -39,7 +39,7 @@ class Brain:
     head: HeadPrediction | None = None
     registration: AffineRegistration | None = None
 
-    def surroundings(
+    def padded(
         self, margin_mm: float, max_radius_mm: float = 150, brain_stem_mm2: float = 500
     ) -> Volume:
         """The intensities, padded with zeros except where the field of view cuts the brain.

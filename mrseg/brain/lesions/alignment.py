@@ -80,7 +80,7 @@ def align(
         If the image cannot be used. The message says why.
     """
     image = image.with_data(_background_subtracted(image.data))
-    fixed = coarsened(brain.surroundings(margin_mm), GRID_MM)
+    fixed = coarsened(brain.padded(margin_mm), GRID_MM)
     to_image = register_rigidly(fixed, _sample_points(fixed), image)
     if _is_negligible(to_image, brain):
         to_image = Affine(np.eye(4))
@@ -105,7 +105,7 @@ def align(
     return aligned
 
 
-def carried_mask(brain: Brain, mask: Volume, to_image: Affine) -> np.ndarray:
+def resample_mask(brain: Brain, mask: Volume, to_image: Affine) -> np.ndarray:
     """Resample a `mask` from a further contrast's grid to the brain's voxels `(n,)`, at 50%."""
     values, _ = _resampled(brain, mask.with_data(mask.data.astype(np.float32)), to_image, False)
     return values >= 0.5

@@ -12,7 +12,7 @@ from mrseg.brain.classes import CORTEX, WHITE_MATTER
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.lesions.contrast_model import FurtherContrast
-from mrseg.brain.lesions.network_input import SIDE_STEP, VOXEL_MM, network_input
+from mrseg.brain.lesions.network_input import SHAPE_MULTIPLE, VOXEL_MM, network_input
 from mrseg.brain.networks.blocks import from_blocks
 from mrseg.interpolation import regridded_means
 
@@ -76,7 +76,7 @@ def _lesion_fractions(
     assert brain.registration is not None
     steps = VOXEL_MM / brain.intensity.spacing
     steps[(steps > tolerance[0]) & (steps < tolerance[1])] = 1
-    shape = tuple(SIDE_STEP * np.ceil(brain.mask.shape / steps / SIDE_STEP).astype(int))
+    shape = tuple(SHAPE_MULTIPLE * np.ceil(brain.mask.shape / steps / SHAPE_MULTIPLE).astype(int))
     to_voxels = from_matvec(np.diag(steps))
     blocks = network_input(
         regridded_means(brain.on_grid(flair.shown / flair.white), to_voxels, shape),

@@ -6,7 +6,7 @@ import numpy as np
 
 from mrseg.brain.abnormal import AbnormalMap
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.lesions.alignment import Aligned, carried_mask
+from mrseg.brain.lesions.alignment import Aligned, resample_mask
 from mrseg.errors import InputError
 from mrseg.method import GivenMask
 
@@ -54,7 +54,7 @@ def map_of_given(
     abnormal, warnings = brain.abnormal, []
     for class_name, mask, grid in given:
         if grid in aligned:
-            voxels = carried_mask(brain, mask, aligned[grid].to_image)
+            voxels = resample_mask(brain, mask, aligned[grid].to_image)
         else:
             voxels, size = brain.in_mask(mask.data), np.count_nonzero(mask.data)
             if (outside := size - voxels.sum()) > max_outside * size:

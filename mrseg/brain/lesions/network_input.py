@@ -5,7 +5,7 @@ import numpy as np
 from mrseg.brain.networks.blocks import to_blocks
 
 VOXEL_MM = 1.0
-SIDE_STEP = 8  # each side of the input grid is a multiple of this many voxels
+SHAPE_MULTIPLE = 8  # each side of the input grid is a multiple of this many voxels
 IMAGES, AUXILIARY_CHANNELS = 2, 6
 # The network was trained with these scalings, so they cannot change without retraining.
 _FLAIR_GAIN, _INTENSITY_LIMIT, _COORDINATE_UNIT_MM = 3, 2.5, 40

@@ -35,7 +35,7 @@ def mean_thickness(fitted: FittedBrain) -> Iterator[Measure]:
             yield known("thickness", name, mean_mm, ("thickness_mm", name))
 
 
-def why_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> str:
+def reason_for_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> str:
     """Why a scan's cortical thickness cannot be measured.
 
     Parameters

@@ -10,7 +10,7 @@ from mrseg._runtime.checksums import installed_checksum, package_checksum
 if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
     from mrseg.brain.priors.atlas.maps import Atlas
-    from mrseg.brain.priors.calibration.convention import Convention
+    from mrseg.brain.priors.calibration.tissue_model import TissueModel
     from mrseg.brain.priors.network.lab_model import StructureModel
     from mrseg.brain.space.template import Template
 
@@ -27,7 +27,7 @@ ATLAS_SOURCES = (
 class Priors:
     """Each part is read at its first use, since many runs need only some."""
 
-    tissue_model: "Convention | None" = None
+    tissue_model: "TissueModel | None" = None
     structure_model: "StructureModel | None" = None
     """A lab's own models, if any: of the tissues, or of the deep structures."""
 

@@ -53,7 +53,7 @@ def at_origin(brain: Brain, margin_mm: float = 24) -> Volume:
         The width of the margin of zeros that is added.
     """
     shift = Affine(np.eye(4)).shifted(-brain.intensity.affine[:3, 3])
-    return replace(brain, intensity=shift.move(brain.intensity)).surroundings(margin_mm)
+    return replace(brain, intensity=shift.move(brain.intensity)).padded(margin_mm)
 
 
 def affine_at_origin(brain: Brain) -> Affine:

@@ -28,7 +28,7 @@ class WarpedAtlas(NamedTuple):
     """From the scan's millimetres to the template's."""
 
 
-def why_no_atlas(
+def reason_for_no_atlas(
     brain: Brain,
     template: Template,
     to_scan: Affine,
@@ -98,7 +98,7 @@ def _look_up(atlas: Atlas, to_template: Deformation, brain: Brain) -> tuple[np.n
     def of_chunk(rows: slice, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
         points_mm = to_template.apply(from_origin.apply(voxels))
         prior[rows] = atlas.priors_at(points_mm)
-        return atlas.names_at(points_mm)
+        return atlas.zones_and_parcels_at(points_mm)
 
     chunks = brain.in_chunks(of_chunk)
     return prior, *map(np.concatenate, zip(*chunks, strict=True))

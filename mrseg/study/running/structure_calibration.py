@@ -9,7 +9,7 @@ import numpy as np
 from mrseg.brain.method import BrainMethod
 from mrseg.brain.planning import register_and_resolve, requested_plan
 from mrseg.brain.priors.library import Priors
-from mrseg.brain.priors.network.lab_labels import LabelledBrain, labelled_brain
+from mrseg.brain.priors.network.lab_labels import LabelledBrain, prepare_labelled_brain
 from mrseg.brain.priors.network.lab_model import StructureModel
 from mrseg.brain.stages import find_brain
 from mrseg.errors import InputError, about, log_warnings
@@ -64,7 +64,9 @@ class StructureCalibrator:
             if plan.fallback_reason:
                 raise InputError("it must hold a whole brain to be learnt from.")
         with about(reference.name):
-            labelled = labelled_brain(brain, reference.upright().data, priors.lab_base_network)
+            labelled = prepare_labelled_brain(
+                brain, reference.upright().data, priors.lab_base_network
+            )
         log_warnings(warnings_of(job, inputs | {"reference": reference}))
         return labelled, fingerprint(job.scan)
 

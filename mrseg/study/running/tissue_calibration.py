@@ -7,9 +7,9 @@ import numpy as np
 
 from mrseg.brain.method import BrainMethod
 from mrseg.brain.planning import register_and_resolve, requested_plan
-from mrseg.brain.priors.calibration.convention import Convention
-from mrseg.brain.priors.calibration.features import features_of
-from mrseg.brain.priors.calibration.learning import Examples, draw_examples, learn_convention
+from mrseg.brain.priors.calibration.features import voxel_features
+from mrseg.brain.priors.calibration.learning import Examples, draw_examples, train_tissue_model
+from mrseg.brain.priors.calibration.tissue_model import TissueModel
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.stages import find_brain
 from mrseg.errors import InputError, about, log_warnings
@@ -52,7 +52,7 @@ class TissueCalibrator:
         with about(scan.image):
             plan = requested_plan(job, self.always_registered, priors)
             brain, _ = register_and_resolve(job, plan, priors, find_brain(job, plan, priors))
-            features = features_of(brain, priors.template, self.contrast)
+            features = voxel_features(brain, priors.template, self.contrast)
         drawn = draw_examples(brain, features, truth.upright().data, self.examples, self.rng)
         if len(drawn.tissues) < min(FEWEST_EXAMPLES, self.examples):
             raise InputError(
@@ -63,13 +63,13 @@ class TissueCalibrator:
 
     def learn(
         self, scans: Sequence[Examples], fingerprints: list[str], advance: Callable[[], None]
-    ) -> Convention:
+    ) -> TissueModel:
         rng = np.random.default_rng(self.request.seed)
-        model = learn_convention(scans, fingerprints, self.contrast.name, rng)
+        model = train_tissue_model(scans, fingerprints, self.contrast.name, rng)
         advance()
         return model
 
-    def score(self, scan: Scan, model: Convention) -> Scores:
+    def score(self, scan: Scan, model: TissueModel) -> Scores:
         scores = run(
             replace(self.request, model=model), scan.image, scan.mask, scan.reference
         ).scores

@@ -46,7 +46,7 @@ class Atlas(NamedTuple):
         """
         return interpolate(self.priors, Affine(self.coarse_affine).inverse().apply(points_mm))
 
-    def names_at(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def zones_and_parcels_at(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The zone `(n,)` and the parcel `(n,)` of the voxel nearest to each point.
 
         Parameters

@@ -61,9 +61,9 @@ def _prepare(template: Template, advance: Callable[..., None], margin_mm: float)
     maps["in ventricles"] = (space != CsfSpace.OUTER)[zone]
 
     # Where the hemispheres' regions differ, take that of the nearest voxel where they agree.
-    region = zones.nearest_seed(parcels, harvard_oxford.NO_PARCEL) // len(SIDES)
-    agreed = np.where(region == region[::-1], region, zones.UNSEEDED)
-    region = zones.nearest_seed(agreed, zones.UNSEEDED)
+    region = zones.nearest_label(parcels, harvard_oxford.NO_PARCEL) // len(SIDES)
+    agreed = np.where(region == region[::-1], region, zones.UNLABELLED)
+    region = zones.nearest_label(agreed, zones.UNLABELLED)
     advance(STEP_SIZE)
 
     csf = np.where(t1.data > 0, tissues[..., 0], 1)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from mrseg.brain.networks.network import FOLDER
 from mrseg.volume import Volume
 
-UNSEEDED = 255
+UNLABELLED = 255
 
 
 def zones_on(grid: Volume) -> np.ndarray:
@@ -22,7 +22,7 @@ def zones_on(grid: Volume) -> np.ndarray:
     return zones
 
 
-def nearest_seed(seeds: np.ndarray, unseeded: int) -> np.ndarray:
+def nearest_label(seeds: np.ndarray, unseeded: int) -> np.ndarray:
     """Give each unlabelled voxel the label of the nearest labelled one.
 
     Parameters

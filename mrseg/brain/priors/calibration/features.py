@@ -130,7 +130,7 @@ class Features:
         return blurred.ravel(), probe.pattern * lengths
 
 
-def features_of(brain: Brain, template: Template, contrast: Contrast) -> Features:
+def voxel_features(brain: Brain, template: Template, contrast: Contrast) -> Features:
     """Correct a brain's bias field, and prepare the features of its voxels.
 
     Parameters

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.neural_network import MLPClassifier
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.priors.calibration.convention import Convention
 from mrseg.brain.priors.calibration.features import Features
+from mrseg.brain.priors.calibration.tissue_model import TissueModel
 from mrseg.errors import InputError
 from mrseg.structures import TISSUES
 
@@ -71,13 +71,13 @@ def draw_examples(
     return Examples(rows.astype(np.float16), tissues[chosen])
 
 
-def learn_convention(
+def train_tissue_model(
     scans: Sequence[Examples],
     fingerprints: list[str],
     contrast: str,
     rng: np.random.Generator,
     training: Training = TRAINING,
-) -> Convention:
+) -> TissueModel:
     """Train a model of a lab's tissue labels.
 
     Parameters
@@ -99,7 +99,7 @@ def learn_convention(
         missing = TISSUES[proportions.argmin()]
         raise InputError(f"no reference labels any {missing}, so it cannot be learnt.")
     weights, biases = _train(np.vstack([scan.features for scan in scans]), tissues, rng, training)
-    return Convention(fingerprints, contrast, tuple(proportions.tolist()), weights, biases)
+    return TissueModel(fingerprints, contrast, tuple(proportions.tolist()), weights, biases)
 
 
 def _train(

@@ -28,7 +28,7 @@ class LabelledBrain(NamedTuple):
     """(sides, structures): whether the lab has drawn each."""
 
 
-def labelled_brain(
+def prepare_labelled_brain(
     brain: Brain, reference: np.ndarray, network: "Network", min_agreement: float = 0.1
 ) -> LabelledBrain:
     """Check a lab's labels against the network's prediction, and pair them with the brain.

@@ -19,7 +19,7 @@ MIN_PROPORTION = 1e-4  # a stored model's proportions are raised to this, so tha
 
 
 @dataclass(frozen=True)
-class Convention(TrainedModel):
+class TissueModel(TrainedModel):
     contrast: str
     shares: tuple[float, float, float]
     """The proportions of CSF, GM and WM in the training labels. The name is a key of the file."""
@@ -57,23 +57,23 @@ class Convention(TrainedModel):
         return encode_model(KIND, FORMAT_VERSION, asdict(self))
 
 
-def load_convention(path: Path) -> Convention:
+def load_tissue_model(path: Path) -> TissueModel:
     """Read a calibrated model of the tissues, and check it.
 
     Parameters
     ----------
     path : Path
-        A file that holds the result of `Convention.encode`.
+        A file that holds the result of `TissueModel.encode`.
     """
     return read_model(path, KIND, FORMAT_VERSION, _build)
 
 
-def _build(content: dict[str, Any]) -> Convention:
+def _build(content: dict[str, Any]) -> TissueModel:
     from mrseg.brain.priors.calibration.features import COUNT
 
     proportions = finite_array(content["shares"]).reshape(3)
     csf, grey, white = np.maximum(proportions, MIN_PROPORTION).tolist()
-    model = Convention(
+    model = TissueModel(
         fitted_to=list(content["fitted_to"]),
         contrast=main_contrast(content["contrast"]).name,
         shares=(csf, grey, white),
