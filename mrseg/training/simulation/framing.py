@@ -8,7 +8,15 @@ from mrseg.volume import Volume
 
 
 def field_of_view(grid: Volume, rng: np.random.Generator) -> np.ndarray:
-    """A slab, mostly axial and slightly oblique, that may cut off the vertex or the cerebellum."""
+    """A slab, mostly axial and slightly oblique, that may cut off the vertex or the cerebellum.
+
+    Parameters
+    ----------
+    grid : Volume
+        It is centred on the brain. Only its shape and its voxel size are read.
+    rng : numpy.random.Generator
+        The only source of randomness.
+    """
     normal = np.eye(3)[rng.choice(3, p=(0.12, 0.08, 0.8))] + rng.normal(0, (0.04, 0.15, 0.04))
     height_mm = along(normal / np.linalg.norm(normal), grid)
     return (height_mm > -rng.uniform(25, 85)) & (height_mm < rng.uniform(35, 85))
