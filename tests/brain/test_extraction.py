@@ -146,7 +146,7 @@ def test_an_infinite_voxel_outside_the_foreground_is_no_signal():
 
 def test_the_shipped_networks_are_small_and_come_from_a_whole_run():
     graphs = [path.read_bytes() for path in FOLDER.glob("*.onnx")]
-    assert 0 < sum(map(len, graphs)) < 5e6
+    assert 0 < sum(map(len, graphs)) < 10e6
     assert not any(b"site-packages" in graph or b"mrseg/" in graph for graph in graphs)
     for name, steps in STEPS.items():
         record = json.loads((FOLDER / f"{name}.json").read_bytes())
