@@ -1,4 +1,4 @@
-"""Each committed pipeline beside release 0.2.0: its share of the same labels, and its time."""
+"""Each committed pipeline beside release 0.3.0: the percentage of labels that agree, and its time."""
 
 import io
 import subprocess
@@ -13,7 +13,7 @@ from common import HERE, data, measure, publish
 
 import mrseg
 
-RELEASE, BATCH = "f42e79c", 20
+RELEASE, BATCH = "c6222a0", 20
 PAIRS, LONG_PAIRS = 7, 3
 HEAD = "freesurfer/sub-0001_orig.mgz"
 CASES = [
@@ -77,7 +77,7 @@ def main(scratch: Path) -> None:
         ["`brain`, its first run", "freesurfer", "", median(firsts)],
         [f"`brain`, a batch of {BATCH}", "freesurfer", "", median(batches)],
     ]
-    publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.2.0's"], rows)
+    publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.3.0's"], rows)
 
 
 if __name__ == "__main__":
