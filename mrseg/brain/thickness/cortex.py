@@ -12,7 +12,7 @@ from mrseg.brain.labelling.structures import structure_labels
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.priors.atlas.maps import Atlas
 from mrseg.brain.priors.atlas.parcels import PARCELS
-from mrseg.brain.thickness.ribbon import Masks, Ribbon, measure_ribbon
+from mrseg.brain.thickness.ribbon import Masks, ThicknessSamples, measure_ribbon
 from mrseg.interpolation import nearest
 from mrseg.structures import numbers_of
 
@@ -24,27 +24,32 @@ INSIDE_WHITE_SURFACE = (
     *("Lateral-Ventricle", "3rd-Ventricle", "WM-hypointensities"),
     *("Thalamus", "Caudate", "Putamen", "Pallidum", "Accumbens-area"),
 )
-# These are excluded: they adjoin the cerebral cortex, or have no ribbon to measure.
-EXCLUDED = (
+# These count as CSF, so that no profile starts in them or runs on through them. They adjoin the
+# cerebral cortex, or have no ribbon to measure.
+TREATED_AS_CSF = (
     *("Hippocampus", "Amygdala", "Brain-Stem", "4th-Ventricle"),
     *("Cerebellum-Cortex", "Cerebellum-White-Matter"),
 )
 
 
 class Thickness(NamedTuple):
-    """The cortical thickness at the n voxels of a brain's mask, and its sums by parcel."""
+    """The cortical thickness at the n voxels of a brain's mask, and its sums by parcel.
+
+    The sums cover only the profiles that were kept. They are the numerator and the denominator of a
+    mean thickness, and do not correspond to FreeSurfer's GrayVol and SurfArea.
+    """
 
     at_voxels_mm: np.ndarray
     """(n,): a local mean. It is 0 outside the cerebral cortex, and where none was measured."""
-    volumes_mm3: np.ndarray
-    """(parcels,): the integral of the thickness over each parcel's white surface."""
-    areas_mm2: np.ndarray
-    """(parcels,): the area of each parcel's white surface."""
+    thickness_area_sums_mm3: np.ndarray
+    """(parcels,): the sum of thickness × white-surface area over each parcel's profiles."""
+    measured_areas_mm2: np.ndarray
+    """(parcels,): the area of the white surface that those profiles represent."""
 
     def mean_mm(self, parcels: np.ndarray | int) -> float | None:
-        """The area-weighted mean thickness of some parcels. None if they have no surface."""
-        area_mm2 = self.areas_mm2[parcels].sum()
-        return float(self.volumes_mm3[parcels].sum() / area_mm2) if area_mm2 else None
+        """The area-weighted mean thickness of some parcels. None if they have no profile."""
+        area_mm2 = self.measured_areas_mm2[parcels].sum()
+        return float(self.thickness_area_sums_mm3[parcels].sum() / area_mm2) if area_mm2 else None
 
 
 def cortex_thickness(
@@ -71,7 +76,9 @@ def cortex_thickness(
     warped : WarpedAtlas
         The atlas's registration to the brain, with the zones and parcels of the n voxels.
     scale : float
-        The scanner's scaling of lengths, by which the thickness is divided.
+        Measured length over true length, by which the thickness is divided. A longitudinal fit
+        estimates it from the size of the skull, relative to its mean over the person's visits. The
+        default of 1 applies no correction.
     clearance_mm : float
         Nothing is measured this close to the ventricles, deep grey matter, brain stem or abnormal
         voxels, whose boundaries with white matter are not cortex.
@@ -89,39 +96,39 @@ def cortex_thickness(
         None if no cortex is found.
     """
     labels = brain.on_grid(structure_labels(tissues.table, tissues.fit.labels, warped.zones))
-    inside, excluded, cortex, cerebral_white = (
+    as_white, as_csf, cortex, cerebral_white = (
         _is_any(labels, names)
         for names in (
             INSIDE_WHITE_SURFACE,
-            EXCLUDED,
+            TREATED_AS_CSF,
             ["Cerebral-Cortex"],
             ["Cerebral-White-Matter"],
         )
     )
-    deep = inside | _is_any(labels, ["Hippocampus", "Amygdala", "Brain-Stem"])
+    deep = as_white | _is_any(labels, ["Hippocampus", "Amygdala", "Brain-Stem"])
     deep |= brain.on_grid(brain.abnormal.mask)  # the wall of a cavity is no cortex
     measured = (cortex | cerebral_white) & ~ndimage.maximum_filter(deep, brain.window(clearance_mm))
 
     csf, grey, white = tissues.fit.model.means[tissues.table.typical_classes]
     image, spacing = brain.on_grid(tissues.fit.corrected), brain.intensity.spacing
-    masks = Masks(inside, excluded | ~brain.mask, measured)
-    if not (ribbon := measure_ribbon(image, (csf, grey, white), masks, spacing)):
+    masks = Masks(as_white, as_csf | ~brain.mask, measured)
+    if not (samples := measure_ribbon(image, (csf, grey, white), masks, spacing)):
         return None
-    points_mm = apply_affine(brain.intensity.affine, ribbon.midpoints_mm / spacing)
+    points_mm = apply_affine(brain.intensity.affine, samples.midpoints_mm / spacing)
     is_cortex = atlas.priors_at(warped.to_template.apply(points_mm))[:, CORTEX] > min_cortex_prior
-    ribbon = Ribbon(*(field[is_cortex] for field in ribbon))
-    if not ribbon.areas_mm2.any():
+    samples = ThicknessSamples(*(field[is_cortex] for field in samples))
+    if not samples.areas_mm2.any():
         return None
 
-    thickness_mm = ribbon.thickness_mm / scale
-    local = ribbon.local_means(thickness_mm, map_sigma_mm, image.shape, spacing)
-    parcels = nearest(brain.on_grid(warped.parcels + 1), ribbon.midpoints_mm / spacing)
-    volumes, areas = (
+    thickness_mm = samples.thickness_mm / scale
+    local = samples.local_means(thickness_mm, map_sigma_mm, image.shape, spacing)
+    parcels = nearest(brain.on_grid(warped.parcels + 1), samples.midpoints_mm / spacing)
+    sums_mm3, areas_mm2 = (
         np.bincount(parcels, weights, len(PARCELS) + 1)[1:]
-        for weights in (thickness_mm * ribbon.areas_mm2, ribbon.areas_mm2)
+        for weights in (thickness_mm * samples.areas_mm2, samples.areas_mm2)
     )
-    cortex &= ribbon.is_near(map_radius_mm, image.shape, spacing)
-    return Thickness((local * cortex)[brain.mask], volumes, areas)
+    cortex &= samples.is_near(map_radius_mm, image.shape, spacing)
+    return Thickness((local * cortex)[brain.mask], sums_mm3, areas_mm2)
 
 
 def _is_any(labels: np.ndarray, names: tuple[str, ...] | list[str]) -> np.ndarray:

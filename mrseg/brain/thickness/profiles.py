@@ -3,9 +3,14 @@
 A profile starts along the surface normal, and then follows the gradient of the distance from the
 white surface. Its integral is the cortical thickness, so no pial surface is needed.
 
-Blurring does not change this integral. A sulcus that is too narrow to show any pure CSF therefore
-still reduces it by its true width. Where no CSF shows at all, a profile ends midway between the two
-banks of the sulcus.
+The "grey-matter fraction" is a normalised intensity, with CSF at 0 and grey matter at 1. It
+estimates the partial volume of grey matter, but noise and bright tissue can take it outside that
+range. It is clipped only during the integration.
+
+Blur largely preserves the integral. A sulcus that is too narrow to show any pure CSF therefore
+still takes half its width from the integral of each bank. Where no CSF shows at all, a profile ends
+midway between the two banks. Blur does matter in thin cortex, where that of the CSF reaches the
+start of the profile, and `Integration.csf_blur_voxels` corrects for this.
 """
 
 from dataclasses import dataclass
@@ -21,7 +26,8 @@ from mrseg.brain.thickness.surface import NO_POINT, Surface, nearest_points
 class Integration:
     """Where a profile starts, how it is sampled, and when it ends.
 
-    A field without a unit in its name is a grey-matter fraction, unless it says otherwise.
+    A field without a unit in its name is a grey-matter fraction (a normalised intensity, which can
+    exceed 1), unless it says otherwise.
     """
 
     start_voxels: float = 1.0
@@ -64,7 +70,8 @@ def integrate_profiles(
     Parameters
     ----------
     grey_fraction : float32 array (*grid)
-        The intensities, scaled to 0 in pure CSF and 1 in pure cortex. They are not clipped.
+        The intensities, normalised to 0 in pure CSF and 1 in pure cortex. They are passed
+        unclipped, and the samples are clipped during the integration.
     surface : Surface
         The whole white surface.
     starts : int array (m,)

@@ -1,8 +1,10 @@
-"""Measure the thickness of the cortical ribbon in a T1-weighted image, without any atlas.
+"""Measure the thickness of the cortical ribbon in a T1-weighted image.
 
 The white surface lies where the intensity is midway between grey and white matter. From each of its
 points, the grey-matter fraction is integrated outwards. This is done twice: first with global
 tissue intensities, and then with the local ones that the first pass has found.
+
+Knowledge of the anatomy enters only through `Masks`.
 """
 
 from dataclasses import dataclass
@@ -49,15 +51,15 @@ RIBBON_PARAMETERS = RibbonParameters()
 class Masks(NamedTuple):
     """Anatomical constraints, as boolean masks on the image's grid."""
 
-    inside: np.ndarray
+    as_white: np.ndarray
     """These voxels count as white matter, however dark they are."""
-    outside: np.ndarray
+    as_csf: np.ndarray
     """These voxels count as CSF, however bright they are."""
     measured: np.ndarray
     """Where the ribbon is to be measured."""
 
 
-class Ribbon(NamedTuple):
+class ThicknessSamples(NamedTuple):
     """The thickness along m profiles, each of which starts at a point of the white surface."""
 
     midpoints_mm: np.ndarray
@@ -114,18 +116,18 @@ class Ribbon(NamedTuple):
 
 def measure_ribbon(
     image: np.ndarray,
-    levels: tuple[float, float, float],
+    tissue_means: tuple[float, float, float],
     masks: Masks,
     spacing: np.ndarray,
     parameters: RibbonParameters = RIBBON_PARAMETERS,
-) -> Ribbon | None:
+) -> ThicknessSamples | None:
     """The cortical thickness at each point of the white surface.
 
     Parameters
     ----------
     image : float32 array (*grid)
         The bias-corrected intensities.
-    levels : three floats
+    tissue_means : three floats
         The global mean intensities of CSF, cortex and white matter.
     masks : Masks
         On the same grid.
@@ -136,29 +138,31 @@ def measure_ribbon(
 
     Returns
     -------
-    Ribbon or None
+    ThicknessSamples or None
         None if the image has no white surface with cortex on it.
     """
-    csf, grey, white = map(np.float32, levels)
-    smooth = np.where(masks.outside, csf, _blurred(image, parameters.noise_sigma_voxels))
+    csf, grey, white = map(np.float32, tissue_means)
+    smooth = np.where(masks.as_csf, csf, _blurred(image, parameters.noise_sigma_voxels))
     amount = np.float32(parameters.sharpening_amount)
     sharp = smooth + amount * (smooth - _blurred(smooth, parameters.sharpening_sigma_voxels))
-    region = ~_interior_and_border(masks.outside)
+    region = ~_interior_and_border(masks.as_csf)
 
-    def measure(grey: np.ndarray, white: np.ndarray, stride: int) -> tuple[Ribbon, Surface]:
+    def measure(
+        grey: np.ndarray, white: np.ndarray, stride: int
+    ) -> tuple[ThicknessSamples, Surface]:
         """One pass with these tissue intensities. It also returns where its profiles start."""
-        level = _white_level_set(
+        level_set = _white_level_set(
             (sharp - grey) / (white - grey), masks, spacing, parameters.min_component_mm3
         )
-        surface = zero_crossings(level, spacing)
+        surface = zero_crossings(level_set, spacing)
         first_layer = (surface.points_mm + parameters.mask_distance_mm * surface.normals) / spacing
         is_start = (
-            nearest(masks.measured, first_layer) & ~masks.outside.ravel()[surface.outer_voxels]
+            nearest(masks.measured, first_layer) & ~masks.as_csf.ravel()[surface.outer_voxels]
         )
         starts = np.flatnonzero(is_start)[::stride]
         grey_fraction = (sharp - csf) / (grey - csf)
         thickness_mm = integrate_profiles(
-            grey_fraction, surface, starts, region & (level <= 0), spacing
+            grey_fraction, surface, starts, region & (level_set <= 0), spacing
         )
         starts, thickness_mm = starts[thickness_mm > 0], thickness_mm[thickness_mm > 0]
         origins = Surface(*(part[starts] for part in surface))
@@ -166,7 +170,7 @@ def measure_ribbon(
             origins.points_mm
             + origins.normals * np.minimum(thickness_mm / 2, parameters.max_midpoint_mm)[:, None]
         )
-        return Ribbon(midpoints_mm, thickness_mm, stride * origins.areas_mm2), origins
+        return ThicknessSamples(midpoints_mm, thickness_mm, stride * origins.areas_mm2), origins
 
     # Myelin makes the motor and visual cortex brighter, and the white matter is darker under the
     # temporal pole. So the first pass serves only to estimate both intensities locally.
@@ -203,10 +207,10 @@ def _white_level_set(
     white_fraction: np.ndarray, masks: Masks, spacing: np.ndarray, min_component_mm3: float
 ) -> np.ndarray:
     """A level-set function that is positive in white matter, and 0 on the white surface."""
-    level = white_fraction.clip(-1, 1.5) - np.float32(0.5)
-    level[masks.inside], level[masks.outside] = 0.5, -0.5
+    level_set = white_fraction.clip(-1, 1.5) - np.float32(0.5)
+    level_set[masks.as_white], level_set[masks.as_csf] = 0.5, -0.5
     for sign in (1, -1):
-        components, _ = ndimage.label(sign * level > 0, np.ones((3, 3, 3)))
+        components, _ = ndimage.label(sign * level_set > 0, np.ones((3, 3, 3)))
         is_small = np.bincount(components.ravel()) * spacing.prod() < min_component_mm3
-        level[is_small[components]] *= -1
-    return level
+        level_set[is_small[components]] *= -1
+    return level_set

@@ -26,25 +26,25 @@ class Surface(NamedTuple):
 
 
 def zero_crossings(
-    level: np.ndarray, spacing: np.ndarray, normal_sigma_voxels: float = 0.7
+    level_set: np.ndarray, spacing: np.ndarray, normal_sigma_voxels: float = 0.7
 ) -> Surface:
     """The zero level set, with a point between each two neighbouring voxels of opposite sign.
 
     Parameters
     ----------
-    level : float32 array (*grid)
+    level_set : float32 array (*grid)
         The level-set function, which is positive inside the surface.
     spacing : array (3,)
         The voxel size in mm.
     normal_sigma_voxels : float
         The smoothing before the gradient is taken, which keeps noise out of the normals.
     """
-    inside, flat = level > 0, level.ravel()
+    inside, flat = level_set > 0, level_set.ravel()
     voxels, outer, axes = [], [], []
     for axis in range(3):
         first = np.array(np.nonzero(np.diff(inside, axis=axis)))
-        here = np.ravel_multi_index(tuple(first), level.shape)
-        there = here + int(np.prod(level.shape[axis + 1 :]))
+        here = np.ravel_multi_index(tuple(first), level_set.shape)
+        there = here + int(np.prod(level_set.shape[axis + 1 :]))
         crossings = first.T.astype(np.float32)
         crossings[:, axis] += flat[here] / (flat[here] - flat[there])
         voxels.append(crossings)
@@ -52,7 +52,7 @@ def zero_crossings(
         axes.append(np.full(len(here), axis))
     points, axis_of = np.concatenate(voxels), np.concatenate(axes)
 
-    smooth = gaussian(level[..., None], normal_sigma_voxels)
+    smooth = gaussian(level_set[..., None], normal_sigma_voxels)
     half_steps = np.eye(3, dtype=np.float32) / 2
     differences = [
         interpolate(smooth, points - h) - interpolate(smooth, points + h) for h in half_steps
