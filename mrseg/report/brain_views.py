@@ -8,7 +8,7 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from mrseg.brain.classes import CORTEX
-from mrseg.brain.priors.atlas.maps import ZONES, BrainPart
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space import icbm152
 from mrseg.structures import GM, WM
@@ -56,7 +56,7 @@ def _left_hemisphere() -> tuple[Volume, np.ndarray]:
     voxels = np.argwhere(solid.data > 0.1)
     points_mm = apply_affine(solid.affine, voxels)
     zones, of_points = atlas.zones_and_parcels_at(points_mm)
-    is_kept = (np.unravel_index(zones, ZONES)[0] == BrainPart.CEREBRUM) & (points_mm[:, 0] < 0)
+    is_kept = (np.unravel_index(zones, ZONE_SHAPE)[0] == BrainPart.CEREBRUM) & (points_mm[:, 0] < 0)
     is_cortex = atlas.priors_at(points_mm)[:, CORTEX] > LEAST_CORTEX
 
     kept, parcels = np.zeros(solid.data.shape, bool), np.full(solid.data.shape, NO_PARCEL)

@@ -9,7 +9,7 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
 from mrseg._runtime.output import check_writable, write_whole
-from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart, CsfSpace
 from mrseg.brain.priors.atlas.zones import UNLABELLED, nearest_label
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space.template import Template
@@ -75,7 +75,7 @@ def fit_zones(
         _majority_vote(total / (2 * len(label_maps)), smoothing_mm, min_frequency)
         for total in (parts, spaces)
     )
-    zones = np.ravel_multi_index((part, space, 0), ZONES).astype(np.uint8)
+    zones = np.ravel_multi_index((part, space, 0), ZONE_SHAPE).astype(np.uint8)
     content = io.BytesIO()
     np.savez_compressed(content, zones=zones, affine=AFFINE)
     write_whole({out / "zones.npz": content.getvalue()})

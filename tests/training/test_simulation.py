@@ -16,7 +16,7 @@ from mrseg.brain.extraction.network_input import (
 )
 from mrseg.brain.networks.blocks import from_blocks, to_blocks
 from mrseg.brain.networks.network import FOLDER
-from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart, CsfSpace
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network import input_grid
 from mrseg.contrasts import T1
@@ -151,7 +151,9 @@ def test_the_added_detail_keeps_each_nucleus_its_size_and_lies_where_a_textbook_
 def test_one_label_map_gives_zones_like_the_shipped_ones(label_map, training_folder, tmp_path):
     fit_zones([label_map], tmp_path, training_folder, lambda path: None)
     own, shipped = (np.load(folder / "zones.npz")["zones"] for folder in (tmp_path, FOLDER))
-    ours, theirs = (np.unravel_index(each[20:, 30:150, 10:110], ZONES) for each in (own, shipped))
+    ours, theirs = (
+        np.unravel_index(each[20:, 30:150, 10:110], ZONE_SHAPE) for each in (own, shipped)
+    )
     assert all(dice(ours[0] == part, theirs[0] == part) > 0.8 for part in BrainPart)
     assert all(dice(ours[1] == space, theirs[1] == space) > 0.5 for space in CsfSpace)
 

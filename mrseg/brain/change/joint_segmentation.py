@@ -22,14 +22,14 @@ from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, sizes_of
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.priors.atlas.maps import ZONES, BrainPart, CsfSpace
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart, CsfSpace
 from mrseg.interpolation import interpolate, nearest
 from mrseg.registration.resample import blurred, coarsened, within_grid
 from mrseg.registration.transform import jacobians
 from mrseg.structures import CSF
 from mrseg.volume import Volume
 
-OUTER_ZONES = np.ravel_multi_index((BrainPart.CEREBRUM, CsfSpace.OUTER, (0, 1)), ZONES)
+OUTER_ZONES = np.ravel_multi_index((BrainPart.CEREBRUM, CsfSpace.OUTER, (0, 1)), ZONE_SHAPE)
 
 
 class JointSegmentation(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from mrseg.brain.classes import NUCLEI
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.priors.atlas.maps import ZONES
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE
 from mrseg.hmrf.priors import group_sums
 
 TINY = 1e-9  # avoids a division by zero if a nucleus is absent
@@ -75,6 +75,10 @@ def _sums(
     low, high = core_fractions
     core = np.clip(joint_tissues.class_fractions[:, NUCLEI] - low, 0, high - low)
     rows = np.flatnonzero((own + core).any(axis=1))
-    own, core, sides = own[rows], core[rows], np.unravel_index(visit.atlas.zones[rows], ZONES)[-1]
+    own, core, sides = (
+        own[rows],
+        core[rows],
+        np.unravel_index(visit.atlas.zones[rows], ZONE_SHAPE)[-1],
+    )
     parts = own, own * replaced[rows, None], core, core / determinant[rows, None]
     return [group_sums(part, sides, 2) * visit.brain.intensity.voxel_ml for part in parts]

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mrseg.brain.classes import CORTEX, ByPart, BySpace, ClassTable, VoxelClass
-from mrseg.brain.priors.atlas.maps import ZONES, BrainPart
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.hmrf.priors import group_sums
 from mrseg.structures import LOBES, SIDES, STRUCTURE_LABELS, STRUCTURES, cortex_of
 
-_IS_CEREBRAL = np.array([part == BrainPart.CEREBRUM for part, _, _ in np.ndindex(ZONES)])
+_IS_CEREBRAL = np.array([part == BrainPart.CEREBRUM for part, _, _ in np.ndindex(ZONE_SHAPE)])
 _RIGHT_OF_LEFT = {structure.left: structure.right for structure in STRUCTURES.values()}
 
 
@@ -101,7 +101,7 @@ def _lobe_volumes(parcels_ml: np.ndarray) -> dict[str, float]:
 @cache
 def _label_numbers(table: ClassTable) -> np.ndarray:
     """(zones, classes)"""
-    numbers = [[_label_number(row, *zone) for row in table.rows] for zone in np.ndindex(ZONES)]
+    numbers = [[_label_number(row, *zone) for row in table.rows] for zone in np.ndindex(ZONE_SHAPE)]
     return np.array(numbers, np.uint8)
 
 

@@ -43,7 +43,11 @@ class Priors:
 
     @property
     def structure_network(self) -> "Network":
-        """It predicts the deep structures, the ventricles and the lesions beside them."""
+        """It predicts the deep structures, the ventricles and the lesions beside them.
+
+        With a lab's structure model, this is the frozen base network that the model was fine-tuned
+        from, and does not hold the lab's weights. `predict_structures` applies those to a copy.
+        """
         return self.lab_base_network if self.structure_model else _network("structures")
 
     @property

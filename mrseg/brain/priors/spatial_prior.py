@@ -1,4 +1,8 @@
-"""The probability of each class at each voxel of a brain, before its intensity is seen."""
+"""The probability of each class at each voxel of a brain, which the HMRF takes as its prior.
+
+It comes from the registered atlas, and may be fused with the structure network's prediction. In
+that case it already depends on the scan's intensities.
+"""
 
 from typing import NamedTuple
 

@@ -10,9 +10,12 @@ from mrseg.structures import GM, WM
 
 
 def tissue_costs(
-    brain: Brain, template: Template, blur_voxels: float = 1, probability_floor: float = 0.1
+    brain: Brain, template: Template, blur_voxels: float = 1, probability_offset: float = 0.1
 ) -> np.ndarray:
     """Each tissue's negative log prior at the n voxels of a brain.
+
+    The template's map of CSF is never read. CSF gets the lower of GM's and WM's costs, so that the
+    prior never counts against it, and large ventricles keep their own shape.
 
     Parameters
     ----------
@@ -23,8 +26,8 @@ def tissue_costs(
     blur_voxels : float
         The σ, in the template's voxels, by which the maps are blurred, since an affine registration
         is not accurate.
-    probability_floor : float
-        It is added to the maps, so that no tissue is ruled out.
+    probability_offset : float
+        It is added to the maps of GM and WM, so that no tissue is ruled out.
 
     Returns
     -------
@@ -36,9 +39,8 @@ def tissue_costs(
 
     def costs_of(tissue: int) -> np.ndarray:
         probability = ndimage.gaussian_filter(template.tissues[..., tissue], blur_voxels)
-        costs = template.volume(-np.log(probability + probability_floor))
+        costs = template.volume(-np.log(probability + probability_offset))
         return to_scan.resample(costs, brain.intensity)[brain.mask]
 
     grey, white = in_threads(costs_of, (GM, WM))
-    # CSF never costs more than either, so that large ventricles keep their own shape.
     return np.column_stack([np.minimum(grey, white), grey, white])

@@ -32,8 +32,8 @@ def reason_for_no_atlas(
     brain: Brain,
     template: Template,
     to_scan: Affine,
-    min_held: float = 0.8,
-    min_filled: float = 0.5,
+    min_template_coverage: float = 0.8,
+    min_mask_coverage: float = 0.5,
 ) -> str:
     """What keeps the atlas from being used on this brain, or "" if nothing does.
 
@@ -45,19 +45,19 @@ def reason_for_no_atlas(
         The atlas lies in its space.
     to_scan : Affine
         From the template's millimetres to the scan's.
-    min_held : float
-        The fraction of the template's brain that must lie in the mask.
-    min_filled : float
-        The fraction of the mask that the template's brain must fill.
+    min_template_coverage : float
+        The fraction of the template's brain that the mask must cover.
+    min_mask_coverage : float
+        The fraction of the mask that the template's brain must cover.
     """
     uncertain_edge_mm, every_nth = 3, 7
     inside = template.volume(template.distance < -uncertain_edge_mm)
     points_mm = to_scan.apply(apply_affine(template.affine, np.argwhere(inside.data)[::every_nth]))
-    held = sample(brain.intensity.with_data(brain.mask.astype(np.uint8)), points_mm)
-    held_ml = held.sum() * every_nth * to_scan.move(inside).voxel_ml
-    if held.mean() < min_held:
-        return f"it holds only about {held.mean():.0%} of a brain"
-    if held_ml < min_filled * brain.mask.sum() * brain.intensity.voxel_ml:
+    is_covered = sample(brain.intensity.with_data(brain.mask.astype(np.uint8)), points_mm)
+    covered_ml = is_covered.sum() * every_nth * to_scan.move(inside).voxel_ml
+    if is_covered.mean() < min_template_coverage:
+        return f"it holds only about {is_covered.mean():.0%} of a brain"
+    if covered_ml < min_mask_coverage * brain.mask.sum() * brain.intensity.voxel_ml:
         return "its mask holds much more than a brain"
     return ""
 

@@ -1,4 +1,10 @@
-"""The prepared atlas, and the look-up of its priors, zones and parcels at any point."""
+"""The prepared atlas, and the look-up of its priors, zones and parcels at any point.
+
+A zone is a compartment code: one integer for a combination of part of the brain (`BrainPart`), CSF
+space (`CsfSpace`) and hemisphere. Every voxel has all three, since it takes the nearest part and
+the nearest space. The zone turns a class into a FreeSurfer label: for example, it decides whether
+a voxel of cortex is cerebral or cerebellar, and whether it is left or right.
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -20,9 +26,9 @@ class CsfSpace(IntEnum):
     OUTER, LATERAL_VENTRICLE, THIRD_VENTRICLE, FOURTH_VENTRICLE = range(4)
 
 
-ZONES = (len(BrainPart), len(CsfSpace), 2)
-"""A zone is a flat index into this shape. It encodes a voxel's nearest `BrainPart`, its nearest
-`CsfSpace`, and its hemisphere."""
+ZONE_SHAPE = (len(BrainPart), len(CsfSpace), 2)
+"""The numbers of parts, CSF spaces and hemispheres. `np.unravel_index(zone, ZONE_SHAPE)` gives a
+zone's part, its space, and its hemisphere (0 for left, 1 for right)."""
 
 
 class Atlas(NamedTuple):

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from mrseg._runtime.progress import announced_steps
 from mrseg.brain.priors.atlas import harvard_oxford, zones
-from mrseg.brain.priors.atlas.maps import ZONES, Atlas, BrainPart, CsfSpace
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, Atlas, BrainPart, CsfSpace
 from mrseg.brain.priors.atlas.priors import class_priors
 from mrseg.brain.space import icbm152
 from mrseg.brain.space.template import VOXEL_MM, Template
@@ -55,7 +55,7 @@ def _prepare(template: Template, advance: Callable[..., None], margin_mm: float)
     advance(STEP_SIZE)
 
     zone = zones.zones_on(t1)
-    part, space, _ = np.unravel_index(np.arange(np.prod(ZONES)), ZONES)
+    part, space, _ = np.unravel_index(np.arange(np.prod(ZONE_SHAPE)), ZONE_SHAPE)
     maps["in stem"] = (part == BrainPart.BRAIN_STEM)[zone]
     maps["in cerebellum"] = (part == BrainPart.CEREBELLUM)[zone]
     maps["in ventricles"] = (space != CsfSpace.OUTER)[zone]

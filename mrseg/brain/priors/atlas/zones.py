@@ -1,6 +1,8 @@
-"""Regions that Harvard-Oxford lacks: the cerebellum, the brain stem's end and each ventricle.
+"""Read the stored map of zones, which gives each voxel its part of the brain and its CSF space.
 
-`training/zones.py` derives their extents from the training label maps.
+`maps.py` defines a zone. The map supplies what Harvard-Oxford lacks: the cerebellum, the lower end
+of the brain stem, and the third and fourth ventricles. `training/zones.py` derives it from the
+training label maps.
 """
 
 import numpy as np

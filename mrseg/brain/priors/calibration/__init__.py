@@ -1,1 +1,1 @@
-"""Learn a lab's labelling convention, and apply it as the HMRF's prior."""
+"""Train a tissue model on a lab's labelling protocol, and apply it as the HMRF's prior."""

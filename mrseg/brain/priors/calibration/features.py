@@ -1,4 +1,4 @@
-"""A calibrated model's features for each voxel: nearby intensities, depth and position.
+"""A tissue model's features for each voxel: nearby intensities, the blurred mask, and position.
 
 Stored models depend on these features and their order. To change them, raise the model's format
 version and keep this set for the older one.
@@ -43,9 +43,10 @@ INTENSITY_PROBES = (
     Probe(2.5, CROSS, 5),
     Probe(6, CENTRE, 0),
 )
-DEPTH_PROBES = (Probe(1.5, CENTRE, 0), Probe(4, CROSS, REACH_MM))
+MASK_PROBES = (Probe(1.5, CENTRE, 0), Probe(4, CROSS, REACH_MM))
+"""These sample the blurred brain mask, which shows how near a voxel is to the mask's edge."""
 POSITION_FEATURES = 8
-COUNT = sum(len(probe.pattern) for probe in INTENSITY_PROBES + DEPTH_PROBES) + POSITION_FEATURES
+COUNT = sum(len(probe.pattern) for probe in INTENSITY_PROBES + MASK_PROBES) + POSITION_FEATURES
 
 # These bring every feature to a range of a few units.
 BACKGROUND, MAX_INTENSITY = -3, 2.5
@@ -85,9 +86,9 @@ class Features:
         standardised[inside] = np.clip(
             (values - middle) / (bright - middle), BACKGROUND, MAX_INTENSITY
         )
-        depth = np.where(inside, np.float32(1), np.float32(BACKGROUND))
+        mask_image = np.where(inside, np.float32(1), np.float32(BACKGROUND))
         probes = [(standardised, probe) for probe in INTENSITY_PROBES]
-        probes += [(depth, probe) for probe in DEPTH_PROBES]
+        probes += [(mask_image, probe) for probe in MASK_PROBES]
         self._maps = in_threads(lambda pair: self._prepare(*pair), probes)
 
     def __len__(self) -> int:

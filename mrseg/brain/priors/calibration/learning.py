@@ -1,4 +1,4 @@
-"""Learn a labelling convention from labelled voxels."""
+"""Train a tissue model, which learns a lab's labelling protocol from labelled voxels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -78,7 +78,7 @@ def train_tissue_model(
     rng: np.random.Generator,
     training: Training = TRAINING,
 ) -> TissueModel:
-    """Train a model of a lab's tissue labels.
+    """Train a tissue model on a lab's labels.
 
     Parameters
     ----------

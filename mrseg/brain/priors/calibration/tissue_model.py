@@ -1,4 +1,7 @@
-"""A lab's convention for labelling tissues, as a small multilayer perceptron, and its file."""
+"""The tissue model and its file.
+
+A tissue model is a small multilayer perceptron that has learnt a lab's labelling protocol.
+"""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -58,7 +61,7 @@ class TissueModel(TrainedModel):
 
 
 def load_tissue_model(path: Path) -> TissueModel:
-    """Read a calibrated model of the tissues, and check it.
+    """Read a tissue model, and check it.
 
     Parameters
     ----------

@@ -1,4 +1,7 @@
-"""Fuse the atlas's prior with the structure network's prediction."""
+"""Fuse the atlas's prior with the structure network's prediction.
+
+"Nuclei" means all the deep grey structures in `DEEP`, and so includes the hippocampus.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +11,7 @@ import numpy as np
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.classes import ATLAS_CLASSES, LESIONS, NUCLEI, VENTRICLES, WHITE_MATTER
 from mrseg.brain.extraction.brain import CHUNK_VOXELS
-from mrseg.brain.priors.atlas.maps import ZONES, CsfSpace
+from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, CsfSpace
 from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES
 from mrseg.brain.priors.network.prediction import StructurePrediction
 from mrseg.brain.priors.spatial_prior import IMPOSSIBLE, SpatialPrior
@@ -18,24 +21,24 @@ from mrseg.brain.priors.spatial_prior import IMPOSSIBLE, SpatialPrior
 class Fusion:
     """The parameters of the fusion. All are probabilities or exponents, and have no unit."""
 
-    atlas_floor: float = 0.02
+    atlas_offset: float = 0.02
     atlas_exponent: float = 0.6
-    """The network's probabilities are multiplied by (atlas + floor) ** exponent. That changes the
+    """The network's probabilities are multiplied by (atlas + offset) ** exponent. That changes the
     odds at most tenfold: the atlas decides where the network is uncertain, but cannot overrule it
     in a brain that is unlike the template."""
-    caudate_spill: float = 0.4
-    """The part of the atlas's white matter and ventricles that also counts for the caudate, which
-    the registration tends to squeeze, above all in thick slices."""
+    caudate_tolerance: float = 0.4
+    """This fraction of the atlas's probability of white matter and ventricles is added to that of
+    the caudate, which the registration tends to squeeze, above all in thick slices."""
     network_weight_elsewhere: float = 0.25
     """The network's weight, against the atlas's, in what is no nucleus, ventricle or lesion."""
-    near_nuclei: float = 0.005
-    """A voxel is near the deep grey nuclei if their priors add up to more."""
+    min_nuclei_prior: float = 0.005
+    """A voxel counts as near the nuclei if their priors add up to more than this."""
     nuclei_exponent: float = 2
     """There the prior is raised to this power. It then outweighs the HMRF's intensity term, whose
     evidence the network has already used."""
     fine_tuned_exponent: float = 3
-    """A lab's prediction is raised to this power, since a lab's convention often goes against the
-    intensities."""
+    """A lab's prediction is raised to this power, since a lab's labelling protocol often goes
+    against the intensities."""
 
 
 FUSION = Fusion()
@@ -81,7 +84,7 @@ def fuse_priors(
         if lab := prediction.fine_tuned:
             fused = _with_fine_tuned(fused, lab.probabilities[chunk], lab.structures, fusion)
         fused = of_atlas + weights * (np.maximum(fused, IMPOSSIBLE) - of_atlas)
-        near = near_nuclei[rows] = fused[:, NUCLEI].sum(axis=1) > fusion.near_nuclei
+        near = near_nuclei[rows] = fused[:, NUCLEI].sum(axis=1) > fusion.min_nuclei_prior
         sharpened = _normalised(fused**fusion.nuclei_exponent)
         probabilities[rows] = np.where(near[:, None], sharpened, fused)
 
@@ -101,9 +104,9 @@ def with_predicted_spaces(zones: np.ndarray, prediction: StructurePrediction) ->
     prediction : StructurePrediction
         At m of those voxels.
     """
-    part, space, side = np.indices(ZONES).reshape(3, -1, 1)
+    part, space, side = np.indices(ZONE_SHAPE).reshape(3, -1, 1)
     new_space = np.where(space == CsfSpace.FOURTH_VENTRICLE, space, list(_CSF_SPACES.values()))
-    new_zone = np.ravel_multi_index((part, new_space, side), ZONES)
+    new_zone = np.ravel_multi_index((part, new_space, side), ZONE_SHAPE)
 
     of_spaces = prediction.probabilities[:, [OUTPUT_CLASSES.index(name) for name in _CSF_SPACES]]
     has_full_weight = prediction.weights == 1
@@ -118,10 +121,10 @@ def _fused(network: np.ndarray, atlas: np.ndarray, fusion: Fusion) -> np.ndarray
     support = atlas.copy("K")
     support[:, WHITE_MATTER] += atlas[:, BRAIN_STEM] + atlas[:, LESIONS]
     support[:, LESIONS] = support[:, WHITE_MATTER]
-    support[:, CAUDATE] += fusion.caudate_spill * (
+    support[:, CAUDATE] += fusion.caudate_tolerance * (
         support[:, WHITE_MATTER] + support[:, VENTRICLES]
     )
-    factors = np.exp(fusion.atlas_exponent * np.log(support + fusion.atlas_floor))
+    factors = np.exp(fusion.atlas_exponent * np.log(support + fusion.atlas_offset))
     product = _normalised(network * factors)
 
     # The remaining probability is divided mostly as the atlas divides it. That leaves the cortex's

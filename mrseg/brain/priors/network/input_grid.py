@@ -27,9 +27,11 @@ OUTPUT_CLASSES = (
 
 
 def network_input(image: np.ndarray) -> np.ndarray:
-    """Centre the intensities on the tissue's median, and scale them by its spread.
+    """Normalise the intensities: take a robust z-score, apply arcsinh, and clip to ±3.
 
-    That gives a scan with little contrast the same range as any other.
+    The z-score subtracts the tissue's median, and divides by 3 × its median absolute deviation.
+    That gives a scan with little contrast the same range as any other. The arcsinh compresses
+    outliers.
 
     Parameters
     ----------
@@ -41,6 +43,6 @@ def network_input(image: np.ndarray) -> np.ndarray:
     if not len(tissue):
         return np.zeros(image.shape, np.float32)
     median = np.median(tissue)
-    # Three median deviations are about 1.5 times the difference between grey and white matter.
+    # This spread is about 1.5 times the difference between grey and white matter.
     spread = max(3 * np.median(abs(tissue - median)), 0.02 * median)
     return np.arcsinh((image - median) / spread, dtype=np.float32).clip(-3, 3)

@@ -43,7 +43,7 @@ def prepare_labelled_brain(
         The shipped structure network that is to be fine-tuned.
     min_agreement : float
         The labels are refused if the network's mean probability of a structure, within the lab's
-        label of it, is lower. Real conventions agree far better than that.
+        label of it, is lower. Real labelling protocols agree far better than that.
     """
     image, to_scan = at_origin(brain), affine_at_origin(brain)
     axes_mm, numbers = brain.intensity.affine[:3, :3], brain.on_grid(brain.in_mask(reference))

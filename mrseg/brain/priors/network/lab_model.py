@@ -1,4 +1,4 @@
-"""A lab's convention for the deep structures, as fine-tuned network weights, and its file."""
+"""A lab's labelling protocol for the deep structures, as fine-tuned weights, and their file."""
 
 from base64 import b64decode, b64encode
 from collections.abc import Mapping

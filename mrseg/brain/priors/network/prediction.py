@@ -40,7 +40,9 @@ class StructurePrediction(NamedTuple):
     weights: np.ndarray
     """(m,): 1, falling to 0 at the edge of the input grid."""
     registration_correction: Volume
-    """What must be added to the scan to undo its thick slices and its lesions."""
+    """An intensity offset in template space, which is added to the affinely registered scan to undo
+    its thick slices and its lesions. Only the non-linear registration uses it: the intensities that
+    are segmented do not change."""
     fine_tuned: FineTunedPrediction | None = None
 
 
@@ -89,12 +91,12 @@ def _registration_correction(
     probabilities: np.ndarray,
     weights: np.ndarray,
 ) -> Volume:
-    """The difference between two images that are synthesized from the prediction.
+    """The intensity offset for the non-linear registration, in template space (after the affine).
 
-    One has the network's sharp edges, and white matter in place of the lesions. The other has the
-    scan's own voxels and its lesions. Without this correction, the non-linear registration takes
-    lesions for the caudate, and squeezes the caudate in thick slices. It lies in the template's
-    affine frame.
+    It is the difference between two images that are synthesized from the prediction. The first has
+    the network's sharp edges, and white matter in place of the lesions. The second has the scan's
+    voxel size and its lesions. Without this correction, the non-linear registration takes lesions
+    for the caudate, and squeezes the caudate in thick slices.
     """
     sites = np.flatnonzero(brain.mask)[rows]
     means = _class_means(probabilities, brain.intensity.data.ravel()[sites])
