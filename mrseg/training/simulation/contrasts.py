@@ -39,9 +39,12 @@ class Contrast(NamedTuple):
     """The intensity that is added in patches, such as fat among muscles."""
 
 
-def draw_contrast(kind: str, rng: np.random.Generator) -> Contrast:
-    """Draw the intensities of one scan. `kind` is one of `CONTRAST_NAMES`."""
-    level, uniform = _levels(kind, rng), rng.uniform
+def draw_contrast(kind: str, rng: np.random.Generator, gadolinium: bool | None = None) -> Contrast:
+    """Draw the intensities of one scan.
+
+    `kind` is one of `CONTRAST_NAMES`. Whether a T1 has `gadolinium` is drawn too, by default.
+    """
+    level, uniform = _levels(kind, gadolinium, rng), rng.uniform
     grey, fluid, fat, muscle, bone = (level[n] for n in ("grey", "fluid", "fat", "muscle", "bone"))
 
     def between(one: float, other: float, low: float = 0, high: float = 1) -> float:
@@ -146,7 +149,7 @@ def _whiteness(kind: str, rng: np.random.Generator) -> dict[M, float]:
     }
 
 
-def _levels(kind: str, rng: np.random.Generator) -> dict[str, float]:
+def _levels(kind: str, gadolinium: bool | None, rng: np.random.Generator) -> dict[str, float]:
     if kind == "arbitrary":
         level = {name: rng.uniform(0.1, 2.5) for name in _RANGES}
         return level | {"bone": rng.uniform(0, 0.4), "choroid": level["grey"]}
@@ -155,7 +158,9 @@ def _levels(kind: str, rng: np.random.Generator) -> dict[str, float]:
     level["choroid"] = level["grey"]
     if kind == "t1":
         level["fluid"] *= level["grey"] / 0.8
-        if rng.random() < GADOLINIUM_PROBABILITY:
+        if gadolinium is None:
+            gadolinium = rng.random() < GADOLINIUM_PROBABILITY
+        if gadolinium:
             enhancing = "vein", "artery", "mucosa", "choroid"
             level |= {name: rng.uniform(1.1, 2.8) for name in enhancing}
             level["dura"] = rng.uniform(0.6, 1.7)
