@@ -37,6 +37,8 @@ class UNet(nn.Module):
     outputs: tuple[str, ...]
     input_channels = BLOCK
     scans_per_step = SCANS_PER_STEP
+    stores_float16 = False
+    """Whether its file holds the weights at half precision. It still runs at single precision."""
 
     def __init__(
         self,

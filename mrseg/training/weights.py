@@ -5,6 +5,7 @@ import json
 import warnings
 from pathlib import Path
 
+import numpy as np
 import onnx
 import torch
 
@@ -35,10 +36,24 @@ def as_onnx(network: UNet) -> bytes:
     model = onnx.load_from_string(file.getvalue())
     if not network.takes_any_size:
         flatten_convolutions(model)
+    if network.stores_float16:
+        _halve_weights(model.graph)
     _shorten_names(model.graph)
     shapes = {each.name: list(each.dims) for each in model.graph.initializer}
     onnx.helper.set_model_props(model, {WEIGHT_SHAPES: json.dumps(shapes)})
     return model.SerializeToString()
+
+
+def _halve_weights(graph: onnx.GraphProto) -> None:
+    """Store each weight as float16, and cast it back before its first use."""
+    cast = {each.name: f"{each.name}/float32" for each in graph.initializer}
+    for node in graph.node:
+        node.input[:] = [cast.get(name, name) for name in node.input]
+    for each in graph.initializer:
+        halved = onnx.numpy_helper.to_array(each).astype(np.float16)
+        each.CopyFrom(onnx.numpy_helper.from_array(halved, each.name))
+        names = [each.name], [cast[each.name]]
+        graph.node.insert(0, onnx.helper.make_node("Cast", *names, to=onnx.TensorProto.FLOAT))
 
 
 def _shorten_names(graph: onnx.GraphProto) -> None:
