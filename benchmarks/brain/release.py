@@ -1,4 +1,4 @@
-"""Each committed pipeline beside release 0.3.0: the percentage of labels that agree, and its time."""
+"""Each committed pipeline beside release 0.3.0: how many labels agree, and its time."""
 
 import io
 import subprocess
