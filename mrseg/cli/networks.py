@@ -14,13 +14,14 @@ from typer import Argument, Option
 from mrseg.cli.printing import note
 from mrseg.errors import InputError
 
-STEPS = {"head": 4000, "structures": 2600, "lesions": 7000}
+STEPS = {"head": 4000, "structures": 2600, "lesions": 7000, "focal": 4000}
 
 
 class Name(StrEnum):
     head = auto()
     structures = auto()
     lesions = auto()
+    focal = auto()
     zones = auto()  # not a network, but fitted to the same maps
 
 

@@ -16,6 +16,7 @@ from mrseg.errors import InputError
 from mrseg.io.formats import checksum
 from mrseg.training.checkpoints import Checkpoint
 from mrseg.training.fitting import fit
+from mrseg.training.focal_network import FocalNetwork
 from mrseg.training.head_network import HeadNetwork
 from mrseg.training.label_maps import anatomy_of
 from mrseg.training.lesion_network import LesionNetwork
@@ -23,17 +24,18 @@ from mrseg.training.structure_network import StructureNetwork
 from mrseg.training.weights import as_onnx, load_weights
 from mrseg.version import __version__
 
-AnyNetwork = HeadNetwork | StructureNetwork | LesionNetwork
+AnyNetwork = HeadNetwork | StructureNetwork | LesionNetwork | FocalNetwork
 NETWORKS: dict[str, type[AnyNetwork]] = {
     "head": HeadNetwork,
     "structures": StructureNetwork,
     "lesions": LesionNetwork,
+    "focal": FocalNetwork,
 }
 # The code that draws the examples, prepares the networks' inputs and fits the weights.
 SOURCES = (
     *("training", "interpolation.py", "registration", "brain/networks/blocks.py"),
     *("brain/extraction/network_input.py", "brain/lesions/network_input.py"),
-    "brain/priors/network/input_grid.py",
+    *("brain/focal/network_input.py", "brain/priors/network/input_grid.py"),
 )
 
 

@@ -1,0 +1,1 @@
+"""Masses and cavities: finding them, tracing their edges, and describing them."""
