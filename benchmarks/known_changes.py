@@ -32,7 +32,7 @@ def labelled_head(folder: Path, subject: str) -> LabelledHead:
     return LabelledHead(scan, tissues.on_grid_of(scan).data, aseg.on_grid_of(scan).data)
 
 
-def prepare_labelled_brain(scan_path: Path, aseg_path: Path) -> LabelledHead:
+def labelled_brain(scan_path: Path, aseg_path: Path) -> LabelledHead:
     """One whose only labels are its structures."""
     scan = load(scan_path).upright()
     aseg = load(aseg_path).on_grid_of(scan).data.astype(np.uint16)

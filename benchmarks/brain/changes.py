@@ -7,8 +7,8 @@ import numpy as np
 from common import data, publish
 from known_changes import (
     LabelledHead,
+    labelled_brain,
     mirrored,
-    prepare_labelled_brain,
     with_confluent_lesions,
     with_less_of,
 )
@@ -31,7 +31,7 @@ Row = list[str]
 
 @cache
 def brain(name: str) -> LabelledHead:
-    return prepare_labelled_brain(*map(data, BRAINS[name]))
+    return labelled_brain(*map(data, BRAINS[name]))
 
 
 @cache

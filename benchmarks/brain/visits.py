@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from common import MRSEG, data, measure, publish
 from known_changes import (
+    labelled_brain,
     labelled_head,
-    prepare_labelled_brain,
     shrunken,
     turned_and_shaded,
     with_less_of,
@@ -83,7 +83,7 @@ def make_pairs() -> tuple[dict[str, tuple[Scan, Scan]], dict[str, list[float]]]:
     truths = {}
     for first, second in RESCANS:
         before, after = (file("miccai2012", name, "T1w") for name in (first, second))
-        head = prepare_labelled_brain(after, file("miccai2012", second, "aseg"))
+        head = labelled_brain(after, file("miccai2012", second, "aseg"))
         numbers = [numbers_of(name.partition("-")[2])[name.startswith("Right")] for name in SHRUNK]
         pairs[first] = before, after
         for loss in LOSSES:

@@ -28,7 +28,7 @@ def both_sides(volumes, *names):
 @pytest.fixture(scope="module")
 def person(data):
     paths = (data / f"miccai2012/1001_{kind}.nii.gz" for kind in ("T1w", "aseg"))
-    return known_changes.prepare_labelled_brain(*paths)
+    return known_changes.labelled_brain(*paths)
 
 
 @pytest.fixture(scope="module")
