@@ -8,17 +8,14 @@ from scipy import ndimage
 
 from mrseg.brain.extraction.background import background_value
 from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.lesions.folds import GRID_MM, fold_correlation, gyral_correlation
 from mrseg.contrasts import Contrast
 from mrseg.errors import InputError
-from mrseg.hmrf.histogram import to_bins
 from mrseg.interpolation import interpolate
 from mrseg.registration.resample import coarsened
 from mrseg.registration.rigid import register_rigidly
-from mrseg.registration.similarity import pattern_correlation
 from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
-
-GRID_MM = 2.0  # the voxel size at which the images are registered and compared
 
 
 class Aligned(NamedTuple):
@@ -52,7 +49,8 @@ def align(
     margin_mm: float = 12,
     min_coverage: float = 0.25,
     min_correlation: float = 0.1,
-    same_person_correlation: float = 0.4,
+    certain_correlation: float = 0.4,
+    min_gyral_correlation: float = 0.23,
 ) -> Aligned:
     """Register an image rigidly to a brain, and resample it at the brain's voxels.
 
@@ -70,9 +68,12 @@ def align(
         The fraction of the brain that the image must cover.
     min_correlation : float
         If the folding patterns correlate less, the registration has failed.
-    same_person_correlation : float
-        If they correlate less, the image is another person's. One person's scans give over 0.6,
-        and two people's about 0.2.
+    certain_correlation : float
+        If they correlate as well, the image is this person's. Two people's scans give up to 0.31,
+        but one person's flat clinical scans give as little as 0.33.
+    min_gyral_correlation : float
+        Between those two limits, `gyral_correlation` decides. It gives two people up to 0.16, and
+        one person at least 0.30.
 
     Raises
     ------
@@ -89,7 +90,7 @@ def align(
     sides = np.linalg.inv(to_image.move(brain.intensity).affine) @ image.affine
     sides_mm = np.linalg.norm(sides[:3, :3], axis=1) * brain.intensity.spacing
     aligned = Aligned(
-        contrast, values, to_image, blur_mm, _fold_correlation(brain, values, blur_mm), sides_mm
+        contrast, values, to_image, blur_mm, fold_correlation(brain, values, blur_mm), sides_mm
     )
     named = f"its {contrast.title}, {image.name},"
     if aligned.coverage < min_coverage or aligned.correlation < min_correlation:
@@ -97,7 +98,10 @@ def align(
             f"{named} could not be aligned with it. Check that both show the same head, with true "
             "orientations and voxel sizes, and that it covers at least a quarter of the brain."
         )
-    if aligned.correlation < same_person_correlation:
+    if (
+        aligned.correlation < certain_correlation
+        and gyral_correlation(brain, values, blur_mm) < min_gyral_correlation
+    ):
         raise InputError(
             f"{named} seems to be another person's: once aligned, the folds of the two brains do "
             f"not match (correlation {aligned.correlation:.2f})."
@@ -164,35 +168,3 @@ def _is_padding(data: np.ndarray) -> np.ndarray:
     """The zeros that are connected to the image's border. Enclosed zeros are dark tissue."""
     regions, _ = ndimage.label(np.pad(data == 0, 1, constant_values=True))
     return (regions == 1)[1:-1, 1:-1, 1:-1]
-
-
-def _fold_correlation(
-    brain: Brain,
-    values: np.ndarray,
-    blur_mm: np.ndarray,
-    bin_count: int = 48,
-    sigma_voxels: float = 3,
-    erosion_voxels: int = 2,
-) -> float:
-    """How well the main scan's intensities predict the folding pattern of the `values`.
-
-    The prediction is the mean value in each of `bin_count` bins of the main scan's intensity. Only
-    detail finer than `sigma_voxels` is compared, in a mask that is eroded by `erosion_voxels`.
-    Both are in voxels of `GRID_MM`.
-    """
-    covered = np.isfinite(values)
-    if not covered.any():
-        return 0.0
-    bins = to_bins(brain.intensity.data[brain.mask][covered], bin_count)
-    observed = np.minimum(values[covered], np.percentile(values[covered][::7], 98))
-    means = np.bincount(bins, observed) / np.maximum(np.bincount(bins), 1)
-
-    def coarse(at_covered: np.ndarray | float, sigma_mm: np.ndarray | float = 0) -> np.ndarray:
-        in_mask = np.zeros(len(values), np.float32)
-        in_mask[covered] = at_covered
-        volume = coarsened(brain.intensity.with_data(brain.on_grid(in_mask)), GRID_MM)
-        return ndimage.gaussian_filter(volume.data, sigma_mm / volume.spacing)
-
-    images = np.stack([coarse(observed), coarse(means[bins], blur_mm)], axis=-1)
-    inner = ndimage.binary_erosion(coarse(1) > 0.99, iterations=erosion_voxels)
-    return pattern_correlation(images, inner, sigma_voxels)
