@@ -31,6 +31,8 @@ BRAIN_LABELS = (
     Label(2, "Gray matter", "GM", "#e0662f", 1),
     Label(3, "White matter", "WM", "#f5e663", 2),
 )
+FOCAL_LABELS = (Label(1, "Mass", "mass", "#ff1493"), Label(2, "Cavity", "cavity", "#00e0ff"))
+"""A mass is a tumour with its oedema. A cavity is an old stroke with its scar, or a resection."""
 LUNG_LABELS = (Label(1, "Right lung", "right", "#35c4a0"), Label(2, "Left lung", "left", "#f2a13c"))
 
 

@@ -21,6 +21,8 @@ _volume = partial(
     least_spread=0.035,
 )
 _lesions = partial(_volume, worse="high", least_spread=0.6, negligible=1.0)
+# Most scans have none, so `stats` tests them only if asked to.
+_focal = partial(_lesions, head_size=False, kind="other")
 _thickness = partial(Measure, "thickness", value=None, unit="mm", least_spread=0.04)
 _score = partial(Measure, value=None, unit="fraction", kind="score", worse="low")
 _other = partial(Measure, value=None, unit="ratio", kind="other", least_spread=0.08)
@@ -39,7 +41,7 @@ KNOWN = (
     _volume(
         "intracranial",
         head_size=False,
-        meaning="The head's size: all CSF, grey and white matter within the skull.",
+        meaning="The head's size: all CSF, grey and white matter within the skull, and any mass.",
     ),
     _volume(
         "CSF",
@@ -69,6 +71,8 @@ KNOWN = (
     _lesions("lesions", meaning="All white-matter lesions."),
     _lesions("periventricular-lesions", meaning="Lesions within 10 mm of the lateral ventricles."),
     _lesions("deep-lesions", meaning="Lesions over 10 mm from the lateral ventricles."),
+    _focal("mass", meaning="Tumours with their oedema. They count as no tissue."),
+    _focal("cavity", meaning="Old strokes with their scar, and resections. They count as CSF."),
     _volume("?*", meaning="The volume of this label."),
     _thickness("*-Cerebral-Cortex", meaning="The mean thickness of this hemisphere's cortex."),
     _thickness("*-Cortex", shown_in="files", meaning="The mean thickness of this part's cortex."),
@@ -154,6 +158,7 @@ KNOWN = (
     ),
 )
 INTRACRANIAL = "volume_intracranial_ml"
+FOCAL_VOLUMES = {"mass": "volume_mass_ml", "cavity": "volume_cavity_ml"}
 
 
 def known(quantity: str, region: str, value: float | None, key: tuple[str, ...] = ()) -> Measure:

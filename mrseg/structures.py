@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mrseg.labels import Label
+from mrseg.labels import FOCAL_LABELS, Label
 
 TISSUES = ("CSF", "GM", "WM")
 CSF, GM, WM = range(3)
@@ -62,6 +62,8 @@ def _legend() -> tuple[Label, ...]:
 
 
 STRUCTURE_LABELS = _legend()
+FOCAL_ASEG_LABELS = tuple(label._replace(value=189 + label.value) for label in FOCAL_LABELS)
+"""A mass and a cavity among the structures. FreeSurfer has neither, and does not use 190 or 191."""
 
 
 def cortex_of(side: str, part: str) -> str:

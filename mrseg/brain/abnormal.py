@@ -11,8 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-Source = Literal["given", "flair", "scan"]
-"""The user's mask, the lesion network on a FLAIR, or the main scan's own intensities."""
+from mrseg.brain.classes import FOCAL_CLASSES
+
+Source = Literal["given", "network", "flair", "scan"]
+"""The user's mask, the focal network, the lesion network on a FLAIR, or the main scan's own
+intensities."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,17 @@ class AbnormalMap:
     def mask(self) -> np.ndarray:
         """bool (n,): the voxels that have any abnormal class."""
         return self.codes > 0
+
+    @cached_property
+    def focal(self) -> np.ndarray:
+        """uint8 (n,): 1 in a mass, 2 in a cavity and 0 elsewhere, as in a focal mask."""
+        numbers = [FOCAL_CLASSES.index(n) + 1 if n in FOCAL_CLASSES else 0 for n in self.sources]
+        return np.array([0, *numbers], np.uint8)[self.codes]
+
+    @property
+    def focal_source(self) -> Source | None:
+        """Where the masses and cavities come from. None if they were not looked for."""
+        return self.sources.get(FOCAL_CLASSES[0])
 
     def of(self, name: str) -> np.ndarray:
         """bool (n,): the voxels that have the class of this name."""

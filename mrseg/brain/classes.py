@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mrseg.structures import CSF, DEEP, GM, TISSUES, WM
+from mrseg.structures import CSF, DEEP, FOCAL_ASEG_LABELS, GM, TISSUES, WM
 
 NO_TISSUE = len(TISSUES)
 """The tissue index of a class that is neither CSF, GM nor WM."""
@@ -59,6 +59,7 @@ class VoxelClass:
 
 
 CSF_LABELS = BySpace(outer=24, lateral_ventricle=4, third_ventricle=14, fourth_ventricle=15)
+_MASS, _CAVITY = FOCAL_ASEG_LABELS
 
 # The HMRF needs the free classes first. Those without a Gaussian come last.
 CLASSES = (
@@ -76,6 +77,8 @@ CLASSES = (
     VoxelClass("Accumbens-area", 26, GM, Brightness(-0.3, 0.5)),
     VoxelClass("Brain-Stem", 16, WM, Brightness(0.5, 1.1)),
     VoxelClass("Lesions", 77, WM, Brightness(-0.4, 0.3), replaces="White-Matter"),
+    VoxelClass("Mass", _MASS.value, tissue=None, brightness=None, colour=_MASS.color),
+    VoxelClass("Cavity", _CAVITY.value, tissue=CSF, brightness=None, colour=_CAVITY.color),
 )
 TISSUE_CLASSES = (
     VoxelClass("CSF", 24, CSF, "free"),
@@ -152,3 +155,5 @@ VENTRICLES, CORTEX, WHITE_MATTER, OUTER_CSF, LESIONS = map(
 )
 NUCLEI = [ATLAS_CLASSES.index(name) for name in DEEP]
 """The deep grey structures."""
+FOCAL_CLASSES = _MASS.name, _CAVITY.name
+"""The classes of focal lesions, in the order of their numbers in a focal mask."""

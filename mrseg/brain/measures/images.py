@@ -8,14 +8,14 @@ from mrseg.brain.lesions.filling import filled_scan
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.io.nifti import marked_as_mni
-from mrseg.labels import Label, LabelMap
+from mrseg.labels import FOCAL_LABELS, Label, LabelMap
 from mrseg.method import Job
 from mrseg.structures import GM, STRUCTURE_LABELS, TISSUES
 from mrseg.volume import Volume
 
 
 def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
-    """The images that the `job` asks for, and any lesion mask, on the scan's grid."""
+    """The images that the `job` asks for, and any masks of lesions, on the scan's grid."""
     values, tissues, extras = {}, fitted.tissues, job.extras
     if "probseg" in extras:
         for name, fractions in zip(TISSUES, tissues.fractions.T, strict=True):
@@ -30,6 +30,8 @@ def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
         values["desc-regions_dseg"] = tissues.fit.regions + 1
     if fitted.thickness:
         values["desc-thickness_stat"] = fitted.thickness.at_voxels_mm
+    if fitted.abnormal.focal.any():
+        values["desc-focal_dseg"] = fitted.abnormal.focal
     if fitted.lesions is not None:
         values["label-lesion_mask"] = fitted.lesions.astype(np.uint8)
     images = {name: fitted.brain.on_scan(in_mask) for name, in_mask in values.items()}
@@ -41,17 +43,24 @@ def on_scan(fitted: FittedBrain, job: Job) -> dict[str, np.ndarray]:
 
 
 def label_maps(fitted: FittedBrain) -> dict[str, LabelMap]:
-    """The structures and the parcels, by the name that `--save` has for each."""
+    """The structures and the parcels, by the name that `--save` has for each, and any focal map."""
+    on_scan, maps = fitted.brain.on_scan, {}
+    if fitted.abnormal.focal.any():
+        focal_ml = [fitted.class_ml(label.name) for label in FOCAL_LABELS]
+        maps["focal"] = LabelMap(
+            on_scan(fitted.abnormal.focal), FOCAL_LABELS, {"volume_ml": focal_ml}
+        )
     if not (found := fitted.structures):
-        return {}
+        return maps
     legend = list(STRUCTURE_LABELS)
     volumes_ml = [found.volumes_ml[label.name] for label in legend]
     for row in fitted.unfitted_classes:
+        if not fitted.class_ml(row.name):
+            continue
         assert isinstance(row.label, int) and row.colour
         legend.append(Label(row.label, row.name, row.name, row.colour))
         volumes_ml.append(fitted.class_ml(row.name))
-    on_scan = fitted.brain.on_scan
-    return {
+    return maps | {
         "aseg": LabelMap(on_scan(found.labels), tuple(legend), {"volume_ml": volumes_ml}),
         "parcels": LabelMap(on_scan(found.parcels), PARCEL_LABELS, parcel_columns(fitted)),
     }
