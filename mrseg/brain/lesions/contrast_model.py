@@ -28,7 +28,7 @@ class FurtherContrast(NamedTuple):
     sigmas: np.ndarray
     """(K,): both in the units of `corrected`."""
     shown: np.ndarray
-    """(n,): bias-corrected, in the image's own units. It is 0 where `corrected` is NaN."""
+    """(n,): bias-corrected, in the image's own units. It is 0 outside its coverage."""
     white: float
     """White matter's mean in those units."""
 
@@ -87,8 +87,9 @@ def fit_contrast(
         values = samples.intensities / field.at(samples.positions)
     means[LESIONS] = means[WHITE_MATTER]
 
-    corrected = intensities / field.in_mask(brain.mask)
+    corrected = aligned.values / field.in_mask(brain.mask)
     shown = np.nan_to_num(corrected)
+    corrected[brain.abnormal.mask] = np.nan
     corrected += _missing_detail(brain, fractions @ means.astype(np.float32), aligned.blur_mm)
     sigmas = _sigmas(corrected[sampled] - sample_fractions @ means, labels, prior_samples)
     unit = float(means[WHITE_MATTER] / aligned.contrast.as_further.white_level)

@@ -78,10 +78,17 @@ def _lesion_fractions(
     steps[(steps > tolerance[0]) & (steps < tolerance[1])] = 1
     shape = tuple(SHAPE_MULTIPLE * np.ceil(brain.mask.shape / steps / SHAPE_MULTIPLE).astype(int))
     to_voxels = from_matvec(np.diag(steps))
+    means = main.fit.model.means[[CORTEX, WHITE_MATTER]]
+
+    def filled(values: np.ndarray, white: float) -> np.ndarray:
+        """The network knows no masses or cavities, so it is shown white matter in their place."""
+        image = brain.on_grid(np.where(brain.abnormal.mask, np.float32(white), values))
+        return regridded_means(image, to_voxels, shape)
+
     blocks = network_input(
-        regridded_means(brain.on_grid(flair.shown / flair.white), to_voxels, shape),
-        regridded_means(brain.on_grid(main.fit.corrected), to_voxels, shape),
-        main.fit.model.means[[CORTEX, WHITE_MATTER]],
+        filled(flair.shown / flair.white, 1),
+        filled(main.fit.corrected, means[1]),
+        means,
         brain.registration.to_scan.inverse().matrix @ brain.intensity.affine @ to_voxels,
         np.maximum(flair.aligned.sides_mm, brain.intensity.spacing),
     )

@@ -68,7 +68,9 @@ def quality_of(measures: Sequence[Measure]) -> Quality:
         All of one brain's, from `catalogue.measure`.
     """
     values = {measure.name: measure.value for measure in measures if measure.value is not None}
-    tissue_fractions = {tissue: values[f"fraction_{tissue}"] for tissue in TISSUES}
+    volumes_ml = {tissue: values[f"volume_{tissue}_ml"] for tissue in TISSUES}
+    volumes_ml["CSF"] -= values.get("volume_cavity_ml", 0)  # a large one is no sign of a fault
+    tissue_fractions = {tissue: ml / sum(volumes_ml.values()) for tissue, ml in volumes_ml.items()}
     acquisition = Acquisition(
         values["saturated_share"],
         values["floored_share"],

@@ -15,12 +15,13 @@ from mrseg.structures import CSF, GM, TISSUES, WM
 def noise_and_bias_field(fitted: FittedBrain) -> Iterator[Measure]:
     """The CJV, each tissue's SNR and the bias field's range, from a sample of the brain's voxels.
 
-    Lesions are left out, since they would count as noise.
+    Lesions and cavities are left out, since they would count as noise.
     """
     brain = fitted.brain
     samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     labels, field = fitted.tissues.labels[sampled], fitted.tissues.field[sampled]
-    corrected, healthy = samples.intensities / field, ~fitted.lesioned_white_matter[sampled]
+    corrected = samples.intensities / field
+    healthy = ~fitted.lesioned_white_matter[sampled] & (fitted.abnormal.focal[sampled] == 0)
     tissues = [corrected[healthy & (labels == tissue)] for tissue in (CSF, GM, WM)]
     tissues = [values if len(values) > 1 else np.full(2, np.nan) for values in tissues]
     medians = np.array([np.median(values) for values in tissues])

@@ -111,7 +111,7 @@ def cortex_thickness(
 
     csf, grey, white = tissues.fit.model.means[tissues.table.typical_classes]
     image, spacing = brain.on_grid(tissues.fit.corrected), brain.intensity.spacing
-    masks = Masks(as_white, as_csf | ~brain.mask, measured)
+    masks = Masks(as_white, as_csf | ~brain.on_grid(brain.abnormal.focal == 0), measured)
     if not (samples := measure_ribbon(image, (csf, grey, white), masks, spacing)):
         return None
     points_mm = apply_affine(brain.intensity.affine, samples.midpoints_mm / spacing)
