@@ -18,7 +18,7 @@ from mrseg.optimize import Optimizer
 from mrseg.quantities import known
 from mrseg.volume import Volume
 
-COMPANIONS = (*FURTHER_CONTRASTS, "lesions")
+COMPANIONS = (*FURTHER_CONTRASTS, "lesions", "focal")
 """The further images that can come with a scan."""
 NOT_LONGITUDINAL = (
     "--longitudinal needs the brain pipeline with its atlas, and no calibrated model of the "

@@ -51,7 +51,9 @@ def command(
     ] = None,
     companions: Annotated[
         list[str] | None,
-        Option("--with", metavar="WHAT,...", help="Use each scan's flair, t2 or lesions too."),
+        Option(
+            "--with", metavar="WHAT,...", help="Use each scan's flair, t2, lesions or focal too."
+        ),
     ] = None,
     longitudinal: Annotated[
         bool, Option("--longitudinal", help="Measure each person's visits together, for change.")

@@ -27,6 +27,9 @@ def command(
     lesions: Annotated[
         Path | None, Option(metavar="MASK", help="Your own lesions: white matter, or CSF if fluid.")
     ] = None,
+    focal: Annotated[
+        Path | None, Option(metavar="MASK", help="Your own mask of a mass (1) or a cavity (2).")
+    ] = None,
     reference: Annotated[
         Path | None, Option(metavar="FILE", help="Labels to score the result against.")
     ] = None,
@@ -72,7 +75,7 @@ def command(
         reference = reference or truth
         print(notice)
 
-    companions = {"flair": flair, "t2": t2, "lesions": lesions}
+    companions = {"flair": flair, "t2": t2, "lesions": lesions, "focal": focal}
     result = run(request, image, mask, reference, companions)
     paths = result.save(output, subject)
     warn(result.warnings)
@@ -114,6 +117,9 @@ def _print_result(result: "Segmentation") -> None:
             near, deep = lesions["periventricular_ml"], lesions["deep_ml"]
             line += f" ({near:.2f} periventricular, {deep:.2f} deep)"
         print(line)
+    for kind, ml in result.details.get("abnormal_ml", {}).items():
+        if ml:
+            print(f"{kind.title()}: {ml:.1f} ml")
     if "intracranial" in result.volumes_ml:
         print(f"Intracranial volume: {result.volumes_ml['intracranial']:.1f} ml")
     if result.scores:

@@ -42,7 +42,7 @@ class Segmentation:
         What the method fitted and measured, as in the sidecar.
     images : dict of str to Volume
         The extras, by the end of their file's name, such as "label-GM_probseg". With a FLAIR or
-        given lesions, also "label-lesion_mask".
+        given lesions, also "label-lesion_mask". With a mass or a cavity, "desc-focal_dseg".
     warnings : list of str
         What was assumed, and what looks wrong.
     seconds : dict of str to float
@@ -52,8 +52,9 @@ class Segmentation:
     provenance : dict
         The pipeline, its settings, the seed, the method and the inputs' checksums.
     label_maps : dict of str to LabelMap
-        From the `brain` pipeline: "aseg" and "parcels". Each has `data` on the scan's grid, a
-        `legend`, and `columns` such as `volume_ml` with a value for each label.
+        From the `brain` pipeline: "aseg", "parcels" and, with a mass or a cavity, "focal". Each
+        has `data` on the scan's grid, a `legend`, and `columns` such as `volume_ml` with a
+        value for each label.
     contrasts : dict of str to Volume
         "flair" and "t2", if they were given: on the scan's grid, stripped and without bias.
     implausible : bool

@@ -1,4 +1,4 @@
-"""One scan's way through a pipeline: read → the method's stages → score."""
+"""Run one scan through a pipeline: read it, run the method's stages, and score the result."""
 
 import hashlib
 import os
@@ -9,12 +9,13 @@ import numpy as np
 
 from mrseg._runtime.threads import using_threads
 from mrseg.contrasts import FURTHER_CONTRASTS
-from mrseg.errors import InputError, about, log_warnings
+from mrseg.errors import InputError, about, listed, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
 from mrseg.io.label_images import names_structures, parse_mapping
 from mrseg.io.masks import marked
 from mrseg.io.scanner import scanner_of
+from mrseg.labels import FOCAL_LABELS
 from mrseg.method import GivenMask, Job, Outcome, Stopwatch
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.measures import with_measures
@@ -38,6 +39,7 @@ def segment(
     flair: ImageSource | None = None,
     t2: ImageSource | None = None,
     lesions: ImageSource | None = None,
+    focal: ImageSource | None = None,
     reference: ImageSource | None = None,
     model: str | os.PathLike[str] | None = None,
     optimizer: str | None = None,
@@ -64,6 +66,9 @@ def segment(
     lesions : path, nibabel image, Volume or array, optional
         Your own mask of lesions, on the grid of the scan or of a further contrast. Its voxels
         stay out of the fit, and count as white matter, or as CSF where they hold fluid.
+    focal : path, nibabel image, Volume or array, optional
+        Your own mask of masses (1) and cavities (2), on any of those grids. None is then searched
+        for. A mass counts as no tissue, and a cavity as CSF.
     reference : path, nibabel image, Volume or array, optional
         Labels on the scan's grid. They are used for the scores alone.
     model : str or path, optional
@@ -100,7 +105,7 @@ def segment(
     True
     """
     request = make_request(pipeline, optimizer, settings, model, extras, seed, threads)
-    companions = {"flair": flair, "t2": t2, "lesions": lesions}
+    companions = {"flair": flair, "t2": t2, "lesions": lesions, "focal": focal}
     result = run(request, load(image, spacing), mask, reference, companions)
     log_warnings(result.warnings)
     return result
@@ -209,9 +214,12 @@ def prepare(
             kind: _load_contrast(given[kind], scan) for kind in FURTHER_CONTRASTS if kind in given
         }
         inputs |= contrasts
-        masks = []
+        masks, images = [], {"image": scan} | contrasts
+        if "focal" in given:  # first, since a tool's lesions often include a tumour
+            inputs["focal"], grid = _load_drawn(given["focal"], images)
+            masks += _focal_masks(inputs["focal"].upright(), grid)
         if "lesions" in given:
-            inputs["lesions"], grid = _load_lesions(given["lesions"], {"image": scan} | contrasts)
+            inputs["lesions"], grid = _load_drawn(given["lesions"], images)
             drawn = inputs["lesions"].upright()
             masks.append(GivenMask("Lesions", drawn.with_data(marked(drawn.data)), grid))
     job = Job(
@@ -249,7 +257,7 @@ def _load_contrast(source: ImageSource, scan: Volume) -> Volume:
     return volume
 
 
-def _load_lesions(source: ImageSource, images: Mapping[str, Volume]) -> tuple[Volume, str]:
+def _load_drawn(source: ImageSource, images: Mapping[str, Volume]) -> tuple[Volume, str]:
     """The mask, and the role of the first image whose grid it lies on."""
     loaded = source if isinstance(source, np.ndarray) else load(source)
     errors = []
@@ -259,6 +267,20 @@ def _load_lesions(source: ImageSource, images: Mapping[str, Volume]) -> tuple[Vo
         except InputError as error:
             errors.append(error)
     raise errors[0]
+
+
+def _focal_masks(drawn: Volume, grid: str) -> list[GivenMask]:
+    values = np.unique(drawn.data).astype(float).round(2)  # scaled storage is not exact
+    if strange := [f"{value:g}" for value in values if value not in range(len(FOCAL_LABELS) + 1)]:
+        raise InputError(
+            f"{drawn.name}: a focal mask holds 1 for a mass, 2 for a cavity and 0 elsewhere, but "
+            f"this one has {listed(strange)}."
+        )
+    numbers = np.rint(drawn.data)
+    return [
+        GivenMask(label.name, drawn.with_data(numbers == label.value), grid)
+        for label in FOCAL_LABELS
+    ]
 
 
 def _as_mask(volume: Volume) -> np.ndarray:

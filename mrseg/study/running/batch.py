@@ -70,8 +70,8 @@ def batch(
     pattern : str, optional
         Only the images whose name, or the end of whose path, fits this, such as "*_mprage.nii".
     with_ : str or iterable of str, optional
-        Any of "flair", "t2" and "lesions". Each comes from the manifest's column of that name, or
-        from beside the scan. A scan that lacks one fails.
+        Any of "flair", "t2", "lesions" and "focal". Each comes from the manifest's column of that
+        name, or from beside the scan. A scan that lacks one fails.
     pipeline : str or path, optional
         A pipeline's name or TOML file. The default is "brain", or a named data set's own.
     model : str or path, optional
