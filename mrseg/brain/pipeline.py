@@ -5,6 +5,7 @@ from typing import NamedTuple
 from mrseg.brain import stages
 from mrseg.brain.measures.catalogue import measure
 from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.measures.focal import FocalRegion, focal_regions, focal_warning
 from mrseg.brain.measures.outcome import outcome_of
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.measures.thickness import mean_thickness
@@ -21,6 +22,7 @@ class CheckedFit(NamedTuple):
     fitted: FittedBrain
     measures: list[Measure]
     faults: list[Fault]
+    focal: list[FocalRegion]
 
 
 def segment_brain(job: Job, settings: BrainSettings, priors: Priors) -> Outcome:
@@ -47,6 +49,8 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
     brain, plan = register_and_resolve(job, plan, priors, brain)
     atlas, further = None, {}
     if plan.uses_atlas:
+        if settings.focal.find and not brain.abnormal.focal_source:
+            brain = stages.find_focal_lesions(job, plan, priors, brain, aligned)
         atlas, prior = stages.register_atlas(job, plan, priors, brain)
         tissues = stages.label_by_anatomy(job, settings, plan, brain, prior)
         if aligned:
@@ -60,12 +64,15 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
     else:
         tissues = stages.label_by_intensity(job, settings, plan, priors, brain)
 
+    job.warnings.extend(brain.registration.warnings() if brain.registration else [])
     with job.clock.stage("measure"):
         fitted = FittedBrain(brain, plan, tissues, atlas, further)
-        measures = measure(fitted)
+        measures, regions = measure(fitted), focal_regions(fitted, priors)
+        if regions:
+            job.warnings.append(focal_warning(regions, brain.abnormal.focal_source == "given"))
         faults = stages.check_plausibility(priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
-    return CheckedFit(fitted, measures, faults)
+    return CheckedFit(fitted, measures, faults, regions)
 
 
 def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1) -> Outcome:
@@ -82,7 +89,7 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
     scale : float
         The ratio of lengths in the scan to true lengths. Cortical thickness is corrected for it.
     """
-    fitted, measures, faults = checked
+    fitted, measures, faults, focal = checked
     if "thickness" in job.extras:
         fitted = stages.measure_thickness(job, priors, fitted, measures, scale)
     if "filled" in job.extras and "Lesions" not in fitted.abnormal.sources:
@@ -91,4 +98,4 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
             "Give them with --lesions, or use the brain pipeline."
         )
     with job.clock.stage("measure"):
-        return outcome_of(fitted, [*measures, *mean_thickness(fitted)], faults, job, priors)
+        return outcome_of(fitted, [*measures, *mean_thickness(fitted)], faults, focal, job, priors)

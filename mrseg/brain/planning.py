@@ -80,7 +80,6 @@ def register_and_resolve(job: Job, plan: Plan, priors: Priors, brain: Brain) -> 
     reason = reason_for_no_atlas(brain, priors.template, found.to_scan) if plan.uses_atlas else ""
     if reason and not is_required:
         return brain, _fall_back(job, plan, "none", reason)
-    job.warnings.extend(found.warnings())
     brain = replace(brain, registration=found)
     return brain, _fall_back(job, plan, "tissue maps", reason) if reason else plan
 

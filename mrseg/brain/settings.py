@@ -25,6 +25,11 @@ class PriorSettings:
 
 
 @dataclass(frozen=True)
+class FocalSettings:
+    find: bool
+
+
+@dataclass(frozen=True)
 class MixtureSettings(FitSettings):
     contrast: str
     partial_volume: bool
@@ -41,6 +46,7 @@ class BrainSettings(HmrfSettings):
     mixture: MixtureSettings
     mask: MaskSettings
     prior: PriorSettings
+    focal: FocalSettings
 
     @property
     def contrast(self) -> Contrast:

@@ -23,7 +23,7 @@ from mrseg.brain.plan import Plan
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.brain.space.registration import RegistrationFailure
-from mrseg.contrasts import CONTRASTS
+from mrseg.contrasts import CONTRASTS, FURTHER_CONTRASTS
 from mrseg.errors import InputError
 from mrseg.measures import Measure
 from mrseg.method import Job
@@ -84,6 +84,23 @@ def add_given_masks(job: Job, brain: Brain, aligned: Mapping[str, "Aligned"]) ->
         abnormal, warnings = map_of_given(brain, job.given, aligned)
     job.warnings.extend(warnings)
     return replace(brain, abnormal=abnormal)
+
+
+def find_focal_lesions(
+    job: Job, plan: Plan, priors: Priors, brain: Brain, aligned: Mapping[str, "Aligned"]
+) -> Brain:
+    """Add masses and cavities to the map of abnormal voxels, and register again without them."""
+    from mrseg.brain.focal.detection import with_focal_lesions
+    from mrseg.brain.priors.affine_registration import register_template
+
+    with job.clock.stage("focal"):
+        further = [aligned[name].values for name in FURTHER_CONTRASTS if name in aligned]
+        brain = replace(brain, abnormal=with_focal_lesions(brain, further, priors.focal_network))
+    if not brain.abnormal.focal.any():
+        return brain
+    with job.clock.stage("registration"):
+        again = register_template(brain, priors.head_network, priors.template, plan.contrast)
+    return brain if isinstance(again, RegistrationFailure) else replace(brain, registration=again)
 
 
 def register_atlas(

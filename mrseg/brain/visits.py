@@ -110,7 +110,9 @@ def _outcome(job: Job, alone: CheckedFit, joint: JointFit, count: int, priors: P
     sizes = {each.name: each for each in measure(joint.fitted, SIZES)}
     measures = [sizes.get(each.name, each) for each in alone.measures]
     scale = math.cbrt(joint.skull_scale or 1)
-    outcome = finish_brain(job, CheckedFit(joint.fitted, measures, alone.faults), priors, scale)
+    outcome = finish_brain(
+        job, alone._replace(fitted=joint.fitted, measures=measures), priors, scale
+    )
     relative_size = joint.fitted.brain.on_scan(joint.relative_size)
     entries = {"skull_scale": joint.skull_scale, "replaced_ml": joint.replaced_ml}
     return _as_longitudinal(

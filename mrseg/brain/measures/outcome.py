@@ -5,6 +5,7 @@ from typing import Any
 
 from mrseg.brain.measures import images
 from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.measures.focal import FocalRegion
 from mrseg.brain.measures.gaussians import describe_fit
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS
@@ -18,6 +19,7 @@ def outcome_of(
     fitted: FittedBrain,
     measures: Sequence[Measure],
     faults: Sequence[Fault],
+    focal: Sequence[FocalRegion],
     job: Job,
     priors: Priors,
 ) -> Outcome:
@@ -31,6 +33,8 @@ def outcome_of(
         Its measures.
     faults : sequence of Fault
         What its plausibility checks found.
+    focal : sequence of FocalRegion
+        Its masses and cavities.
     job : Job
         The scan, and the further outputs that are asked for.
     priors : Priors
@@ -42,7 +46,7 @@ def outcome_of(
         labels=brain.on_scan(fitted.tissues.label_values),
         legend=BRAIN_LABELS,
         measures=measures,
-        details=_details(fitted, priors) | _cortex_details(fitted, job),
+        details=_details(fitted, focal, priors) | _cortex_details(fitted, job),
         images=images.on_scan(fitted, job),
         template_images=images.in_template(fitted) if "mni" in job.extras else {},
         label_maps=images.label_maps(fitted),
@@ -62,7 +66,7 @@ def _cortex_details(fitted: FittedBrain, job: Job) -> dict[str, Any]:
     return entries
 
 
-def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
+def _details(fitted: FittedBrain, regions: Sequence[FocalRegion], priors: Priors) -> dict[str, Any]:
     """The sidecar's entries other than the measures. One that does not apply is left out."""
     brain = fitted.brain
     mask: dict[str, Any] = {"source": brain.source, "volume_ml": fitted.total_ml}
@@ -73,6 +77,11 @@ def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
         lesions = {"source": fitted.abnormal.sources["Lesions"]}
         if lesions["source"] == "flair":
             lesions["network_sha256"] = priors.lesion_network.sha256
+    focal: dict[str, Any] | None = None
+    if source := fitted.abnormal.focal_source:
+        focal = {"source": source, "regions": [region._asdict() for region in regions]}
+        if source == "network":
+            focal["network_sha256"] = priors.focal_network.sha256
     entries = {
         "mask": mask
         | ({"registration": brain.registration.as_dict()} if brain.registration else {}),
@@ -84,5 +93,6 @@ def _details(fitted: FittedBrain, priors: Priors) -> dict[str, Any]:
         "contrasts": {kind: each.aligned.as_dict() for kind, each in fitted.further.items()}
         or None,
         "lesions": lesions,
+        "focal": focal,
     }
     return {key: entry for key, entry in entries.items() if entry is not None}

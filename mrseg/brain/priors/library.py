@@ -63,6 +63,11 @@ class Priors:
         return _network("lesions")
 
     @property
+    def focal_network(self) -> "Network":
+        """It finds masses and cavities in the whole brain."""
+        return _network("focal")
+
+    @property
     def atlas(self) -> "Atlas":
         """Harvard-Oxford (Desikan and others, 2006), in the template's space."""
         return _atlas()

@@ -1,0 +1,83 @@
+"""Decide which regions of the focal network's prediction are masses or cavities."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import ndimage
+
+from mrseg.brain.abnormal import AbnormalMap
+from mrseg.brain.classes import FOCAL_CLASSES
+from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.focal.edges import traced_edge
+from mrseg.brain.focal.prediction import predict_focal
+from mrseg.volume import Volume
+
+if TYPE_CHECKING:
+    from mrseg.brain.networks.network import Network
+
+
+def with_focal_lesions(
+    brain: Brain, further: Sequence[np.ndarray], network: "Network", max_given: float = 0.5
+) -> AbnormalMap:
+    """The brain's map of abnormal voxels, with any masses and cavities added.
+
+    Parameters
+    ----------
+    brain : Brain
+        The scan within its mask of n voxels, with its affine registration.
+    further : sequence of arrays (n,)
+        The further contrasts at those voxels, with NaN where one does not cover them. The network
+        is given the first, and the edges follow all.
+    network : Network
+        The focal network.
+    max_given : float
+        A region is dropped if a larger fraction of it lies in the user's mask of lesions, since
+        the user has then said what it is.
+    """
+    probabilities = predict_focal(brain, further[0] if further else None, network)
+    found = {name: np.zeros(len(brain.abnormal.mask), bool) for name in FOCAL_CLASSES}
+    for name, probability in confident_regions(probabilities):
+        voxels = traced_edge(brain, further, probability)
+        if voxels.any() and brain.abnormal.mask[voxels].mean() <= max_given:
+            found[name] |= voxels
+    abnormal = brain.abnormal
+    for name, voxels in found.items():
+        abnormal = abnormal.with_class(name, voxels, "network")
+    return abnormal
+
+
+def confident_regions(
+    probabilities: Sequence[Volume],
+    confident: float = 0.9,
+    min_confident_ml: float = 3,
+    margin_voxels: int = 3,
+) -> Iterator[tuple[str, Volume]]:
+    """Yield each connected region that is large and certain enough, with its class.
+
+    A false alarm in a healthy person costs more than a small lesion that is missed.
+
+    Parameters
+    ----------
+    probabilities : sequence of Volume
+        Of the `FOCAL_CLASSES`. A region is where their sum is over a half.
+    confident, min_confident_ml : float
+        A region counts if that sum is over `confident` in so many ml of it.
+    margin_voxels : int
+        The margin round a region that its probability map keeps.
+
+    Yields
+    ------
+    name : str
+        The class with the higher probability in the region as a whole.
+    probability : Volume
+        The sum of the probabilities in and round the region, and 0 elsewhere.
+    """
+    grid, total = probabilities[0], np.sum([each.data for each in probabilities], axis=0)
+    regions, count = ndimage.label(total > 0.5)
+    confident_ml = np.bincount(regions[total > confident], minlength=count + 1) * grid.voxel_ml
+    for number in np.flatnonzero(confident_ml >= min_confident_ml):
+        region = regions == number
+        near = ndimage.binary_dilation(region, iterations=margin_voxels) & (region | (regions == 0))
+        name = FOCAL_CLASSES[np.argmax([each.data[region].sum() for each in probabilities])]
+        yield name, grid.with_data(total * near)
