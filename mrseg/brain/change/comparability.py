@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mrseg.brain.change.joint_fit import JointFit
-from mrseg.brain.classes import CORTEX, WHITE_MATTER
+from mrseg.brain.classes import CORTEX, FOCAL_CLASSES, WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
 
 _MAY_MISLEAD = "which can pass for a change of several percent."
@@ -71,7 +71,14 @@ def comparability_warnings(
         )
     if not scales and any(fitted.brain.source == "extracted" for fitted in fits):
         yield "only some of the person's visits have a skull, so no drift in scale is taken out."
-    if (replaced_ml := max(visit.replaced_ml for visit in visits)) > max_replaced_ml:
+    focal_ml = [sum(map(fitted.class_ml, FOCAL_CLASSES)) for fitted in fits]
+    if max(focal_ml):
+        yield (
+            f"the person's visits have from {min(focal_ml):.0f} to {max(focal_ml):.0f} ml of mass "
+            "or cavity. There, each has its own labels. Tissue that it replaces or compresses "
+            "loses volume, which is not atrophy, so compare only structures far from it."
+        )
+    elif (replaced_ml := max(visit.replaced_ml for visit in visits)) > max_replaced_ml:
         yield (
             f"in {replaced_ml:.0f} ml of brain, the person's visits differ by more than a "
             "deformation, as after a stroke or with an artefact. There, each has its own labels."
@@ -82,4 +89,5 @@ def _contrast(fitted: FittedBrain, percentile: float = 99.9) -> tuple[float, flo
     """The grey/white contrast and a `percentile` of intensity, both relative to white matter."""
     fit = fitted.tissues.fit
     grey, white = fit.model.means[[CORTEX, WHITE_MATTER]]
-    return abs(1 - grey / white), np.percentile(fit.corrected[::7], percentile) / white
+    normal = fit.corrected[fitted.abnormal.focal == 0]
+    return abs(1 - grey / white), np.percentile(normal[::7], percentile) / white

@@ -94,8 +94,9 @@ def register_pair(
 
 
 def _eroded_mask(fitted: FittedBrain, erosion_voxels: int = 2) -> Volume:
-    """The mask without its rim, which depends on how each scan was skull-stripped."""
-    mask = coarsened(fitted.brain.intensity.with_data(fitted.brain.mask), GRID_MM)
+    """The mask without masses and cavities, or its rim, which depends on the skull stripping."""
+    brain = fitted.brain
+    mask = coarsened(brain.intensity.with_data(brain.on_grid(brain.abnormal.focal == 0)), GRID_MM)
     layers = np.maximum(np.rint(erosion_voxels * GRID_MM / mask.spacing), 1).astype(int)
     inner = ndimage.minimum_filter(mask.data > 0.5, 2 * layers + 1, mode="constant")
     return mask.with_data(inner.astype(np.float32))

@@ -29,8 +29,8 @@ class Warps(NamedTuple):
     to_visits: list[Deformation]
     """From the within-subject template's voxels to each visit's millimetres."""
     replaced: np.ndarray
-    """(*grid): where tissue was replaced rather than displaced, as by a stroke between two visits.
-    No warp explains the difference there."""
+    """(*grid): where tissue was replaced rather than displaced, as by a stroke between two visits
+    or by a mass in any. No warp explains the difference there."""
 
 
 def register_to_mean(
@@ -63,12 +63,26 @@ def register_to_mean(
         space.masks(sulci).max(axis=0) > 0.3,
         2 * round(sulcus_margin_mm / space.grid.spacing[0]) + 1,
     )
+    focal = _focal_in_any(visits, space)
+    masks *= ~focal
     fields = deform_to_mean(images, masks, stable, LEVELS)
     to_visits = [
         Deformation(np.eye(4), to_visit.move(space.grid).affine, field)
         for to_visit, field in zip(space.to_visits, fields, strict=True)
     ]
-    return Warps(to_visits, _replaced(images, masks, stable, fields, space.grid.spacing[0]))
+    return Warps(to_visits, focal | _replaced(images, masks, stable, fields, space.grid.spacing[0]))
+
+
+def _focal_in_any(
+    visits: Sequence[FittedBrain], space: SubjectSpace, margin_mm: float = 3
+) -> np.ndarray:
+    """Where any visit has a mass or a cavity. What changes there is not growth or atrophy."""
+    brains = [visit.brain for visit in visits]
+    if not any(brain.abnormal.focal.any() for brain in brains):
+        return np.zeros(space.grid.data.shape, bool)
+    focal = [brain.intensity.with_data(brain.on_grid(brain.abnormal.focal > 0)) for brain in brains]
+    size = 2 * round(margin_mm / space.grid.spacing[0]) + 1
+    return ndimage.maximum_filter(space.masks(focal).max(axis=0) > 0.5, size)
 
 
 def _image_and_mask(scan: Volume, visit: FittedBrain) -> tuple[Volume, Volume]:
