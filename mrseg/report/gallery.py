@@ -19,7 +19,7 @@ from mrseg.report import outlines, slices
 from mrseg.report.templates import data_address
 from mrseg.report.thickness import KEY as THICKNESS_KEY
 from mrseg.report.thickness import ThicknessSlices
-from mrseg.structures import STRUCTURE_LABELS, numbers_of
+from mrseg.structures import FOCAL_ASEG_LABELS, STRUCTURE_LABELS, numbers_of
 from mrseg.volume import Volume
 
 Gallery = dict[str, Any]
@@ -71,11 +71,11 @@ def structures_gallery(
             pictures.append(picture | {"caption": f"{'xyz'[axis]} = {cut_mm}"})
         planes.append(_plane(slices.PLANES[axis], pictures))
 
-    numbers = np.array([label.value for label in STRUCTURE_LABELS])
+    numbers = np.array([label.value for label in STRUCTURE_LABELS + FOCAL_ASEG_LABELS])
     mask = _group("mask", outlines.MASK_EDGE, numbers)
     drawn = {
-        name: _group(word, outlines.COLOURS[name], numbers_of(name))
-        for name, word in outlines.DRAWN.items()
+        name: _group(word, outlines.COLOURS[name], outlines.NUMBERS[name])
+        for name, word in outlines.drawn_in(structures).items()
     }
     tissues = [
         _group(label.abbreviation, label.color, numbers[as_tissues(numbers) == label.value])
@@ -85,7 +85,7 @@ def structures_gallery(
         "structures": [mask, *drawn.values()],
         "tissues": tissues,
         "mask": [mask],
-        "lesions": [drawn[outlines.LESIONS]],
+        "lesions": [drawn[name] for name in outlines.ABNORMAL if name in drawn],
     }
     if on_size:
         words = {f"{word} by {FULLEST_CHANGE:.0%} or more": c for word, c in CHANGE_COLOURS.items()}
@@ -103,7 +103,7 @@ def _key(colours: Mapping[str, str]) -> list[dict[str, Any]]:
 def _change_scale() -> dict[str, Any]:
     """What the page needs to colour the difference of two visits."""
     colours = {word: list(bytes.fromhex(colour[1:])) for word, colour in CHANGE_COLOURS.items()}
-    hidden = [0, *numbers_of("CSF")]
+    hidden = [0, *numbers_of("CSF"), *(label.value for label in FOCAL_ASEG_LABELS)]
     return colours | {"step": np.ptp(SIZE_RANGE) / 255, "fullest": FULLEST_CHANGE, "hidden": hidden}
 
 

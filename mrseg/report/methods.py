@@ -159,7 +159,9 @@ def _volumes(sidecars: Sequence[Sidecar]) -> list[str]:
     else:
         sentences = ["Volumes were taken by counting the labelled voxels."]
     if any("intracranial" in sidecar["volumes_ml"] for sidecar in sidecars):
-        sentences.append("Intracranial volume was the sum of the three tissues.")
+        has_mass = any(sidecar.get("abnormal_ml", {}).get("mass") for sidecar in sidecars)
+        parts = "the three tissues and any mass" if has_mass else "the three tissues"
+        sentences.append(f"Intracranial volume was the sum of {parts}.")
     if len({bool(sidecar.get("structures_ml")) for sidecar in sidecars}) > 1:
         sentences.append(
             "Where the atlas could not be registered, intensity alone gave the tissues."
@@ -210,6 +212,12 @@ def _companions(sidecar: Sidecar) -> list[str]:
         sentences.append(
             "Supplied lesion masks were left out of the fit, and counted as white matter, or as "
             "CSF where they held fluid."
+        )
+    if source := sidecar.get("focal", {}).get("source"):
+        found = "taken from supplied masks" if source == "given" else f"searched for by {_NETWORK}"
+        sentences.append(
+            f"Masses and cavities were {found}. They were left out of the registration and the "
+            "fit. A mass counted as no tissue, and a cavity as CSF."
         )
     return sentences
 

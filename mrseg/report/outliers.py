@@ -6,7 +6,7 @@ import numpy as np
 
 from mrseg.evaluation.noise import MAD_TO_SIGMA
 from mrseg.measures import Measure
-from mrseg.quantities import INTRACRANIAL
+from mrseg.quantities import FOCAL_VOLUMES, INTRACRANIAL
 from mrseg.structures import TISSUES
 
 DEVIATIONS = 3.5  # robust standard deviations from the median
@@ -46,7 +46,8 @@ def is_judged_by_head_size(measure: Measure) -> bool:
 def head_size(columns: Mapping[Measure, np.ndarray]) -> np.ndarray | None:
     """The intracranial volume or, for a stripped scan, the volume of its mask."""
     tissues = [v for m, v in columns.items() if m.quantity == "volume" and m.region in TISSUES]
-    return np.sum(tissues, axis=0) if len(tissues) == len(TISSUES) else None
+    masses = [np.nan_to_num(v) for m, v in columns.items() if m.name == FOCAL_VOLUMES["mass"]]
+    return np.sum(tissues + masses, axis=0) if len(tissues) == len(TISSUES) else None
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:

@@ -7,13 +7,14 @@ from PIL import Image
 
 from mrseg._runtime.threads import in_threads
 from mrseg.interpolation import commonest, interpolate
-from mrseg.structures import STRUCTURE_LABELS, numbers_of
+from mrseg.structures import FOCAL_ASEG_LABELS, STRUCTURE_LABELS, STRUCTURES, numbers_of
 from mrseg.volume import Volume, bounding_box, with_margins
 
 PIXELS_PER_MM = 1.7
 EXTENT_MM = ((-88, 88), (-122, 90), (-80, 94))
 MARGIN_MM = 25
 HEADROOM = 1.3  # white matter stays light grey, so that every line shows on it
+FOCAL_TINT = np.uint8(40)  # the opacity, of 255
 
 MASK_EDGE, LESIONS = "#ffffff", "WM-hypointensities"
 # Where two structures meet, the one later here is drawn. The cortex shows by its neighbours' lines.
@@ -34,10 +35,22 @@ DRAWN = {
     "Accumbens-area": "accumbens",
     "Hippocampus": "hippocampus",
     "Amygdala": "amygdala",
+    "Cavity": "cavity",
+    "Mass": "mass",
 }
-COLOURS = {label.name.removeprefix("Left-"): label.color for label in STRUCTURE_LABELS}
-KEY = {word: COLOURS[name] for name, word in DRAWN.items() if word} | {"mask": MASK_EDGE}
+NUMBERS = {name: numbers_of(name) for name in STRUCTURES}
+NUMBERS |= {label.name: (label.value, label.value) for label in FOCAL_ASEG_LABELS}
+COLOURS = {
+    label.name.removeprefix("Left-"): label.color for label in STRUCTURE_LABELS + FOCAL_ASEG_LABELS
+}
+ABNORMAL = (LESIONS, "Cavity", "Mass")
 OPACITY = {"Cerebral-Cortex": 0.65, "Cerebral-White-Matter": 0.7}  # these are the longest lines
+
+
+def drawn_in(structures: np.ndarray) -> dict[str, str]:
+    """What is `DRAWN` in a map of `structures`: all but a mass or a cavity that it lacks."""
+    absent = {label.name for label in FOCAL_ASEG_LABELS if label.value not in structures}
+    return {name: word for name, word in DRAWN.items() if name not in absent}
 
 
 class Outlines:
@@ -74,6 +87,10 @@ class Outlines:
     def slice(self, axis: int, cut_mm: float) -> Image.Image:
         grey, structures = self.sample(axis, cut_mm, PIXELS_PER_MM)
         picture = Image.fromarray(grey).convert("RGB")
+        for label in FOCAL_ASEG_LABELS:  # a tint sets these apart from the structures' lines
+            picture.paste(
+                label.color, mask=Image.fromarray(FOCAL_TINT * (structures == label.value))
+            )
         lines = Image.fromarray(_palette().take(_edges(self._ranks.take(structures)), axis=0))
         picture.paste(lines, mask=lines)
         return picture
@@ -116,8 +133,8 @@ def _ranks(only_lesions: bool) -> np.ndarray:
     ranks = np.zeros(256, np.uint8)
     ranks[[label.value for label in STRUCTURE_LABELS]] = 1
     for rank, name in enumerate(DRAWN, _FIRST_DRAWN):
-        if name == LESIONS or not only_lesions:
-            ranks[list(numbers_of(name))] = rank
+        if name in ABNORMAL or not only_lesions:
+            ranks[list(NUMBERS[name])] = rank
     return ranks
 
 

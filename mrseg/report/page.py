@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mrseg.measures import Measure
+from mrseg.quantities import FOCAL_VOLUMES
 from mrseg.report.methods import methods_text
 from mrseg.report.outliers import find_outliers, head_size, is_judged_by_head_size
 from mrseg.report.templates import render
@@ -52,7 +53,7 @@ def report_page(report: Report) -> bytes:
         for measure in report.measures
         if measure.shown_in == "report"
     }
-    columns = {each: values for each, values in columns.items() if np.isfinite(values).any()}
+    columns = {each: values for each, values in columns.items() if _is_worth_a_column(each, values)}
     sides = find_outliers(columns)
     for_size = " for its head size" if head_size(columns) is not None else ""
     scans = []
@@ -75,6 +76,12 @@ def report_page(report: Report) -> bytes:
         methods=methods_text(report.sidecars) if report.sidecars else None,
         settings=report.provenance["settings"],
     )
+
+
+def _is_worth_a_column(measure: Measure, values: np.ndarray) -> bool:
+    """Most studies have no mass and no cavity."""
+    known = values[np.isfinite(values)]
+    return bool(known.any() if measure.name in FOCAL_VOLUMES.values() else len(known))
 
 
 def _value(entry: Entry, measure: Measure) -> float | None:

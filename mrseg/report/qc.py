@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from nibabel.affines import apply_affine
 from PIL import Image, ImageDraw, ImageFont
 
 from mrseg.labels import LUNG_LABELS, Label
 from mrseg.report import slices
+from mrseg.structures import FOCAL_ASEG_LABELS
 from mrseg.volume import Volume
 
 PANEL, MARGIN, LINE, HISTOGRAM, LETTER, SWATCH = 400, 22, 34, 170, 8, 16  # pixels
@@ -43,14 +45,19 @@ def structures_picture(
     title: str,
 ) -> bytes:
     """A PNG file with a row of slices for each plane. `to_scan` is the affine registration."""
-    from mrseg.report.outlines import KEY, PIXELS_PER_MM, Outlines
+    from mrseg.report.outlines import COLOURS, MASK_EDGE, PIXELS_PER_MM, Outlines, drawn_in
 
     outlines = Outlines(scan, structures, to_scan)
     rows = [_row(outlines.row(axis, CUTS_MM[axis]), axis) for axis in (2, 1, 0)]
+    focal_cuts_mm = _cuts_through_focal(scan, structures, to_scan)
+    if focal_cuts_mm:
+        only_lesions = Outlines(scan, structures, to_scan, only_lesions=True)
+        rows.append(_row(only_lesions.row(2, focal_cuts_mm), 2))
     if flair:
         on_flair = Outlines(flair, structures, to_scan, only_lesions=True)
-        rows.append(_row(on_flair.row(2, LESION_CUTS_MM), 2, "FLAIR, "))
-    rows.append(_key(KEY))
+        rows.append(_row(on_flair.row(2, focal_cuts_mm or LESION_CUTS_MM), 2, "FLAIR, "))
+    key = {word: COLOURS[name] for name, word in drawn_in(structures).items() if word}
+    rows.append(_key(key | {"mask": MASK_EDGE}))
     if thickness:
         from mrseg.report.thickness import KEY as THICKNESS_KEY
         from mrseg.report.thickness import ThicknessSlices
@@ -61,6 +68,16 @@ def structures_picture(
             pictures[cut_mm] = Image.fromarray(coloured.over(grey, 2, cut_mm, PIXELS_PER_MM))
         rows += [_row(pictures, 2, "thickness, "), _key(THICKNESS_KEY)]
     return _stacked(title, rows)
+
+
+def _cuts_through_focal(scan: Volume, structures: np.ndarray, to_scan: np.ndarray) -> list[int]:
+    """Axial cuts that divide the masses and cavities into equal volumes, if there are any."""
+    is_focal = structures >= FOCAL_ASEG_LABELS[0].value  # every structure has a lower number
+    if not is_focal.any():
+        return []
+    heights_mm = apply_affine(np.linalg.inv(to_scan) @ scan.affine, np.argwhere(is_focal))[:, 2]
+    quantiles = np.linspace(0.04, 0.96, len(LESION_CUTS_MM))
+    return sorted({round(mm) for mm in np.quantile(heights_mm, quantiles)})
 
 
 def _row(pictures: Mapping[int, Image.Image], axis: int, prefix: str = "") -> Image.Image:
