@@ -6,7 +6,7 @@ and because its search often stops early where people hardly differ in their slo
 
 Arrays are stacked by person as (people, scans, columns), with rows of zeros for scans that a
 person lacks. The covariance of a person's scans is `noise² (I + Z L Lᵀ Zᵀ)`, where Z has the
-columns of the random effects, and L is lower triangular.
+columns of the random effects, and L is a square root of their covariance.
 """
 
 from itertools import combinations_with_replacement
@@ -19,6 +19,7 @@ from mrseg.evaluation.robust import robust_errors
 # Of the spread between people to the noise. A floor under the noise keeps it below the last of
 # these where a person's values are all the same, as with copies of one scan.
 _RATIOS = np.geomspace(1, 1e4, 9)
+_STEPS = np.geomspace(0.01, 1, 5)  # standard deviations that are tried, to leave a zero variance
 _NOISE_FLOOR = 1e-8  # as a share of the residuals' sum of squares
 _RIDGE = 1e-9  # lets the information be inverted where two variances cannot be told apart
 
@@ -77,24 +78,60 @@ def _covariance(random: np.ndarray, factor: np.ndarray) -> np.ndarray:
     return np.eye(random.shape[1]) + spread @ spread.mT
 
 
-def _search(table: np.ndarray, random: np.ndarray) -> np.ndarray:
-    """The L of greatest restricted likelihood. `table` has the design, and then the values."""
-    lower = np.tril_indices(random.shape[2])
-    scales = np.ones(random.shape[2])
-    scales[0] = _first_ratio(table, random[..., :1])
-    steps = scales[lower[0]]
+def _search(
+    table: np.ndarray, random: np.ndarray, *, tolerance: float = 1e-4, restarts: int = 10
+) -> np.ndarray:
+    """The L of greatest restricted likelihood.
 
-    def factor_of(entries: np.ndarray) -> np.ndarray:
-        factor = np.zeros((len(scales), len(scales)))
-        factor[lower] = entries * steps
-        return factor
+    The gradient by L vanishes wherever a variance is zero, so a descent can stop there although
+    the likelihood rises with that variance. The gradient by the covariance L Lᵀ does not vanish,
+    so it decides whether the search has converged, and where to go on.
+
+    Parameters
+    ----------
+    table : ndarray of shape (people, scans, p + 1)
+        The design, and then the values.
+    random : ndarray of shape (people, scans, k)
+        The columns of the random effects.
+    tolerance : float
+        The gradient that may remain, per person. It is about the relative error of a variance.
+    restarts : int
+        How often the search may go on from a point that is no optimum.
+    """
+    identity = np.eye(random.shape[2])
+    scale = identity.copy()
+    scale[0, 0] = _first_ratio(table, random[..., :1])
+    factor, limit = _descend(scale, scale, table, random), tolerance * len(table)
+    for _ in range(restarts):
+        # In units of the spread that is found so far, as slopes can vary far more than the noise.
+        scale = np.linalg.cholesky(factor @ factor.T + identity)
+        gradient = _deviance(factor, table, random)[1]
+        rates, directions = np.linalg.eigh(scale.T @ gradient @ scale)
+        if rates[0] > -limit and np.abs(scale.T @ gradient @ factor).max() < limit:
+            break
+        steepest = scale @ directions[:, :1]
+        widened = (np.linalg.qr(np.hstack([factor, step * steepest]).T).R.T for step in _STEPS)
+        start = min(widened, key=lambda each: _deviance(each, table, random)[0])
+        factor = _descend(start, scale, table, random)
+    return factor
+
+
+def _descend(
+    start: np.ndarray, scale: np.ndarray, table: np.ndarray, random: np.ndarray
+) -> np.ndarray:
+    """From the L `start` to where the gradient by L vanishes. It moves in units of `scale`.
+
+    L is not kept triangular, as the descent then stalls where the first variance is near zero.
+    """
 
     def objective(entries: np.ndarray) -> tuple[float, np.ndarray]:
-        deviance, gradient = _deviance(factor_of(entries), table, random)
-        return deviance, gradient[lower] * steps
+        factor = scale @ entries.reshape(scale.shape)
+        deviance, gradient = _deviance(factor, table, random)
+        return deviance, (2 * scale.T @ gradient @ factor).ravel()
 
-    start = np.eye(len(scales))[lower]
-    return factor_of(optimize.minimize(objective, start, jac=True, method="L-BFGS-B").x)
+    entries = np.linalg.solve(scale, start).ravel()
+    found = optimize.minimize(objective, entries, jac=True, method="L-BFGS-B")
+    return scale @ found.x.reshape(scale.shape)
 
 
 def _first_ratio(table: np.ndarray, intercept: np.ndarray) -> float:
@@ -105,7 +142,7 @@ def _first_ratio(table: np.ndarray, intercept: np.ndarray) -> float:
 def _deviance(
     factor: np.ndarray, table: np.ndarray, random: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """−2 log of the restricted likelihood, up to a constant, and its gradient by L."""
+    """−2 log of the restricted likelihood, up to a constant, and its gradient by L Lᵀ."""
     root = np.linalg.cholesky(_covariance(random, factor))
     white = np.linalg.solve(root, np.concatenate([table, random], axis=2))
     white_table, white_random = white[..., : table.shape[2]], white[..., table.shape[2] :]
@@ -120,7 +157,7 @@ def _deviance(
     weights = np.append(np.ones(len(design_squares)), freedom * residual_squares / squares)
     shared = white_random.mT @ basis.reshape(table.shape)
     by_covariance = (white_random.mT @ white_random - (shared * weights) @ shared.mT).sum(axis=0)
-    return deviance, 2 * by_covariance @ factor
+    return deviance, by_covariance
 
 
 def _derivatives(random: np.ndarray, whitening: np.ndarray) -> np.ndarray:
