@@ -51,8 +51,10 @@ def fit_linear(
         slopes = np.empty((len(values), 0)) if slopes is None else slopes
         estimates, errors, freedom, robust = fit_mixed(values, design, person, slopes)
     else:
-        fitted = OLS(values, design).fit()
-        estimates, errors = fitted.params, fitted.bse
+        # The pseudoinverse would drop a column that is tiny beside another only by its unit.
+        lengths = np.linalg.norm(design, axis=0)
+        fitted = OLS(values, design / lengths).fit()
+        estimates, errors = fitted.params / lengths, fitted.bse / lengths
         freedom = np.full(len(errors), fitted.df_resid)
         basis, triangle = np.linalg.qr(design)
         robust = robust_errors(basis[:, None], np.linalg.inv(triangle), fitted.resid[:, None, None])

@@ -19,7 +19,7 @@ _SPARE_PEOPLE = 2  # beyond one for each slope
 class Slopes(NamedTuple):
     names: list[str]
     matrix: np.ndarray
-    """(n, k)."""
+    """(n, k). The largest value of each column is ±1, whatever its unit was."""
     lacking: list[str]
     """The columns that need a slope, but for which the data are too few."""
 
@@ -39,10 +39,11 @@ def choose_slopes(
     random = np.ones((len(person), 1))
     for name in sorted(variables, key=priority):
         changing = people_who_change(variables[name].values, person)
+        if not changing:
+            continue
         columns = _columns(variables[name], person)
         # Two scans at one interval give a single change, whose spread the noise already covers.
-        is_single_change = scans.max() == 2 and len(np.unique(columns.round(9), axis=0)) <= 2
-        if not changing or is_single_change:
+        if scans.max() == 2 and len(np.unique(columns.round(9), axis=0)) <= 2:
             continue
         wider = np.column_stack([random, columns])
         if np.linalg.matrix_rank(wider, rtol=1e-6) < wider.shape[1]:  # as with age beside years
@@ -75,7 +76,9 @@ def _columns(variable: Variable, person: np.ndarray) -> np.ndarray:
     # People drift apart from their own first scan, and not from the age of 0.
     starts = _lowest(variable.values, person)
     origin = np.median(starts) if has_common_start(variable.values, person) else starts[person]
-    return (variable.values - origin)[:, None]
+    elapsed = variable.values - origin
+    # Without its unit, time in seconds gets the same verdicts on rank and rounding as in years.
+    return (elapsed / np.abs(elapsed).max())[:, None]
 
 
 def _lowest(values: np.ndarray, person: np.ndarray) -> np.ndarray:

@@ -103,3 +103,24 @@ def test_with_too_many_visits_for_slopes_each_is_still_tested_by_its_own_change(
     expected = stats.ttest_ind(change["AD"], change["control"]).confidence_interval()
     ours = effect(found, "group[AD]:session[v7]")
     assert (ours.low, ours.high) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("per_year", [365.25, 31_557_600, 31_557_600_000_000, 1e-10])
+@pytest.mark.parametrize("visits", [2, 5])
+def test_the_unit_of_time_changes_no_p(visits, per_year):
+    table = with_own_rates(study(people=10, visits=visits))
+    table["age_now"] = table.age + table.subject.factorize()[0] / 7 + table.years
+    for time in ("years", "age_now"):
+        expected = mrseg.stats(saved(table), f"group * {time}", measures="GM")
+        scaled = table.assign(**{time: table[time] * float(per_year)})
+        found = mrseg.stats(saved(scaled, float_format="%.15e"), f"group * {time}", measures="GM")
+        assert list(found.model) == list(expected.model)
+        assert list(found.p) == pytest.approx(list(expected.p), rel=1e-3)
+
+
+def test_the_unit_of_time_changes_no_p_of_least_squares():
+    table = study()
+    expected = smf.ols(f"{GM} ~ age + I(age**2) + {ICV}", table).fit().pvalues
+    seconds = table.age * 31_557_600
+    found = mrseg.stats(saved(table.assign(age=seconds, square=seconds**2)), "age + square")
+    assert effect(found, "square").p == pytest.approx(expected["I(age ** 2)"])

@@ -41,7 +41,8 @@ def fit_model(
     check_not_collinear(design)
     if np.ptp(values) == 0:
         raise InputError("the measure is the same in every scan.")
-    residuals = values - design.matrix @ np.linalg.lstsq(design.matrix, values)[0]
+    basis = np.linalg.qr(design.matrix).Q
+    residuals = values - basis @ (basis.T @ values)
     if np.abs(residuals).max() < _EXACT_FIT * np.abs(values).max():
         raise InputError("the measure follows exactly from the formula's columns.")
     tested = {name: used[name] for name in in_formula}
