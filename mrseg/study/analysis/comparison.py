@@ -47,7 +47,8 @@ def compare(
     """Compare every two result folders, on the volumes and scores of the scans that both have.
 
     Scans are paired by subject, session, run and the rest of a BIDS name. Each subject's pairs
-    are averaged, so that a subject counts once.
+    are averaged, so that a subject counts once. Rows that have all of those in common are paired
+    by the columns that tell them apart, such as a site.
     Of each folder, only the scans of its commonest `method` count. The others, and those that
     only one folder has, are named in the `mrseg` logger.
 
@@ -142,7 +143,8 @@ def _usable_scans(folder: Path, include_implausible: bool) -> Sample:
         raise InputError(f"{folder}: all its results are implausible. Use --include-implausible.")
     finished = [row for row in rows if row["status"] == "ok"]
     reasons = (reason_to_leave_out(row, "", include_implausible) for row in finished)
-    return Sample(finished, [], notices + on_people(finished)).without(reasons).of_one_method()
+    sample = Sample(finished, [], notices + on_people(finished)).without(reasons)
+    return sample.of_one_method().with_people_checked()
 
 
 def _pair_tables(

@@ -16,6 +16,7 @@ from mrseg.study.analysis.models import fit_model
 from mrseg.study.analysis.predictors import complete_cases
 from mrseg.study.analysis.sample import Sample
 from mrseg.study.analysis.scanners import on_scanners
+from mrseg.study.analysis.sites import with_sites_apart
 from mrseg.study.table import results
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row, values_of
@@ -40,6 +41,9 @@ def find_effects(
         sample, columns = replace(sample, rows=rows), [*columns, "method"]
     terms = parse_formula(formula, [*columns, "session", "run", *results.measures(sample.rows)])
     site = None if site is None else find_column(site.strip(), columns)
+    if site:
+        sample = with_sites_apart(sample, site)
+    sample = sample.with_people_checked(has_site_option=not site)
     named = list(dict.fromkeys(column for term in terms for column in term))
     measures = [measure for measure in measures if measure.name not in named]
     if not measures:

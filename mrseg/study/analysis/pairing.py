@@ -1,12 +1,15 @@
 """Find the same scans in two tables of results."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from mrseg.errors import InputError, listed
-from mrseg.study.table.results import Row, identity_of
+from mrseg.study.sources.columns import is_number
+from mrseg.study.table.repeats import repeated_rows
+from mrseg.study.table.results import Row, identity_of, own_columns
 
-_Visit = tuple[str, str, str]
-"""The person, session and run."""
+_Visit = tuple[str | float, ...]
+"""The person, session and run, and any further cells that tell repeated rows apart."""
 
 
 def pair_scans(
@@ -17,12 +20,20 @@ def pair_scans(
     Unlike scans of one visit, as before and after gadolinium, are not paired. The exception is two
     tables that differ so throughout, which were made to compare just that.
     """
-    ones, others = _by_visit(first), _by_visit(second)
+    repeated = repeated_rows(first) + repeated_rows(second)
+    columns = _distinguishing_columns(repeated, first, second) if repeated else []
+    ones, others = _by_visit(first, columns), _by_visit(second, columns)
     visits = [(ones[visit], others[visit]) for visit in ones if visit in others]
     pairs = [pair for rows, partners in visits for pair in _alike(rows, partners)]
     warnings = []
     if not pairs:
         pairs = [(rows[0], partners[0]) for rows, partners in visits if _are_sole(rows, partners)]
+        if not pairs and visits and repeated:
+            names = listed(dict.fromkeys(identity_of(rows[0]) for rows in repeated))
+            raise InputError(
+                f"the scans of {' and '.join(sides)} cannot be paired, as several rows have the "
+                f"same subject, session and run: {names}. Tell them apart in both tables."
+            )
         if not pairs:
             raise InputError(f"{' and '.join(sides)} have no finished scan in common.")
         one, other = map(identity_of, pairs[0])
@@ -31,15 +42,45 @@ def pair_scans(
     paired = {id(row) for pair in pairs for row in pair}
     for name, other_name, rows in ((*sides, first), (*sides[::-1], second)):
         if unpaired := [identity_of(row) for row in rows if id(row) not in paired]:
-            warnings.append(f"only in {name}, or failed in {other_name}: {listed(unpaired, 40)}.")
+            doubt = ", or repeated and not told apart" if repeated else ""
+            warnings.append(
+                f"only in {name}, or failed in {other_name}{doubt}: {listed(unpaired, 40)}."
+            )
     return pairs, warnings
 
 
-def _by_visit(rows: list[Row]) -> dict[_Visit, list[Row]]:
-    visits = defaultdict(list)
+def _distinguishing_columns(
+    repeated: list[list[Row]], first: list[Row], second: list[Row]
+) -> list[str]:
+    """Those that differ between `repeated` rows, and on which the two tables mostly agree."""
+    ones, others = _by_visit(first), _by_visit(second)
+    visits = [(ones[visit], others[visit]) for visit in ones if visit in others]
+
+    def cells(rows: list[Row], column: str) -> set[str | float]:
+        return {_cell(row, column) for row in rows}
+
+    def is_agreed(column: str) -> bool:
+        agreeing = sum(bool(cells(one, column) & cells(other, column)) for one, other in visits)
+        return agreeing > len(visits) / 2
+
+    return [
+        column
+        for column in ["image", *own_columns(first)]
+        if any(len(cells(rows, column)) > 1 for rows in repeated) and is_agreed(column)
+    ]
+
+
+def _cell(row: Row, column: str) -> str | float:
+    """A spreadsheet may have made 61 of 61.0 in one table."""
+    cell = str(row.get(column, ""))
+    return float(cell) if is_number(cell) else cell.casefold()
+
+
+def _by_visit(rows: list[Row], columns: Sequence[str] = ()) -> dict[_Visit, list[Row]]:
+    visits: dict[_Visit, list[Row]] = defaultdict(list)
     for row in rows:
         person, session, run, _ = identity_of(row)
-        visits[person, session, run].append(row)
+        visits[person, session, run, *(_cell(row, column) for column in columns)].append(row)
     return visits
 
 

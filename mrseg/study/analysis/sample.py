@@ -10,10 +10,12 @@ import numpy as np
 
 from mrseg.errors import InputError, listed, unknown
 from mrseg.measures import Measure
+from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import reasons_by_method
-from mrseg.study.table.people import on_people, person_of_row
+from mrseg.study.table.people import on_people, people_of_two_sexes, person_of_row
 from mrseg.study.table.reading import read_results
+from mrseg.study.table.repeats import on_repeated_rows, repeated_rows
 from mrseg.study.table.results import Row, identity_of
 
 _MOST_NAMED = 40
@@ -50,6 +52,16 @@ class Sample:
                 f"the pipelines {listed(pipelines)} are pooled, though their volumes may differ."
             )
         return replace(kept, warnings=warnings)
+
+    def with_people_checked(self, has_site_option: bool = False) -> "Sample":
+        """Warn of the signs that several people have one name."""
+        warnings = self.warnings + on_repeated_rows(self.rows, has_site_option)
+        if names := listed(people_of_two_sexes(self.rows)):
+            warnings.append(
+                f"sex differs between the scans of {names}. If they are different people, name "
+                f"them in a column {PARTICIPANT_ID}."
+            )
+        return replace(self, warnings=warnings)
 
     def on_left_out(self) -> list[str]:
         """A sentence for each reason."""
@@ -136,4 +148,18 @@ def _on_verdicts(
         ]
         if names:
             notices.append(f"{words}, and kept: {listed(names)}.")
+    deciding = {
+        identity_of(row)
+        for row, rating in zip(rows, verdicts, strict=True)
+        if rating.verdict in ("accept", "reject")
+    }
+    if names_in_doubt := listed(
+        identity_of(alike[0])
+        for alike in repeated_rows(rows)
+        if identity_of(alike[0]) in deciding and len({r.get("output") for r in alike}) < len(alike)
+    ):
+        notices.append(
+            f"the ratings cannot tell apart the rows of {names_in_doubt}. Check who is left out, "
+            "or give each row its own subject or session in both tables."
+        )
     return notices

@@ -73,7 +73,8 @@ def stats(
     intracranial : bool
         Whether to adjust volumes for intracranial volume, if it was measured.
     site : str, optional
-        A column that names each scan's site, in words or numbers. Each site gets its own mean.
+        A column that names each scan's site, in words or numbers. Each site gets its own mean,
+        and two sites that number their people alike have different people.
     log : str or iterable of str, optional
         Patterns such as "*lesions*", for skewed measures. Their logarithms are fitted, and their
         effects are in percent.
@@ -161,10 +162,15 @@ def run_statistics(
     with about(source):
         if not sample.rows:
             raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
-        chosen = chosen_measures(sample.rows, measures)
+        try:
+            chosen = chosen_measures(sample.rows, measures)
+        except InputError as error:
+            # A measure may be unknown only because the table of regions could not be used.
+            causes = [text for text in sample.warnings if parcels.TABLE in text]
+            raise InputError(" ".join([str(error), *causes])) from error
         sample = sample.of_one_method(chosen)
         if formula is None:
-            found = _repeatability(sample, chosen)
+            found = _repeatability(sample.with_people_checked(), chosen)
             files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
         else:
             from mrseg.study.analysis.cautions import cautions

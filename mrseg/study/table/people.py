@@ -4,10 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from mrseg.errors import listed
 from mrseg.study.sources.columns import is_number
 from mrseg.study.sources.scan import PARTICIPANT_ID, person_of
 from mrseg.study.table.results import Row, identity_of, own_columns
+from mrseg.study.table.variables import read_variable
 
 _FEWEST_FOR_A_PATTERN = 3  # people
 
@@ -32,6 +35,17 @@ def on_people(rows: Sequence[Row]) -> list[str]:
             f"If they are, name the person in a column {PARTICIPANT_ID}, or else p is too small."
         ]
     return []
+
+
+def people_of_two_sexes(rows: Sequence[Row]) -> list[str]:
+    """Those whose scans differ in a column `sex`, and who are thus probably two people."""
+    sexes = defaultdict(set)
+    for column in own_columns(rows):
+        if column.lower() == "sex":
+            codes = read_variable(rows, column, as_groups=True)[0].values
+            for index in np.flatnonzero(np.isfinite(codes)):
+                sexes[person_of_row(rows[index])].add(codes[index])
+    return [person for person, found in sexes.items() if len(found) > 1]
 
 
 def _alike_subjects(rows: Sequence[Row]) -> list[str]:

@@ -15,6 +15,7 @@ from mrseg.study.table.headers import measures_in
 from mrseg.study.table.methods import with_methods
 from mrseg.study.table.numbers import read_numbers
 from mrseg.study.table.odd_values import without_codes
+from mrseg.study.table.repeats import without_duplicates
 from mrseg.study.table.results import FIXED_COLUMNS, SCANNER_COLUMNS, TABLE, Row, row_of
 
 _ANY_CASE = (*FIXED_COLUMNS, *SCANNER_COLUMNS, PARTICIPANT_ID)
@@ -62,9 +63,10 @@ def _read_table(table: Path) -> tuple[list[Row], list[str]]:
             value = float(numbers[column][index])
             row[measure.name] = replace(measure, value=None if np.isnan(value) else value)
         rows.append(row | {"status": line["status"].lower(), "implausible": marks[index]})
+    rows, on_duplicates = without_duplicates(rows)
     rows, said = without_codes(rows)
     rows, on_methods = with_methods(rows, table.parent)
-    return rows, notices + said + on_methods
+    return rows, notices + on_duplicates + said + on_methods
 
 
 def _is_implausible(line: TableRow) -> bool:
