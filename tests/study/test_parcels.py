@@ -101,3 +101,62 @@ def test_a_later_batch_loses_no_edit_and_leaves_no_stale_table(folder):
     table.write_text("my,own\n1,2\n")
     assert parcels.write(folder, []) == [] and table.exists()
     assert len(mrseg.stats(folder, "age", measures="GM")) == 2
+
+
+def edited(folder, name, edit):
+    edit(pd.read_csv(folder / name, dtype=str)).to_csv(folder / name, index=False)
+
+
+def thinning(folder, **options):
+    found = mrseg.stats(folder, "age", measures=f"thickness_{THINNING}_mm", **options)
+    return found.n[0], found.estimate[0], found.p[0]
+
+
+def true_thinning(first=0):
+    values = [line["thickness_mm"] for line in lines() if line["region"] == THINNING]
+    line = stats.linregress(AGES[first:], values[first:])
+    return pytest.approx((len(AGES) - first, line.slope, line.pvalue))
+
+
+@pytest.mark.parametrize("columns", [["output"], ["lobe"], ["output", "lobe", "session", "run"]])
+@pytest.mark.parametrize("subjects", [str, int])
+def test_columns_that_are_not_needed_may_be_deleted(folder, columns, subjects):
+    for name in ("results.csv", "parcels.csv"):
+        edited(
+            folder, name, lambda t: t.assign(output=t.subject.map("sub-{0}/anat/sub-{0}".format))
+        )
+    edited(folder, "parcels.csv", lambda t: t.drop(columns=columns).astype({"subject": subjects}))
+    assert thinning(folder) == true_thinning()
+
+
+def test_a_table_without_a_needed_column_is_named(folder, caplog):
+    edited(folder, "parcels.csv", lambda table: table.drop(columns="region"))
+    mrseg.stats(folder, "age", measures="volume*")
+    assert "parcels.csv is not used" in caplog.text
+    with pytest.raises(mrseg.InputError, match=r"unknown measure.*parcels\.csv is not used"):
+        thinning(folder)
+
+
+@pytest.mark.parametrize("code", ["-999", "999", "-2.5"])
+def test_a_code_is_no_value_and_is_named_once(folder, code, caplog):
+    def with_code(table):
+        table.loc[table.subject == "000", ["thickness_mm", "volume_ml"]] = code
+        return table
+
+    edited(folder, "parcels.csv", with_code)
+    assert thinning(folder) == true_thinning(first=1)
+    caplog.clear()
+    assert set(mrseg.stats(folder, "age", measures="*central*").n) == {len(AGES) - 1}
+    assert caplog.text.count(f"read as no value: {code} for 000") == 1
+
+
+def test_two_scans_never_get_the_same_regions(folder):
+    edited(folder, "results.csv", lambda table: pd.concat([table, table.assign(age="70")]))
+    with pytest.raises(mrseg.InputError, match=r"parcels\.csv: line \d+ fits 2 rows of results"):
+        thinning(folder)
+
+
+def test_two_sites_scans_with_one_output_are_told_apart_by_their_subjects(folder):
+    for name in ("results.csv", "parcels.csv"):
+        edited(folder, name, lambda t: t.assign(output=t.subject.astype(int) % 6))
+    assert thinning(folder) == true_thinning()

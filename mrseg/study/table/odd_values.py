@@ -12,6 +12,7 @@ from mrseg.study.table.results import Row, identity_of, measures, values_of
 
 _CODE = re.compile(r"-1|-?9+|-?9{2,}[78]|-?(7{2,}|8{2,})")
 _NEGATIVE_NINES = re.compile(r"-9+")
+_NEVER_NEGATIVE = ("volume", "thickness")
 _FAR = 2  # times the range of the ordinary values, from the nearest of those
 _OTHER_UNIT = 4  # the ratio across a gap. That between young and old adults is less
 _COMMON = 0.4  # a value that this share of the scans has is meant, as is 0 years at a first visit
@@ -36,17 +37,20 @@ def are_codes(values: np.ndarray) -> np.ndarray:
 
 def without_codes(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
     """The rows with no value where a measure of anatomy is negative or a code, and notices."""
-    kept, notices = [dict(row) for row in rows], []
+    kept, columns = [dict(row) for row in rows], defaultdict(list)
     for name, measure in measures(rows).items():
         if measure.kind != "anatomy":
             continue
         values = values_of(rows, name)
-        is_void = are_codes(values) | ((values < 0) & (measure.quantity == "volume"))
+        is_void = are_codes(values) | ((values < 0) & (measure.quantity in _NEVER_NEGATIVE))
         for index in np.flatnonzero(is_void):
             kept[index][name] = replace(measure, value=None)
         if is_void.any():
-            notices.append(f"in {name}, this is read as no value: {_named(rows, values, is_void)}.")
-    return kept, notices
+            columns[_named(rows, values, is_void)].append(name)
+    return kept, [
+        f"in {listed(names, 3)}, this is read as no value: {cells}."
+        for cells, names in columns.items()
+    ]
 
 
 def on_far_values(rows: Sequence[Row], columns: Mapping[str, np.ndarray]) -> list[str]:

@@ -1,6 +1,8 @@
 """`parcels.csv`: a row for each scan and cortical region."""
 
 import hashlib
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -10,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.output import write_whole
+from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS
 from mrseg.errors import InputError, about, listed
-from mrseg.io.tables import format_table, read_table
+from mrseg.io.tables import TableRow, format_table, read_table
 from mrseg.io.text import read_text
 from mrseg.measures import Measure
 from mrseg.quantities import known
 from mrseg.study.sources.scan import REPORT_FILES
 from mrseg.study.table.edits import free_name
 from mrseg.study.table.numbers import read_numbers
+from mrseg.study.table.odd_values import without_codes
 from mrseg.study.table.results import Row, identity_of
 
 TABLE, COPIES = "parcels.csv", "parcels-edited-*.csv"
@@ -27,6 +31,7 @@ _OF_SCAN = ("subject", "session", "run", "output")
 _QUANTITIES = {"volume_ml": "volume", "thickness_mm": "thickness"}
 COLUMNS = ("subject", "session", "run", "region", "lobe", *_QUANTITIES, "output")
 Choice = Callable[[Measure], bool]
+_Names = tuple[str, ...]
 
 
 def lines_of(row: Row, sidecar: Mapping[str, Any]) -> Iterator[Row]:
@@ -61,11 +66,19 @@ def is_table(path: Path) -> bool:
         return False
     with about(path):
         start = read_text(path)[:2000].lower()
-    return all(column in start for column in ("subject", "region", "lobe", "output"))
+    # Any one of these marks it as ours, as a user may have deleted the others.
+    marks = ("lobe", "output", *(label.name.lower() for label in PARCEL_LABELS))
+    needed = (["subject"], ["region"], _QUANTITIES, marks)
+    return all(any(word in start for word in words) for words in needed)
 
 
 def with_parcels(rows: Sequence[Row], table: Path, choice: Choice) -> tuple[list[Row], list[str]]:
     """The `rows` of `results.csv` with the chosen measures of each region, and notices."""
+    if not is_table(table):
+        return list(rows), [
+            f"{table} is not used: it needs the columns subject and region, with mrseg's regions, "
+            f"and {' or '.join(_QUANTITIES)}."
+        ]
     lines = read_table(table, ["subject", "region"], COLUMNS)
     is_chosen, header = cache(choice), lines[0] if lines else {}
     measures = {
@@ -74,26 +87,75 @@ def with_parcels(rows: Sequence[Row], table: Path, choice: Choice) -> tuple[list
     lines = [ln for ln in lines if any(is_chosen(_measure(c, ln["region"])) for c in measures)]
     with about(table):
         numbers, notices = read_numbers(lines, measures)
-    # A user may have corrected a scan's name in one table alone, but its output is still the same.
-    by_output = all(each.get("output") for each in lines) and any(row.get("output") for row in rows)
-
-    def key_of(scan: Row) -> object:
-        return scan.get("output") if by_output else identity_of(scan)
-
-    of_scans: dict[object, dict[str, Measure]] = {}
+    owners = _owners(lines, rows, table)
+    regions: list[Row] = [{} for _ in rows]
     for index, line in enumerate(lines):
-        cells = of_scans.setdefault(key_of(line), {})
+        if (owner := owners.get(_names(line))) is None:
+            continue
+        cells = regions[owner]
         for column, values in numbers.items():
             measure = _measure(column, line["region"])
             if measure.name in cells:
                 raise InputError(f"{table}: line {line.line} repeats a scan's {line['region']}.")
             if is_chosen(measure) and np.isfinite(values[index]):
                 cells[measure.name] = replace(measure, value=float(values[index]))
-    lacking = [identity_of(r) for r in rows if r["status"] == "ok" and key_of(r) not in of_scans]
+    found = set(owners.values())
+    lacking = [
+        identity_of(r) for at, r in enumerate(rows) if r["status"] == "ok" and at not in found
+    ]
     if lines and lacking:
         notices.append(f"{table} has no regions of {listed(lacking)}.")
     # The insula is a region and a lobe, and has its column already.
-    return [row | _new(of_scans.get(key_of(row), {}), row) for row in rows], notices
+    joined, on_codes = without_codes(
+        [row | _new(cells, row) for row, cells in zip(rows, regions, strict=True)]
+    )
+    return joined, notices + on_codes
+
+
+def _owners(lines: Sequence[TableRow], rows: Sequence[Row], table: Path) -> dict[_Names, int]:
+    """For each scan that the `lines` name, its place among the `rows` of `results.csv`."""
+    unmatched = {_names(line): line for line in reversed(lines)}
+    owners: dict[_Names, int] = {}
+    for key_of in _KEYS:
+        candidates, taken = defaultdict(list), set(owners.values())
+        for index, row in enumerate(rows):
+            if index not in taken and row["status"] != "failed" and (key := key_of(row)):
+                candidates[key].append(index)
+        for names, line in reversed(list(unmatched.items())):
+            fitting = [at for at in candidates[key_of(line)] if _outputs_agree(line, rows[at])]
+            if len(fitting) > 1:
+                raise InputError(
+                    f"{table}: line {line.line} fits {len(fitting)} rows of results.csv, which are "
+                    f"named {identity_of(line)}. Tell those scans apart in both tables, by their "
+                    "subject, session or output."
+                )
+            if fitting:
+                owners[names] = fitting[0]
+                del unmatched[names]
+    return owners
+
+
+def _names(scan: Row) -> _Names:
+    return tuple(scan.get(column, "") for column in _OF_SCAN)
+
+
+def _outputs_agree(line: Row, row: Row) -> bool:
+    return not (line.get("output") and row.get("output")) or line["output"] == row["output"]
+
+
+def _without_zeros(scan: Row) -> _Names:
+    return tuple(re.sub(r"^0+(?=\d+$)", "", name) for name in identity_of(scan)[:3])
+
+
+# From the surest way to match a scan to the loosest. A user may have corrected a name in one table
+# alone, or deleted the output, which holds the rest of a BIDS name. A spreadsheet makes 7 of 007.
+_KEYS: tuple[Callable[[Row], object], ...] = (
+    _names,
+    lambda scan: scan.get("output"),
+    identity_of,
+    lambda scan: identity_of(scan)[:3],
+    _without_zeros,
+)
 
 
 def in_sidecar(sidecar: Mapping[str, Any], choice: Choice) -> dict[str, Measure]:

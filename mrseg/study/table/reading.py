@@ -37,7 +37,7 @@ def read_results(
         raise InputError(f"{folder}: no such folder of results.")
     table = folder / TABLE if folder.is_dir() else folder
     rows, notices = _read_table(table) if table.exists() else (_read_sidecars(folder, regions), [])
-    if regions and table.exists() and parcels.is_table(table.parent / parcels.TABLE):
+    if regions and table.exists() and (table.parent / parcels.TABLE).is_file():
         rows, said = parcels.with_parcels(rows, table.parent / parcels.TABLE, regions)
         notices += said
     if not rows:
