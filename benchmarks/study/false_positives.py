@@ -36,11 +36,16 @@ class Scenario(NamedTuple):
     has_sites: bool = False
     is_skewed: bool = False
     fewest_people: int = 10
+    noise_sd: float = 3
+    """Of one scan, in ml. People differ by 20 ml, so 40 gives an intraclass correlation of 0.2."""
+    studies_fraction: float = 1
+    """Of the usual number of simulated studies, to save time."""
 
 
 GROUPS = "group + age", "group[patient]", 40
 RATES = "group * years", "group[patient]:years", 6
 VISITS = "group * session"
+NOISY = {"noise_sd": 40, "studies_fraction": 0.5}
 SCENARIOS = [
     Scenario("One scan", *GROUPS),
     Scenario("Three numbered sites, with `--site`", *GROUPS, has_sites=True),
@@ -56,6 +61,9 @@ SCENARIOS = [
     Scenario("Few and varied patients, rates", *RATES, visits=3, patients=0.3, patients_spread=2),
     Scenario("Few patients who vary like the rest", *GROUPS, patients=0.3),
     Scenario("Few patients, three times as varied", *GROUPS, patients=0.3, patients_spread=3),
+    Scenario("Noisy measure, 2 visits", *GROUPS, visits=2, rate_sd=0, **NOISY),
+    Scenario("Noisy measure, 5 visits", *GROUPS, visits=5, rate_sd=0, **NOISY),
+    Scenario("Noisy measure, rates, 4 visits", *RATES[:2], 30, visits=4, rate_sd=10, **NOISY),
 ]
 
 
@@ -91,7 +99,8 @@ def simulate(scenario: Scenario, people: int, rng: np.random.Generator) -> pd.Da
             ml = head / 500 * np.exp(own + effect)
         else:
             ml = 0.42 * head + 20 * own + (scenario.rate_sd * own_rate - 3) * table.years + effect
-            ml += 40 * (table.site == 2) * scenario.has_sites + rng.normal(0, 3, len(table))
+            noise = rng.normal(0, scenario.noise_sd, len(table))
+            ml += 40 * (table.site == 2) * scenario.has_sites + noise
         table[f"volume_{index}_ml"] = ml
     return table[(visit == 0) | (rng.random(len(table)) >= scenario.missed)]
 
@@ -120,7 +129,7 @@ def main() -> None:
                 if people < scenario.fewest_people:
                     continue
                 rng, studies = np.random.default_rng([number, people]), []
-                for _ in range(count):
+                for _ in range(round(count * scenario.studies_fraction)):
                     simulate(scenario, people, rng).to_csv(table, index=False)
                     studies.append(verdicts(scenario, table))
                 null, affected = np.split(np.array(studies), [NULL_VOLUMES], axis=1)
