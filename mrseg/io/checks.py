@@ -9,6 +9,8 @@ import numpy as np
 from mrseg.errors import InputError
 
 MAX_VOXELS = 2**30
+_GIB = 2**30
+MAX_BYTES = 4 * _GIB  # what that many voxels take as float32
 _POINTER_BYTES = 64  # enough to recognise a Git LFS or git-annex pointer
 SIDES_ASSUMED = "so left and right are assumed and may be swapped."
 SIZE_ASSUMED = "so 1 mm is assumed. Every volume is wrong if the voxels have another size."
@@ -45,6 +47,16 @@ def check_size(shape: Sequence[int]) -> None:
         raise InputError(
             f"it claims {_sizes(shape)} voxels, and the limit is {MAX_VOXELS:,}. "
             "If its header is sound, crop or resample it."
+        )
+
+
+def check_bytes(shape: Sequence[int], voxel_bytes: int) -> None:
+    """A compressed file can be a thousand times smaller than its voxels."""
+    needed = math.prod(map(int, shape)) * voxel_bytes
+    if needed > MAX_BYTES:
+        raise InputError(
+            f"its {_sizes(shape)} voxels of {voxel_bytes} bytes take {needed / _GIB:.1f} GiB, and "
+            f"the limit is {MAX_BYTES // _GIB} GiB. Crop or resample it, or save it as float32."
         )
 
 

@@ -94,8 +94,12 @@ def _read(path: Path) -> Volume:
         checks.check_file(path)
     try:
         return _read_by_format(path)
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError as error:
+        raise InputError(
+            "out of memory while reading it. Crop or resample it, or in a batch try fewer --jobs."
+        ) from error
     except Exception as error:  # the libraries raise almost anything for a damaged file
         lines = str(error).strip().splitlines()
         cause = lines[-1][:_LONGEST_CAUSE] if lines else type(error).__name__

@@ -39,7 +39,9 @@ def read(path: Path) -> Volume:
         checks.check_size([int(size) for size in sizes.split()])
     reader = _open_header(path)
     shape = checks.spatial_shape(_shape_of(reader))
-    _check_holds(header, stored or path, math.prod(shape) * _voxel_bytes(reader))
+    voxel_bytes = _voxel_bytes(reader)
+    checks.check_bytes(shape, voxel_bytes)
+    _check_holds(header, stored or path, math.prod(shape) * voxel_bytes)
 
     data = sitk.GetArrayFromImage(reader.Execute()).T.reshape(shape)
     affine = _affine_of(reader)

@@ -2,30 +2,23 @@
 
 import logging
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
 import nibabel as nib
 import numpy as np
 from isal import igzip
 from nibabel.arrayproxy import ArrayLike, ArrayProxy
-from nibabel.freesurfer.mghformat import DATA_OFFSET
 from nibabel.openers import ImageOpener
 from nibabel.spatialimages import SpatialImage
 
 from mrseg.errors import InputError, about
-from mrseg.io import checks, formats
+from mrseg.io import checks, formats, mgh, streams
 from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume, bounding_box, uncrop, without_shear
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
-_GZIP_MAGIC = b"\x1f\x8b"
 _NIFTI2_HEADER_BYTES = 540
 _NIFTI1_MAGIC_OFFSET, _NIFTI2_MAGIC_OFFSET = 344, 4  # bytes
-_MGH_RAS_FLAG = slice(28, 30)  # bytes
-_CHUNK_BYTES = 2**22
 _FORM_TOLERANCE = 0.1  # how far apart the qform and sform may put a voxel, as a share of its size
 
 
@@ -46,7 +39,9 @@ def from_nibabel(image: SpatialImage) -> Volume:
         shape = (*shape[1:], shape[0])  # MINC puts time first.
     shape = checks.spatial_shape(shape)
     checks.check_type(np.dtype(image.get_data_dtype()))
-    data = _voxels(image.dataobj).reshape(shape)
+    if nib.is_proxy(image.dataobj):
+        checks.check_bytes(shape, getattr(image.dataobj, "dtype", image.get_data_dtype()).itemsize)
+    data = _voxels(image.dataobj)
     affine = np.array(image.header.get_best_affine() if image.affine is None else image.affine)
     header, warnings = None, []
     if isinstance(image.header, nib.Nifti1Header):
@@ -61,10 +56,11 @@ def from_nibabel(image: SpatialImage) -> Volume:
         if not (mat and mat.filename and Path(mat.filename).exists()):
             warnings.append(f"it is an Analyze image with no .mat file, {checks.SIDES_ASSUMED}")
             warnings += _check_pixdim(image, shape)
-    elif isinstance(image, nib.MGHImage) and _stored_header(image)[_MGH_RAS_FLAG] == bytes(2):
-        warnings.append(f"its RAS flag is off: it gives no voxel size, {checks.SIZE_ASSUMED}")
-        warnings.append(f"it gives no orientation, {checks.SIDES_ASSUMED}")
-    return Volume(data, affine.astype(float), warnings=tuple(warnings), header=header)
+    elif isinstance(image, nib.MGHImage):
+        warnings = mgh.assumptions(image)
+    return Volume(
+        data.reshape(shape), affine.astype(float), warnings=tuple(warnings), header=header
+    )
 
 
 def encode(volume: Volume) -> bytes:
@@ -91,13 +87,11 @@ def _in_file_order(data: np.ndarray) -> np.ndarray:
 
 def _open(path: Path) -> SpatialImage:
     """nibabel guesses a pair's other half from one name; here each may be gzipped or not."""
-    extension = formats.extension(path)
-    with path.open("rb") as file:
-        gzipped = file.read(2) == _GZIP_MAGIC
+    extension, gzipped = formats.extension(path), streams.is_gzipped(path)
     if extension.startswith((".nii", ".mg")) and gzipped != extension.endswith("gz"):
         raise InputError(f"it is damaged, or misnamed: it is {'' if gzipped else 'not '}gzipped.")
-    if extension == ".mgz":
-        return _open_mgz(path)
+    if extension in (".mgz", ".mgh"):
+        return mgh.open_image(path)
     if not extension.startswith((".hdr", ".img", ".buchar")):
         return nib.load(path)
     header = formats.companion(path, ".hdr", ".hdr.gz")
@@ -119,42 +113,21 @@ def _open(path: Path) -> SpatialImage:
     return kind.from_file_map({role: nib.FileHolder(str(file)) for role, file in files.items()})
 
 
-def _open_mgz(path: Path) -> SpatialImage:
-    """nibabel would inflate all of it to reach a footer, which mrseg does not use."""
-    with _bytes_of(path, gzipped=True) as file:
-        header = nib.MGHImage.header_class(file.read(DATA_OFFSET))
-    voxels, files = ArrayProxy(str(path), header.copy()), {"image": nib.FileHolder(str(path))}
-    return nib.MGHImage(voxels, header.get_affine(), header, file_map=files)
-
-
-@contextmanager
-def _bytes_of(path: Path | str, gzipped: bool) -> Iterator[BinaryIO]:
-    try:
-        with (igzip.open if gzipped else open)(path, "rb") as file:
-            yield file
-    except EOFError as error:
-        raise InputError("it is truncated. Copy or download it again.") from error
-
-
 def _voxels(stored: ArrayLike) -> np.ndarray:
-    """Read in chunks, so that memory follows what the file holds and not what it claims."""
     name = str(getattr(stored, "file_like", "")).lower()
     plain, gzipped = name.endswith((".nii", ".img", ".mgh")), name.endswith((".gz", ".mgz"))
     if type(stored) is not ArrayProxy or not (plain or gzipped):
         return np.asanyarray(stored)
     count = math.prod(int(size) for size in stored.shape)
-    needed, content = stored.offset + count * stored.dtype.itemsize, bytearray()
-    with _bytes_of(stored.file_like, gzipped) as file:
-        # Reading past the last voxel makes gzip test its checksum.
-        while len(content) <= needed and (chunk := file.read(_CHUNK_BYTES)):
-            content += chunk
+    needed = stored.offset + count * stored.dtype.itemsize
+    content = streams.read_start(Path(stored.file_like), needed, gzipped)
     if len(content) < needed:
         raise checks.truncated(needed, len(content))
     data = np.frombuffer(content, stored.dtype, count, stored.offset)
     data = data.reshape(stored.shape, order=stored.order)
-    if (stored.slope, stored.inter) != (1, 0):
-        data = data * np.float32(stored.slope) + np.float32(stored.inter)
-    return data
+    if (stored.slope, stored.inter) == (1, 0):
+        return data
+    return data * np.float32(stored.slope) + np.float32(stored.inter)
 
 
 def _stored_header(image: SpatialImage) -> bytes:
