@@ -11,6 +11,7 @@ from nibabel.spatialimages import SpatialImage
 
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats, nifti
+from mrseg.io.overflow import without_overflow
 from mrseg.volume import Volume
 
 ImageSource: TypeAlias = str | os.PathLike[str] | Volume | np.ndarray | SpatialImage
@@ -52,7 +53,9 @@ def load(source: ImageSource, spacing: Sequence[float] | None = None) -> Volume:
         with about(source.name):
             affine = np.asarray(source.affine, float)
             checks.check_affine(affine)
-            return replace(source, data=_as_voxels(source.data), affine=affine)
+            data, of_values = without_overflow(_as_voxels(source.data))
+        warnings = (*source.warnings, *(f"{source.name}: {warning}" for warning in of_values))
+        return replace(source, data=data, affine=affine, warnings=warnings)
     name, path = _name_of(source), None
     with about(name):
         if isinstance(source, str | os.PathLike):
@@ -63,20 +66,22 @@ def load(source: ImageSource, spacing: Sequence[float] | None = None) -> Volume:
         else:
             volume = nifti.from_nibabel(source)
         checks.check_affine(volume.affine)
-    warnings = tuple(f"{name}: {warning}" for warning in volume.warnings)
-    return replace(volume, data=_as_voxels(volume.data), name=name, path=path, warnings=warnings)
+    data, of_values = without_overflow(_as_voxels(volume.data))
+    warnings = tuple(f"{name}: {warning}" for warning in (*volume.warnings, *of_values))
+    return replace(volume, data=data, name=name, path=path, warnings=warnings)
 
 
 def load_onto(source: ImageSource, scan: Volume) -> Volume:
     """Open a mask or reference of `scan`, with its axes. An array is taken to have them already."""
     if not isinstance(source, np.ndarray):
         return load(source).on_grid_of(scan)
-    data = load(source, (1,) * min(source.ndim, 3)).data
+    loaded = load(source, (1,) * min(source.ndim, 3))
+    data = loaded.data
     if data.shape != scan.data.shape:
         raise InputError(
             f"an array of shape {data.shape} does not fit {scan.name}, of shape {scan.data.shape}."
         )
-    return Volume(data, scan.affine)
+    return Volume(data, scan.affine, warnings=loaded.warnings)
 
 
 def _name_of(source: str | os.PathLike[str] | np.ndarray | SpatialImage) -> str:

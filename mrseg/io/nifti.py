@@ -14,6 +14,7 @@ from nibabel.spatialimages import SpatialImage
 
 from mrseg.errors import InputError, about
 from mrseg.io import checks, formats, mgh, streams
+from mrseg.io.overflow import without_overflow
 from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume, bounding_box, uncrop, without_shear
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
@@ -41,7 +42,7 @@ def from_nibabel(image: SpatialImage) -> Volume:
     checks.check_type(np.dtype(image.get_data_dtype()))
     if nib.is_proxy(image.dataobj):
         checks.check_bytes(shape, getattr(image.dataobj, "dtype", image.get_data_dtype()).itemsize)
-    data = _voxels(image.dataobj)
+    data, of_values = _voxels(image.dataobj)
     affine = np.array(image.header.get_best_affine() if image.affine is None else image.affine)
     header, warnings = None, []
     if isinstance(image.header, nib.Nifti1Header):
@@ -59,7 +60,7 @@ def from_nibabel(image: SpatialImage) -> Volume:
     elif isinstance(image, nib.MGHImage):
         warnings = mgh.assumptions(image)
     return Volume(
-        data.reshape(shape), affine.astype(float), warnings=tuple(warnings), header=header
+        data.reshape(shape), affine.astype(float), warnings=(*warnings, *of_values), header=header
     )
 
 
@@ -113,11 +114,12 @@ def _open(path: Path) -> SpatialImage:
     return kind.from_file_map({role: nib.FileHolder(str(file)) for role, file in files.items()})
 
 
-def _voxels(stored: ArrayLike) -> np.ndarray:
+def _voxels(stored: ArrayLike) -> tuple[np.ndarray, list[str]]:
+    """The scaled values, and warnings about them."""
     name = str(getattr(stored, "file_like", "")).lower()
     plain, gzipped = name.endswith((".nii", ".img", ".mgh")), name.endswith((".gz", ".mgz"))
     if type(stored) is not ArrayProxy or not (plain or gzipped):
-        return np.asanyarray(stored)
+        return np.asanyarray(stored), []
     count = math.prod(int(size) for size in stored.shape)
     needed = stored.offset + count * stored.dtype.itemsize
     content = streams.read_start(Path(stored.file_like), needed, gzipped)
@@ -126,8 +128,10 @@ def _voxels(stored: ArrayLike) -> np.ndarray:
     data = np.frombuffer(content, stored.dtype, count, stored.offset)
     data = data.reshape(stored.shape, order=stored.order)
     if (stored.slope, stored.inter) == (1, 0):
-        return data
-    return data * np.float32(stored.slope) + np.float32(stored.inter)
+        return data, []
+    # Scaling would hide an overflow. With an intercept, the whole signed range is used on purpose.
+    data, warnings = (data, []) if stored.inter else without_overflow(data)
+    return data * np.float32(stored.slope) + np.float32(stored.inter), warnings
 
 
 def _stored_header(image: SpatialImage) -> bytes:
