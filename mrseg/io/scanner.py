@@ -17,6 +17,7 @@ from mrseg.volume import Volume
 _FIELDS = ("MagneticFieldStrength", "Manufacturer", "ManufacturerModelName")
 _GAUSS_PER_TESLA = 10_000
 _STRONGEST_TESLA = 30  # old scanners give gauss, and so a larger number
+_NOMINAL_TESLA = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 4.7, 5.0, 7.0, 8.0, 9.4, 10.5, 11.7)
 _NOMINAL_TOLERANCE = 0.04  # a magnet that is sold as 3 T may report 2.89
 _LONGEST_NAME = 64  # characters, as in DICOM
 
@@ -104,7 +105,7 @@ def _nominal_tesla(field: object) -> float | None:
         tesla /= _GAUSS_PER_TESLA
     if not 0 < tesla <= _STRONGEST_TESLA:
         return None
-    nominal = round(2 * tesla) / 2
+    nominal = min(_NOMINAL_TESLA, key=lambda usual: abs(usual - tesla))
     return nominal if abs(tesla - nominal) <= _NOMINAL_TOLERANCE * nominal else tesla
 
 

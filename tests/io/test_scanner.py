@@ -66,3 +66,13 @@ def test_a_batch_tables_what_bids_sidecars_and_the_user_say():
     assert not any(b"secret" in path.read_bytes() for path in Path("out").rglob("*.*"))
     own.write_text('{"ManufacturersModelName": "=Vida"}')
     assert cells()[1] == "3 '=Vida 1x1x1.2"
+
+
+@pytest.mark.parametrize(
+    ("reported", "nominal"),
+    [(9.4, 9.4), (9.385, 9.4), (11.7, 11.7), (117_500, 11.7), (4.68, 4.7), (6.98, 7), (15.2, 15.2)],
+)
+def test_a_field_strength_is_the_one_that_its_magnet_is_known_by(reported, nominal):
+    Path("a.json").write_text(json.dumps({"MagneticFieldStrength": reported}))
+    scan = mrseg.load(save(Path("a.nii"), dicom_writing.DATA))
+    assert scanner_of(scan)["field_strength_t"] == nominal
