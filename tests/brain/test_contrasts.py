@@ -229,6 +229,19 @@ def test_companions_are_found_beside_the_scan(tmp_path, image, flair, lesions, o
     assert "no t2" in read_study(tmp_path, companions=("t2",)).scans[0].lacks
 
 
+@pytest.mark.parametrize(
+    "ending", ["label-L_mask", "label-L_desc-T1lesion_mask", "label-L_roi", "lesionmask"]
+)
+def test_each_run_finds_its_lesion_mask_by_bids_label(tmp_path, ending):
+    (folder := tmp_path / "sub-1/anat").mkdir(parents=True)
+    for run in (1, 2):
+        for end in ("T1w", ending, "hemi-L_mask", "label-LV_mask", "desc-brain_mask"):
+            (folder / f"sub-1_run-{run}_{end}.nii").touch()
+    scans = read_study(tmp_path, companions=("lesions",)).scans
+    expected = [{"lesions": folder / f"sub-1_run-{run}_{ending}.nii"} for run in (1, 2)]
+    assert [scan.companions for scan in scans] == expected
+
+
 def test_two_flairs_of_one_session_are_not_guessed_between(tmp_path):
     (folder := tmp_path / "sub-1/anat").mkdir(parents=True)
     for end in ("T1w", "run-1_FLAIR", "run-2_FLAIR"):

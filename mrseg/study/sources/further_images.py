@@ -13,7 +13,12 @@ from mrseg.study.sources.scan import Scan
 
 # What may differ between the names of one person's images.
 _FILLERS = {"t1", "t1w", "mprage", "flair", "t2", "t2w"}
-_FILLERS |= {"lesion", "lesions", "mask", "roi", "seg", "dseg", "label", "desc"}
+_FILLERS |= {"lesion", "mask", "roi", "seg", "dseg", "label", "desc"}
+# BIDS abbreviates a lesion as L. Other names join the word to a contrast, or to "mask".
+_LESION_MASK = re.compile(
+    r"(?<![^_])label-l(?=(_desc-[^_]+)?_(mask|roi)$)"
+    r"|(?<![^\W_])(t1|t2|flair)?lesions?(mask)?(?![^\W_])"
+)
 
 
 def parse_roles(names: str | Iterable[str]) -> tuple[str, ...]:
@@ -32,7 +37,7 @@ def role_of(path: Path) -> str | None:
     """What a file's name says it is, if that is one of the companions."""
     words = _words(path)
     # A mask may name its contrast too.
-    if {"lesion", "lesions"} & set(words):
+    if "lesion" in words:
         return "lesions"
     contrast = contrast_in_name(" ".join(words))
     return contrast if contrast in COMPANIONS else None
@@ -76,7 +81,8 @@ def _is_image(path: Path) -> bool:
 
 
 def _words(path: Path) -> list[str]:
-    return re.findall(r"[^\W_]+", formats.stem(path).lower())
+    """The words of a name, in which each way to say "lesion" has become that word."""
+    return re.findall(r"[^\W_]+", _LESION_MASK.sub("lesion", formats.stem(path).lower()))
 
 
 def _identity(path: Path) -> list[str]:
