@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mrseg.errors import InputError, about
+from mrseg.errors import InputError, about, listed
 from mrseg.io import label_tables, structure_maps
 from mrseg.io.formats import stem
 from mrseg.volume import Volume
@@ -58,9 +58,16 @@ def decode(
     if not mapping and not names and data.max() > TISSUE_COUNT:
         counts = count_labels(data)
         if structure_maps.is_structure_map(counts):
+            data = structure_maps.in_standard_numbers(data)
+            counts = count_labels(data)
             names = {
                 number: name for number, name in structure_maps.NAMES.items() if number in counts
             }
+            if unknown := structure_maps.unknown_numbers(counts):
+                warnings += (
+                    f"{volume.name}: these labels are unknown, and count to no tissue: "
+                    f"{listed(unknown)}.",
+                )
     return replace(volume, data=data, warnings=warnings), names
 
 

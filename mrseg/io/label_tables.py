@@ -83,9 +83,9 @@ def _structure_coding(rows: dict[int, TableRow]) -> Coding | None:
     # A table of tissues may name the CSF and the brain stem too, but no sides.
     if not any(structure_maps.NAMES.get(n or 0, "").startswith(SIDES) for n in known.values()):
         return None
-    recoded = {value: number or value for value, number in known.items()}
+    recoded = {value: value if number is None else number for value, number in known.items()}
     for value, number in known.items():
-        if value and not number and value in structure_maps.NAMES:
+        if value and number is None and value in structure_maps.NAMES:
             recoded[value] += SPARE_NUMBERS
     names = {new: structure_maps.NAMES.get(new, given[old]) for old, new in recoded.items()}
     return recoded, names

@@ -43,6 +43,40 @@ _WHOLES = {part: whole for whole, parts in _PARTS.items() for part in parts}
 
 LESIONS, _WHITE_MATTER = 77, (2, 41)
 
+# Other numbers and names for the same things, as SAMSEG and other versions of FreeSurfer have them.
+_SYNONYMS = {
+    LESIONS: {
+        25: "Left-Lesion",
+        57: "Right-Lesion",
+        78: "Left-WM-hypointensities",
+        79: "Right-WM-hypointensities",
+        99: "Lesions",
+        100: "Left-wm-intensity-abnormality",
+        109: "Right-wm-intensity-abnormality",
+    },
+    80: {81: "Left-non-WM-hypointensities", 82: "Right-non-WM-hypointensities"},
+    2: {34: "Left-WMCrowns"},
+    41: {66: "Right-WMCrowns"},
+    3: {11300: "ctx_lh_high_myelin"},
+    42: {12300: "ctx_rh_high_myelin"},
+    8: {183: "Left-Vermis-Area"},
+    47: {184: "Right-Vermis-Area"},
+    16: {267: "Pons-Belly-Area"},
+    24: {122: "CSF-SA", 257: "CSF-ExtraCerebral", 914: "Vein"},
+}
+_OUTSIDE_THE_BRAIN = (
+    *(165, 258, 259),  # SAMSEG's skull, soft tissue and eyes
+    *(262, 902, 907, 908, 909, 911, 915, 916, 930),  # its finer atlas of the head
+    *(98, *range(118, 122), *range(123, 136), *range(140, 155)),  # FreeSurfer's dura, skin, bone...
+    *(502, *range(506, 518), 520, 530),  # SynthSeg's whole heads
+)
+_NAMES_OUTSIDE_THE_BRAIN = (
+    *("Skull", "Head-ExtraCerebral", "Soft_Nonbrain_Tissue", "Eye-Fluid", "Fluid_Inside_Eyes"),
+)
+_STANDARD_NUMBERS = dict.fromkeys(_OUTSIDE_THE_BRAIN, 0)
+_STANDARD_NUMBERS |= {other: number for number, others in _SYNONYMS.items() for other in others}
+_OWN_NUMBERS = range(200, 210)  # reserved for mrseg's labels that FreeSurfer lacks
+
 # What other tools label apart, and mrseg counts to a neighbour. One on the midline has two.
 _CORPUS_CALLOSUM_PARTS, _ANTERIOR_CORPUS_CALLOSUM = {251, 252, 253, 254}, 255
 _NEIGHBOURS: dict[tuple[int, ...], Collection[int]] = {
@@ -58,16 +92,32 @@ FEWEST_PAIRS, LEAST_KNOWN_SHARE = 2, 0.9
 
 def is_structure_map(counts: Mapping[int, int]) -> bool:
     """Whether labels with these numbers of voxels are numbered as FreeSurfer's."""
-    present = {_WHOLES.get(number, number) for number in counts}
+    in_brain = {
+        number: count for number, count in counts.items() if _STANDARD_NUMBERS.get(number) != 0
+    }
+    present = {_WHOLES.get(number, number) for number in in_brain}
     pairs = sum(set(numbers_of(name)) <= present for name in PAIRED)
-    known = sum(count for number, count in counts.items() if number in NAMES or number in _WHOLES)
-    return pairs >= FEWEST_PAIRS and known >= LEAST_KNOWN_SHARE * sum(counts.values())
+    unknown = sum(counts[number] for number in unknown_numbers(counts))
+    return pairs >= FEWEST_PAIRS and unknown <= (1 - LEAST_KNOWN_SHARE) * sum(in_brain.values())
+
+
+def unknown_numbers(numbers: Collection[int]) -> list[int]:
+    """Those that are neither a structure, nor a part of one, nor outside the brain."""
+    return sorted(set(numbers).difference(NAMES, _WHOLES, _STANDARD_NUMBERS, _OWN_NUMBERS))
+
+
+def in_standard_numbers(labels: np.ndarray) -> np.ndarray:
+    """With one number for each structure and for all lesions, and 0 outside the brain."""
+    lookup = np.arange(2**16, dtype=np.uint16)
+    lookup[list(_STANDARD_NUMBERS)] = list(_STANDARD_NUMBERS.values())
+    return lookup.astype(labels.dtype)[labels]
 
 
 def number_of(name: str) -> int | None:
-    """
-    >>> number_of("Left-Thalamus-Proper"), number_of("right hippocampus"), number_of("skull")
-    (10, 53, None)
+    """A structure's number, or 0 for what lies outside the brain.
+
+    >>> [number_of(name) for name in ("Left-Thalamus-Proper", "lesions", "skull", "claustrum")]
+    [10, 77, 0, None]
     """
     return _NUMBERS.get(_letters(name).removesuffix("proper").removesuffix("area"))
 
@@ -132,4 +182,12 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name.lower()))
 
 
-_NUMBERS = {_letters(name).removesuffix("area"): number for number, name in NAMES.items()}
+_NUMBERS = {
+    _letters(name).removesuffix("area"): number
+    for name, number in (
+        *((name, number) for number, name in NAMES.items()),
+        *((name, number) for number, others in _SYNONYMS.items() for name in others.values()),
+        *((name, 0) for name in _NAMES_OUTSIDE_THE_BRAIN),
+        ("Lesion", LESIONS),
+    )
+}

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from support import save
 
 import mrseg
+from mrseg.io.label_images import decode
 
 SPACING = (1.0, 1.5, 2.0)
 
@@ -121,6 +122,38 @@ def test_lesions_are_white_matter_unless_the_reference_labels_them(ours_and_free
     assert 77 not in scores.labels and scores.labels[2].dice == scores.labels[41].dice == 1
     assert mrseg.evaluate(ours, ours, spacing=(1, 1, 1)).labels[77].dice == 1
     assert mrseg.evaluate(without, ours, spacing=(1, 1, 1)).labels[77].dice == 0
+
+
+@pytest.mark.parametrize("outside", [(0, 0), (165, 258), (259, 130), (915, 911), (515, 511)])
+@pytest.mark.parametrize("lesions", [(99, 99), (78, 79), (25, 57)])
+def test_other_tools_lesions_count_and_the_rest_of_the_head_does_not(
+    ours_and_freesurfers, lesions, outside, caplog
+):
+    ours = np.pad(ours_and_freesurfers[0], 3)
+    theirs = np.pad(np.pad(ours_and_freesurfers[0], 1, constant_values=outside[0]), 2)
+    theirs[theirs == 0] = outside[1]
+    ours[[4, 13], 4, 3:7], theirs[[4, 13], 4, 3:7] = 77, np.c_[list(lesions)]
+    for pair in ((ours, theirs), (theirs, ours)):
+        scores = mrseg.evaluate(*pair, spacing=(1, 1, 1))
+        assert scores.accuracy == scores.labels[77].dice == 1
+    result = mrseg.segment(theirs, spacing=(10, 10, 10), pipeline="external")
+    assert result.structures_ml["WM-hypointensities"] == pytest.approx(8)
+    assert result.volumes_ml == pytest.approx({"CSF": 48, "GM": 96, "WM": 144})
+    assert not caplog.messages
+
+
+def test_a_table_says_which_labels_are_lesions_or_outside_the_brain(aseg, tmp_path):
+    aseg[0, 0], aseg[1, 0], aseg[2, 0] = 200, 99, 78
+    rows = "2\tLeft-Cerebral-White-Matter\n200\tLesions\n99\tClaustrum\n78\tSkull\n"
+    (tmp_path / "a.tsv").write_text(f"index\tname\n{rows}")
+    decoded, _ = decode(mrseg.load(save(tmp_path / "a.nii", aseg)))
+    assert decoded.data[:3, 0, 0].tolist() == [77, 99, 0]
+
+
+def test_labels_that_count_to_no_tissue_are_named(aseg):
+    aseg[0, 0] = 138
+    (warning,) = mrseg.segment(aseg, spacing=(1, 1, 1), pipeline="external").warnings
+    assert "no tissue: 138." in warning
 
 
 def test_a_part_makes_no_structure_that_its_map_lacks(ours_and_freesurfers):
