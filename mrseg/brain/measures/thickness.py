@@ -7,6 +7,7 @@ import numpy as np
 from mrseg.brain.measures.acquisition import Acquisition
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.motion import MIN_SHARPNESS
+from mrseg.brain.measures.resolution import effective_spacing
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.measures import Measure
 from mrseg.quantities import known
@@ -54,12 +55,21 @@ def reason_for_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> st
     sharpness = acquisition.slice_sharpness
     if fitted.atlas is None:
         return "it has no structures"
-    if spacing.max() > LONGEST_SIDE_MM or spacing.prod() > LARGEST_VOXEL_MM3:
+    limits = f"The limits are {LONGEST_SIDE_MM} mm for a side, and {LARGEST_VOXEL_MM3} mm³"
+    if _is_too_coarse(spacing):
         sides = "×".join(f"{side:.3g}" for side in spacing)
-        return (
-            f"its voxels are {sides} mm, which blurs the cortex's two edges into one. The limits "
-            f"are {LONGEST_SIDE_MM} mm for a side, and {LARGEST_VOXEL_MM3} mm³"
-        )
+        return f"its voxels are {sides} mm, which blurs the cortex's two edges into one. {limits}"
     if sharpness is not None and sharpness < MIN_SHARPNESS:
         return "it seems to be resampled from thick slices, which blur the cortex's edges into one"
+    effective = effective_spacing(fitted.brain.intensity, fitted.brain.mask).round(3)
+    if _is_too_coarse(effective):
+        sides = "×".join(f"{side:.2g}" for side in effective)
+        return (
+            f"it seems to be resampled or smoothed: it has only the detail of voxels of about "
+            f"{sides} mm, which blurs the cortex's two edges into one. {limits}"
+        )
     return ""
+
+
+def _is_too_coarse(spacing: np.ndarray) -> bool:
+    return bool(spacing.max() > LONGEST_SIDE_MM or spacing.prod() > LARGEST_VOXEL_MM3)
