@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.comparability import comparability_warnings
 from mrseg.brain.change.joint_fit import JointFit, fit_jointly
-from mrseg.brain.change.matching import Match, group_by_person
+from mrseg.brain.change.matching import Match, group_by_person, is_mirror_image
 from mrseg.brain.measures.catalogue import SIZES, measure
 from mrseg.brain.pipeline import CheckedFit, finish_brain, fit_brain
 from mrseg.brain.priors.library import Priors
@@ -83,7 +83,7 @@ def _joint_outcomes(
         job, visit = jobs[index], visits[index]
         job.clock["visits"] = round(clock["visits"] / len(jobs), 4)
         if index not in members:
-            raise _other_person_error(index, groups, jobs)
+            raise _mismatch_error(index, groups, jobs, visits)
         if not joint_fits:
             return _as_longitudinal(finish_brain(job, visit, priors), {"visits": 1})
         job.warnings.extend(
@@ -94,12 +94,20 @@ def _joint_outcomes(
     return [_or_error(partial(outcome_at, index)) for index in range(len(jobs))]
 
 
-def _other_person_error(
-    index: int, groups: Sequence[Sequence[Match]], jobs: Sequence[Job]
+def _mismatch_error(
+    index: int, groups: Sequence[Sequence[Match]], jobs: Sequence[Job], visits: Sequence[CheckedFit]
 ) -> InputError:
-    others = next(group for group in groups if index not in [match.visit for match in group])
+    others = [group[0].visit for group in groups if index not in [match.visit for match in group]]
+    for other in others:
+        if is_mirror_image(visits[other].fitted, visits[index].fitted):
+            return InputError(
+                f"it seems to be a mirror image of {jobs[other].scan.name}, which has the same "
+                "subject: the folds of the two brains match only when left and right are "
+                "exchanged. One of them has a wrong orientation in its header. Convert it again "
+                "from the scanner's files, and run again."
+            )
     return InputError(
-        f"it seems to show another person than {jobs[others[0].visit].scan.name}, which has the "
+        f"it seems to show another person than {jobs[others[0]].scan.name}, which has the "
         "same subject: once aligned, the folds of the two brains do not match. Correct the "
         "subjects, and run again."
     )

@@ -136,11 +136,26 @@ def test_the_report_flips_between_visits_and_shows_where_the_brain_shrank(study,
     assert page.is_hidden("#visits") and page.is_hidden("#course")
 
 
-def test_two_people_under_one_subject_are_refused(mrseg_cli, brain):
+def with_other_folds(brain):
+    """Another person's scan. Unlike the template, it is not symmetric."""
     noise = np.random.default_rng(0).normal(size=(3, *brain.truth.shape))
     folds = ndimage.gaussian_filter(noise, (0, 4, 4, 4))
     sources = np.indices(brain.truth.shape) + 2.5 * folds / folds.std()
-    save(Path("other.nii"), ndimage.map_coordinates(brain.scan, sources, order=1), brain.affine)
+    return ndimage.map_coordinates(brain.scan, sources, order=1)
+
+
+def test_a_mirrored_visit_is_named_as_such(mrseg_cli, brain):
+    scan = with_other_folds(brain)
+    save(Path("1.nii"), scan, brain.affine)
+    save(Path("2.nii"), scan[::-1], TURN @ brain.affine)
+    Path("m.csv").write_text("subject,session,image\na,1,1.nii\na,2,2.nii\n")
+    assert mrseg_cli("batch", "m.csv", "--longitudinal").code == 1
+    for row, other in zip(rows("results/results.csv"), ["2.nii", "1.nii"], strict=True):
+        assert "mirror image of" in row["error"] and other in row["error"]
+
+
+def test_two_people_under_one_subject_are_refused(mrseg_cli, brain):
+    save(Path("other.nii"), with_other_folds(brain), brain.affine)
     Path("m.csv").write_text(f"subject,session,image\na,1,{brain.path}\na,2,other.nii\n")
     assert mrseg_cli("batch", "m.csv", "--longitudinal").code == 1
     first, second = rows("results/results.csv")

@@ -15,6 +15,8 @@ from mrseg.registration.transform import Affine
 from mrseg.volume import Volume
 
 GRID_MM = 2  # the voxel size at which the visits are compared
+SAME_PERSON_CORRELATION = 0.5  # of the folding patterns
+_LEFT_RIGHT_REFLECTION = np.diag([-1.0, 1, 1, 1])  # in the template's space
 
 
 class Match(NamedTuple):
@@ -42,7 +44,7 @@ def lesion_filled_image(fitted: FittedBrain) -> Volume:
 
 
 def group_by_person(
-    visits: Sequence[FittedBrain], min_correlation: float = 0.5
+    visits: Sequence[FittedBrain], min_correlation: float = SAME_PERSON_CORRELATION
 ) -> list[list[Match]]:
     """Group the visits whose folding patterns match.
 
@@ -70,20 +72,40 @@ def group_by_person(
     return sorted(groups, key=len, reverse=True)
 
 
+def is_mirror_image(
+    first: FittedBrain, other: FittedBrain, min_correlation: float = SAME_PERSON_CORRELATION
+) -> bool:
+    """Whether two brains that do not match would, if one had its left and right exchanged.
+
+    Parameters
+    ----------
+    first, other : FittedBrain
+        The cross-sectional fits, each with its affine registration to the template.
+    min_correlation : float
+        As for `group_by_person`.
+    """
+    return register_pair(first, other, mirrored=True)[1] >= min_correlation
+
+
 def register_pair(
-    first: FittedBrain, other: FittedBrain, level_mm: float = 4, sigma_voxels: float = 3
+    first: FittedBrain,
+    other: FittedBrain,
+    mirrored: bool = False,
+    level_mm: float = 4,
+    sigma_voxels: float = 3,
 ) -> tuple[Affine, float]:
     """The affine from one brain to the other, and the correlation of their folding patterns.
 
     The affine is fitted at a resolution of `level_mm`. The correlation is that of the detail finer
-    than `sigma_voxels`, in voxels of `GRID_MM`.
+    than `sigma_voxels`, in voxels of `GRID_MM`. If `mirrored`, left is matched with right.
     """
     assert first.brain.registration and other.brain.registration
     fixed, moving = (coarsened(lesion_filled_image(each), GRID_MM) for each in (first, other))
     inner, others_inner = (_eroded_mask(each) for each in (first, other))
-    by_template = (
-        other.brain.registration.to_scan.matrix @ first.brain.registration.to_scan.inverse().matrix
-    )
+    to_template = first.brain.registration.to_scan.inverse().matrix
+    if mirrored:
+        to_template = _LEFT_RIGHT_REFLECTION @ to_template
+    by_template = other.brain.registration.to_scan.matrix @ to_template
     level = AffineLevel(fixed, 0.5 - inner.data, moving, level_mm)
     to_other = level.fit_affine(Affine(by_template))
 
