@@ -4,7 +4,16 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from mrseg.structures import CSF, GM, PAIRED, STRUCTURE_LABELS, STRUCTURES, WM, numbers_of
+from mrseg.structures import (
+    CSF,
+    FOCAL_ASEG_LABELS,
+    GM,
+    PAIRED,
+    STRUCTURE_LABELS,
+    STRUCTURES,
+    WM,
+    numbers_of,
+)
 
 # What FreeSurfer labels beside our structures: the name, and the tissue that it counts to.
 _OTHERS = {
@@ -75,7 +84,7 @@ _NAMES_OUTSIDE_THE_BRAIN = (
 )
 _STANDARD_NUMBERS = dict.fromkeys(_OUTSIDE_THE_BRAIN, 0)
 _STANDARD_NUMBERS |= {other: number for number, others in _SYNONYMS.items() for other in others}
-_OWN_NUMBERS = range(200, 210)  # reserved for mrseg's labels that FreeSurfer lacks
+_MASS, _CAVITY = (label.value for label in FOCAL_ASEG_LABELS)
 
 # What other tools label apart, and mrseg counts to a neighbour. One on the midline has two.
 _CORPUS_CALLOSUM_PARTS, _ANTERIOR_CORPUS_CALLOSUM = {251, 252, 253, 254}, 255
@@ -103,7 +112,7 @@ def is_structure_map(counts: Mapping[int, int]) -> bool:
 
 def unknown_numbers(numbers: Collection[int]) -> list[int]:
     """Those that are neither a structure, nor a part of one, nor outside the brain."""
-    return sorted(set(numbers).difference(NAMES, _WHOLES, _STANDARD_NUMBERS, _OWN_NUMBERS))
+    return sorted(set(numbers).difference(NAMES, _WHOLES, _STANDARD_NUMBERS, (_MASS, _CAVITY)))
 
 
 def in_standard_numbers(labels: np.ndarray) -> np.ndarray:
@@ -175,6 +184,7 @@ def as_tissues(labels: np.ndarray) -> np.ndarray:
         lookup[[structure.left, structure.right]] = structure.tissue + 1
     for number, (_, tissue) in _OTHERS.items():
         lookup[number] = tissue + 1
+    lookup[_CAVITY] = CSF + 1
     return lookup[with_parts_merged(labels)]
 
 
