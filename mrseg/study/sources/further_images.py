@@ -1,4 +1,4 @@
-"""Find a scan's FLAIR, T2 and mask of lesions among the files beside it."""
+"""Find a scan's FLAIR, T2 and masks of lesions among the files beside it."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -12,8 +12,9 @@ from mrseg.method import COMPANIONS
 from mrseg.study.sources.scan import Scan
 
 # What may differ between the names of one person's images.
-_FILLERS = {"t1", "t1w", "mprage", "flair", "t2", "t2w"}
-_FILLERS |= {"lesion", "mask", "roi", "seg", "dseg", "label", "desc"}
+_CONTRAST_WORDS = {"t1", "t1w", "mprage", "flair", "t2", "t2w"}
+_MASK_WORDS = {"mask", "roi", "seg", "dseg", "label"}
+_FILLERS = {"lesion", "desc", *_CONTRAST_WORDS, *_MASK_WORDS}
 # BIDS abbreviates a lesion as L. Other names join the word to a contrast, or to "mask".
 _LESION_MASK = re.compile(
     r"(?<![^_])label-l(?=(_desc-[^_]+)?_(mask|roi)$)"
@@ -39,6 +40,9 @@ def role_of(path: Path) -> str | None:
     # A mask may name its contrast too.
     if "lesion" in words:
         return "lesions"
+    # The scans of a study of focal epilepsy may have that word too.
+    if "focal" in words and (_CONTRAST_WORDS.isdisjoint(words) or _MASK_WORDS & set(words)):
+        return "focal"
     contrast = contrast_in_name(" ".join(words))
     return contrast if contrast in COMPANIONS else None
 
@@ -64,7 +68,7 @@ def _candidates(image: Path, role: str) -> list[Path]:
         for path in sorted(image.parent.iterdir())
         if path != image and role_of(path) == role and _is_image(path)
     ]
-    if alike := [path for path in neighbours if _identity(path) == _identity(image)]:
+    if alike := [path for path in neighbours if _identity(path, role) == _identity(image, role)]:
         return alike
     return [path for path in neighbours if _session(path) and _session(path) == _session(image)]
 
@@ -85,8 +89,8 @@ def _words(path: Path) -> list[str]:
     return re.findall(r"[^\W_]+", _LESION_MASK.sub("lesion", formats.stem(path).lower()))
 
 
-def _identity(path: Path) -> list[str]:
-    return [word for word in _words(path) if word not in _FILLERS]
+def _identity(path: Path, role: str) -> list[str]:
+    return [word for word in _words(path) if word not in _FILLERS and word != role]
 
 
 def _session(path: Path) -> list[str]:
