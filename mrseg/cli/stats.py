@@ -46,6 +46,9 @@ def command(
         Option(metavar="GLOB", help="Fit these as logarithms, with effects in percent."),
     ] = None,
     include_implausible: options.IncludeImplausible = False,
+    exclude_focal: Annotated[
+        bool, Option("--exclude-focal", help="Leave out the scans with a mass or a cavity.")
+    ] = False,
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="DIR", help="The default is stats/ in RESULTS."),
@@ -66,6 +69,7 @@ def command(
         site=site,
         log=log or (),
         include_implausible=include_implausible,
+        exclude_focal=exclude_focal,
         out=output or (results.parent if results.is_file() else results) / "stats",
     )
     warn(found.warnings)

@@ -10,13 +10,14 @@ import numpy as np
 
 from mrseg.errors import InputError, listed, unknown
 from mrseg.measures import Measure
+from mrseg.quantities import FOCAL_VOLUMES
 from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import reasons_by_method
 from mrseg.study.table.people import on_people, people_of_two_sexes, person_of_row
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.repeats import on_repeated_rows, repeated_rows
-from mrseg.study.table.results import Row, identity_of
+from mrseg.study.table.results import Row, identity_of, values_of
 
 _MOST_NAMED = 40
 
@@ -53,6 +54,26 @@ class Sample:
             )
         return replace(kept, warnings=warnings)
 
+    def with_focal_checked(self, exclude: bool) -> "Sample":
+        """Name the scans that have a mass or a cavity, or else leave them out."""
+        kinds = [_focal_kinds(row) for row in self.rows]
+        if exclude:
+            kept = self.without(each and f"it has a {each}" for each in kinds)
+            unsearched = listed(identity_of(row) for row in kept.rows if not _was_searched(row))
+            notice = unsearched and f"kept, though not searched for masses: {unsearched}."
+        else:
+            pairs = zip(self.rows, kinds, strict=True)
+            names = listed((identity_of(row) for row, each in pairs if each), _MOST_NAMED)
+            kept, notice = (
+                self,
+                names
+                and (
+                    f"kept, although they have a mass or a cavity: {names}. "
+                    "--exclude-focal leaves them out."
+                ),
+            )
+        return replace(kept, warnings=[*kept.warnings, notice]) if notice else kept
+
     def with_people_checked(self, has_site_option: bool = False) -> "Sample":
         """Warn of the signs that several people have one name."""
         warnings = self.warnings + on_repeated_rows(self.rows, has_site_option)
@@ -74,6 +95,15 @@ class Sample:
         """It says who is left out, which is often the reason behind the cause."""
         sentences = [clause[0].upper() + clause[1:] for clause in self.on_left_out()]
         return InputError(" ".join([cause, *sentences]))
+
+
+def _focal_kinds(row: Row) -> str:
+    present = (kind for kind, column in FOCAL_VOLUMES.items() if values_of([row], column)[0] > 0)
+    return " and a ".join(present)
+
+
+def _was_searched(row: Row) -> bool:
+    return any(np.isfinite(values_of([row], column)[0]) for column in FOCAL_VOLUMES.values())
 
 
 def read_sample(

@@ -49,6 +49,7 @@ def stats(
     site: str | None = None,
     log: str | Iterable[str] = (),
     include_implausible: bool = False,
+    exclude_focal: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> "pd.DataFrame":
     """Test how each volume depends on a study's own columns, or measure how well it repeats.
@@ -80,6 +81,8 @@ def stats(
         effects are in percent.
     include_implausible : bool
         Whether to count the scans whose results are marked implausible.
+    exclude_focal : bool
+        Whether to leave out the scans that have a mass or a cavity. Otherwise they are named.
     out : str or path, optional
         A folder for the table, the plots and the page. Without it, nothing is written.
 
@@ -131,6 +134,7 @@ def stats(
         site=site,
         log=_as_list(log),
         include_implausible=include_implausible,
+        exclude_focal=exclude_focal,
         out=None if out is None else Path(out),
     )
     log_warnings(found.warnings)
@@ -150,6 +154,7 @@ def run_statistics(
     site: str | None,
     log: Sequence[str],
     include_implausible: bool,
+    exclude_focal: bool,
     out: Path | None,
 ) -> Statistics:
     if (formula is not None) == repeatability:
@@ -159,6 +164,7 @@ def run_statistics(
     if out is not None:
         check_writable(out)
     sample = read_sample(source, ratings, include_implausible, measures)
+    sample = sample.with_focal_checked(exclude_focal)
     with about(source):
         if not sample.rows:
             raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
