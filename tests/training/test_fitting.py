@@ -142,8 +142,11 @@ def test_a_folder_without_label_maps_gets_one_message(tmp_path):
     assert (run.returncode, run.stderr) == (2, f"error: {tmp_path}: it holds no label map.\n")
 
 
-@pytest.mark.parametrize("name", networks.STEPS)
-@pytest.mark.parametrize("has_other_weights", [False, True])
+@pytest.mark.parametrize(
+    ("name", "has_other_weights"),
+    # Only weights that are stored at single precision can be replaced.
+    [(name, other) for name in networks.STEPS for other in {False, name != "focal"}],
+)
 def test_each_shipped_graph_gives_what_pytorch_does_with_its_weights(name, has_other_weights):
     from mrseg.training.run import NETWORKS
     from mrseg.training.weights import load_weights
