@@ -13,6 +13,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from mrseg.errors import log_warnings
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call, and keep the machine code for later runs.
@@ -20,6 +22,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     It is kept where `mrseg prepare` put it. Without that, numba keeps it beside the source or, if
     that is read-only, in the user's cache folder.
     """
+    if numba.config.DISABLE_JIT:
+        return function
     compiled = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError):  # neither can be written, so each run compiles
         _keep_between_runs(compiled)
@@ -55,3 +59,7 @@ def _announce_once() -> None:
 
 
 event.register("numba:compile", _Announcer())
+if numba.config.DISABLE_JIT:
+    log_warnings(
+        ["NUMBA_DISABLE_JIT is set, so the voxel loops are not compiled. A brain can take hours."]
+    )

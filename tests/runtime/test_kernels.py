@@ -63,3 +63,22 @@ def test_numbas_own_cache_serves_if_its_private_parts_are_missing(tmp_path):
     command = [sys.executable, tmp_path / "script.py"]
     printed = [subprocess.run(command, capture_output=True, text=True).stdout for _ in range(2)]
     assert printed == ["42 0\n", "42 1\n"]
+
+
+FILL_HOLES = """
+import numpy as np
+from scipy import ndimage
+
+import mrseg.brain.pipeline
+from mrseg.brain.extraction.holes import with_holes_filled
+
+mask = np.random.default_rng(0).random((9, 8, 7)) < 0.8
+print(np.array_equal(with_holes_filled(mask), ndimage.binary_fill_holes(mask)))
+"""
+
+
+def test_kernels_run_as_plain_python_if_numba_is_turned_off():
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    command = [sys.executable, "-c", FILL_HOLES]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert run.stdout == "True\n" and run.stderr.count("NUMBA_DISABLE_JIT") == 1, run.stderr
