@@ -230,15 +230,24 @@ def _anatomy(
 
 
 def write_files(
-    result: Segmentation, folder: Path, stem: str, files: dict[str, bytes], **more: Any
+    result: Segmentation,
+    folder: Path,
+    stem: str,
+    files: dict[str, bytes],
+    elsewhere: dict[Path, bytes] | None = None,
+    **more: Any,
 ) -> dict[str, Path]:
-    """The sidecar comes last, with `more` in it, and so marks a complete result."""
+    """The sidecar comes last, with `more` in it, and so marks a complete result.
+
+    The files that belong to the result but lie `elsewhere` are replaced together with its own.
+    """
     result.warnings.extend(_earlier_results(result, folder, stem, files))
     sidecar = result.sidecar() | _fields_for_entities(stem, result.labels) | more
     files = files | {"dseg.json": to_json(sidecar).encode()}
     paths = {end: folder / output_name(stem, end) for end in files}
     sources = [about.get("path") for about in result.provenance["inputs"].values()]
-    write_whole({paths[end]: files[end] for end in files}, map(Path, filter(None, sources)))
+    contents = (elsewhere or {}) | {paths[end]: files[end] for end in files}
+    write_whole(contents, map(Path, filter(None, sources)), last_marks_complete=True)
     return paths
 
 

@@ -127,7 +127,8 @@ def train(
     if earlier:
         record["earlier"] = earlier
     write_whole(
-        {out / f"{name}.onnx": as_onnx(network), out / f"{name}.json": to_json(record).encode()}
+        {out / f"{name}.onnx": as_onnx(network), out / f"{name}.json": to_json(record).encode()},
+        last_marks_complete=True,
     )
 
 

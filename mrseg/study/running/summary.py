@@ -82,16 +82,13 @@ def summarize_batch(
 
     rows = [dict(entry.row) for entry in entries]
     table = results.encode(rows)
-    write_whole(typed.copy)
     measures = list(results.measures(rows).values())
-    write_whole(
-        {
-            out / descriptions.FILE: descriptions.encode(measures),
-            out / results.TABLE: table,
-            out / edits.RECORD: typed.record(table, rows),
-        }
-    )
-    warnings += parcels.write(out, regions)
+    tables = typed.copy | {
+        out / descriptions.FILE: descriptions.encode(measures),
+        out / results.TABLE: table,
+        out / edits.RECORD: typed.record(table, rows),
+    }
+    warnings += parcels.write(out, regions, together_with=tables)
 
     entries, said = _with_ratings(entries, rows, out / ratings.TABLE)
     provenance = request.provenance()

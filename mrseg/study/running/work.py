@@ -83,13 +83,11 @@ def _save(task: Task, result: "Segmentation", key: str) -> None:
     from mrseg.report.gallery import encode, layout_of
 
     gallery = gallery_of(result)
-    write_whole({task.slices: encode(gallery)})
-
     folder, stem = task.results / task.scan.output.parent, task.scan.output.name
     files = encode_files(result, stem)
     sizes = {end: len(content) for end, content in files.items()}
     record = {"key": key, "files": sizes, "slices": layout_of(gallery)}
-    write_files(result, folder, stem, files, batch=record)
+    write_files(result, folder, stem, files, {task.slices: encode(gallery)}, batch=record)
 
 
 def _reason(task: Task, error: Exception) -> str:

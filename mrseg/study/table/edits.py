@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mrseg._runtime.output import to_json
+from mrseg._runtime.output import cannot_replace, to_json
 from mrseg.errors import InputError
 from mrseg.io.tables import read_table
 from mrseg.study.sources.scan import REPORT_FILES, Scan
@@ -41,7 +41,7 @@ class Edits(NamedTuple):
 def find_edits(folder: Path) -> Edits:
     table, record = folder / results.TABLE, _read_record(folder / RECORD)
     cells = record.get("cells", {})
-    if not table.is_file() or _digest(content := table.read_bytes()) == record.get("sha256"):
+    if not table.is_file() or _digest(content := read_earlier(table)) == record.get("sha256"):
         return Edits(cells, {})
     copy = {free_name(folder, COPIES): content}
     try:
@@ -56,6 +56,14 @@ def find_edits(folder: Path) -> Edits:
     return Edits(cells, copy)
 
 
+def read_earlier(table: Path) -> bytes:
+    """A table that is about to be replaced. Some programs lock it against reading too."""
+    try:
+        return table.read_bytes()
+    except OSError as error:
+        raise cannot_replace(table, error) from error
+
+
 def free_name(folder: Path, pattern: str) -> Path:
     """With the first number in place of the star that no file has."""
     names = (folder / pattern.replace("*", str(number)) for number in count(1))
@@ -63,8 +71,10 @@ def free_name(folder: Path, pattern: str) -> Path:
 
 
 def _typed_columns(header: list[str], record: dict[str, Any]) -> set[str]:
-    if not record:  # 0.1 had no record, and no method
-        return {name for name in header if name == "method" or not results.is_ours(name)}
+    if not record:
+        # 0.1 wrote no record, and had neither of these columns. A later table has lost its record.
+        own_method = {"method"} if "implausible" not in header else set()
+        return {name for name in header if name in own_method or not results.is_ours(name)}
     # A column that is gone as it was spelt has only been put in another letter case.
     recased = {name.lower() for name in record["columns"] if name not in header}
     return {name for name in header if name.lower() not in recased} - set(record["columns"])

@@ -19,7 +19,7 @@ from mrseg.io.text import read_text
 from mrseg.measures import Measure
 from mrseg.quantities import known
 from mrseg.study.sources.scan import REPORT_FILES
-from mrseg.study.table.edits import free_name
+from mrseg.study.table.edits import free_name, read_earlier
 from mrseg.study.table.numbers import read_numbers
 from mrseg.study.table.odd_values import without_codes
 from mrseg.study.table.results import Row, identity_of
@@ -41,22 +41,25 @@ def lines_of(row: Row, sidecar: Mapping[str, Any]) -> Iterator[Row]:
         yield scan | {"region": region} | cells
 
 
-def write(folder: Path, lines: Sequence[Row]) -> list[str]:
-    """Without `lines`, an earlier batch's table is removed. Returns warnings."""
+def write(
+    folder: Path, lines: Sequence[Row], together_with: Mapping[Path, bytes] | None = None
+) -> list[str]:
+    """Without `lines`, an earlier batch's table is removed. Returns warnings.
+
+    It is replaced `together_with` the batch's other tables, so that all are of one run.
+    """
     table, checksum, warnings = folder / TABLE, folder / CHECKSUM, []
-    if not lines and not checksum.is_file():
-        is_stale = is_table(table)
-        return [f"{table} is an earlier batch's, and `stats` would use it."] if is_stale else []
-    written = checksum.read_bytes() if checksum.is_file() else b""
-    if table.is_file() and _digest(earlier := table.read_bytes()) != written:
-        write_whole({(copy := free_name(folder, COPIES)): earlier})
-        warnings.append(f"{TABLE} was edited. {copy} keeps the file as it was.")
-    if lines:
-        content = format_table(lines, COLUMNS)
-        write_whole({table: content, checksum: _digest(content)})
-    else:
-        table.unlink(missing_ok=True)
-        checksum.unlink()
+    files: dict[Path, bytes | None] = dict(together_with or {})
+    if lines or checksum.is_file():
+        written = checksum.read_bytes() if checksum.is_file() else b""
+        if table.is_file() and _digest(earlier := read_earlier(table)) != written:
+            files[copy := free_name(folder, COPIES)] = earlier
+            warnings.append(f"{TABLE} was edited. {copy} keeps the file as it was.")
+        content = format_table(lines, COLUMNS) if lines else None
+        files |= {table: content, checksum: content and _digest(content)}
+    elif is_table(table):
+        warnings.append(f"{table} is an earlier batch's, and `stats` would use it.")
+    write_whole(files)
     return warnings
 
 
