@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -69,12 +69,10 @@ def _description(arrays: Arrays, sources: str) -> bytes:
 
 
 def _prepare_once(path: Path, sources: str, prepare: Callable[[], Arrays]) -> Arrays:
-    from filelock import FileLock  # it is slow to import, and only a first run needs it
+    from mrseg._runtime.locks import locked  # it is slow to import, and only a first run needs it
 
-    with ExitStack() as held:
-        # Without a cache or its lock, a run is only slower.
-        with suppress(OSError, NotImplementedError):
-            held.enter_context(FileLock(path.with_suffix(".lock")))
+    # Without a cache or its lock, a run is only slower.
+    with locked(path.with_suffix(".lock"), "another run to prepare the cache"):
         if arrays := _read(path, sources):
             return arrays
         arrays = prepare()

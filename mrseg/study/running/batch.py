@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Generator, Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from mrseg.settings import Count, checked
 from mrseg.study.running.cluster import run_on_cluster
 from mrseg.study.running.local import run_locally
 from mrseg.study.running.plan import Plan, make_plan
+from mrseg.study.running.sharing import running_in, writing_the_table
 from mrseg.study.running.summary import BatchResult, summarize_batch
 from mrseg.study.running.task import Task
 from mrseg.study.running.work import Work
@@ -110,7 +111,8 @@ def batch(
     Raises
     ------
     InputError
-        If the source, the output folder or a setting cannot be used.
+        If the source, the output folder or a setting cannot be used, or if a batch with other
+        settings is running in that folder.
 
     Examples
     --------
@@ -207,25 +209,31 @@ def run_batch(
         raise InputError(
             f"{out}: it has no up-to-date result. Run the participant level, with the same options."
         )
-    if plan.to_do and not scheduler and not request.has_tissue_model:
-        request.pipeline.method.warm_up()
-    on_plan(plan)
+    with running_in(out, plan.tasks[0].settings_checksum(roles)) as is_alone:
+        if plan.to_do and not scheduler and not request.has_tissue_model:
+            request.pipeline.method.warm_up()
+        on_plan(plan)
 
-    drafts = list(folder.glob(f"**/.*{PARTIAL}"))
-    if study.is_bids:
-        bids.describe_derivative(folder, request.pipeline.name)
+        drafts = list(folder.glob(f"**/.*{PARTIAL}")) if is_alone else []
+        if study.is_bids:
+            bids.describe_derivative(folder, request.pipeline.name)
 
-    errors = dict(plan.missing)
-    with closing(_run_tasks(plan.works, request, jobs, scheduler)) as outcomes:
-        for task, error in outcomes:
-            if error:
-                errors[task.scan.output] = error
-            on_scan(error)
+        errors = dict(plan.missing)
+        with closing(_run_tasks(plan.works, request, jobs, scheduler)) as outcomes:
+            for task, error in outcomes:
+                if error:
+                    errors[task.scan.output] = error
+                on_scan(error)
 
-    result = summarize_batch(plan.tasks, errors, request, out, one_file)
-    # Another run in this folder has finished its drafts by now. The rest are a killed run's.
+        # Checking a finished scan reads its inputs, so most are checked before others must wait.
+        plan = plan.with_finished_scans()
+        with writing_the_table(out):
+            tasks = plan.with_finished_scans().tasks
+            result = summarize_batch(tasks, errors, request, out, one_file)
+    # A `segment` in this folder has finished its drafts by now. The rest are a killed run's.
     for draft in drafts:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
     return result
 
 

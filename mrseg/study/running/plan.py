@@ -25,15 +25,25 @@ class Plan:
     """What a batch has found, before it segments anything."""
 
     pipeline: str
-    tasks: list[Task]
-    """One for each row of the table: the chosen scans, and any other that is up to date."""
+    all_tasks: list[Task]
+    """One for each scan of the study."""
     works: list[Work]
     """What is to be done: each a scan, or in a longitudinal batch a person."""
     missing: dict[Path, str]
     """The error of each chosen scan that lacks a file, by the scan's output."""
-    left_out: int
-    """The number of scans that are neither chosen nor up to date."""
+    left_out: frozenset[Path]
+    """The outputs of the scans that are neither chosen nor up to date."""
     warnings: list[str]
+
+    @property
+    def tasks(self) -> list[Task]:
+        """One for each row of the table: the chosen scans, and any other that is up to date."""
+        return [task for task in self.all_tasks if task.scan.output not in self.left_out]
+
+    def with_finished_scans(self) -> "Plan":
+        """The plan with the scans that other jobs have finished since it was made."""
+        others = (task for task in self.all_tasks if task.scan.output in self.left_out)
+        return replace(self, left_out=frozenset(t.scan.output for t in others if not t.is_done()))
 
     @property
     def to_do(self) -> list[Task]:
@@ -48,9 +58,8 @@ class Plan:
         """A sentence on the scans that are left out, or "" if there are none."""
         if not self.left_out:
             return ""
-        return (
-            f"{self.left_out} other scans have no up-to-date result, and are left out of the table."
-        )
+        count = len(self.left_out)
+        return f"{count} other scans have no up-to-date result, and are left out of the table."
 
 
 def make_plan(
@@ -61,18 +70,19 @@ def make_plan(
     everything = [Task(scan.with_absolute_paths(), request, folder) for scan in study.scans]
     groups = _by_person(everything, lacking) if longitudinal else [[task] for task in everything]
 
-    listed: dict[Path, Task] = {}
+    listed: set[Path] = set()
     missing: dict[Path, str] = {}
     works: list[Work] = []
     for group in groups:
         work = [task for task in group if task.scan.output not in lacking]
         if any(task.scan.output in chosen_outputs for task in group):
-            listed |= {task.scan.output: task for task in group}
+            listed |= {task.scan.output for task in group}
             missing |= {t.scan.output: lacking[t.scan.output] for t in group if t not in work}
             works += [] if all(task.is_done() for task in work) else [work]
         else:
-            listed |= {task.scan.output: task for task in work if task.is_done()}
-    tasks = [listed[scan.output] for scan in study.scans if scan.output in listed]
+            listed |= {task.scan.output for task in work if task.is_done()}
+    by_output = {task.scan.output: task for group in groups for task in group}
+    tasks = [by_output[scan.output] for scan in study.scans]
     to_do = [task for work in works for task in work]
 
     # One scan's labels must not overwrite another scan's input.
@@ -83,8 +93,8 @@ def make_plan(
     for task in to_do:
         _check_same_contrast(task)
     if set(request.extras) - {"probseg"}:
-        _check_own_extras(tasks)
-    left_out = len(study.scans) - len(tasks)
+        _check_own_extras([task for task in tasks if task.scan.output in listed])
+    left_out = frozenset(by_output.keys() - listed)
     warnings = [*study.notices, *missing.values()]
     if longitudinal and len(groups) == len(everything):
         warnings.append(ONE_VISIT_EACH)

@@ -22,6 +22,7 @@ REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
 MAILABLE_BYTES = 15_000_000  # of pictures. A mail adds a third, and may have 25 MB
 _SLICE_STEPS = (1, 2, 3, 9)  # they leave 9, 5, 3 and 1 of a plane's slices
 _KEY_DIGITS, _TWINS_NAMED = 12, 5
+_REPLACED = "another run replaced or removed it, or an input changed. Run the batch again."
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,9 @@ def summarize_batch(
     twins, regions = [], []
     for task in tasks:
         scan, error = task.scan, errors.get(task.scan.output, "")
-        sidecar = None if error else task.sidecar()
+        sidecar = None if error else task.own_sidecar()
+        if not error and not sidecar:
+            warnings.append(error := f"{task.file('dseg.json')}: {_REPLACED}")
         own_columns = typed.take(scan)
         row = results.row_of(
             replace(scan, columns=_merged(scan.columns, own_columns)), sidecar, error

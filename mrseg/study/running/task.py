@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -47,11 +47,7 @@ class Task:
     def key(self, checksums: Mapping[str, str]) -> str:
         """A checksum of all that the result depends on. Paths and threads are not among that."""
         label_tables = [table_beside(path) for path in self.scan.inputs.values()]
-        recipe = self.request.provenance() | {
-            "model": (self.request.model_source or {}).get("sha256"),
-            "version": __version__,
-            "package": self.package,
-            "extras": self.request.extras,
+        recipe = self._settings() | {
             "inputs": checksums,
             "tables": [checksum(table) for table in label_tables if table],
         }
@@ -59,10 +55,36 @@ class Task:
             recipe["person"] = self.person_key
         if scanner := scanner_in_sidecars(self.scan.image):
             recipe["scanner"] = scanner
-        return hashlib.sha256(json.dumps(recipe, sort_keys=True, default=str).encode()).hexdigest()
+        return _digest(recipe)
+
+    def settings_checksum(self, roles: Iterable[str]) -> str:
+        """It is the same for all scans of a batch, whose further images have these `roles`."""
+        options = {"with": sorted(roles), "longitudinal": bool(self.person_key)}
+        return _digest(self._settings() | options)
+
+    def _settings(self) -> dict[str, Any]:
+        return self.request.provenance() | {
+            "model": (self.request.model_source or {}).get("sha256"),
+            "version": __version__,
+            "package": self.package,
+            "extras": self.request.extras,
+        }
 
     def sidecar(self) -> dict[str, Any]:
         return json.loads(self.file("dseg.json").read_bytes())
+
+    def own_sidecar(self) -> dict[str, Any] | None:
+        """The sidecar, unless another run has removed it or replaced it with a different result."""
+        try:
+            sidecar = self.sidecar()
+            sources = sidecar["inputs"]
+            earlier = {role: source["sha256"] for role, source in sources.items()}
+            paths = {role: Path(source["path"]) for role, source in sources.items()}
+            # Inputs are read again only if their paths differ, as that takes long in a large study.
+            same_inputs = paths == self.scan.inputs or earlier == self.checksums()
+            return sidecar if same_inputs and sidecar["batch"]["key"] == self.key(earlier) else None
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
 
     def is_done(self) -> bool:
         if self.scan.lacks:
@@ -83,3 +105,7 @@ class Task:
             )
         except (OSError, ValueError, LookupError, TypeError):
             return False
+
+
+def _digest(recipe: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(recipe, sort_keys=True, default=str).encode()).hexdigest()
