@@ -18,12 +18,15 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from mrseg._runtime.resources import available_cores, available_memory
 from mrseg._runtime.startup import defer_pydicom, reuse_freed_memory
-from mrseg._runtime.threads import available_cores
 
 Result = TypeVar("Result")
 
 _SPARE_FILES = 48  # what the parent may open beside its workers
+# Windows waits for at most 63 handles at once. This keeps the margin of `concurrent.futures`.
+_MOST_ON_WINDOWS = 61
+_IDLE_PROCESS_BYTES = 250e6  # Python with its imports
 
 _main_module_lock = threading.Lock()
 
@@ -75,10 +78,19 @@ class Worker:
         self.connection.close()
 
 
-def most_workers() -> int:
-    """How many `Worker`s the limit on open files allows."""
-    limit = os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else -1
-    return sys.maxsize if limit < 0 else max((limit - _SPARE_FILES) // Worker.OPEN_FILES, 1)
+def most_workers() -> tuple[int, str]:
+    """How many `Worker`s the system allows, and a sentence that says so."""
+    if sys.platform == "win32":
+        return _MOST_ON_WINDOWS, f"Windows allows only {_MOST_ON_WINDOWS} jobs."
+    limit = os.sysconf("SC_OPEN_MAX")
+    most = sys.maxsize if limit < 0 else max((limit - _SPARE_FILES) // Worker.OPEN_FILES, 1)
+    return most, f"the limit on open files allows only {most} jobs. Raise it with ulimit -n."
+
+
+def workers_in_memory(bytes_each: float) -> int:
+    """How many workers of this size fit into the memory beside their parent, and at least one."""
+    room = min(available_memory(), sys.maxsize) - _IDLE_PROCESS_BYTES
+    return max(int(room / bytes_each), 1)
 
 
 def in_workers(
@@ -122,7 +134,8 @@ def in_processes(
     function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], jobs: int | None = None
 ) -> Iterator[Result]:
     """`function(*task)` for each task, in order. The default is a process for each core."""
-    work, jobs = partial(_single_threaded, function), min(jobs or available_cores(), len(tasks))
+    jobs = jobs or min(available_cores(), workers_in_memory(_IDLE_PROCESS_BYTES))
+    work, jobs = partial(_single_threaded, function), min(jobs, len(tasks), most_workers()[0])
     if jobs <= 1:
         yield from map(work, tasks)
         return

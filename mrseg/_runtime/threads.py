@@ -10,17 +10,12 @@ from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
+from mrseg._runtime.resources import available_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
-
-
-def available_cores() -> int:
-    """The cores that this process may use, which under a scheduler are not all there are."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def thread_count() -> int:

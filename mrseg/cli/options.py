@@ -34,7 +34,8 @@ Save = Annotated[
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
 Jobs = Annotated[
-    int | None, Option(metavar="N", min=1, help="Processes. The default is all cores.")
+    int | None,
+    Option(metavar="N", min=1, help="Processes. The default fits cores and memory."),
 ]
 Threads = Annotated[int | None, Option(metavar="N", help="The default is all cores.")]
 WithinReference = Annotated[

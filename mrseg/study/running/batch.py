@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mrseg._runtime.output import PARTIAL, check_writable_file
-from mrseg._runtime.processes import most_workers
+from mrseg._runtime.processes import most_workers, workers_in_memory
 from mrseg._runtime.progress import Progress, step_counter
-from mrseg._runtime.threads import available_cores
+from mrseg._runtime.resources import available_cores
 from mrseg.errors import InputError, log_warnings
 from mrseg.pipeline.request import Request, make_request
 from mrseg.settings import Count, checked
@@ -29,6 +29,9 @@ from mrseg.study.table import results
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# A worker peaks at about 770 MB on a 1 mm head, and a person's visits are in memory together.
+_BYTES_PER_SCAN = 850e6
 
 
 def batch(
@@ -86,7 +89,7 @@ def batch(
     seed : int, optional
         The same seed gives the same labels.
     jobs : int, optional
-        The number of worker processes. The default uses all cores.
+        The number of worker processes. The default is one for each core, if the memory allows.
     threads : int, optional
         The number of threads for each scan. The default shares the cores among the workers.
     scheduler : str, optional
@@ -264,15 +267,25 @@ def _run_tasks(
     if scheduler:
         yield from run_on_cluster(_with_threads(works, request, request.threads or 1), scheduler)
         return
-    cores = available_cores()
-    if jobs is None:
-        jobs = max(cores // (request.threads or 1), 1)
-    jobs = min(jobs, len(works))
-    if jobs > most_workers():
-        jobs = most_workers()
-        log_warnings([f"the limit on open files allows only {jobs} jobs. Raise it with ulimit -n."])
-    threads = request.threads or max(cores // jobs, 1)
+    jobs = _worker_count(works, jobs, request.threads or 1)
+    threads = request.threads or max(available_cores() // jobs, 1)
     yield from run_locally(_with_threads(works, request, threads), jobs)
+
+
+def _worker_count(works: list[Work], asked: int | None, threads: int) -> int:
+    """As many as were `asked` for, or else as the cores and the memory allow."""
+    most, reason = most_workers()
+    if asked is not None:
+        if min(asked, len(works)) > most:
+            log_warnings([reason])
+        return min(asked, len(works), most)
+    by_cores = min(max(available_cores() // threads, 1), len(works), most)
+    by_memory = workers_in_memory(_BYTES_PER_SCAN * max(map(len, works)))
+    if by_memory < by_cores:
+        logging.getLogger("mrseg").info(
+            "The memory limits --jobs to %d. For small images, you can ask for more.", by_memory
+        )
+    return min(by_cores, by_memory)
 
 
 def _with_threads(works: list[Work], request: Request, threads: int) -> list[Work]:
