@@ -11,8 +11,9 @@ from pathlib import Path
 
 from mrseg._runtime.locks import is_locked, locked
 from mrseg.errors import InputError
+from mrseg.study.sources.scan import REPORT_FILES
 
-LOCKS = ".mrseg-locks"
+LOCKS = f"{REPORT_FILES}/locks"
 _RUNNING = ".running"
 
 
