@@ -67,7 +67,7 @@ def write_whole(
                 _link_or_copy(path, backups[path])
         steps = [(path, partials.get(path)) for path in files]
         if last_marks_complete:
-            steps.insert(0, (path, None))
+            steps.insert(0, (list(files)[-1], None))
         for path, partial in steps:
             if len(files) > 1:
                 changed.append(path)
