@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 @pytest.fixture
 def table():
     table = study().assign(volume_mass_ml=0.0, volume_cavity_ml=0.0)
-    table.loc[0, ["volume_mass_ml", GM]] += 80, -60
+    table.loc[0, ["volume_mass_ml", GM]] = 80, 500
     table.loc[1, "volume_cavity_ml"] = 40
     table.loc[2, ["volume_mass_ml", "volume_cavity_ml"]] = np.nan
     return table

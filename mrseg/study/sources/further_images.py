@@ -41,7 +41,8 @@ def role_of(path: Path) -> str | None:
     if "lesion" in words:
         return "lesions"
     # The scans of a study of focal epilepsy may have that word too.
-    if "focal" in words and (_CONTRAST_WORDS.isdisjoint(words) or _MASK_WORDS & set(words)):
+    names_contrast = _CONTRAST_WORDS & set(re.split(r"[\W_]", path.name.lower()))
+    if "focal" in words and (_MASK_WORDS & set(words) or not names_contrast):
         return "focal"
     contrast = contrast_in_name(" ".join(words))
     return contrast if contrast in COMPANIONS else None
