@@ -70,7 +70,7 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
         measures, regions = measure(fitted), focal_regions(fitted, priors)
         if regions:
             job.warnings.append(focal_warning(regions, brain.abnormal.focal_source == "given"))
-        faults = stages.check_plausibility(priors, fitted, measures)
+        faults = stages.check_plausibility(job, priors, fitted, measures)
         job.warnings.extend(fault.text for fault in faults)
     return CheckedFit(fitted, measures, faults, regions)
 

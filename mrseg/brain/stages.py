@@ -189,7 +189,7 @@ def find_lesions(
 
 
 def check_plausibility(
-    priors: Priors, fitted: FittedBrain, measures: Sequence[Measure]
+    job: Job, priors: Priors, fitted: FittedBrain, measures: Sequence[Measure]
 ) -> list[Fault]:
     """List what is implausible in the result. A scan that is no brain at all is refused."""
     if fitted.plan.has_wrong_contrast:  # any other fault follows from that
@@ -201,7 +201,7 @@ def check_plausibility(
             "it does not look like a brain: it has no grey and white matter, and the template "
             "matches it nowhere. To segment it anyway, use --set mask.method=stripped."
         )
-    return plausibility.faults(fitted, quality)
+    return plausibility.faults(fitted, quality, job, priors)
 
 
 def measure_thickness(

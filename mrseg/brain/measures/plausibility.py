@@ -8,9 +8,12 @@ import numpy as np
 
 from mrseg.brain.measures.acquisition import Acquisition, acquisition_warnings
 from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.measures.missing import missing_warning
+from mrseg.brain.priors.library import Priors
 from mrseg.contrasts import Contrast, main_contrasts
 from mrseg.hmrf.sites import sample_voxels
 from mrseg.measures import Measure
+from mrseg.method import Job
 from mrseg.structures import CSF, GM, TISSUES, WM
 
 # The ranges of the tissues' fractions. They are wide enough for atrophy, and for IBSR's convention.
@@ -81,7 +84,9 @@ def quality_of(measures: Sequence[Measure]) -> Quality:
     return Quality(values["cjv"], values["bias_field_ratio"], fit, tissue_fractions, acquisition)
 
 
-def faults(fitted: FittedBrain, quality: Quality, limits: Limits = LIMITS) -> list[Fault]:
+def faults(
+    fitted: FittedBrain, quality: Quality, job: Job, priors: Priors, limits: Limits = LIMITS
+) -> list[Fault]:
     """Everything that looks wrong with a scan or its segmentation.
 
     Parameters
@@ -90,6 +95,8 @@ def faults(fitted: FittedBrain, quality: Quality, limits: Limits = LIMITS) -> li
         The labelled brain.
     quality : Quality
         Its measures.
+    job, priors : Job, Priors
+        Its whole scan, and the template and the atlas that it is compared with.
     limits : Limits
         The limits that they are held to.
     """
@@ -104,6 +111,8 @@ def faults(fitted: FittedBrain, quality: Quality, limits: Limits = LIMITS) -> li
     if cause := _wrong_contrast(samples.positions, labels, quality, fitted.contrast):
         return [Fault(cause, True), *found]
 
+    if missing := missing_warning(fitted, job, priors):
+        found.append(Fault(missing, False))
     total_ml = fitted.total_ml
     if not limits.volume_ml[0] <= total_ml <= limits.volume_ml[1]:
         text = (

@@ -56,9 +56,7 @@ def fit_template(
     AffineRegistration or RegistrationFailure
         A failure only if the template matches poorly, and clearly better in another contrast.
     """
-    coarse = coarsened(brain, VOXEL_MM)
-    brightest = np.percentile(coarse.data[coarse.data > coarse.data.mean()], clip_percentile)
-    coarse = coarse.with_data(np.minimum(coarse.data / np.float32(brightest), 1))
+    coarse = _coarse_and_clipped(brain, clip_percentile)
     smooth = blurred(coarse, smoothing_mm)
 
     def registered_as(assumed: Contrast) -> AffineRegistration:
@@ -80,6 +78,40 @@ def fit_template(
             reason = f"it does not look like a {contrast.title}, but a {best.title}."
             return RegistrationFailure(f"{reason} {best.advice}", is_wrong_contrast=True)
     return registration
+
+
+def refit_template(
+    brain: Volume,
+    start: Affine,
+    template: Template,
+    contrast: Contrast,
+    ignored: Volume,
+    resolution_mm: float = 4.0,
+    rim_mm: float = 4.0,
+    clip_percentile: float = 95,
+) -> Affine:
+    """Register the template again, without a region in which it cannot match the brain.
+
+    Parameters
+    ----------
+    brain, start, template, contrast
+        As for `fit_template`.
+    ignored : Volume
+        The region, as a mask in the template's millimetres.
+    resolution_mm, rim_mm, clip_percentile : float
+        As for `fit_template`.
+    """
+    image = template.image(contrast)
+    is_ignored = Affine(np.eye(4)).resample(ignored, image) > 0.5
+    outside = np.where(is_ignored, template.distance.max(), template.distance - rim_mm)
+    coarse = _coarse_and_clipped(brain, clip_percentile)
+    return AffineLevel(image, outside, coarse, resolution_mm).fit_affine(start)
+
+
+def _coarse_and_clipped(brain: Volume, clip_percentile: float) -> Volume:
+    coarse = coarsened(brain, VOXEL_MM)
+    brightest = np.percentile(coarse.data[coarse.data > coarse.data.mean()], clip_percentile)
+    return coarse.with_data(np.minimum(coarse.data / np.float32(brightest), 1))
 
 
 def _correlation_and_coverage(

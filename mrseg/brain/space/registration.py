@@ -17,14 +17,8 @@ class AffineRegistration(NamedTuple):
     turned: bool = False
     """Whether the head's orientation is far from the one in its header."""
 
-    def warnings(self, min_coverage: float = 0.97) -> list[str]:
-        """Messages for the user about a wrong orientation, a weak match or a cut-off brain.
-
-        Parameters
-        ----------
-        min_coverage : float
-            A brain counts as whole if this fraction of it lies in the field of view.
-        """
+    def warnings(self) -> list[str]:
+        """Messages for the user about a wrong orientation or a weak match."""
         messages = []
         if self.turned:
             messages.append(
@@ -34,10 +28,6 @@ class AffineRegistration(NamedTuple):
             )
         if self.correlation < MIN_CORRELATION:
             messages.append("the template matches it only weakly. Check the mask in the picture.")
-        if self.coverage < min_coverage:
-            messages.append(
-                f"about {1 - self.coverage:.0%} of the brain is outside the field of view."
-            )
         return messages
 
     def as_dict(self) -> dict[str, Any]:
