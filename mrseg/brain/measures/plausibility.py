@@ -9,6 +9,7 @@ import numpy as np
 from mrseg.brain.measures.acquisition import Acquisition, acquisition_warnings
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.missing import missing_warning
+from mrseg.brain.measures.structure_limits import implausible_structures
 from mrseg.brain.priors.library import Priors
 from mrseg.contrasts import Contrast, main_contrasts
 from mrseg.hmrf.sites import sample_voxels
@@ -125,7 +126,11 @@ def faults(
         cause = f"{causes.pop(0).text} As a result, " if causes else ""
         text = f"{cause}{out_of_range} of the brain, which is implausible. Look at the picture."
         found.append(Fault(text, True))
-    return found + causes
+    found += causes
+    if fitted.structures and not any(fault.implausible for fault in found):
+        text = implausible_structures(fitted, priors.atlas, is_incomplete=bool(missing))
+        found += [Fault(text, True)] if text else []
+    return found
 
 
 def lacks_brain_tissue(quality: Quality, limits: Limits = LIMITS) -> bool:
