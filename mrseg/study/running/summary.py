@@ -13,6 +13,7 @@ from mrseg.errors import InputError
 from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
+from mrseg.study.running.same_person import Candidate, flag_same_people
 from mrseg.study.running.task import Task
 from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
 from mrseg.study.table import descriptions, edits, parcels, ratings, results
@@ -53,16 +54,15 @@ def summarize_batch(
     ]
     entries, scan_warnings, kinds = [], {}, {}
     owners: dict[str, Scan] = {}
-    twins, regions = [], []
+    twins, regions, candidates = [], [], []
     for task in tasks:
         scan, error = task.scan, errors.get(task.scan.output, "")
         sidecar = None if error else task.own_sidecar()
         if not error and not sidecar:
             warnings.append(error := f"{task.file('dseg.json')}: {_REPLACED}")
         own_columns = typed.take(scan)
-        row = results.row_of(
-            replace(scan, columns=_merged(scan.columns, own_columns)), sidecar, error
-        )
+        with_typed = replace(scan, columns=_merged(scan.columns, own_columns))
+        row = results.row_of(with_typed, sidecar, error)
         entry = Entry(str(scan), row, scan.output.as_posix())
         if sidecar:
             kinds[kind_of(sidecar)] = sidecar
@@ -73,6 +73,8 @@ def summarize_batch(
             if owner is not scan:
                 twins.append(f"{scan} has the same image as {owner}.")
                 row["warnings"] = f"{row['warnings']} It has the same image as {owner}.".strip()
+            elif sidecar["batch"].get("folding") and not row["implausible"]:
+                candidates.append(Candidate(with_typed, task.folding, row))
             # The key in the address keeps a browser from showing an earlier run's pictures.
             key = sidecar["batch"]["key"][:_KEY_DIGITS]
             address = f"{task.slices.relative_to(task.results).as_posix()}?{key}"
@@ -82,6 +84,7 @@ def summarize_batch(
     if twins:
         more = [f"So do {len(twins) - _TWINS_NAMED} more."] if twins[_TWINS_NAMED:] else []
         warnings.append(" ".join(twins[:_TWINS_NAMED] + more))
+    warnings += flag_same_people(candidates)
 
     rows = [dict(entry.row) for entry in entries]
     table = results.encode(rows)

@@ -41,6 +41,11 @@ class Task:
         digest = hashlib.sha256(self.scan.output.as_posix().encode(errors="replace")).hexdigest()
         return self.results / REPORT_FILES / f"{digest[:_SLICES_NAME_DIGITS]}.js"
 
+    @property
+    def folding(self) -> Path:
+        """The file of this scan's folding pattern, which tells whose brain it is."""
+        return self.slices.with_suffix(".folding")
+
     def checksums(self) -> dict[str, str]:
         return {role: checksum(path) for role, path in self.scan.inputs.items()}
 
@@ -100,6 +105,7 @@ class Task:
             return (
                 complete
                 and self.slices.exists()
+                and (not record.get("folding") or self.folding.stat().st_size == record["folding"])
                 and record["key"] == self.key(earlier)
                 and earlier == self.checksums()
             )

@@ -11,6 +11,7 @@ from mrseg._runtime.checksums import package_checksum
 from mrseg._runtime.output import write_whole
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
+from mrseg.study.running.same_person import encode_folding
 from mrseg.study.running.task import Task
 from mrseg.version import __version__
 
@@ -87,7 +88,10 @@ def _save(task: Task, result: "Segmentation", key: str) -> None:
     files = encode_files(result, stem)
     sizes = {end: len(content) for end, content in files.items()}
     record = {"key": key, "files": sizes, "slices": layout_of(gallery)}
-    write_files(result, folder, stem, files, {task.slices: encode(gallery)}, batch=record)
+    for_report = {task.slices: encode(gallery)}
+    if folding := encode_folding(result):
+        for_report[task.folding], record["folding"] = folding, len(folding)
+    write_files(result, folder, stem, files, for_report, batch=record)
 
 
 def _reason(task: Task, error: Exception) -> str:
