@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from support import stored_lab_model
 
 import mrseg
 from mrseg.brain.classes import ATLAS_CLASSES
@@ -57,3 +58,8 @@ def test_a_mask_of_the_cerebrum_alone_is_plausible(brain, clean_result):
     result = mrseg.segment(brain.path, mask=mask)
     assert result.structures_ml["Left-Cerebellum-Cortex"] < 10 and not result.implausible
     assert any("missing" in warning and "cerebellum" in warning for warning in result.warnings)
+
+
+def test_a_labs_generous_convention_is_plausible(brain, tmp_path):
+    result = mrseg.segment(brain.path, model=stored_lab_model(tmp_path))
+    assert result.structures_ml["Left-Hippocampus"] > 8 and not result.implausible

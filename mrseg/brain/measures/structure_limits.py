@@ -12,22 +12,22 @@ from mrseg.errors import listed
 from mrseg.structures import STRUCTURE_LABELS
 
 VOLUME_LIMITS_ML = {
-    "Thalamus": (1.5, 20),
-    "Caudate": (0.6, 11),
-    "Putamen": (0.7, 14),
+    "Thalamus": (1.5, 30),
+    "Caudate": (0.6, 15),
+    "Putamen": (0.7, 19),
     "Pallidum": (0.2, 6),
-    "Hippocampus": (0.7, 11),
-    "Amygdala": (0.25, 5),
-    "Accumbens-area": (0.03, 2.5),
+    "Hippocampus": (0.7, 16),
+    "Amygdala": (0.25, 7),
+    "Accumbens-area": (0.03, 3),
     "Cerebral-Cortex": (50, 650),
     "Cerebral-White-Matter": (45, 600),
     "Cerebellum-Cortex": (10, 150),
     "Cerebellum-White-Matter": (1.5, 50),
     "Brain-Stem": (4, 60),
 }
-"""The range of one side's volume: about a fifth to three times an adult's, and wider where the
-structure is hard to delineate. That leaves room for advanced Alzheimer's or Huntington's disease,
-and for a lab's own convention. The CSF spaces have no limits, since they can collapse or swell."""
+"""The range of one side's volume: about a fifth of an adult's to three or four times as much, and
+wider where it is hard to delineate. That leaves room for advanced Alzheimer's or Huntington's
+disease, and for a lab's own convention. The CSF spaces can collapse or swell, and have none."""
 
 _POSTERIOR_FOSSA = ("Cerebellum-Cortex", "Cerebellum-White-Matter", "Brain-Stem")
 
