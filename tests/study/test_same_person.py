@@ -67,9 +67,10 @@ def test_a_batch_names_the_pair_until_it_is_told_that_they_are_one(scans, mrseg_
 def test_two_people_are_not_alike_because_both_lack_the_same_part(brain, people):
     labels = [phantom.true_labels(fractions) for fractions in people]
     for each in labels:
-        each[:, 60:] = 0
+        each[:, 45:] = 0
     one, other = (folding_pattern(mrseg.Volume(x, brain.affine), Affine(np.eye(4))) for x in labels)
-    assert one @ one == pytest.approx(1) and abs(one @ other) < 0.25
+    assert one @ one == pytest.approx(1) and abs(one @ other) < 0.2
+    assert (one == 0).mean() > 0.5
 
 
 def candidates_of(folder, patterns, identities):

@@ -82,7 +82,7 @@ def _sampling(
         slice(each.start - margin_voxels, each.stop + margin_voxels)
         for each in bounding_box(is_point)
     )
-    grey, white = (template.tissues[*box, tissue] for tissue in (GM, WM))
+    grey, white = (template.tissues[box][..., tissue] for tissue in (GM, WM))
     # With the blurred map, two scans are not alike because both have thick slices.
     maps = grey, white, gaussian(white[..., None], blur_voxels)[..., 0]
     columns = [_band_passed(each)[is_point[box]] for each in maps]

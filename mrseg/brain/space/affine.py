@@ -94,8 +94,14 @@ def refit_template(
 
     Parameters
     ----------
-    brain, start, template, contrast
-        As for `fit_template`.
+    brain : Volume
+        The scan, with 0 outside its mask.
+    start : Affine
+        The earlier registration.
+    template : Template
+        What is registered.
+    contrast : Contrast
+        The scan's.
     ignored : Volume
         The region, as a mask in the template's millimetres.
     resolution_mm, rim_mm, clip_percentile : float

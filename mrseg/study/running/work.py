@@ -87,10 +87,9 @@ def _save(task: Task, result: "Segmentation", key: str) -> None:
     folder, stem = task.results / task.scan.output.parent, task.scan.output.name
     files = encode_files(result, stem)
     sizes = {end: len(content) for end, content in files.items()}
-    record = {"key": key, "files": sizes, "slices": layout_of(gallery)}
-    for_report = {task.slices: encode(gallery)}
-    if folding := encode_folding(result):
-        for_report[task.folding], record["folding"] = folding, len(folding)
+    folding = encode_folding(result)
+    record = {"key": key, "files": sizes, "slices": layout_of(gallery), "folding": len(folding)}
+    for_report = {task.slices: encode(gallery)} | ({task.folding: folding} if folding else {})
     write_files(result, folder, stem, files, for_report, batch=record)
 
 
