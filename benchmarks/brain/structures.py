@@ -10,12 +10,23 @@ from structure_ways import METHODS, Structures
 import mrseg
 from mrseg.structures import DEEP, LOBES, numbers_of
 
-# The defaults were chosen on these scans. The others were held out.
+# The defaults were chosen on these people's scans. The others were held out.
 CHOSEN_ON = {
     "miccai2012": ("1000", "1002", "1004", "1007", "1024", "1113", "1125"),
-    "wholehead": ("sub-01", "sub-03", "sub-07", "sub-10", "sub-15", "sub-18", "sub-22"),
+    "wholehead": (
+        "sub-01",
+        "sub-03",
+        "sub-07",
+        "sub-09",
+        "sub-10",
+        "sub-15",
+        "sub-16",
+        "sub-18",
+        "sub-22",
+    ),
 }
 RESCANS = (("1004", "1024"), ("1018", "1038"))
+LATER_VISITS = ("sub-10", "sub-16")  # in wholehead, of the women of sub-09 and sub-15
 CORRELATED = ("Thalamus", "Caudate", "Putamen", "Hippocampus")
 CEREBELLUM = (7, 8, 46, 47, 172)
 ABLATIONS = {
@@ -116,7 +127,7 @@ def accuracy_table() -> None:
 
 def agreement_table() -> None:
     """Of volumes, with both sides together. A person who was scanned twice counts once."""
-    repeats, rows = [second for _, second in RESCANS], []
+    repeats, rows = [*(second for _, second in RESCANS), *LATER_VISITS], []
     for dataset in (*CHOSEN_ON, "freesurfer"):
         names = ["sub-0001"] if dataset == "freesurfer" else subjects(dataset)
         people = [name for name in names if name not in repeats]

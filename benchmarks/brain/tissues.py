@@ -9,7 +9,8 @@ from mrseg.brain.space import icbm152
 from mrseg.structures import TISSUES
 
 WITHIN = {"score.within_reference": True}
-HEADS = [f"sub-{number}" for number in ("02", "04", "09", "13", "16", "19")]
+# Held out. sub-09 and sub-16 are not: the defaults were chosen on other scans of those women.
+HEADS = [f"sub-{number}" for number in ("02", "04", "13", "19")]
 
 
 def volume_errors(result: mrseg.Segmentation, fractions: list[np.ndarray]) -> list[float]:
@@ -54,7 +55,7 @@ def heads() -> None:
             bare = mrseg.segment(image, pipeline="brain-quick", reference=truth, settings=settings)
             row += [*percents(result.scores), percents(bare.scores)[0]]
         rows.append(row + [""] * (8 - len(row)))
-    rows.insert(6, ["**Mean**", *np.mean([row[1:] for row in rows[:6]], axis=0)])
+    rows.insert(len(HEADS), ["**Mean**", *np.mean([row[1:] for row in rows[: len(HEADS)]], axis=0)])
     header = ["Head", "Mask Dice", "Mask volume, %", *TISSUE_COLUMNS, "Accuracy of `brain-quick`"]
     publish("heads", header, rows)
 
