@@ -128,6 +128,25 @@ def _round_upper_ventricles(scan: Volume, aseg: np.ndarray, reach_mm: float) -> 
     return near
 
 
+def with_mass(head: LabelledHead, radius_mm: float) -> tuple[Volume, np.ndarray]:
+    """The scan with a dark ball over its left putamen that pushes the brain aside, and its mask."""
+    scan, tissues, aseg = head
+    putamen = np.argwhere(aseg == numbers_of("Putamen")[0]).mean(axis=0)
+    centre = (putamen + np.array([-2, 6, 26]) / scan.spacing).reshape(3, 1, 1, 1)
+    outwards = np.indices(aseg.shape) - centre
+    distance_mm = np.linalg.norm(outwards.T * scan.spacing, axis=-1).T + 1e-3
+    # Each shell round the ball keeps its volume, except near the skull, which does not yield.
+    shrinking = 1 - np.cbrt(np.maximum(1 - (radius_mm / distance_mm) ** 3, 0))
+    yielding = np.minimum(ndimage.distance_transform_edt(tissues > 0, scan.spacing) / 16, 1)
+    sources = centre + outwards * (1 - yielding * shrinking)
+    pushed = np.maximum(ndimage.map_coordinates(scan.data.astype(np.float32), sources), 0)
+    mottling = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=aseg.shape), 1)
+    level = 0.6 * np.median(scan.data[np.isin(aseg, WHITE_MATTER)])
+    mass = distance_mm < radius_mm
+    pushed[mass] = level * (1 + 0.08 * mottling[mass] / mottling.std())
+    return scan.with_data(pushed), mass
+
+
 def mirrored(scan: Volume) -> Volume:
     return Volume(scan.data, np.diag([-1, 1, 1, 1]) @ scan.affine)
 

@@ -10,6 +10,7 @@ from mrseg.brain.focal.network_input import (
     OUTPUT_CLASSES,
     OUTPUT_CONTRASTS,
     SHAPE,
+    Scaled,
     hemisphere,
     network_input,
     scaled,
@@ -67,6 +68,7 @@ def draw_examples(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> lis
     fractions = np.stack([patient.truth[name] for name in OUTPUT_CLASSES[1:]])
     fractions = np.concatenate([np.maximum(1 - fractions.sum(0, keepdims=True), 0), fractions])
     main, further = scaled(patient.images[0]), patient.images[1]
+    second: tuple[Scaled, Scaled | None, str]
     if rng.random() < 0.4:
         second = scaled(further), None, further_kind
     else:

@@ -58,8 +58,8 @@ def traced_edge(
 
 def _log_likelihood_ratio(values: np.ndarray, prior: np.ndarray, bins: int = 32) -> np.ndarray:
     """Of lesion against its surroundings, from two histograms that the `prior` weights."""
-    edges = np.linspace(*np.percentile(values, [0.5, 99.5]), bins - 1)
-    indices = np.digitize(values, edges)
+    low, high = np.percentile(values, [0.5, 99.5])
+    indices = np.digitize(values, np.linspace(low, high, bins - 1))
     inside, outside = (
         ndimage.gaussian_filter1d(np.bincount(indices, weights, bins), 1) / (weights.sum() + 1)
         for weights in (prior, 1 - prior)
