@@ -6,11 +6,18 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from nibabel.affines import apply_affine
 
 from mrseg.brain.abnormal import AbnormalMap
 from mrseg.brain.classes import LESIONS, VoxelClass
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.labelling.structures import Sizes, Structures, find_structures, sizes_of
+from mrseg.brain.labelling.structures import (
+    Sizes,
+    Structures,
+    find_structures,
+    sizes_of,
+    structure_labels,
+)
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.plan import Plan
 from mrseg.contrasts import Contrast
@@ -18,6 +25,7 @@ from mrseg.structures import TISSUES, WM
 
 if TYPE_CHECKING:
     from mrseg.brain.lesions.contrast_model import FurtherContrast
+    from mrseg.brain.priors.atlas.maps import Atlas
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
     from mrseg.brain.thickness.cortex import Thickness
 
@@ -77,6 +85,14 @@ class FittedBrain:
         voxel_ml = self.brain.intensity.voxel_ml
         sizes = self.sizes or sizes_of(self.tissues.class_fractions, zones, parcels, voxel_ml)
         return find_structures(self.tissues.table, self.tissues.fit.labels, zones, parcels, sizes)
+
+    def expected_structures(self, voxels: np.ndarray, atlas: "Atlas") -> np.ndarray:
+        """FreeSurfer's number of what the registered `atlas` has at some `voxels`, bool `(n,)`."""
+        assert self.atlas
+        grid = self.brain.on_grid(voxels)
+        points_mm = apply_affine(self.brain.intensity.affine, np.argwhere(grid))
+        classes = atlas.priors_at(self.atlas.to_template.apply(points_mm)).argmax(axis=1)
+        return structure_labels(self.tissues.table, classes, self.atlas.zones[voxels])
 
     @cached_property
     def abnormal(self) -> AbnormalMap:

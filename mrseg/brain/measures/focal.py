@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from nibabel.affines import apply_affine
 
-from mrseg.brain.classes import ATLAS_CLASSES, FOCAL_CLASSES
-from mrseg.brain.labelling.structures import structure_labels
+from mrseg.brain.classes import FOCAL_CLASSES
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart
 from mrseg.brain.priors.atlas.parcels import PARCELS
@@ -135,16 +134,13 @@ def _touched(
     min_ml: float = 0.05,
 ) -> list[str]:
     """The structures that have `min_ml` beside the piece, or that the atlas expects within it."""
-    if not (fitted.atlas and fitted.structures):
+    if not fitted.structures:
         return []
     from scipy import ndimage
 
     brain = fitted.brain
-    within = brain.on_grid(piece)
-    beside = ndimage.maximum_filter(within, brain.window(reach_mm))[brain.mask]
-    points_mm = apply_affine(brain.intensity.affine, np.argwhere(within))
-    expected = priors.atlas.priors_at(fitted.atlas.to_template.apply(points_mm)).argmax(axis=1)
-    replaced = structure_labels(ATLAS_CLASSES, expected, fitted.atlas.zones[piece])
+    beside = ndimage.maximum_filter(brain.on_grid(piece), brain.window(reach_mm))[brain.mask]
+    replaced = fitted.expected_structures(piece, priors.atlas)
     counts = np.bincount(np.append(fitted.structures.labels[beside], replaced), minlength=256)
     return [
         label.name

@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from nibabel.affines import apply_affine
 
-from mrseg.brain.labelling.structures import structure_labels
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import Atlas
 from mrseg.errors import listed
@@ -81,16 +79,10 @@ def implausible_structures(
 
 def _replaced_ml(fitted: FittedBrain, atlas: Atlas) -> np.ndarray:
     """By FreeSurfer's number: the volume of abnormal voxels where the atlas has that structure."""
-    assert fitted.atlas
-    brain, abnormal = fitted.brain, fitted.abnormal
+    abnormal = fitted.abnormal
     replaces = abnormal.mask
     if abnormal.sources.get("Lesions") == "scan":
         # The grey matter of a nucleus that the prior has missed gets this label too.
         replaces = replaces & ~abnormal.of("Lesions")
-    volumes_ml = np.zeros(np.iinfo(np.uint8).max + 1)
-    if replaces.any():
-        points_mm = apply_affine(brain.intensity.affine, np.argwhere(brain.on_grid(replaces)))
-        classes = atlas.priors_at(fitted.atlas.to_template.apply(points_mm)).argmax(axis=1)
-        labels = structure_labels(fitted.tissues.table, classes, fitted.atlas.zones[replaces])
-        volumes_ml += np.bincount(labels, minlength=len(volumes_ml)) * brain.intensity.voxel_ml
-    return volumes_ml
+    counts = np.bincount(fitted.expected_structures(replaces, atlas), minlength=256)
+    return counts * fitted.brain.intensity.voxel_ml
