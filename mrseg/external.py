@@ -25,7 +25,8 @@ class ExternalMethod(Method):
     def run(self, job: Job) -> Outcome:
         legend = BRAIN_LABELS if self.labels.organ == "brain" else LUNG_LABELS
         decoded, names = decode(job.scan, parse_mapping(self.labels.map))
-        job.warnings.extend(decoded.warnings[len(job.scan.warnings) :])
+        added = decoded.warnings[len(job.scan.warnings) :]
+        job.warnings.extend(text.removeprefix(f"{job.scan.name}: ") for text in added)
         labels = decoded.data if job.mask is None else decoded.data * job.mask
         if self.labels.organ == "brain" and names_structures(names):
             return _measure_structures(job, labels)
