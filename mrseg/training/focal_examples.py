@@ -23,14 +23,14 @@ from mrseg.training.structure_examples import registration_error
 from mrseg.volume import Volume
 
 # How often each is drawn.
-MAIN_CONTRASTS = {"t1": 0.64, "t1-gad": 0.2, "t2": 0.08, "pd": 0.04, "flair": 0.04}
-FURTHER_CONTRASTS = {"flair": 0.72, "t2": 0.28}
+MAIN_CONTRASTS = {"t1": 0.48, "t1-gad": 0.36, "t2": 0.1, "pd": 0.03, "flair": 0.03}
+FURTHER_CONTRASTS = {"flair": 0.62, "t2": 0.38}
 FOCAL_KINDS = {
-    "glioblastoma": 0.36,
+    "glioblastoma": 0.39,
     "low-grade glioma": 0.17,
     "metastasis": 0.07,
     "meningioma": 0.08,
-    "infarct": 0.25,
+    "infarct": 0.22,
     "resection": 0.07,
 }
 FOCAL_COUNTS = (0.25, 0.68, 0.07)
@@ -69,7 +69,7 @@ def draw_examples(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> lis
     fractions = np.concatenate([np.maximum(1 - fractions.sum(0, keepdims=True), 0), fractions])
     main, further = scaled(patient.images[0]), patient.images[1]
     second: tuple[Scaled, Scaled | None, str]
-    if rng.random() < 0.4:
+    if rng.random() < (0.65 if further_kind == "t2" else 0.25):
         second = scaled(further), None, further_kind
     else:
         if rng.random() < 0.1:

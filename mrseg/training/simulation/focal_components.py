@@ -38,7 +38,7 @@ def draw_mass(
     """
     uniform, parenchyma = rng.uniform, tissues["grey"] + tissues["white"]
     is_low_grade, is_meningioma = site.kind == "low-grade glioma", site.kind == "meningioma"
-    compartment = _compartment(site, tissues, may_cross=rng.random() < 0.35)
+    compartment = _compartment(site, tissues, crossing=rng.choice([0, 0.5, 1], p=(0.55, 0.3, 0.15)))
     swollen = ramp((site.depth_mm + uniform(0, 28)) / 14) * tissues["sulci"] * compartment
     if is_meningioma:
         room = tissues["inside"]
@@ -77,12 +77,12 @@ def _inner_components(
     uniform, components = rng.uniform, {}
     is_low_grade = site.kind == "low-grade glioma"
     pattern = smooth_noise(grid, uniform(7, 18), rng)
+    depth_mm = site.depth_mm - max(uniform(-0.5, 0.3), 0) * site.radius_mm * (1 + pattern / 2)
     if not is_low_grade:
-        inset_mm = max(uniform(-0.4, 0.35), 0) * site.radius_mm
-        components["enhancing"] = solid * ramp((site.depth_mm - inset_mm * (1 + pattern)) / 2)
+        components["enhancing"] = solid * ramp(depth_mm / 2)
     if rng.random() < (0.25 if is_low_grade else 0.8):
-        wall_mm = uniform(2, 3 + site.radius_mm * 0.55) * np.exp(uniform(0.2, 0.7) * pattern)
-        components["necrosis"] = solid * ramp((site.depth_mm - wall_mm) / uniform(1.5, 6))
+        wall_mm = uniform(2, 3 + site.radius_mm * 0.4) * np.exp(uniform(0.2, 0.7) * pattern)
+        components["necrosis"] = solid * ramp((depth_mm - wall_mm) / uniform(1.5, 6))
     if rng.random() < 0.25:
         spots = smooth_noise(grid, uniform(6, 16), rng) - uniform(0.4, 1.5)
         components["blood"] = solid * ramp(spots) * ramp(site.depth_mm / 4 - 0.5)
@@ -98,7 +98,7 @@ def draw_cavity(
     """
     uniform, parenchyma = rng.uniform, tissues["grey"] + tissues["white"]
     is_infarct = site.kind == "infarct"
-    compartment = _compartment(site, tissues, may_cross=False)
+    compartment = _compartment(site, tissues, crossing=0)
     if is_infarct and rng.random() < 0.8:  # its arteries come from the posterior circulation
         compartment = compartment * (1 - tissues["thalamus"])
     scar_mm = uniform(1, 14) if is_infarct else uniform(0.5, 6)
@@ -119,14 +119,18 @@ def draw_cavity(
     return FocalLesion(components, scar * np.maximum(parenchyma, former_brain) * tissues["inside"])
 
 
-def _compartment(site: Site, tissues: Fractions, may_cross: bool) -> np.ndarray:
-    """1 on the lesion's side of the falx and the tentorium. It `may_cross` the corpus callosum."""
+def _compartment(site: Site, tissues: Fractions, crossing: float) -> np.ndarray:
+    """1 on the lesion's side of the falx and the tentorium.
+
+    With a `crossing` of 0.5 it includes the other side's deep white matter, as a glioma reaches it
+    through the corpus callosum. With 1 it includes all of that side.
+    """
     below = ramp((_smoothed(tissues["hindbrain"], 2) - 0.25) * 6)
     level, side = (
         part if part[site.centre] > 0.5 else 1 - part for part in (below, tissues["left"])
     )
-    if may_cross:
-        side = np.maximum(side, ramp((_smoothed(tissues["white"], 1.5) - 0.5) * 5))
+    if crossing:
+        side = np.maximum(side, ramp((_smoothed(tissues["white"], 1.5) + 1.4 * crossing - 1.2) * 5))
     return level * side
 
 

@@ -95,7 +95,7 @@ def _levels(kind: str, grey: float, fluid: float, rng: np.random.Generator) -> d
     else:
         brightest = max(fluid, 1.3 * grey)
         levels = {
-            "oedema": between(grey, brightest, 0.2, 0.8),
+            "oedema": between(grey, brightest, 0.12, 0.8),
             "tumour": between(grey, brightest, 0.05, 0.85),
             "meningioma": grey * uniform(0.85, 1.4),
             "necrosis": between(grey, brightest, 0.5, 1.1),

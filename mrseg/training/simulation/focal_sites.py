@@ -106,7 +106,7 @@ def draw_site(
         fits = (depth_mm > below_skull_mm[0]) & (depth_mm < below_skull_mm[1])
         if kind != "meningioma":
             fits &= nearest(anatomy.materials, points) >= M.CORTEX
-            fits &= -in_template[:, 0] > 4 + radii_mm.mean() / 2
+            fits &= -in_template[:, 0] > 4 + radii_mm.mean() * rng.uniform(0.1, 0.6)
         if rng.random() < 0.6:  # few lie in the posterior fossa
             fits &= (in_template[:, 2] > -15) | (in_template[:, 1] > -25)
         centre = voxels[fits.argmax()]
@@ -125,8 +125,8 @@ def draw_site(
 
 # The least and the greatest radius, and the range of the centre's depth below the skull.
 _SIZES_AND_DEPTHS_MM = {
-    "glioblastoma": (9, 30, (12, 90)),
-    "low-grade glioma": (11, 34, (8, 45)),
+    "glioblastoma": (9, 32, (12, 90)),
+    "low-grade glioma": (11, 40, (8, 45)),
     "metastasis": (6, 18, (9, 40)),
     "meningioma": (12, 32, (0, 12)),
     "resection": (12, 32, (3, 18)),
