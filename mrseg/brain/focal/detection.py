@@ -49,8 +49,10 @@ def with_focal_lesions(
 
 def confident_regions(
     probabilities: Sequence[Volume],
-    confident: float = 0.9,
+    likely: float = 0.3,
+    confident: float = 0.6,
     min_confident_ml: float = 3,
+    min_cavity: float = 0.75,
     margin_voxels: int = 3,
 ) -> Iterator[tuple[str, Volume]]:
     """Yield each connected region that is large and certain enough, with its class.
@@ -60,24 +62,30 @@ def confident_regions(
     Parameters
     ----------
     probabilities : sequence of Volume
-        Of the `FOCAL_CLASSES`. A region is where their sum is over a half.
+        Of the `FOCAL_CLASSES`.
+    likely : float
+        A region is where their sum is higher.
     confident, min_confident_ml : float
         A region counts if that sum is over `confident` in so many ml of it.
+    min_cavity : float
+        A region is a cavity if that class has this fraction of its probability, and otherwise a
+        mass. A tumour can be as bright as fluid on a T2, and must not be counted as CSF.
     margin_voxels : int
         The margin round a region that its probability map keeps.
 
     Yields
     ------
     name : str
-        The class with the higher probability in the region as a whole.
+        The class of the region as a whole.
     probability : Volume
         The sum of the probabilities in and round the region, and 0 elsewhere.
     """
-    grid, total = probabilities[0], np.sum([each.data for each in probabilities], axis=0)
-    regions, count = ndimage.label(total > 0.5)
-    confident_ml = np.bincount(regions[total > confident], minlength=count + 1) * grid.voxel_ml
+    mass, cavity = probabilities
+    total = mass.data + cavity.data
+    regions, count = ndimage.label(total > likely)
+    confident_ml = np.bincount(regions[total > confident], minlength=count + 1) * mass.voxel_ml
     for number in np.flatnonzero(confident_ml >= min_confident_ml):
         region = regions == number
         near = ndimage.binary_dilation(region, iterations=margin_voxels) & (region | (regions == 0))
-        name = FOCAL_CLASSES[np.argmax([each.data[region].sum() for each in probabilities])]
-        yield name, grid.with_data(total * near)
+        is_cavity = cavity.data[region].sum() >= min_cavity * total[region].sum()
+        yield FOCAL_CLASSES[int(is_cavity)], mass.with_data(total * near)

@@ -7,6 +7,7 @@ from scipy import ndimage
 from scipy.special import logit
 
 from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.extraction.holes import with_holes_filled
 from mrseg.interpolation import regridded
 from mrseg.volume import Volume
 
@@ -15,7 +16,7 @@ def traced_edge(
     brain: Brain,
     further: Sequence[np.ndarray],
     probability: Volume,
-    intensity_weight: float = 1,
+    threshold: float = 1 / 3,
     sigma_mm: float = 0.8,
 ) -> np.ndarray:
     """The voxels of one lesion, bool `(n,)`.
@@ -31,10 +32,11 @@ def traced_edge(
         The further contrasts at those voxels, with NaN where one does not cover them.
     probability : Volume
         The lesion's, on any grid. It is 0 beyond a margin round the lesion.
-    intensity_weight : float
-        The weight of the log likelihood ratio, beside the prior's log odds.
+    threshold : float
+        The least posterior probability of a voxel of the lesion. It is under a half, since oedema
+        fades out, and what is left of it would pass for cortex or for white-matter lesions.
     sigma_mm : float
-        The smoothing of that ratio, which keeps noise from fraying the edge.
+        The smoothing of the likelihood ratio, which keeps noise from fraying the edge.
     """
     to_grid = np.linalg.inv(probability.affine) @ brain.intensity.affine
     prior = regridded(probability.data, to_grid, brain.mask.shape) * brain.mask
@@ -49,11 +51,11 @@ def traced_edge(
             ratio[known] += _log_likelihood_ratio(image[known], prior[known])
     ratio = ndimage.gaussian_filter(ratio, sigma_mm / brain.intensity.spacing, truncate=2.5)
     inside = np.zeros_like(near)
-    inside[near] = logit(prior[near]) + intensity_weight * ratio[near] > 0
+    inside[near] = logit(prior[near]) + ratio[near] > logit(threshold)
 
     pieces, _ = ndimage.label(inside)
     attached = np.isin(pieces, np.unique(pieces[inside & (prior > 0.8)]))
-    return attached[brain.mask]
+    return with_holes_filled(attached)[brain.mask]  # necrosis can look like CSF or like tissue
 
 
 def _log_likelihood_ratio(values: np.ndarray, prior: np.ndarray, bins: int = 32) -> np.ndarray:
