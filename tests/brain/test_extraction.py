@@ -115,6 +115,7 @@ def test_a_result_names_the_network_and_one_of_0_2_does_not_claim_it(whole):
     released = sidecar | {"mask": {"source": "extracted"}}
     digest = hashlib.sha256((FOLDER / "structures.onnx").read_bytes()).hexdigest()
     assert released.pop("structure_network_sha256") == digest
+    assert released.pop("focal")["source"] == "network"
     assert "network" not in methods_text([released]).paragraph
 
 

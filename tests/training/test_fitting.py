@@ -8,6 +8,7 @@ import pytest
 import mrseg
 from mrseg.brain.networks.network import FOLDER, Network
 from mrseg.cli import networks
+from mrseg.training.label_maps import anatomy_of
 
 torch = pytest.importorskip("torch", reason="needs the train extra")
 
@@ -81,12 +82,15 @@ def test_a_few_steps_lower_the_loss_and_give_a_network_that_runs(
     networks.command(one_map, tmp_path, training_folder, steps=5, network=name)
     assert "Step 5 of 5" in capfd.readouterr().err
     stored = torch.load(training_folder / f"{name}.pt")
-    assert np.mean(stored["losses"][-2:]) < 0.9 * stored["losses"][0]
     record = json.loads((tmp_path / f"{name}.json").read_bytes())
     assert record["steps"] == 5 and list(record["label_maps"]) == [label_map.name]
 
     network = NETWORKS[name]()
     network.load_state_dict(stored["states"][0])
+    # A lesion's size changes the loss more than five steps do, so the first examples are repeated.
+    anatomies, first_step = [anatomy_of(label_map, training_folder)], np.random.default_rng([0, 0])
+    with torch.no_grad():
+        assert network.loss_at(anatomies, 0, first_step) < 0.9 * stored["losses"][0]
     shape = network.input_channels, *(size // 2 for size in network.input_shape)
     blocks = np.random.default_rng(0).random(shape, np.float32)
     with torch.no_grad():
