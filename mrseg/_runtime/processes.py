@@ -172,7 +172,7 @@ def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     gc.set_threshold(200_000)  # collecting among the imports only slows the start
     defer_pydicom()
-    reuse_freed_memory()
+    reuse_freed_memory(many_scans=True)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
