@@ -88,9 +88,8 @@ class Outlines:
         grey, structures = self.sample(axis, cut_mm, PIXELS_PER_MM)
         picture = Image.fromarray(grey).convert("RGB")
         for label in FOCAL_ASEG_LABELS:  # a tint sets these apart from the structures' lines
-            picture.paste(
-                label.color, mask=Image.fromarray(FOCAL_TINT * (structures == label.value))
-            )
+            if (within := structures == label.value).any():
+                picture.paste(label.color, mask=Image.fromarray(FOCAL_TINT * within))
         lines = Image.fromarray(_palette().take(_edges(self._ranks.take(structures)), axis=0))
         picture.paste(lines, mask=lines)
         return picture

@@ -62,8 +62,11 @@ class FittedBrain:
         index = self.tissues.table.index(name)
         if self.sizes:
             return float(self.sizes.classes[:, index].sum())
-        voxels = self.tissues.class_fractions[:, index].sum(dtype=float)
-        return float(voxels * self.brain.intensity.voxel_ml)
+        if self.tissues.table.rows[index].brightness is None:  # it has only whole voxels
+            voxels = float(np.count_nonzero(self.brain.abnormal.of(name)))
+        else:
+            voxels = float(self.tissues.class_fractions[:, index].sum(dtype=float))
+        return voxels * self.brain.intensity.voxel_ml
 
     @cached_property
     def total_ml(self) -> float:
