@@ -36,7 +36,7 @@ class BrainSurface:
     points_mm : array (m, 3)
         The edge's voxels, in the scan's millimetres.
     is_abnormal : bool array (m,)
-        Whether each is in the map of abnormal voxels.
+        Whether each is in a mask that the user gave, or in a white-matter lesion.
     """
 
     def __init__(self, fitted: FittedBrain, scan: Volume, voxel_mm: float = 2) -> None:
@@ -48,8 +48,7 @@ class BrainSurface:
             # Subsampling may drop the grid's last plane, which is the mask's empty border.
             return np.pad(image[:: steps[0], :: steps[1], :: steps[2]], [(0, 1)] * 3)
 
-        labels = np.where(fitted.abnormal.mask, _ABNORMAL, fitted.tissues.labels.astype(np.uint8))
-        self._labels = subsampled(brain.on_grid(labels))
+        self._labels = subsampled(brain.on_grid(_labels_of(fitted)))
         imaged = (subsampled(brain.intensity.data) > 0) | (self._labels == _ABNORMAL)
         self.imaged = Volume(imaged, brain.intensity.affine @ np.diag([*steps, 1]))
         self._interior = eroded(imaged)
@@ -101,6 +100,20 @@ class BrainSurface:
             in_view = ((voxels >= 0) & (voxels < data.shape)).all(axis=1)
             is_empty[rows[in_view]] = ~(data[*voxels[in_view].astype(int).T] > self._brain.zero)
         return is_empty
+
+
+def _labels_of(fitted: FittedBrain) -> np.ndarray:
+    """Each voxel's tissue, or `_ABNORMAL`, as uint8 `(n,)`.
+
+    The focal network can take an erased part for a cavity, so what it finds excuses nothing.
+    Those voxels get the tissue whose mean is nearest to their intensity.
+    """
+    abnormal, tissues = fitted.abnormal, fitted.tissues
+    labels = np.where(abnormal.mask, _ABNORMAL, tissues.labels.astype(np.uint8))
+    if abnormal.focal_source == "network":
+        found, means = abnormal.focal > 0, tissues.fit.model.means[tissues.table.typical_classes]
+        labels[found] = np.abs(tissues.fit.corrected[found, None] - means).argmin(axis=1)
+    return labels
 
 
 def dilated(mask: np.ndarray) -> np.ndarray:
