@@ -78,7 +78,7 @@ def comparability_warnings(
             "or cavity. There, each has its own labels. Tissue that it replaces or compresses "
             "loses volume, which is not atrophy, so compare only structures far from it."
         )
-    elif (replaced_ml := max(visit.replaced_ml for visit in visits)) > max_replaced_ml:
+    if (replaced_ml := max(visit.replaced_ml for visit in visits)) > max_replaced_ml:
         yield (
             f"in {replaced_ml:.0f} ml of brain, the person's visits differ by more than a "
             "deformation, as after a stroke or with an artefact. There, each has its own labels."
