@@ -1,6 +1,6 @@
 """The examples that the focal network learns from: hemispheres of simulated patients."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from mrseg.registration.transform import MIRROR
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.framing import field_of_view
 from mrseg.training.simulation.patient import SimulatedPatient, simulate_patient
+from mrseg.training.simulation.scan import one_of
 from mrseg.training.structure_examples import registration_error
 from mrseg.volume import Volume
 
@@ -53,9 +54,9 @@ def draw_patient(
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     frame = anatomy.from_template @ (MIRROR if rng.random() < 0.5 else np.eye(4))
     grid = Volume(np.empty(SHAPE), frame @ registration_error(rng) @ GRID_AFFINE)
-    kinds = [_one_of(MAIN_CONTRASTS, rng), _one_of(FURTHER_CONTRASTS, rng)]
+    kinds = [one_of(MAIN_CONTRASTS, rng), one_of(FURTHER_CONTRASTS, rng)]
     count = rng.choice(len(FOCAL_COUNTS), p=FOCAL_COUNTS)
-    focal_kinds = [_one_of(FOCAL_KINDS, rng) for _ in range(count)]
+    focal_kinds = [one_of(FOCAL_KINDS, rng) for _ in range(count)]
     return simulate_patient(anatomy, grid, kinds, focal_kinds, rng), kinds
 
 
@@ -84,7 +85,3 @@ def draw_examples(anatomies: Sequence[Anatomy], rng: np.random.Generator) -> lis
             Example(blocks, hemisphere(fractions, is_right), OUTPUT_CONTRASTS.index(kind))
         )
     return examples
-
-
-def _one_of(probabilities: Mapping[str, float], rng: np.random.Generator) -> str:
-    return str(rng.choice(list(probabilities), p=list(probabilities.values())))

@@ -11,12 +11,11 @@ from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import coarsened
 from mrseg.registration.similarity import pattern_correlation
-from mrseg.registration.transform import Affine
+from mrseg.registration.transform import MIRROR, Affine
 from mrseg.volume import Volume
 
 GRID_MM = 2  # the voxel size at which the visits are compared
 SAME_PERSON_CORRELATION = 0.5  # of the folding patterns
-_LEFT_RIGHT_REFLECTION = np.diag([-1.0, 1, 1, 1])  # in the template's space
 
 
 class Match(NamedTuple):
@@ -104,7 +103,7 @@ def register_pair(
     inner, others_inner = (_eroded_mask(each) for each in (first, other))
     to_template = first.brain.registration.to_scan.inverse().matrix
     if mirrored:
-        to_template = _LEFT_RIGHT_REFLECTION @ to_template
+        to_template = MIRROR @ to_template
     by_template = other.brain.registration.to_scan.matrix @ to_template
     level = AffineLevel(fixed, 0.5 - inner.data, moving, level_mm)
     to_other = level.fit_affine(Affine(by_template))

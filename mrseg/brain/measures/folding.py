@@ -16,7 +16,7 @@ from mrseg.interpolation import nearest, regridded
 from mrseg.registration.smoothing import gaussian
 from mrseg.registration.transform import Affine
 from mrseg.structures import GM, WM
-from mrseg.volume import Volume, bounding_box
+from mrseg.volume import Volume, bounding_box, with_margins
 
 
 class _Sampling(NamedTuple):
@@ -78,10 +78,7 @@ def _sampling(
     is_point &= template.affine[2, 2] * k + template.affine[2, 3] > min_height_mm
     is_point &= template.tissues[..., GM] > min_grey
 
-    box = tuple(
-        slice(each.start - margin_voxels, each.stop + margin_voxels)
-        for each in bounding_box(is_point)
-    )
+    box = with_margins(bounding_box(is_point), [margin_voxels] * 3)
     grey, white = (template.tissues[box][..., tissue] for tissue in (GM, WM))
     # With the blurred map, two scans are not alike because both have thick slices.
     maps = grey, white, gaussian(white[..., None], blur_voxels)[..., 0]

@@ -93,7 +93,7 @@ def simulate_scan(
     conditions = {
         name for name in CONDITIONS if rng.random() < distribution.probabilities.get(name, 0)
     }
-    kind = _one_of(distribution.contrasts, rng)
+    kind = one_of(distribution.contrasts, rng)
     shape = draw_shape(anatomy, grid, rng, distribution.warps_mm, atrophy_mm)
     contrast = draw_contrast(kind, rng)
     image, no_signal, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
@@ -118,7 +118,16 @@ def simulate_scan(
     return SimulatedScan(scan.data.astype(np.float32), truth, visible, shape.points[..., :3])
 
 
-def _one_of(probabilities: Mapping[str, float], rng: np.random.Generator) -> str:
+def one_of(probabilities: Mapping[str, float], rng: np.random.Generator) -> str:
+    """Draw a name.
+
+    Parameters
+    ----------
+    probabilities : mapping of str to float
+        Each name's probability. They add up to 1.
+    rng : numpy.random.Generator
+        The source of randomness.
+    """
     return str(rng.choice(list(probabilities), p=list(probabilities.values())))
 
 
@@ -166,7 +175,7 @@ def _add_disease(
             fraction *= 1 - disease.spared_rim(grey, grid, distribution.spared_mm, rng)
         convert(fraction * truth["White-Matter"], "White-Matter", "Lesions")
     if "focal atrophy" in conditions:
-        structure = _one_of(FOCAL_ATROPHY, rng)
+        structure = one_of(FOCAL_ATROPHY, rng)
         convert(
             disease.atrophied_layer(truth[structure], grid, rng), structure, "Lateral-Ventricle"
         )
