@@ -54,25 +54,23 @@ class Sample:
             )
         return replace(kept, warnings=warnings)
 
-    def with_focal_checked(self, exclude: bool) -> "Sample":
-        """Name the scans that have a mass or a cavity, or else leave them out."""
-        kinds = [_focal_kinds(row) for row in self.rows]
-        if exclude:
-            kept = self.without(each and f"it has a {each}" for each in kinds)
-            unsearched = listed(identity_of(row) for row in kept.rows if not _was_searched(row))
-            notice = unsearched and f"kept, though not searched for masses: {unsearched}."
-        else:
-            pairs = zip(self.rows, kinds, strict=True)
-            names = listed((identity_of(row) for row, each in pairs if each), _MOST_NAMED)
-            kept, notice = (
-                self,
-                names
-                and (
-                    f"kept, although they have a mass or a cavity: {names}. "
-                    "--exclude-focal leaves them out."
-                ),
+    def without_focal(self) -> "Sample":
+        """Leave out the scans that have a mass or a cavity, and name those never searched."""
+        kept = self.without(kinds and f"it has a {kinds}" for kinds in map(_focal_kinds, self.rows))
+        if names := listed(identity_of(row) for row in kept.rows if not _was_searched(row)):
+            notice = f"kept, though not searched for masses: {names}."
+            return replace(kept, warnings=[*kept.warnings, notice])
+        return kept
+
+    def with_focal_named(self) -> "Sample":
+        """Warn of the scans that have a mass or a cavity."""
+        if names := listed((identity_of(r) for r in self.rows if _focal_kinds(r)), _MOST_NAMED):
+            notice = (
+                f"kept, although they have a mass or a cavity: {names}. "
+                "--exclude-focal leaves them out."
             )
-        return replace(kept, warnings=[*kept.warnings, notice]) if notice else kept
+            return replace(self, warnings=[*self.warnings, notice])
+        return self
 
     def with_people_checked(self, has_site_option: bool = False) -> "Sample":
         """Warn of the signs that several people have one name."""

@@ -164,7 +164,7 @@ def run_statistics(
     if out is not None:
         check_writable(out)
     sample = read_sample(source, ratings, include_implausible, measures)
-    sample = sample.with_focal_checked(exclude_focal)
+    sample = sample.without_focal() if exclude_focal else sample.with_focal_named()
     with about(source):
         if not sample.rows:
             raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
