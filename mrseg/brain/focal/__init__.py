@@ -1,1 +1,1 @@
-"""Masses and cavities: finding them, tracing their edges, and describing them."""
+"""Masses and cavities: finding them, and tracing their edges."""
