@@ -77,7 +77,12 @@ def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     """What the paragraph depends on, beside the settings that a study's scans share."""
     mask = "mask" in sidecar and _mask(sidecar)
     has_scores, has_thickness = bool(sidecar["scores"]), bool(sidecar.get("thickness_mm"))
-    return mask, sidecar["method"], has_scores, has_thickness, _how_together(sidecar)
+    how = sidecar["method"], _how_together(sidecar)
+    return mask, *how, has_scores, has_thickness, _has_mass(sidecar)
+
+
+def _has_mass(sidecar: Sidecar) -> bool:
+    return bool(sidecar.get("abnormal_ml", {}).get("mass"))
 
 
 def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
@@ -159,7 +164,7 @@ def _volumes(sidecars: Sequence[Sidecar]) -> list[str]:
     else:
         sentences = ["Volumes were taken by counting the labelled voxels."]
     if any("intracranial" in sidecar["volumes_ml"] for sidecar in sidecars):
-        has_mass = any(sidecar.get("abnormal_ml", {}).get("mass") for sidecar in sidecars)
+        has_mass = any(map(_has_mass, sidecars))
         parts = "the three tissues and any mass" if has_mass else "the three tissues"
         sentences.append(f"Intracranial volume was the sum of {parts}.")
     if len({bool(sidecar.get("structures_ml")) for sidecar in sidecars}) > 1:

@@ -11,6 +11,7 @@ from scipy import ndimage
 from support import dice, open_report, rows, save, voxels
 
 import mrseg
+from mrseg.report.methods import kind_of
 from mrseg.structures import DEEP
 
 LEFT_FRONTAL, RIGHT_TEMPORAL = (-28, 14, 22), (48, -18, -12)
@@ -56,6 +57,11 @@ def test_a_mass_leaves_the_other_side_and_the_gaussians_as_they_were(found, clea
     for kind in ("means", "sigmas"):
         ours, healthy = (result.details["parameters"][kind] for result in (found, clean_result))
         assert ours["GM"] == pytest.approx(healthy["GM"], 0.01 if kind == "means" else 0.1)
+
+
+def test_a_study_keeps_a_scan_with_a_mass_for_its_methods(found, clean_result):
+    """The paragraph is written from one sidecar of each kind, and must be able to name a mass."""
+    assert kind_of(found.sidecar()) != kind_of(clean_result.sidecar())
 
 
 def test_the_warning_says_what_and_where(found):
