@@ -34,6 +34,7 @@ NETWORKS: dict[str, type[AnyNetwork]] = {
 # The code that draws the examples, prepares the networks' inputs and fits the weights.
 SOURCES = (
     *("training", "interpolation.py", "registration", "brain/networks/blocks.py"),
+    "brain/networks/patches.py",
     *("brain/extraction/network_input.py", "brain/lesions/network_input.py"),
     *("brain/focal/network_input.py", "brain/priors/network/input_grid.py"),
 )

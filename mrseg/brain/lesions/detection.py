@@ -12,8 +12,9 @@ from mrseg.brain.classes import CORTEX, WHITE_MATTER
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.lesions.contrast_model import FurtherContrast
-from mrseg.brain.lesions.network_input import SHAPE_MULTIPLE, VOXEL_MM, network_input
+from mrseg.brain.lesions.network_input import network_input
 from mrseg.brain.networks.blocks import from_blocks
+from mrseg.brain.networks.patches import SHAPE_MULTIPLE, VOXEL_MM
 from mrseg.interpolation import regridded_means
 
 if TYPE_CHECKING:
