@@ -1,13 +1,18 @@
 """Normal hyperintensities on a FLAIR, which must not be mistaken for lesions."""
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from mrseg.interpolation import regridded
+from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.contrasts import Contrast
 from mrseg.training.simulation.fields import smooth_noise
 from mrseg.training.simulation.materials import Material as M
+from mrseg.training.simulation.shape import Shape
 from mrseg.volume import Volume
+
+LESION_BRIGHTNESS = (0.33, 1.15)  # the range of what a lesion adds to white matter's 1
 
 # Each is a blurred line segment in the template's right hemisphere: its two ends and its σ in mm,
 # and the greatest brightness that it adds.
@@ -40,16 +45,15 @@ def with_bright_linings(contrast: Contrast, rng: np.random.Generator) -> Contras
 
 
 def healthy_brightness(
+    anatomy: Anatomy,
+    shape: Shape,
     ventricles: np.ndarray,
-    from_ventricles_mm: np.ndarray,
-    coordinates_mm: np.ndarray,
     grid: Volume,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """The brightness added to healthy tissue in each voxel, relative to what a lesion adds.
 
-    `ventricles` is each voxel's partial-volume fraction of ventricle. `coordinates_mm` holds the
-    template coordinates of every second voxel along each axis.
+    `ventricles` is each voxel's partial-volume fraction of ventricle.
     """
 
     def near_ventricles(*sigmas_mm: float) -> np.ndarray:
@@ -60,9 +64,13 @@ def healthy_brightness(
     variation = np.exp(rng.uniform(0.1, 0.45) * smooth_noise(grid, rng.uniform(8, 25), rng))
     added = rng.uniform(0.05, 0.9) * variation * np.maximum(lining, rng.uniform(0.3, 1) * caps)
     added += rng.uniform(0.02, 0.08) * smooth_noise(grid, rng.uniform(6, 16), rng)
-    added += max(rng.uniform(-0.1, 0.2), 0) * np.exp(-np.abs(from_ventricles_mm) / 15)
+    added += max(rng.uniform(-0.1, 0.2), 0) * np.exp(-np.abs(shape.from_ventricles_mm) / 15)
+    every_second = shape.points[::2, ::2, ::2, 3:]
+    coordinates_mm = apply_affine(np.linalg.inv(anatomy.from_template), every_second)
     return added + regridded(
-        _bright_regions(coordinates_mm, rng), np.diag([0.5, 0.5, 0.5, 1]), added.shape
+        _bright_regions(coordinates_mm.astype(np.float32), rng),
+        np.diag([0.5, 0.5, 0.5, 1]),
+        added.shape,
     )
 
 

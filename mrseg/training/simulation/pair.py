@@ -1,17 +1,19 @@
 """A FLAIR and a first contrast of one simulated brain, after registration and bias correction."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from mrseg.training.simulation import disease, framing, scanner
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.contrasts import Contrast, draw_contrast, textured
 from mrseg.training.simulation.fields import smooth_noise
-from mrseg.training.simulation.flair_detail import healthy_brightness, with_bright_linings
+from mrseg.training.simulation.flair_detail import (
+    LESION_BRIGHTNESS,
+    healthy_brightness,
+    with_bright_linings,
+)
 from mrseg.training.simulation.lesion_shapes import draw_lesions
 from mrseg.training.simulation.materials import FIRST_OF_BRAIN, PARTS
 from mrseg.training.simulation.materials import Material as M
@@ -19,8 +21,7 @@ from mrseg.training.simulation.shape import Shape, draw_shape, render, with_rand
 from mrseg.volume import Volume
 
 WARPS_MM = {60: 2, 30: 2, 12: 0.6}  # as `ScanDistribution.warps_mm`
-LESION_BRIGHTNESS = (0.33, 1.15)  # the range of what a lesion adds to white matter's 1
-_MASKS = {
+MASKS = {
     "white": (M.WHITE_MATTER, M.STRIATAL_BRIDGES, M.DIENCEPHALON, M.BRAIN_STEM, M.LESION),
     "labelled lesions": (M.LESION,),
     "grey": range(M.CORTEX, M.WHITE_MATTER),
@@ -63,12 +64,7 @@ def simulate_pair(anatomy: Anatomy, grid: Volume, rng: np.random.Generator) -> S
     of_first = draw_contrast(str(rng.choice(("t1", "t2", "pd"), p=(0.92, 0.06, 0.02))), rng)
     of_flair = with_bright_linings(draw_contrast("flair", rng), rng)
     first, flair, masks = _rendered(anatomy, shape, of_first, of_flair, grid, rng)
-    coordinates_mm = apply_affine(
-        np.linalg.inv(anatomy.from_template), shape.points[::2, ::2, ::2, 3:]
-    )
-    healthy = healthy_brightness(
-        masks["ventricles"], shape.from_ventricles_mm, coordinates_mm.astype(np.float32), grid, rng
-    )
+    healthy = healthy_brightness(anatomy, shape, masks["ventricles"], grid, rng)
 
     white = masks["white"] * (
         1 - disease.spared_rim(masks["grey"], grid, 3, rng) * (rng.random() < 0.5)
@@ -101,13 +97,13 @@ def _rendered(
     grid: Volume,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """Both images without lesions, and the partial-volume fractions of each of `_MASKS`."""
+    """Both images without lesions, and the partial-volume fractions of each of `MASKS`."""
     contrasts = np.column_stack([*of_first, *of_flair])
     contrasts[M.LESION] = contrasts[M.WHITE_MATTER]
-    masks = [np.isin(np.arange(len(M)), materials) for materials in _MASKS.values()]
+    masks = [np.isin(np.arange(len(M)), materials) for materials in MASKS.values()]
     rendered = render(anatomy, shape, with_random_sulci(np.column_stack([contrasts, *masks]), rng))
     first, flair = (textured(a, b, c, grid, rng) for a, b, c in (rendered[:3], rendered[3:6]))
-    return first, flair, dict(zip(_MASKS, rendered[6:], strict=True))
+    return first, flair, dict(zip(MASKS, rendered[6:], strict=True))
 
 
 def _with_artefacts(
@@ -143,21 +139,14 @@ def _with_artefacts(
     if is_thick:
         axis, sides_mm[axis] = scanner.draw_slices(rng)
         count = len(scans) if both_thick else 1
-        scans[:count] = _resliced_alike(scans[:count], axis, sides_mm[axis], rng)
+        scans[:count] = scanner.resliced_alike(scans[:count], axis, sides_mm[axis], rng)
     if coarse and not both_thick:
         side_mm = rng.uniform(*scanner.COARSE_VOXEL_MM)
         sides_mm = np.maximum(sides_mm, side_mm)
         for axis in range(3):
-            scans = _resliced_alike(scans, axis, max(side_mm, grid.spacing[axis]), rng)
+            scans = scanner.resliced_alike(scans, axis, max(side_mm, grid.spacing[axis]), rng)
     if rng.random() < 0.2:  # a resampled file's header does not give the original slice spacing
         sides_mm = np.ones(3)
     flair, first, visible = (scan.data for scan in scans)
     in_field_of_view = framing.field_of_view(grid, rng) if rng.random() < 0.1 else 1
     return np.maximum(flair, 1e-3) * visible * in_field_of_view, first * visible, sides_mm
-
-
-def _resliced_alike(
-    scans: Sequence[Volume], axis: int, spacing_mm: float, rng: np.random.Generator
-) -> list[Volume]:
-    seed = rng.integers(2**32)
-    return [scanner.resliced(scan, axis, spacing_mm, np.random.default_rng(seed)) for scan in scans]

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from nibabel.affines import apply_affine
 
 from mrseg.registration.smoothing import gaussian
 from mrseg.training.simulation import framing, scanner
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.contrasts import Contrast, draw_contrast, textured
 from mrseg.training.simulation.fields import along, ramp, smooth_noise
-from mrseg.training.simulation.flair_detail import healthy_brightness, with_bright_linings
+from mrseg.training.simulation.flair_detail import (
+    LESION_BRIGHTNESS,
+    healthy_brightness,
+    with_bright_linings,
+)
 from mrseg.training.simulation.focal_components import FocalLesion, draw_cavity, draw_mass
 from mrseg.training.simulation.focal_contrasts import with_focal_lesion
 from mrseg.training.simulation.focal_sites import MASSES, draw_site, with_mass_effect
@@ -172,14 +175,9 @@ def _flair_hyperintensities(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """What lesions, and all that is bright in a healthy brain, add to a FLAIR."""
-    in_template = apply_affine(
-        np.linalg.inv(anatomy.from_template), shape.points[::2, ::2, ::2, 3:]
-    )
-    healthy = healthy_brightness(
-        tissues["ventricles"], shape.from_ventricles_mm, in_template.astype(np.float32), grid, rng
-    )
+    healthy = healthy_brightness(anatomy, shape, tissues["ventricles"], grid, rng)
     healthy *= (tissues["grey"] + tissues["white"]) * np.maximum(1 - severity, 0)
-    return rng.uniform(0.33, 1.15) * (healthy + severity)
+    return rng.uniform(*LESION_BRIGHTNESS) * (healthy + severity)
 
 
 def _lesion_contrast(

@@ -10,6 +10,7 @@ from mrseg.training.simulation import disease, framing, scanner
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.contrasts import Contrast, draw_contrast, textured
 from mrseg.training.simulation.fields import ramp, smooth_noise
+from mrseg.training.simulation.flair_detail import healthy_brightness, with_bright_linings
 from mrseg.training.simulation.materials import PARTS, Material
 from mrseg.training.simulation.shape import Shape, draw_shape, render, with_random_sulci
 from mrseg.volume import Volume
@@ -96,7 +97,14 @@ def simulate_scan(
     kind = one_of(distribution.contrasts, rng)
     shape = draw_shape(anatomy, grid, rng, distribution.warps_mm, atrophy_mm)
     contrast = draw_contrast(kind, rng)
+    if kind == "flair":
+        contrast = with_bright_linings(contrast, rng)
     image, no_signal, truth = _healthy_head(anatomy, shape, contrast, grid, rng)
+    if kind == "flair":
+        ventricles = truth["Lateral-Ventricle"] + truth["3rd-Ventricle"]
+        tissue = np.sum([truth[name] for name in ("Cortex", *DEEP, "White-Matter")], axis=0)
+        added = healthy_brightness(anatomy, shape, ventricles, grid, rng)
+        image += (contrast.means[Material.LESION] - 1) * tissue * added
     _add_disease(conditions, distribution, image, truth, shape, contrast, grid, rng)
 
     scan = grid.with_data(image)

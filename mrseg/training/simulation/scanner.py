@@ -1,5 +1,7 @@
 """The artefacts of acquisition: bias field, blur, thick slices, motion and noise."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -81,6 +83,26 @@ def resliced(scan: Volume, axis: int, spacing_mm: float, rng: np.random.Generato
     interpolation = np.maximum(1 - abs(voxels[:, None] - centres) / spacing_voxels, 0)
     both = (interpolation @ averaging).astype(np.float32)
     return scan.with_data(np.moveaxis(np.tensordot(both, scan.data, (1, axis)), 0, axis))
+
+
+def resliced_alike(
+    scans: Sequence[Volume], axis: int, spacing_mm: float, rng: np.random.Generator
+) -> list[Volume]:
+    """Give several images the same slices.
+
+    Parameters
+    ----------
+    scans : sequence of Volume
+        On one grid.
+    axis : int
+        The axis across the slices.
+    spacing_mm : float
+        The distance between them.
+    rng : numpy.random.Generator
+        The source of randomness.
+    """
+    seed = rng.integers(2**32)
+    return [resliced(scan, axis, spacing_mm, np.random.default_rng(seed)) for scan in scans]
 
 
 def with_motion(scan: Volume, rng: np.random.Generator) -> Volume:
