@@ -130,6 +130,8 @@ def _whiteness(kind: str, rng: np.random.Generator) -> dict[M, float]:
     caudate, hippocampus, thalamus = uniform(0, 0.5), uniform(-0.12, 0.25), uniform(0.15, 0.7)
     outer_thalamus = thalamus + uniform(0, 0.6) * (1 - thalamus)
     iron = 0 if kind == "t1" else uniform(0, 1)  # it darkens the other contrasts with age
+    # With iron or manganese, the pallidum ranges from the putamen to beyond white matter.
+    pallidum = uniform(0.65, 1.1) if rng.random() < 0.5 else uniform(0.25, 1.9)
     return {
         M.CEREBELLAR_CORTEX: uniform(-0.1, 0.35),
         M.THALAMUS: thalamus,
@@ -137,7 +139,7 @@ def _whiteness(kind: str, rng: np.random.Generator) -> dict[M, float]:
         M.THALAMIC_RIM: outer_thalamus + uniform(0, 0.6) * (1 - outer_thalamus),
         M.CAUDATE: caudate,
         M.PUTAMEN: caudate + uniform(0, 0.3) + 0.4 * iron,
-        M.PALLIDUM: uniform(0.65, 1.1) + iron,
+        M.PALLIDUM: pallidum + iron,
         M.HIPPOCAMPUS: hippocampus,
         M.AMYGDALA: hippocampus + rng.normal(0.02, 0.06),
         M.ACCUMBENS: caudate + uniform(-0.15, 0.08),
