@@ -19,16 +19,16 @@ from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.scan import ScanDistribution, simulate_scan
 from mrseg.volume import Volume
 
-# The network's input is always masked, and has one of the contrasts that `brain` accepts.
-DISTRIBUTION = ScanDistribution(
-    contrasts={"t1": 0.75, "t2": 0.18, "pd": 0.07},
+# The network's input is always masked. Each step has one scan from each of two distributions.
+T1_DISTRIBUTION = ScanDistribution(
+    contrasts={"t1": 1},
     probabilities={
-        "lesions": 0.4,
+        "lesions": 0.5,
         "focal atrophy": 0.22,
         "cavity": 0.04,
         "mp2rage": 0.04,
         "coarse voxels": 0.3,
-        "thick slices": 0.22,
+        "thick slices": 0.25,
         "motion": 0.05,
         "cropped": 0.03,
         "stripped": 1,
@@ -36,11 +36,11 @@ DISTRIBUTION = ScanDistribution(
     },
     warps_mm={60: 2, 30: 2, 12: 0.6},
     blur=(0.4, 0.95),
+    spared_mm=3.5,  # a rim of white matter beside the caudate is easily mistaken for caudate
 )
-# A rim of white matter between a lesion and the caudate is easily mistaken for caudate.
-HARDER_DISTRIBUTION = DISTRIBUTION._replace(
-    probabilities={**DISTRIBUTION.probabilities, "lesions": 0.5, "thick slices": 0.28},
-    spared_mm=3.5,
+MIXED_DISTRIBUTION = T1_DISTRIBUTION._replace(
+    contrasts={"flair": 0.62, "t2": 0.23, "t1": 0.1, "pd": 0.05},
+    probabilities={**T1_DISTRIBUTION.probabilities, "thick slices": 0.4},
 )
 
 
@@ -53,7 +53,7 @@ class Example(NamedTuple):
 def draw_example(
     anatomies: Sequence[Anatomy],
     rng: np.random.Generator,
-    distribution: ScanDistribution = DISTRIBUTION,
+    distribution: ScanDistribution = T1_DISTRIBUTION,
 ) -> Example:
     """Simulate one hemisphere on the input grid. A right one is mirrored to the left."""
     anatomy = anatomies[int(rng.integers(len(anatomies)))]

@@ -10,12 +10,12 @@ from mrseg.brain.priors.network.input_grid import OUTPUT_CLASSES, SHAPE
 from mrseg.structures import DEEP
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.structure_examples import (
-    DISTRIBUTION,
-    HARDER_DISTRIBUTION,
+    MIXED_DISTRIBUTION,
+    T1_DISTRIBUTION,
     Example,
     draw_example,
 )
-from mrseg.training.unet import SCANS_PER_STEP, UNet, by_class, in_blocks
+from mrseg.training.unet import UNet, by_class, in_blocks
 
 FINE, MIDDLE, COARSE, LAST = 24, 48, 64, 32  # channels
 COARSE_SHAPE = tuple(size // 8 for size in SHAPE)
@@ -28,6 +28,7 @@ class StructureNetwork(UNet):
     """Predicts the probabilities of the deep structures and tissues in one hemisphere."""
 
     input_shape, outputs = SHAPE, ("logits",)
+    stores_float16 = True
 
     def __init__(self) -> None:
         super().__init__(len(OUTPUT_CLASSES), (FINE, MIDDLE, COARSE, LAST), dilations=(1, 2, 1))
@@ -38,31 +39,10 @@ class StructureNetwork(UNet):
         """The logits for each voxel of each block."""
         return self.logits_and_context(blocks, self.places.reshape(1, COARSE, *COARSE_SHAPE))[:1]
 
-    def loss_at(
-        self,
-        anatomies: Sequence[Anatomy],
-        step: int,
-        rng: np.random.Generator,
-        *,
-        first_harder_step: int = 1350,
-    ) -> Tensor:
-        """Simulate one step's batch and return its loss.
-
-        Parameters
-        ----------
-        anatomies : sequence of Anatomy
-            The heads to simulate from.
-        step : int
-            The step's number, counting any earlier run.
-        rng : numpy.random.Generator
-            The source of randomness.
-        first_harder_step : int
-            From this step on, the scans have more lesions and thick slices.
-        """
-        distribution = DISTRIBUTION if step < first_harder_step else HARDER_DISTRIBUTION
-        return batch_loss(
-            self, [draw_example(anatomies, rng, distribution) for _ in range(SCANS_PER_STEP)]
-        )
+    def loss_at(self, anatomies: Sequence[Anatomy], step: int, rng: np.random.Generator) -> Tensor:
+        """Simulate one step's batch and return its loss."""
+        distributions = T1_DISTRIBUTION, MIXED_DISTRIBUTION
+        return batch_loss(self, [draw_example(anatomies, rng, each) for each in distributions])
 
 
 def batch_loss(network: nn.Module, examples: Sequence[Example]) -> Tensor:
