@@ -21,20 +21,22 @@ from mrseg.training.head_network import HeadNetwork
 from mrseg.training.label_maps import anatomy_of
 from mrseg.training.lesion_network import LesionNetwork
 from mrseg.training.structure_network import StructureNetwork
+from mrseg.training.tissue_network import TissueNetwork
 from mrseg.training.weights import as_onnx, load_weights
 from mrseg.version import __version__
 
-AnyNetwork = HeadNetwork | StructureNetwork | LesionNetwork | FocalNetwork
+AnyNetwork = HeadNetwork | StructureNetwork | LesionNetwork | FocalNetwork | TissueNetwork
 NETWORKS: dict[str, type[AnyNetwork]] = {
     "head": HeadNetwork,
     "structures": StructureNetwork,
     "lesions": LesionNetwork,
     "focal": FocalNetwork,
+    "tissues": TissueNetwork,
 }
 # The code that draws the examples, prepares the networks' inputs and fits the weights.
 SOURCES = (
     *("training", "interpolation.py", "registration", "brain/networks/blocks.py"),
-    "brain/networks/patches.py",
+    *("brain/networks/patches.py", "brain/priors/network/tissue_input.py"),
     *("brain/extraction/network_input.py", "brain/lesions/network_input.py"),
     *("brain/focal/network_input.py", "brain/priors/network/input_grid.py"),
 )
