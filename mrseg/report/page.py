@@ -1,7 +1,7 @@
 """`report.html`. It holds the study as data, and its scripts show a page of the table at a time."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,14 @@ class Entry:
     """It changes when the scan's result does."""
     gallery: str | Mapping[str, Any] | None = None
     """Its slices, or the address of their file."""
-    rating: Mapping[str, Any] = field(default_factory=dict)
+    ratings: Sequence[Mapping[str, Any]] = ()
+    """Those that came from `ratings.csv`."""
+    image: str = ""
+    """The checksum of its image, which tells whether a rating is of this scan."""
+    replaced: float = 0
+    """When its image last took the place of another, in ms since 1970, or 0."""
+    warnings: str = ""
+    """Its own, without those that every scan has."""
     person: str = ""
     """Whose visit it is, if it was measured together with others."""
 
@@ -44,6 +51,7 @@ class Report:
     """One of each kind of result, for the methods."""
     study: str
     """It keeps this study's ratings apart from those of others in one browser."""
+    shared_warnings: Sequence[str] = ()
 
 
 def report_page(report: Report) -> bytes:
@@ -59,8 +67,11 @@ def report_page(report: Report) -> bytes:
     scans = []
     for index, entry in enumerate(entries):
         outlying = {each: int(side[index]) for each, side in sides.items() if side[index]}
-        cells = [each.shown(values[index]) for each, values in columns.items()]
-        scans.append(_scan(entry, outlying, for_size) | {"cells": cells} | _visit(entry, columns))
+        numbers = {
+            "cells": [each.shown(values[index]) for each, values in columns.items()],
+            "values": [_unrounded(each, values[index]) for each, values in columns.items()],
+        }
+        scans.append(_scan(entry, outlying, for_size) | numbers | _visit(entry, columns))
     measures = [
         {"name": each.name, "heading": each.heading, "meaning": each.meaning} for each in columns
     ]
@@ -72,6 +83,7 @@ def report_page(report: Report) -> bytes:
         study=study | {"scans": scans},
         pipeline=report.provenance["pipeline"],
         note=report.provenance["note"],
+        shared=report.shared_warnings,
         scope=scores and scores["scope"],
         methods=methods_text(report.sidecars) if report.sidecars else None,
         settings=report.provenance["settings"],
@@ -86,6 +98,13 @@ def _is_worth_a_column(measure: Measure, values: np.ndarray) -> bool:
 
 def _value(entry: Entry, measure: Measure) -> float | None:
     return entry.row[measure.name].value if measure.name in entry.row else None
+
+
+def _unrounded(measure: Measure, value: float) -> float | None:
+    """In the unit of the table's cells. Further digits would only make the page larger."""
+    if not np.isfinite(value):
+        return None
+    return float(f"{100 * value if measure.unit == 'fraction' else value:.9g}")
 
 
 def _visit(entry: Entry, measures: Iterable[Measure]) -> dict[str, Any]:
@@ -104,15 +123,18 @@ def _scan(entry: Entry, outlying: Mapping[Measure, int], for_size: str) -> dict[
         f"{for_size if is_judged_by_head_size(measure) else ''}."
         for measure, side in outlying.items()
     ]
-    signs = row["error"], row.get("implausible"), outlying, row.get("warnings"), True
+    signs = row["error"], row.get("implausible"), outlying, entry.warnings, True
     return {
         "name": entry.name,
         **{column: row[column] for column in ("subject", "session", "run")},
         "output": entry.output,
         "key": entry.key,
         "state": next(state for state, sign in zip(STATES, signs, strict=True) if sign),
-        "remark": row["error"] or " ".join([*remarks, row.get("warnings", "")]).strip(),
+        "remark": row["error"] or " ".join([*remarks, entry.warnings]).strip(),
         "outlying": {measure.name: side for measure, side in outlying.items()},
         "gallery": entry.gallery,
-        "saved": entry.rating,
+        "edited": row.get("edited", ""),
+        "image": entry.image,
+        "replaced": entry.replaced,
+        "saved": entry.ratings,
     }

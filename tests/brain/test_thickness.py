@@ -72,7 +72,7 @@ def test_the_picture_and_the_report_show_the_map(study, page, tmp_path):
     open_report(page, folder / "report.html")
     page.click('tbody tr:has-text("fine") td')
     page.wait_for_selector('#viewer[data-shown="fine"]')
-    page.keyboard.press("5")
+    page.keyboard.press("6")
     assert "2.5 mm" in page.inner_text("#legend")
     page.locator("#planes").screenshot(path=tmp_path / "planes.png")
     shown = np.array(Image.open(tmp_path / "planes.png").convert("RGB"), int)

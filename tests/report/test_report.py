@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from support import open_report, rows, save
 
+import mrseg
 from mrseg.quantities import of_column
 from mrseg.report.page import Entry, Report, report_page
 
@@ -35,8 +36,11 @@ def test_the_viewer_shows_each_view_at_any_slice_and_zoom(mrseg_cli, brain, page
     assert "slab: the atlas cannot be used" in mrseg_cli("batch", "study.csv").out
     open_report(page)
     assert "fell back" in page.inner_text("#remark") and page.locator("#views button").count() == 2
+    page.keyboard.press("3")
+    assert page.inner_text("#views [aria-pressed=true]") == "mask 3"
     page.keyboard.press("ArrowDown")
     page.wait_for_selector("#viewer[data-shown=whole]")
+    page.keyboard.press("1")
     assert page.locator(".plane").count() == 3 and page.locator("#histogram polyline").count() == 8
 
     seen = [page.locator("#planes").screenshot()]
@@ -54,7 +58,7 @@ def test_ratings_survive_a_reload_and_a_rerun_and_travel_as_a_table(study, page)
     open_report(page)
     assert column(page, 1) == [HOSTILE, "s2", "s6", "s10", "s14", "s18", "s22"]
     assert "no such file" in page.inner_text("#remark")
-    page.keyboard.type('rac=1, "a ré\nd')
+    page.keyboard.type('radc=1, "a ré\n')
     assert page.inner_text("#name") == "s10"
     study("--seed=1")
     open_report(page)
@@ -151,3 +155,81 @@ def test_outliers_allow_for_head_size_and_a_large_table_is_paged(count, page, tm
     place = page.evaluate("(({x, y}) => ({x, y}))(byId('plots').lastChild.dots[2])")
     page.locator(".plot canvas").last.click(position=place)
     assert page.inner_text("#name") == page.inner_text("tr.chosen td") == "s2"
+
+
+@pytest.fixture
+def cohort(page, tmp_path):
+    """Forty scans with many columns and a long remark, whose grey matter rounds to one value."""
+    names, table = simulated_rows(40)
+    for index, row in enumerate(table):
+        row["volume_GM_ml"] = replace(row["volume_GM_ml"], value=600 - index / 1e5)
+    remark = "it has a long story. " * 40
+    entries = [Entry(row["subject"], row, row["subject"], warnings=remark) for row in table]
+    variables = {
+        "age": {"values": [60.5 + index for index in range(40)], "levels": ()},
+        "sex": {"values": [index % 2 for index in range(40)], "levels": ("female", "male")},
+        "group": {"values": [700 + index // 30 for index in range(40)], "levels": ()},
+    } | {f"score_{number}": {"values": [0] * 40, "levels": ()} for number in range(15)}
+    provenance = {"pipeline": "brain", "note": "", "settings": {}}
+    report = Report(entries, [*map(of_column, names)], variables, provenance, [], "study")
+    (tmp_path / "report.html").write_bytes(report_page(report))
+    page.set_viewport_size({"width": 1280, "height": 800})
+    open_report(page, tmp_path / "report.html")
+
+
+def test_the_chosen_row_and_its_name_stay_in_view_and_a_remark_opens(cohort, page):
+    for _ in range(25):
+        page.keyboard.press("ArrowDown")
+    page.evaluate("byId('scroller').scrollLeft = 10000")
+    assert page.evaluate("byId('scroller').scrollLeft") > 300 and page.evaluate("scrollY") == 0
+    name = page.locator("tr.chosen td").first.bounding_box()
+    assert name["x"] >= 0 and name["y"] + name["height"] <= 800
+    is_cut = "each => each.scrollWidth > each.clientWidth || each.scrollHeight > each.clientHeight"
+    for remark in (page.locator("#remark"), page.locator("tr.chosen td:has-text('story')")):
+        assert remark.evaluate(is_cut)
+        remark.click()
+        assert not remark.evaluate(is_cut)
+
+
+def test_the_search_finds_groups_and_ages(cohort, page):
+    for query, expected in {
+        "71": [11],
+        "age 71": [11],
+        "701": range(30, 40),
+        "male": range(1, 40, 2),
+        "sex=female age>=96.5": [36, 38],
+        "group = 700 age>88": [28, 29],
+    }.items():
+        page.fill("#search", query)
+        assert set(column(page, 1)) == {f"s{index}" for index in expected}, query
+
+
+def test_sorting_and_plots_use_unrounded_values(cohort, page):
+    page.click("th:has-text('GM (ml)')")
+    assert column(page, 1) == [f"s{index}" for index in reversed(range(40))]
+    heights = page.evaluate("byId('plots').children[1].dots.map((dot) => dot.y)")
+    assert np.all(np.diff(heights) > 0)
+
+
+def test_a_warning_that_every_scan_has_is_said_once_and_early(mrseg_cli, brain, page, caplog):
+    scan = brain.scan[40:50].astype(np.float32)
+    scan[0, 0, 0] = np.nan
+    for index in range(3):
+        save(Path(f"scans/s{index}.nii"), scan + index, brain.affine)
+    said_by_then = []
+    table = mrseg.batch(
+        "scans",
+        "results",
+        pipeline="multilevel",
+        progress=lambda done, total: said_by_then.append(caplog.text.count("NaN")),
+    )
+    assert said_by_then == [0, 1, 1, 1] and caplog.text.count("NaN") == 1
+    assert table["warnings"].str.contains("NaN").all()
+    open_report(page)
+    assert column(page, 2) == ["ok"] * 3 and page.inner_text("body").count("NaN") == 1
+    run = mrseg_cli("batch", "scans", "--pipeline=multilevel")
+    assert "every scan: 1 voxels are NaN" in run.err and "NaN" not in run.out
+    assert "3 done (0 with warnings)" in run.out
+
+    save(Path("scans/s3.nii"), brain.scan[40:50], brain.affine)
+    assert "4 done (3 with warnings)" in mrseg_cli("batch", "scans", "--pipeline=multilevel").out

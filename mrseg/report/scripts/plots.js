@@ -1,7 +1,7 @@
 // Each measure against one of the study's columns.
 const COLOURS = ["#2463b8", "#c2378e", "#1b9e77", "#8c6d1f", "#7a52c7", "#17a2b8", "#d62728", "#555555"];
 const FRAME = { left: 46, right: 12, top: 24, bottom: 36 };
-const numbersOf = (index) => scans.map((scan) => (scan.cells[index] === "" ? null : Number(scan.cells[index])));
+const numbersOf = (index) => scans.map((scan) => scan.values[index]);
 const groupings = study.variables.filter(({ levels }) => levels.length > 1 && levels.length <= COLOURS.length);
 const axes = [
   ...study.variables.filter((variable) => !variable.levels.length || groupings.includes(variable)),
@@ -80,7 +80,7 @@ function showPlots() {
       const [nearest] = dots.filter((dot) => distance(dot) < 12).sort((a, b) => distance(a) - distance(b));
       if (!nearest) return;
       choose(nearest.scan);
-      byId("viewer").scrollIntoView();
+      showViewer();
     };
   });
   markDots(chosen);

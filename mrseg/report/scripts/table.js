@@ -6,17 +6,30 @@ const pill = (word) => (word ? element("span", { className: `state ${word}` }, w
 const columns = [
   { heading: "scan", text: (scan) => scan.name },
   { heading: "state", text: (scan) => scan.state, order: urgency, cell: (scan) => pill(scan.state) },
-  { heading: "rating", text: (scan) => scan.rating.verdict, cell: (scan) => pill(scan.rating.verdict) },
+  {
+    heading: "rating",
+    text: (scan) => `${scan.rating.verdict} ${concernOf(scan)}`.trim(),
+    cell: (scan) => element("span", {}, pill(scan.rating.verdict), pill(concernOf(scan))),
+  },
+  ...(scans.some((scan) => scan.edited) ? [{ heading: "edited", text: (scan) => scan.edited }] : []),
   ...study.variables.map((variable) => ({
     heading: variable.name,
     text: (scan) => valueText(variable, scan),
     isNumber: !variable.levels.length,
+    isVariable: true,
   })),
-  ...study.measures.map((measure, index) => ({ ...measure, text: (scan) => scan.cells[index], isNumber: true })),
+  ...study.measures.map((measure, index) => ({
+    ...measure,
+    text: (scan) => scan.cells[index],
+    order: (scan) => scan.values[index] ?? "",
+    isNumber: true,
+  })),
   { heading: "remark", text: (scan) => scan.remark },
   { heading: "comment", text: (scan) => scan.rating.comment },
 ];
-let sorted = [...scans].sort((a, b) => urgency(a) - urgency(b) || naturalOrder(a.name, b.name));
+const mostUrgentFirst = (a, b) =>
+  !concernOf(a) - !concernOf(b) || urgency(a) - urgency(b) || naturalOrder(a.name, b.name);
+let sorted = [...scans];
 let listed = sorted;
 let firstRow = 0;
 
@@ -29,6 +42,10 @@ function headerOf(column) {
 
 function cellOf(column, scan) {
   const cell = element("td", { className: column.isNumber ? "number" : "" }, (column.cell ?? column.text)(scan));
+  if (!column.isNumber && !column.cell) {
+    cell.title = column.text(scan);
+    cell.onclick = () => cell.classList.toggle("whole");
+  }
   const side = scan.outlying[column.name];
   if (side) cell.classList.add("marked", side > 0 ? "high" : "low");
   return cell;
@@ -69,21 +86,17 @@ function markRow(scan) {
 }
 
 function filterRows() {
-  const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
+  const fitsSearch = searchFor(byId("search").value, columns);
   const [state, verdict] = [byId("state").value, byId("rating").value];
-  const searched = columns.filter((column) => !column.isNumber);
-  const fitsWords = (scan) => {
-    const text = searched.map((column) => column.text(scan)).join(" ").toLowerCase();
-    return words.every((word) => text.includes(word));
-  };
   listed = sorted.filter(
     (scan) =>
       (!state || scan.state === state) &&
-      (!verdict || (scan.rating.verdict || "unrated") === verdict) &&
-      (!words.length || fitsWords(scan)),
+      (!verdict || [scan.rating.verdict || "unrated", concernOf(scan)].includes(verdict)) &&
+      fitsSearch(scan),
   );
   showRows(0);
   if (!listed.includes(chosen)) choose(listed[0] ?? null);
+  else markRow(chosen);
 }
 
 function sortBy(column, header) {
@@ -94,5 +107,7 @@ function sortBy(column, header) {
   const order = column.isNumber || column.order ? (a, b) => a - b : naturalOrder;
   const blanksLast = (a, b) => (a === "" || b === "" ? (a === "") - (b === "") : sign * order(a, b));
   sorted = [...sorted].sort((a, b) => blanksLast(key(a), key(b)));
+  // The pictures follow to the new first row, so that the chosen row stays in view.
+  chosen = null;
   filterRows();
 }

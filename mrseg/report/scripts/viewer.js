@@ -1,6 +1,8 @@
 // The slices. Outlines run between pixels and are one screen pixel wide, so they hide no edge.
 const KEPT_GALLERIES = 8;
 const [MOST_ZOOM, ZOOM_STEP] = [12, 1.4];
+// In the order of their keys, which are the same whichever views a scan has.
+const VIEWS = ["structures", "tissues", "mask", "lesions", "change", "thickness"];
 const galleries = new Map();
 const viewer = { gallery: null, view: "", place: 0.5, stripPlane: 0, zoom: 1, shifts: [] };
 
@@ -137,9 +139,9 @@ function paintAll() {
   byId("strip").children[sliceIndex(plane)]?.classList.add("chosen");
 
   const { name: shown, groups } = currentView();
-  const buttons = viewer.gallery.views.map(({ name }, index) => {
-    const properties = { ariaPressed: String(name === shown), onclick: () => chooseView(index) };
-    return element("button", properties, `${name} `, element("kbd", {}, index + 1));
+  const buttons = viewer.gallery.views.map(({ name }) => {
+    const properties = { ariaPressed: String(name === shown), onclick: () => chooseView(name) };
+    return element("button", properties, `${name} `, VIEWS.includes(name) ? element("kbd", {}, VIEWS.indexOf(name) + 1) : "");
   });
   byId("views").replaceChildren(...buttons);
   byId("legend").replaceChildren(...groups.filter((g) => g.name).slice(0, 20).map((g) => swatch(g.name, g.colour)));
@@ -150,8 +152,12 @@ function setViewer(change) {
   paintAll();
 }
 
-function chooseView(index) {
-  setViewer({ view: viewer.gallery?.views[index]?.name ?? viewer.view });
+function chooseView(name) {
+  if (viewer.gallery?.views.some((view) => view.name === name)) setViewer({ view: name });
+}
+
+function showViewer() {
+  scrollTo(0, 0);
 }
 
 function stepSlice(step) {
@@ -205,6 +211,7 @@ async function showGallery(scan) {
   if (scan !== chosen) return;
   viewer.gallery = gallery;
   byId("missing").hidden = Boolean(gallery);
+  byId("planes").hidden = !gallery;
   byId("missing").textContent = gallery ? "" : whyNoPictures(scan);
   for (const id of ["strip", "views", "legend"]) byId(id).replaceChildren();
   byId("planes").replaceChildren(...(gallery?.planes ?? []).map((_, index) => planeCanvas(index)));

@@ -221,18 +221,20 @@ def run_batch(
         if study.is_bids:
             bids.describe_derivative(folder, request.pipeline.name)
 
-        errors = dict(plan.missing)
+        errors, said = dict(plan.missing), None
         with closing(_run_tasks(plan.works, request, jobs, scheduler)) as outcomes:
             for task, error in outcomes:
                 if error:
                     errors[task.scan.output] = error
+                elif said is None:
+                    said = _say_warnings(task) if len(plan.to_do) > 1 else []
                 on_scan(error)
 
         # Checking a finished scan reads its inputs, so most are checked before others must wait.
         plan = plan.with_finished_scans()
         with writing_the_table(out):
             tasks = plan.with_finished_scans().tasks
-            result = summarize_batch(tasks, errors, request, out, one_file)
+            result = summarize_batch(tasks, errors, request, out, one_file, said or ())
     # A `segment` in this folder has finished its drafts by now. The rest are a killed run's.
     for draft in drafts:
         with suppress(OSError):
@@ -256,6 +258,14 @@ class _Reporter:
         if error:
             log_warnings([error])
         self._advance()
+
+
+def _say_warnings(first: Task) -> list[str]:
+    """The first scan's warnings may hold for all, and be a reason to stop the batch."""
+    sidecar = first.own_sidecar()
+    warnings = results.warnings_of(first.scan, sidecar) if sidecar else []
+    log_warnings(f"{first.scan}, the first to finish: {text}" for text in warnings)
+    return warnings
 
 
 def _run_tasks(

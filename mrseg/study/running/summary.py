@@ -1,6 +1,5 @@
 """Gather a batch's results into `results.csv`, `parcels.csv` and the report."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.output import write_whole
-from mrseg.errors import InputError
 from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
+from mrseg.study.running import saved_ratings
 from mrseg.study.running.same_person import Candidate, flag_same_people
+from mrseg.study.running.shared_warnings import other_than, shared_warnings
 from mrseg.study.running.task import Task
 from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
 from mrseg.study.table import descriptions, edits, parcels, ratings, results
@@ -23,6 +23,7 @@ REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
 MAILABLE_BYTES = 15_000_000  # of pictures. A mail adds a third, and may have 25 MB
 _SLICE_STEPS = (1, 2, 3, 9)  # they leave 9, 5, 3 and 1 of a plane's slices
 _KEY_DIGITS, _TWINS_NAMED = 12, 5
+_NOT_SEGMENTED = "failed"  # in place of the checksum, so that the scan is rated again later
 _REPLACED = "another run replaced or removed it, or an input changed. Run the batch again."
 
 
@@ -32,11 +33,14 @@ class BatchResult:
     warnings: list[str]
     """About the study as a whole."""
     scan_warnings: dict[str, list[str]]
-    """By the name of each scan that has any."""
+    """By the name of each scan that has any of its own."""
     note: str
     """What the pipeline asks a reader of its results to know."""
     table: Path
     reports: list[Path]
+
+    with_warnings: int
+    """The number of scans that have a warning which not all have."""
 
     @property
     def failed(self) -> int:
@@ -44,15 +48,21 @@ class BatchResult:
 
 
 def summarize_batch(
-    tasks: list[Task], errors: Mapping[Path, str], request: Request, out: Path, one_file: bool
+    tasks: list[Task],
+    errors: Mapping[Path, str],
+    request: Request,
+    out: Path,
+    one_file: bool,
+    already_said: Sequence[str] = (),
 ) -> BatchResult:
+    """Warnings that every scan has are listed once, unless they are `already_said`."""
     typed = edits.find_edits(out)
     warnings = [
         f"{results.TABLE} was edited. Columns that you added are carried over, and {copy} keeps "
         "the file as it was."
         for copy in typed.copy
     ]
-    entries, scan_warnings, kinds = [], {}, {}
+    entries, said_of, kinds = [], {}, {}
     owners: dict[str, Scan] = {}
     twins, regions, candidates = [], [], []
     for task in tasks:
@@ -63,12 +73,11 @@ def summarize_batch(
         own_columns = typed.take(scan)
         with_typed = replace(scan, columns=_merged(scan.columns, own_columns))
         row = results.row_of(with_typed, sidecar, error)
-        entry = Entry(str(scan), row, scan.output.as_posix())
+        entry = Entry(str(scan), row, scan.output.as_posix(), image=_NOT_SEGMENTED)
         if sidecar:
             kinds[kind_of(sidecar)] = sidecar
             regions += list(parcels.lines_of(row, sidecar))
-            if said := results.warnings_of(scan, sidecar):
-                scan_warnings[str(scan)] = said
+            said_of[entry.output] = results.warnings_of(scan, sidecar)
             owner = owners.setdefault(sidecar["inputs"]["image"]["sha256"], scan)
             if owner is not scan:
                 twins.append(f"{scan} has the same image as {owner}.")
@@ -79,12 +88,24 @@ def summarize_batch(
             key = sidecar["batch"]["key"][:_KEY_DIGITS]
             address = f"{task.slices.relative_to(task.results).as_posix()}?{key}"
             is_visit = sidecar.get("longitudinal", {}).get("visits", 1) > 1
-            entry = replace(entry, key=key, gallery=address, person=scan.person if is_visit else "")
+            entry = replace(
+                entry,
+                key=key,
+                gallery=address,
+                person=scan.person if is_visit else "",
+                image=ratings.image_checksum(sidecar),
+                replaced=sidecar["batch"].get("replaced", 0),
+            )
         entries.append(entry)
     if twins:
         more = [f"So do {len(twins) - _TWINS_NAMED} more."] if twins[_TWINS_NAMED:] else []
         warnings.append(" ".join(twins[:_TWINS_NAMED] + more))
     warnings += flag_same_people(candidates)
+    # The reason why a result is implausible stays with it.
+    is_any_plausible = any(e.gallery and not e.row["implausible"] for e in entries)
+    shared = shared_warnings(said_of.values()) if is_any_plausible else []
+    warnings += [f"every scan: {text}" for text in other_than(shared, already_said)]
+    entries, scan_warnings = _with_own_warnings(entries, said_of, shared)
 
     rows = [dict(entry.row) for entry in entries]
     table = results.encode(rows)
@@ -96,17 +117,38 @@ def summarize_batch(
     }
     warnings += parcels.write(out, regions, together_with=tables)
 
-    entries, said = _with_ratings(entries, rows, out / ratings.TABLE)
-    provenance = request.provenance()
-    study = hashlib.sha256(bytes(out.resolve())).hexdigest()[:_KEY_DIGITS]
-    report = Report(entries, measures, _variables(rows), provenance, list(kinds.values()), study)
+    record = saved_ratings.read_record(out, out / REPORT)
+    entries, record, said = saved_ratings.with_ratings(entries, out, record)
+    provenance, sidecars = request.provenance(), list(kinds.values())
+    report = Report(entries, measures, _variables(rows), provenance, sidecars, record.study, shared)
     pages = {out / REPORT: report_page(report)}
     if one_file:
         pages[out / ONE_FILE_REPORT] = report_page(_with_pictures(report, tasks))
-    write_whole(pages)
+    write_whole({out / saved_ratings.RECORD: record.encode()} | pages)
     return BatchResult(
-        rows, warnings + said, scan_warnings, provenance["note"], out / results.TABLE, list(pages)
+        rows,
+        warnings + said,
+        scan_warnings,
+        provenance["note"],
+        out / results.TABLE,
+        list(pages),
+        sum(1 for entry in entries if entry.warnings),
     )
+
+
+def _with_own_warnings(
+    entries: Sequence[Entry], said_of: Mapping[str, list[str]], shared: Sequence[str]
+) -> tuple[list[Entry], dict[str, list[str]]]:
+    """The entries with the warnings that are not `shared`, and those by each scan's name."""
+    marked, by_name = [], {}
+    for entry in entries:
+        said = said_of.get(entry.output, [])
+        # The row also has what the batch has added, such as the name of a scan that is alike.
+        added = entry.row.get("warnings", "").removeprefix(" ".join(said))
+        if own := other_than(said, shared):
+            by_name[entry.name] = own
+        marked.append(replace(entry, warnings=f"{' '.join(own)}{added}".strip()))
+    return marked, by_name
 
 
 def _merged(listed: dict[str, str], typed: dict[str, str]) -> dict[str, str]:
@@ -124,22 +166,6 @@ def _variables(rows: list[results.Row]) -> dict[str, dict[str, Any]]:
         cells = [None if np.isnan(value) else value for value in values.tolist()]
         variables[column] = {"values": cells, "levels": levels}
     return variables
-
-
-def _with_ratings(
-    entries: list[Entry], rows: Sequence[results.Row], table: Path
-) -> tuple[list[Entry], list[str]]:
-    if not table.is_file():
-        return entries, []
-    try:
-        found, warnings = ratings.read_ratings(table, rows)
-    except InputError as error:
-        return entries, [f"{error} The report is made without it."]
-    when = {"time": 1000 * table.stat().st_mtime}
-    return [
-        replace(entry, rating=rating._asdict() | when) if any(rating) else entry
-        for entry, rating in zip(entries, found, strict=True)
-    ], warnings
 
 
 def _with_pictures(report: Report, tasks: list[Task]) -> Report:

@@ -1,5 +1,6 @@
 """What a worker does: segment one scan, or all of a person's visits, and save the results."""
 
+import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -89,8 +90,24 @@ def _save(task: Task, result: "Segmentation", key: str) -> None:
     sizes = {end: len(content) for end, content in files.items()}
     folding = encode_folding(result)
     record = {"key": key, "files": sizes, "slices": layout_of(gallery), "folding": len(folding)}
+    if replaced := _time_of_replacement(task, result):
+        record["replaced"] = replaced
     for_report = {task.slices: encode(gallery)} | ({task.folding: folding} if folding else {})
     write_files(result, folder, stem, files, for_report, batch=record)
+
+
+def _time_of_replacement(task: Task, result: "Segmentation") -> int:
+    """When the scan last took the place of another, in ms since 1970, or 0.
+
+    A rating that does not say which image it is of counts only if it is later.
+    """
+    try:
+        earlier = task.sidecar()
+        if earlier["inputs"]["image"]["sha256"] != result.provenance["inputs"]["image"]["sha256"]:
+            return round(1000 * time.time())
+        return earlier["batch"]["replaced"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return 0
 
 
 def _reason(task: Task, error: Exception) -> str:

@@ -1,9 +1,11 @@
 """`ratings.csv`: what a person made of each scan's pictures in the report."""
 
+import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mrseg.errors import InputError, listed
 from mrseg.io.tables import read_table
@@ -12,11 +14,42 @@ from mrseg.study.table.results import Row, identity_of
 
 TABLE = "ratings.csv"
 VERDICTS = ("accept", "doubt", "reject")
+_CHECKSUM_DIGITS = 12
 
 
 class Rating(NamedTuple):
     verdict: str = ""
     comment: str = ""
+    time: int = 0
+    """In ms since 1970, or 0 if it is not known."""
+    image: str = ""
+    """The `image_checksum` of the scan that was rated, if it is known."""
+    output: str = ""
+    """Of the result that was rated, if it is known."""
+
+
+def image_checksum(sidecar: Mapping[str, Any]) -> str:
+    """The prefix keeps a spreadsheet from taking it for a number."""
+    return f"sha256:{sidecar['inputs']['image']['sha256'][:_CHECKSUM_DIGITS]}"
+
+
+def read_current_ratings(
+    table: Path, rows: Sequence[Row], folder: Path
+) -> tuple[list[Rating], list[str]]:
+    """As `read_ratings`, but a scan in `folder` that was replaced since it was rated is unrated."""
+    found, warnings = read_ratings(table, rows)
+    replaced = [
+        index
+        for index, (row, rating) in enumerate(zip(rows, found, strict=True))
+        if rating.verdict and rating.image and _image_of(row, folder) not in ("", rating.image)
+    ]
+    for index in replaced:
+        found[index] = Rating()
+    if names := listed(identity_of(rows[index]) for index in replaced):
+        warnings.append(
+            f"{table}: these were replaced after they were rated, and are unrated: {names}."
+        )
+    return found, warnings
 
 
 def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[str]]:
@@ -31,9 +64,15 @@ def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[s
             by_person[name].append(index)
 
     ratings, strangers = [Rating()] * len(rows), []
-    optional = ["session", "run", "output", "comment"]
+    optional = ["session", "run", "output", "comment", "rated_at", "image_checksum"]
     for line in read_table(table, ["subject", "rating"], optional):
-        rating = Rating(_verdict(line["rating"], table, line.line), line.get("comment", ""))
+        rating = Rating(
+            _verdict(line["rating"], table, line.line),
+            line.get("comment", ""),
+            _time(line.get("rated_at", "")),
+            line.get("image_checksum", ""),
+            line.get("output", ""),
+        )
         # A spreadsheet turns the subject 007 into 7, but leaves the output as it is.
         if line.get("output") in by_output:
             meant = [by_output[line["output"]]]
@@ -63,9 +102,24 @@ def _verdict(cell: str, table: Path, line: int) -> str:
     return ""
 
 
+def _time(cell: str) -> int:
+    """A spreadsheet may have rewritten it in a form that is ambiguous. It is then unknown."""
+    try:
+        return round(1000 * datetime.fromisoformat(cell).timestamp())
+    except (ValueError, OverflowError, OSError):
+        return 0
+
+
+def _image_of(row: Row, folder: Path) -> str:
+    try:
+        return image_checksum(json.loads((folder / f"{row['output']}_dseg.json").read_bytes()))
+    except (OSError, ValueError, LookupError, TypeError):  # a table may be copied alone
+        return ""
+
+
 def _fits(wanted: str | None, found: str | None) -> bool:
     return not wanted or wanted == found
 
 
-def _severity(rating: Rating) -> tuple[int, int]:
-    return ("", *VERDICTS).index(rating.verdict), len(rating.comment)
+def _severity(rating: Rating) -> tuple[int, ...]:
+    return ("", *VERDICTS).index(rating.verdict), len(rating.comment), rating.time
