@@ -160,8 +160,7 @@ def _print_result(result: "BatchResult", include_implausible: bool) -> None:
         print(result.note)
     _print_warnings(result.scan_warnings)
     done = len(result.rows) - result.failed
-    with_warnings = sum(1 for row in result.rows if row.get("warnings"))
-    print(f"{done} done ({with_warnings} with warnings), {result.failed} failed.")
+    print(f"{done} done ({result.with_warnings} with warnings), {result.failed} failed.")
     print(f"Table:  {result.table}", *(f"Report: {page}" for page in result.reports), sep="\n")
 
 

@@ -119,11 +119,11 @@ def read_sample(
     rows, said = results.with_decimal_points(rows)
     warnings += said + on_people(rows)
 
-    verdicts = [ratings.Rating()] * len(rows)
+    verdicts, folder = [ratings.Rating()] * len(rows), source if source.is_dir() else source.parent
     if rated:
-        verdicts, said = ratings.read_ratings(rated, rows)
+        verdicts, said = ratings.read_current_ratings(rated, rows, folder)
         warnings += said + _on_verdicts(rows, verdicts, include_implausible)
-    elif (unused := (source if source.is_dir() else source.parent) / ratings.TABLE).is_file():
+    elif (unused := folder / ratings.TABLE).is_file():
         warnings.append(f"{unused} is not used. To use it, give it with --ratings.")
     reasons = (
         reason_to_leave_out(row, rating.verdict, include_implausible)
