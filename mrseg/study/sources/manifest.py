@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from mrseg.contrasts import FURTHER_CONTRASTS
 from mrseg.errors import InputError
 from mrseg.io import formats
 from mrseg.io.tables import TableRow, cell_path, names_no_record, read_table
@@ -47,7 +48,8 @@ def _scan_of(row: TableRow, path: Path, root: Path, companions: Sequence[str]) -
         )
     session, run, reference, mask = (columns.pop(name, "") for name in _OPTIONAL)
     files = {role: _optional_path(columns.pop(role), root) for role in companions}
-    empty = [role for role, file in files.items() if file is None]
+    # Without a mask of their own, a person gets mrseg's. Without a FLAIR, they are not comparable.
+    empty = [role for role, file in files.items() if file is None and role in FURTHER_CONTRASTS]
     return Scan(
         subject,
         cell_path(image, root),
