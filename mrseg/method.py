@@ -20,6 +20,8 @@ from mrseg.volume import Volume
 
 COMPANIONS = (*FURTHER_CONTRASTS, "lesions", "focal")
 """The further images that can come with a scan."""
+NOT_CORRECTED = 255
+"""In a job's correction of the structures: a voxel that the user has left as it was."""
 NOT_LONGITUDINAL = (
     "--longitudinal needs the brain pipeline with its atlas, and no calibrated model of the "
     "tissues."
@@ -71,6 +73,8 @@ class Job:
     contrasts: dict[str, Volume]
     """Further images of the same head, each on its own grid: "flair" and "t2"."""
     given: Sequence[GivenMask]
+    corrections: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The maps that the user has edited in an earlier result, by their names in `edited`."""
 
 
 @dataclass(frozen=True)

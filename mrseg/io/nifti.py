@@ -20,6 +20,7 @@ from mrseg.volume import NIFTI_SPACE_UNIT_BITS, Volume, bounding_box, uncrop, wi
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
 _NIFTI2_HEADER_BYTES = 540
 _NIFTI1_MAGIC_OFFSET, _NIFTI2_MAGIC_OFFSET = 344, 4  # bytes
+_OWN_GZIP_HEADER = bytes.fromhex("1f8b 0800 00000000 00 ff")  # no name, time, level or system
 _FORM_TOLERANCE = 0.1  # how far apart the qform and sform may put a voxel, as a share of its size
 
 
@@ -68,6 +69,20 @@ def encode(volume: Volume) -> bytes:
     """A `.nii.gz` file. Of the input's header it repeats the geometry, and nothing else."""
     volume = volume.with_data(_in_file_order(volume.data))
     return igzip.compress(volume.to_nibabel().to_bytes(), compresslevel=1, mtime=0)
+
+
+def is_own_encoding(content: bytes) -> bool:
+    """Whether a `.nii.gz` file starts as `encode` has written it in every release.
+
+    ITK, nibabel and the gzip program each write another header, so this shows that an editor has
+    not saved the file. An empty file passes too.
+    """
+    return _OWN_GZIP_HEADER.startswith(content[: len(_OWN_GZIP_HEADER)])
+
+
+def has_own_encoding(path: Path) -> bool:
+    with path.open("rb") as file:
+        return is_own_encoding(file.read(len(_OWN_GZIP_HEADER)))
 
 
 def marked_as_mni(volume: Volume) -> Volume:
