@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from mrseg.brain import stages
+from mrseg.brain.corrections import measured_with_corrected_structures, with_corrected_lesions
 from mrseg.brain.measures.catalogue import measure
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.focal import FocalRegion, focal_regions, focal_warning
@@ -66,7 +67,7 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
 
     job.warnings.extend(brain.registration.warnings() if brain.registration else [])
     with job.clock.stage("measure"):
-        fitted = FittedBrain(brain, plan, tissues, atlas, further)
+        fitted = with_corrected_lesions(job, FittedBrain(brain, plan, tissues, atlas, further))
         measures, regions = measure(fitted), focal_regions(fitted, priors)
         if regions:
             job.warnings.append(focal_warning(regions, brain.abnormal.focal_source == "given"))
@@ -90,6 +91,7 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
         The ratio of lengths in the scan to true lengths. Cortical thickness is corrected for it.
     """
     fitted, measures, faults, focal = checked
+    fitted, measures = measured_with_corrected_structures(job, fitted, measures)
     if "thickness" in job.extras:
         fitted = stages.measure_thickness(job, priors, fitted, measures, scale)
     if "filled" in job.extras and "Lesions" not in fitted.abnormal.sources:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mrseg.brain.corrections import with_corrected_mask, with_corrected_structures
 from mrseg.brain.extraction.background import zero_signal_level
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
 from mrseg.brain.extraction.masking import find_mask, given_or_foreground_mask
@@ -52,6 +53,7 @@ def find_brain(job: Job, plan: Plan, priors: Priors) -> Brain:
             found = find_mask(job.scan, priors.head_network, is_whole_head=plan.mask == "extract")
         else:
             found = given_or_foreground_mask(job.scan, job.mask)
+        found = with_corrected_mask(job, found, priors)
         job.warnings.extend(found.warnings)
         background = found.background
         if found.source != "extracted":
@@ -201,7 +203,7 @@ def check_plausibility(
             "it does not look like a brain: it has no grey and white matter, and the template "
             "matches it nowhere. To segment it anyway, use --set mask.method=stripped."
         )
-    return plausibility.faults(fitted, quality, job, priors)
+    return plausibility.faults(with_corrected_structures(job, fitted), quality, job, priors)
 
 
 def measure_thickness(
