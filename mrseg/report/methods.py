@@ -54,6 +54,12 @@ _MASKS = {
     "given": "a supplied brain mask was used",
     "stripped": "the skull had been removed beforehand",
 }
+_CORRECTED = {
+    "mask": "brain masks",
+    "lesions": "lesion masks",
+    "focal": "masses and cavities",
+    "structures": "structures",
+}
 _EXTRACTED_BEFORE_0_3 = (
     "the intracranial cavity was extracted by registering the ICBM152 2009a template (Fonov et "
     "al., 2011) and searching for the inner edge of the skull"
@@ -78,7 +84,8 @@ def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     mask = "mask" in sidecar and _mask(sidecar)
     has_scores, has_thickness = bool(sidecar["scores"]), bool(sidecar.get("thickness_mm"))
     how = sidecar["method"], _how_together(sidecar)
-    return mask, *how, has_scores, has_thickness, _has_mass(sidecar)
+    further = *_companions(sidecar), *_corrected_maps(sidecar)
+    return mask, *how, further, has_scores, has_thickness, _has_mass(sidecar)
 
 
 def _has_mass(sidecar: Sidecar) -> bool:
@@ -96,7 +103,8 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
         f"{first['pipeline']} pipeline."
     ]
     if "voxels" in settings:
-        sentences += [_masks(sidecars), *_brain(first), *_companions(first), *_volumes(sidecars)]
+        sentences += [_masks(sidecars), *_brain(first), *_all_companions(sidecars)]
+        sentences += [*_corrections(sidecars), *_volumes(sidecars)]
         sentences += _longitudinal(sidecars)
         if any(sidecar.get("thickness_mm") for sidecar in sidecars):
             sentences.append(_THICKNESS)
@@ -195,6 +203,32 @@ def _how_together(sidecar: Sidecar) -> str:
     return "alone" if entry["visits"] == 1 else "by skull" if entry["skull_scale"] else "by brain"
 
 
+def _all_companions(sidecars: Sequence[Sidecar]) -> list[str]:
+    """Some people may have masks of their own, and the rest mrseg's."""
+    of_kinds = [_companions(sidecar) for sidecar in sidecars]
+    return [
+        text
+        if all(text in each for each in of_kinds)
+        else f"In some scans, {text[0].lower()}{text[1:]}"
+        for text in dict.fromkeys(text for each in of_kinds for text in each)
+    ]
+
+
+def _corrected_maps(sidecar: Sidecar) -> list[str]:
+    edited = sidecar.get("edited", [])
+    is_edited_copy = "mask" in sidecar["inputs"] and "intracranial" in sidecar["volumes_ml"]
+    return [*edited, "mask"] if is_edited_copy else edited
+
+
+def _corrections(sidecars: Sequence[Sidecar]) -> list[str]:
+    edited = {name for sidecar in sidecars for name in _corrected_maps(sidecar)}
+    if not edited:
+        return []
+    *others, last = (words for name, words in _CORRECTED.items() if name in edited)
+    maps = f"{', '.join(others)} and {last}" if others else last
+    return [f"Where necessary, {maps} were corrected by hand, and the scan was measured again."]
+
+
 def _companions(sidecar: Sidecar) -> list[str]:
     sentences = []
     if contrasts := " and ".join(kind.upper() for kind in sidecar.get("contrasts", ())):
@@ -213,13 +247,14 @@ def _companions(sidecar: Sidecar) -> list[str]:
             f"White-matter lesions were {found}. Those within 10 mm of the lateral ventricles "
             "counted as periventricular."
         )
-    elif source == "given":
+    elif source == "given" and "lesions" in sidecar["inputs"]:
         sentences.append(
             "Supplied lesion masks were left out of the fit, and counted as white matter, or as "
             "CSF where they held fluid."
         )
     if source := sidecar.get("focal", {}).get("source"):
         found = "taken from supplied masks" if source == "given" else f"searched for by {_NETWORK}"
+        found = "outlined by hand" if "focal" in sidecar.get("edited", ()) else found
         sentences.append(
             f"Masses and cavities were {found}. They were left out of the registration and the "
             "fit. A mass counted as no tissue, and a cavity as CSF."
