@@ -49,6 +49,8 @@ def command(
 ) -> None:
     """Segment one scan, and write its labels, a JSON file of measures and a picture."""
     from mrseg._runtime.output import check_writable
+    from mrseg.io.formats import stem
+    from mrseg.pipeline.corrections.finding import find_corrections
     from mrseg.pipeline.request import make_request
     from mrseg.pipeline.run import run
 
@@ -76,13 +78,17 @@ def command(
         print(notice)
 
     companions = {"flair": flair, "t2": t2, "lesions": lesions, "focal": focal}
-    result = run(request, image, mask, reference, companions)
+    assert image is not None
+    corrections = find_corrections(output, subject or stem(image), image)
+    result = run(request, image, mask, reference, companions, corrections=corrections)
     paths = result.save(output, subject)
     warn(result.warnings)
     print(f"{image}: pipeline {plan.name}, optimizer {plan.optimizer_name}\n")
     _print_result(result)
     if note := result.provenance["note"]:
         print(note)
+    if edited := result.provenance["edited"]:
+        print(f"Corrected by hand: {', '.join(edited)}.")
     if result.implausible:
         print("This result is IMPLAUSIBLE, and should not be used. The warnings say why.")
     print(f"Labels:  {next(iter(paths.values()))}\nPicture: {paths['qc.png']}")

@@ -13,6 +13,7 @@ from mrseg.contrasts import CONTRASTS
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.labels import Label, LabelMap, label_table
+from mrseg.pipeline.corrections.saving import safeguards
 from mrseg.pipeline.measures import MeasureRow, measures_of, method_of
 from mrseg.pipeline.names import is_extra_of, output_name
 from mrseg.report.qc import qc_picture, structures_picture
@@ -42,7 +43,8 @@ class Segmentation:
         What the method fitted and measured, as in the sidecar.
     images : dict of str to Volume
         The extras, by the end of their file's name, such as "label-GM_probseg". With a FLAIR or
-        given lesions, also "label-lesion_mask". With a mass or a cavity, "desc-focal_dseg".
+        given lesions, also "label-lesion_mask". With a FLAIR, "desc-corrected_FLAIR". With a mass
+        or a cavity, "desc-focal_dseg".
     warnings : list of str
         What was assumed, and what looks wrong.
     seconds : dict of str to float
@@ -50,7 +52,8 @@ class Segmentation:
     scan : Volume
         The input.
     provenance : dict
-        The pipeline, its settings, the seed, the method and the inputs' checksums.
+        The pipeline, its settings, the seed, the method, the inputs' checksums, and in "edited"
+        the maps that were corrected by hand.
     label_maps : dict of str to LabelMap
         From the `brain` pipeline: "aseg", "parcels" and, with a mass or a cavity, "focal". Each
         has `data` on the scan's grid, a `legend`, and `columns` such as `volume_ml` with a
@@ -137,7 +140,7 @@ class Segmentation:
         }
 
     def save(self, folder: str | os.PathLike[str], stem: str | None = None) -> dict[str, Path]:
-        """Write all files, or none.
+        """Write all files, or none. A map that a user has edited there is left as it is.
 
         Parameters
         ----------
@@ -241,19 +244,22 @@ def write_files(
 
     The files that belong to the result but lie `elsewhere` are replaced together with its own.
     """
-    result.warnings.extend(_earlier_results(result, folder, stem, files))
+    guards = safeguards(folder, stem, result.scan, result.provenance, files)
+    accounted_for = {path.name for path in guards.first} | {
+        output_name(stem, end) for end in (*files, *guards.spared)
+    }
+    result.warnings.extend(_earlier_results(result, folder, stem, accounted_for) + guards.warnings)
     sidecar = result.sidecar() | _fields_for_entities(stem, result.labels) | more
     files = files | {"dseg.json": to_json(sidecar).encode()}
     paths = {end: folder / output_name(stem, end) for end in files}
     sources = [about.get("path") for about in result.provenance["inputs"].values()]
-    contents = (elsewhere or {}) | {paths[end]: files[end] for end in files}
+    own = {paths[end]: content for end, content in files.items() if end not in guards.spared}
+    contents = {**guards.first, **(elsewhere or {}), **own}
     write_whole(contents, map(Path, filter(None, sources)), last_marks_complete=True)
     return paths
 
 
-def _earlier_results(
-    result: Segmentation, folder: Path, stem: str, files: dict[str, bytes]
-) -> list[str]:
+def _earlier_results(result: Segmentation, folder: Path, stem: str, written: set[str]) -> list[str]:
     """Warnings about another scan's labels that are replaced, and about files that are left."""
     try:
         earlier = json.loads((folder / f"{stem}_dseg.json").read_bytes())["inputs"]["image"]
@@ -263,7 +269,6 @@ def _earlier_results(
     if all(earlier.get(key) != image.get(key) for key in ("path", "sha256")):
         source = earlier.get("path", "an image in memory")
         warnings.append(f"{folder}: these results replace those of another scan, {source}.")
-    written = {output_name(stem, end) for end in files}
     stale = sorted(
         path.name
         for path in folder.glob("*.nii.gz")

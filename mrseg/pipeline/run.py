@@ -17,6 +17,8 @@ from mrseg.io.masks import marked
 from mrseg.io.scanner import scanner_of
 from mrseg.labels import FOCAL_LABELS
 from mrseg.method import GivenMask, Job, Outcome, Stopwatch
+from mrseg.pipeline.corrections.applying import as_corrected, describe_corrections, with_corrections
+from mrseg.pipeline.corrections.finding import Corrections
 from mrseg.pipeline.definition import DEFAULT
 from mrseg.pipeline.measures import with_measures
 from mrseg.pipeline.request import Request, make_request
@@ -118,10 +120,12 @@ def run(
     reference: ImageSource | None,
     companions: Companions | None = None,
     checksums: Mapping[str, str] | None = None,
+    corrections: Corrections | None = None,
 ) -> Segmentation:
     """`checksums` are those of the input files by role, if the caller has taken them already."""
     job, inputs = prepare(request, image, mask, reference, companions)
     scan, method = inputs["image"], request.pipeline.method
+    job = with_corrections(job, corrections, method)
     with about(scan.name), using_threads(request.threads):
         if not request.has_tissue_model:
             method.warm_up()
@@ -138,6 +142,7 @@ def finish(
 ) -> Segmentation:
     """Turn an outcome back to its scan's axes, and score it. `inputs` are as from `prepare`."""
     scan, method = inputs["image"], request.pipeline.method
+    outcome = as_corrected(outcome, job)
     labels = scan.from_upright(outcome.labels)
 
     scores = whole_image_scores = None
@@ -156,7 +161,10 @@ def finish(
     }
     images = {name: scan.from_upright(data) for name, data in outcome.images.items()}
     images |= outcome.template_images
-    for name in label_maps.keys() & request.extras:
+    contrasts = {kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()}
+    if "flair" in contrasts:  # the lesions are checked and corrected on it
+        images["desc-corrected_FLAIR"] = contrasts["flair"]
+    for name in label_maps.keys() & job.extras:
         images[f"desc-{name}_dseg"] = scan.with_data(label_maps[name].data)
 
     sources = {
@@ -176,10 +184,10 @@ def finish(
         warnings=warnings_of(job, inputs) + of_coding,
         seconds=job.clock,
         scan=scan,
-        provenance=request.provenance() | made_from,
+        provenance=request.provenance() | made_from | describe_corrections(outcome, job),
         label_maps=label_maps,
         implausible=outcome.implausible,
-        contrasts={kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()},
+        contrasts=contrasts,
         relative_size=None
         if outcome.relative_size is None
         else scan.from_upright(outcome.relative_size),

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from mrseg._runtime.threads import using_threads
 from mrseg.errors import about
+from mrseg.pipeline.corrections.applying import with_corrections
+from mrseg.pipeline.corrections.finding import Corrections
 from mrseg.pipeline.request import Request
 from mrseg.pipeline.result import Segmentation
 from mrseg.pipeline.run import Companions, finish, prepare
@@ -19,19 +21,23 @@ class Visit(NamedTuple):
     reference: Path | None
     companions: Companions
     checksums: Mapping[str, str]
+    corrections: Corrections | None = None
 
 
 def run_visits(request: Request, visits: Sequence[Visit]) -> list[Segmentation | Exception]:
     """The result of each visit, or what it raised. A visit that fails bears on no other."""
     results: dict[int, Segmentation | Exception] = {}
     prepared = {}
-    for index, (image, mask, reference, companions, _) in enumerate(visits):
+    method = request.pipeline.method
+    for index, visit in enumerate(visits):
         try:
-            prepared[index] = prepare(request, image, mask, reference, companions)
+            job, inputs = prepare(
+                request, visit.image, visit.mask, visit.reference, visit.companions
+            )
+            prepared[index] = with_corrections(job, visit.corrections, method), inputs
         except Exception as error:
             results[index] = error
 
-    method = request.pipeline.method
     with using_threads(request.threads):
         method.warm_up()
         outcomes = method.run_together([job for job, _ in prepared.values()])

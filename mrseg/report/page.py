@@ -133,7 +133,7 @@ def _scan(entry: Entry, outlying: Mapping[Measure, int], for_size: str) -> dict[
         "remark": row["error"] or " ".join([*remarks, entry.warnings]).strip(),
         "outlying": {measure.name: side for measure, side in outlying.items()},
         "gallery": entry.gallery,
-        "edited": row.get("edited", ""),
+        "edited": row.get("edited", "").replace(",", ", "),
         "image": entry.image,
         "replaced": entry.replaced,
         "saved": entry.ratings,

@@ -66,7 +66,7 @@ def test_the_command_writes_the_named_outputs(mrseg_cli, brain, tmp_path):
     )
     assert run.code == 0 and "pipeline brain" in run.out and "whole image" in run.out
     out = tmp_path / "o"
-    assert len(list(out.iterdir())) == 13
+    assert len(list(out.iterdir())) == 15
     for path in out.glob("*.nii.gz"):
         assert nib.load(path).shape == brain.scan.shape
         assert np.allclose(nib.load(path).affine, brain.affine)

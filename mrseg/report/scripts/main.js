@@ -11,6 +11,7 @@ function choose(scan) {
   byId("remark").textContent = scan?.remark ?? "";
   const known = scan ? study.variables.filter((variable) => valueText(variable, scan)) : [];
   byId("facts").textContent = known.slice(0, 6).map((each) => `${each.name} ${valueText(each, scan)}`).join(", ");
+  if (scan?.edited) byId("facts").append(" ", element("span", { className: "state edited" }, `corrected by hand: ${scan.edited}`));
   showRating();
   showVisits(scan);
   markRow(scan);

@@ -11,6 +11,7 @@ from mrseg._runtime.output import protect_inputs
 from mrseg.errors import InputError
 from mrseg.pipeline.request import Request
 from mrseg.study.running.task import Task
+from mrseg.study.running.unused_edits import on_unused_edits
 from mrseg.study.running.work import Work
 from mrseg.study.sources.scan import Scan, Study
 
@@ -95,7 +96,7 @@ def make_plan(
     if set(request.extras) - {"probseg"}:
         _check_own_extras([task for task in tasks if task.scan.output in listed])
     left_out = frozenset(by_output.keys() - listed)
-    warnings = [*study.notices, *missing.values()]
+    warnings = [*study.notices, *missing.values(), *on_unused_edits(everything, folder)]
     if longitudinal and len(groups) == len(everything):
         warnings.append(ONE_VISIT_EACH)
     return Plan(request.pipeline.name, tasks, works, missing, left_out, warnings)
@@ -124,7 +125,8 @@ def _by_person(tasks: list[Task], lacking: Container[Path]) -> list[list[Task]]:
 
 def _contents(task: Task) -> str:
     try:
-        return str(sorted(task.checksums().items()))
+        checksums = task.checksums()
+        return str([*sorted(checksums.items()), *task.corrections(checksums).checksums().items()])
     except (OSError, InputError):  # its worker says why
         return ""
 

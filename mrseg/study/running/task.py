@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from mrseg._runtime.checksums import package_checksum
+from mrseg.io import nifti
 from mrseg.io.formats import checksum
 from mrseg.io.label_tables import table_beside
 from mrseg.io.scanner import scanner_in_sidecars
+from mrseg.pipeline.corrections.finding import Corrections, find_corrections
+from mrseg.pipeline.corrections.maps import MAPS
 from mrseg.pipeline.names import output_name
 from mrseg.pipeline.request import Request
 from mrseg.study.sources.scan import REPORT_FILES, Scan
@@ -49,13 +52,20 @@ class Task:
     def checksums(self) -> dict[str, str]:
         return {role: checksum(path) for role, path in self.scan.inputs.items()}
 
-    def key(self, checksums: Mapping[str, str]) -> str:
+    def corrections(self, checksums: Mapping[str, str]) -> Corrections:
+        """Those of its earlier result. The `checksums` are of its inputs."""
+        stem = self.results / self.scan.output
+        return find_corrections(stem.parent, stem.name, self.scan.image, checksums["image"])
+
+    def key(self, checksums: Mapping[str, str], corrections: Mapping[str, str]) -> str:
         """A checksum of all that the result depends on. Paths and threads are not among that."""
         label_tables = [table_beside(path) for path in self.scan.inputs.values()]
         recipe = self._settings() | {
             "inputs": checksums,
             "tables": [checksum(table) for table in label_tables if table],
         }
+        if corrections:
+            recipe["corrections"] = corrections
         if self.person_key:
             recipe["person"] = self.person_key
         if scanner := scanner_in_sidecars(self.scan.image):
@@ -87,7 +97,7 @@ class Task:
             paths = {role: Path(source["path"]) for role, source in sources.items()}
             # Inputs are read again only if their paths differ, as that takes long in a large study.
             same_inputs = paths == self.scan.inputs or earlier == self.checksums()
-            return sidecar if same_inputs and sidecar["batch"]["key"] == self.key(earlier) else None
+            return sidecar if same_inputs and self._has_key(sidecar["batch"], earlier) else None
         except (OSError, ValueError, LookupError, TypeError):
             return None
 
@@ -97,20 +107,28 @@ class Task:
         try:
             sidecar = self.sidecar()
             record = sidecar["batch"]
-            complete = all(
-                self.file(end).stat().st_size == size for end, size in record["files"].items()
-            )
+            complete = all(self._is_whole(end, size) for end, size in record["files"].items())
             earlier = {role: source["sha256"] for role, source in sidecar["inputs"].items()}
             # Reading the inputs takes longest, so it comes last.
             return (
                 complete
                 and self.slices.exists()
                 and (not record.get("folding") or self.folding.stat().st_size == record["folding"])
-                and record["key"] == self.key(earlier)
+                and self._has_key(record, earlier)
                 and earlier == self.checksums()
+                and self.corrections(earlier).checksums() == record.get("corrections", {})
             )
         except (OSError, ValueError, LookupError, TypeError):
             return False
+
+    def _has_key(self, record: Mapping[str, Any], checksums: Mapping[str, str]) -> bool:
+        return record["key"] == self.key(checksums, record.get("corrections", {}))
+
+    def _is_whole(self, end: str, size: int) -> bool:
+        """A map that an editor has saved has another size, and is judged by its labels."""
+        is_editable = any(end == editable.end for editable in MAPS.values())
+        path = self.file(end)
+        return path.stat().st_size == size or (is_editable and not nifti.has_own_encoding(path))
 
 
 def _digest(recipe: Mapping[str, Any]) -> str:

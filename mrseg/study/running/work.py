@@ -4,7 +4,7 @@ import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
@@ -42,17 +42,22 @@ def perform(work: Work) -> list[str]:
         except Exception as error:
             errors[index] = _reason(work[index], error)
 
-    visits, keys = {}, {}
+    visits, records = {}, {}
     for index, task in enumerate(work):
         with failing_alone(index):
             visit = _checked(task)
             # The key is taken first, so that an input that changes meanwhile is segmented again.
-            keys[index], visits[index] = task.key(visit.checksums), visit
+            corrections = visit.corrections.checksums() if visit.corrections else {}
+            records[index] = {
+                "key": task.key(visit.checksums, corrections),
+                "corrections": corrections,
+            }
+            visits[index] = visit
     for index, result in zip(visits, _segment(work[0], list(visits.values())), strict=True):
         with failing_alone(index):
             if isinstance(result, Exception):
                 raise result
-            _save(work[index], result, keys[index])
+            _save(work[index], result, records[index])
             work[index].file(TRACEBACK).unlink(missing_ok=True)
     return errors
 
@@ -65,7 +70,15 @@ def _checked(task: Task) -> "Visit":
         if not path.is_dir():
             with about(path):
                 check_file(path)
-    return Visit(scan.image, scan.mask, scan.reference, scan.companions, task.checksums())
+    checksums = task.checksums()
+    return Visit(
+        scan.image,
+        scan.mask,
+        scan.reference,
+        scan.companions,
+        checksums,
+        corrections=task.corrections(checksums),
+    )
 
 
 def _segment(task: Task, visits: Sequence["Visit"]) -> Sequence["Segmentation | Exception"]:
@@ -80,7 +93,7 @@ def _segment(task: Task, visits: Sequence["Visit"]) -> Sequence["Segmentation | 
         return [error] * len(visits)
 
 
-def _save(task: Task, result: "Segmentation", key: str) -> None:
+def _save(task: Task, result: "Segmentation", made_from: dict[str, Any]) -> None:
     from mrseg.pipeline.result import encode_files, gallery_of, write_files
     from mrseg.report.gallery import encode, layout_of
 
@@ -89,7 +102,7 @@ def _save(task: Task, result: "Segmentation", key: str) -> None:
     files = encode_files(result, stem)
     sizes = {end: len(content) for end, content in files.items()}
     folding = encode_folding(result)
-    record = {"key": key, "files": sizes, "slices": layout_of(gallery), "folding": len(folding)}
+    record = made_from | {"files": sizes, "slices": layout_of(gallery), "folding": len(folding)}
     if replaced := _time_of_replacement(task, result):
         record["replaced"] = replaced
     for_report = {task.slices: encode(gallery)} | ({task.folding: folding} if folding else {})

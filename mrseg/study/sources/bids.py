@@ -27,6 +27,9 @@ _IGNORED = (
     REPORT_FILES,
     "stats",
     "*_qc.png",
+    "*_maps.zip",
+    "colours",
+    "corrections",
     "*_fieldmap.nii.gz",
 )
 

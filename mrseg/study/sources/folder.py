@@ -17,7 +17,7 @@ from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching
 
 _DERIVED = re.compile(
     r"_([a-z]*seg|labels?|[a-z]*mask|pve_\d|truth|qc|fieldmap"
-    r"|desc-(corrected|filled|normalized)_\w+)$",
+    r"|desc-(corrected|filled|normalized)_\w+)(\.edit-\d+)?$",
     re.IGNORECASE,
 )
 _BRAIN_LABELS = re.compile(r"(^|[_+-])([a-z]*seg|[a-z]*mask|labels?|lesions?|lobes)$", re.I)

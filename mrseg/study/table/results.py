@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 TABLE = "results.csv"
 _FIRST = ("subject", "session", "run", "status", "error", "pipeline")
-_LAST = ("method", "score_scope", "seconds", "implausible", "warnings", "image", "output")
+_LAST = ("method", "edited", "score_scope", "seconds", "implausible", "warnings", "image", "output")
 FIXED_COLUMNS = _FIRST + _LAST
 VOXEL_SIZE = "voxel_size_mm"
 SCANNER_COLUMNS = ("field_strength_t", "scanner_model", VOXEL_SIZE)
@@ -42,6 +42,7 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         row |= {"pipeline": sidecar["pipeline"], "output": scan.output.as_posix()}
         row |= {measure.name: measure for measure in measures_of(sidecar)}
         row["method"] = method_of(sidecar)
+        row["edited"] = ",".join(sidecar.get("edited", ()))
         if sidecar["scores"]:
             row["score_scope"] = sidecar["scores"]["scope"]
         row["implausible"] = bool(sidecar.get("implausible"))
