@@ -45,6 +45,9 @@ class Thickness(NamedTuple):
     """(parcels,): the sum of thickness × white-surface area over each parcel's profiles."""
     measured_areas_mm2: np.ndarray
     """(parcels,): the area of the white surface that those profiles represent."""
+    samples: ThicknessSamples
+    """The profiles themselves. Their lengths are the scan's, and are not divided by `scale`."""
+    scale: float
 
     def mean_mm(self, parcels: np.ndarray | int) -> float | None:
         """The area-weighted mean thickness of some parcels. None if they have no profile."""
@@ -116,7 +119,7 @@ def cortex_thickness(
         return None
     points_mm = apply_affine(brain.intensity.affine, samples.midpoints_mm / spacing)
     is_cortex = atlas.priors_at(warped.to_template.apply(points_mm))[:, CORTEX] > min_cortex_prior
-    samples = ThicknessSamples(*(field[is_cortex] for field in samples))
+    samples = samples.only(is_cortex)
     if not samples.areas_mm2.any():
         return None
 
@@ -128,7 +131,7 @@ def cortex_thickness(
         for weights in (thickness_mm * samples.areas_mm2, samples.areas_mm2)
     )
     cortex &= samples.is_near(map_radius_mm, image.shape, spacing)
-    return Thickness((local * cortex)[brain.mask], sums_mm3, areas_mm2)
+    return Thickness((local * cortex)[brain.mask], sums_mm3, areas_mm2, samples, scale)
 
 
 def _is_any(labels: np.ndarray, names: tuple[str, ...] | list[str]) -> np.ndarray:

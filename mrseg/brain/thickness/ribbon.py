@@ -68,6 +68,15 @@ class ThicknessSamples(NamedTuple):
     """(m,)"""
     areas_mm2: np.ndarray
     """(m,): the area of the white surface that each profile represents."""
+    origins_mm: np.ndarray
+    """(m, 3): where each starts on the white surface."""
+    white_level_set: np.ndarray
+    """On the image's grid: positive in white matter, and 0 on the white surface."""
+
+    def only(self, is_kept: np.ndarray) -> "ThicknessSamples":
+        """The profiles where `is_kept` `(m,)` is true."""
+        kept = [field[is_kept] for field in self[:-1]]
+        return ThicknessSamples(*[*kept, self.white_level_set])
 
     def is_near(self, radius_mm: float, shape: tuple[int, ...], spacing: np.ndarray) -> np.ndarray:
         """A mask of the voxels that have a midpoint within about `radius_mm` along each axis."""
@@ -170,7 +179,9 @@ def measure_ribbon(
             origins.points_mm
             + origins.normals * np.minimum(thickness_mm / 2, parameters.max_midpoint_mm)[:, None]
         )
-        return ThicknessSamples(midpoints_mm, thickness_mm, stride * origins.areas_mm2), origins
+        areas_mm2 = stride * origins.areas_mm2
+        samples = midpoints_mm, thickness_mm, areas_mm2, origins.points_mm, level_set
+        return ThicknessSamples(*samples), origins
 
     # Myelin makes the motor and visual cortex brighter, and the white matter is darker under the
     # temporal pole. So the first pass serves only to estimate both intensities locally.
