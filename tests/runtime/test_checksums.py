@@ -19,6 +19,7 @@ NO_BEARING = ("_runtime/", "errors.py", "version.py", "brain/networks/network.py
     [
         ("mrseg.brain.space.template", library.TEMPLATE_SOURCES),
         ("mrseg.brain.priors.atlas.preparation", library.ATLAS_SOURCES),
+        ("mrseg.brain.priors.desikan_killiany.atlas", library.DESIKAN_KILLIANY_SOURCES),
         ("mrseg.training.simulation.anatomy", ANATOMY_SOURCES + library.TEMPLATE_SOURCES),
     ],
 )

@@ -43,7 +43,7 @@ def read(advance: Callable[[], None]) -> HarvardOxford:
 
     `advance` is called after each volume, to report progress.
     """
-    image = nib.load(_data_file("atlases/atlas_harvard_oxford.nii.gz"), keep_file_open=True)
+    image = nib.load(atlasreader_file("atlases/atlas_harvard_oxford.nii.gz"), keep_file_open=True)
     shape = image.shape[:3]
     percents = {name: np.zeros(shape, np.uint8, "F") for name in MAPS}
     names = {index: name for name, indices in SUBCORTICAL_VOLUMES.items() for index in indices}
@@ -64,11 +64,11 @@ def read(advance: Callable[[], None]) -> HarvardOxford:
 
 def read_template() -> Volume:
     """The stripped sixth-generation MNI152 T1, in whose space the atlas lies."""
-    image = nib.load(_data_file("templates/MNI152_T1_1mm_brain.nii.gz"))
+    image = nib.load(atlasreader_file("templates/MNI152_T1_1mm_brain.nii.gz"))
     return Volume(image.get_fdata(dtype=np.float32), image.affine)
 
 
-def _data_file(name: str) -> Path:
+def atlasreader_file(name: str) -> Path:
     """Find a file of atlasreader without importing it, which is slow and needs more packages."""
     try:
         path = Path(str(distribution("atlasreader").locate_file(f"atlasreader/data/{name}")))

@@ -1,0 +1,1 @@
+"""The Desikan-Killiany atlas (Desikan and others, 2006), which FreeSurfer calls aparc."""
