@@ -1,0 +1,1 @@
+"""The white and pial surfaces of each hemisphere, as triangle meshes."""
