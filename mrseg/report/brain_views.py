@@ -1,4 +1,4 @@
-"""Views of the template's cortex, in which each pixel knows its parcel."""
+"""Views of the template's cortex, in which each pixel knows its region."""
 
 from functools import cache
 from typing import NamedTuple
@@ -9,8 +9,10 @@ from scipy import ndimage
 
 from mrseg.brain.classes import CORTEX
 from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart
+from mrseg.brain.priors.desikan_killiany.regions import HEMISPHERES, REGIONS
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.space import icbm152
+from mrseg.interpolation import nearest
 from mrseg.structures import GM, WM
 from mrseg.volume import Volume, bounding_box, with_margins
 
@@ -26,11 +28,26 @@ class View(NamedTuple):
     """(rows, columns): from 0 to 1, and NaN beside the brain."""
     parcels: np.ndarray
     """(rows, columns): indices of `PARCELS`, or `NO_PARCEL`."""
+    points_mm: np.ndarray
+    """(rows, columns, 3): where in the template each pixel that has a parcel lies."""
 
     def of_right_side(self) -> "View":
         """The atlas is symmetric, and each right parcel follows its left one."""
         parcels = self.parcels + (self.parcels != NO_PARCEL)
-        return View(self.name, self.light[:, ::-1], parcels[:, ::-1])
+        return View(
+            self.name, self.light[:, ::-1], parcels[:, ::-1], self.points_mm[:, ::-1] * (-1, 1, 1)
+        )
+
+    def aparc(self) -> np.ndarray:
+        """(rows, columns): indices of the Desikan-Killiany `REGIONS`, or `NO_PARCEL`."""
+        atlas, points_mm = Priors().desikan_killiany, self.points_mm.reshape(-1, 3)
+        values = nearest(atlas.numbers, atlas.voxels_at(points_mm)) + np.where(
+            points_mm[:, 0] < 0, HEMISPHERES["lh"], HEMISPHERES["rh"]
+        )
+        indices = np.full(max(region.value for region in REGIONS) + 1, NO_PARCEL)
+        indices[[region.value for region in REGIONS]] = range(len(REGIONS))
+        regions = indices[values].reshape(self.parcels.shape)
+        return np.where(self.parcels == NO_PARCEL, NO_PARCEL, regions)
 
 
 @cache
@@ -38,15 +55,16 @@ def left_views() -> tuple[View, ...]:
     """Of the left hemisphere. The cut shows the insula and the opercula."""
     solid, parcels = _left_hemisphere()
     cut = round(apply_affine(np.linalg.inv(solid.affine), (0, 0, CUT_Z_MM))[2])
-    both = np.stack([solid.data, parcels])
+    points_mm = apply_affine(solid.affine, np.indices(parcels.shape).transpose(1, 2, 3, 0))
+    maps = np.stack([solid.data, parcels, *np.moveaxis(points_mm, -1, 0)], dtype=np.float32)
     # Each is turned so that the eye looks along the last axis, and the first runs down the page.
     turned = {
-        "lateral": both.transpose(0, 3, 2, 1)[:, ::-1, ::-1],
-        "medial": both.transpose(0, 3, 2, 1)[:, ::-1, :, ::-1],
-        "from below": both.transpose(0, 2, 1, 3)[:, ::-1, ::-1],
-        f"cut at z = {CUT_Z_MM}": both.transpose(0, 2, 1, 3)[:, ::-1, :, cut::-1],
+        "lateral": maps.transpose(0, 3, 2, 1)[:, ::-1, ::-1],
+        "medial": maps.transpose(0, 3, 2, 1)[:, ::-1, :, ::-1],
+        "from below": maps.transpose(0, 2, 1, 3)[:, ::-1, ::-1],
+        f"cut at z = {CUT_Z_MM}": maps.transpose(0, 2, 1, 3)[:, ::-1, :, cut::-1],
     }
-    return tuple(_looked_at(name, *maps) for name, maps in turned.items())
+    return tuple(_looked_at(name, each[0], each[1:]) for name, each in turned.items())
 
 
 def _left_hemisphere() -> tuple[Volume, np.ndarray]:
@@ -67,9 +85,9 @@ def _left_hemisphere() -> tuple[Volume, np.ndarray]:
     return solid.with_data(smooth).cropped(box), parcels[box]
 
 
-def _looked_at(name: str, solid: np.ndarray, parcels: np.ndarray) -> View:
-    finer = (PIXELS_PER_MM, PIXELS_PER_MM, 1)
-    solid, parcels = ndimage.zoom(solid, finer, order=1), ndimage.zoom(parcels, finer, order=0)
+def _looked_at(name: str, solid: np.ndarray, maps: np.ndarray) -> View:
+    """`maps` `(4, *grid)` holds each voxel's parcel, and its three coordinates."""
+    solid = ndimage.zoom(solid, (PIXELS_PER_MM, PIXELS_PER_MM, 1), order=1)
     first = (solid > 0.5).argmax(axis=2)
     rows, columns = np.indices(first.shape)
     within, before = solid[rows, columns, first], solid[rows, columns, np.maximum(first - 1, 0)]
@@ -77,5 +95,6 @@ def _looked_at(name: str, solid: np.ndarray, parcels: np.ndarray) -> View:
     slopes = np.gradient(ndimage.gaussian_filter(depth_mm, 0.7), 1 / PIXELS_PER_MM)
     light = AMBIENT_LIGHT + (1 - AMBIENT_LIGHT) / np.sqrt(1 + slopes[0] ** 2 + slopes[1] ** 2)
     is_hit = within > 0.5
-    seen = np.where(is_hit, parcels[rows, columns, first], NO_PARCEL).astype(int)
-    return View(name, np.where(is_hit, light, np.nan), seen)
+    parcels, *point_mm = maps[:, rows // PIXELS_PER_MM, columns // PIXELS_PER_MM, first]
+    seen = np.where(is_hit, parcels, NO_PARCEL).astype(int)
+    return View(name, np.where(is_hit, light, np.nan), seen, np.stack(point_mm, axis=-1))

@@ -6,7 +6,7 @@ from itertools import product
 
 from mrseg.io.tables import format_table
 from mrseg.report import effect_plots
-from mrseg.report.effect_maps import effect_map, rows_of_parcels
+from mrseg.report.effect_maps import effect_map, rows_by_atlas
 from mrseg.report.effects import SIGNIFICANT, Effects, significant, worth_showing
 from mrseg.report.templates import data_address, render
 
@@ -49,11 +49,15 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
 
 def _brain_maps(effects: Effects) -> dict[str, tuple[str, bytes]]:
     maps: dict[str, tuple[str, bytes]] = {}
-    for quantity, (term, rows) in product(("thickness", "volume"), effects.tables.items()):
-        if of_parcels := rows_of_parcels(rows, effects.measures, quantity):
-            title = f"The effect of {term} on the cortex's {quantity}"
-            picture = effect_map(of_parcels, term, quantity)
-            maps[_file_name(f"brain_{quantity}", term, maps)] = title, picture
+    for quantity, (term, rows) in product(("thickness", "volume", "area"), effects.tables.items()):
+        by_atlas = rows_by_atlas(rows, effects.measures, quantity)
+        for atlas, of_regions in by_atlas.items():
+            kind, title = f"brain_{quantity}", f"The effect of {term} on the cortex's {quantity}"
+            if atlas == "aparc":
+                title += ", in the Desikan-Killiany regions"
+                kind += "-aparc" if len(by_atlas) > 1 else ""
+            picture = effect_map(atlas, of_regions, term, quantity)
+            maps[_file_name(kind, term, maps)] = title, picture
     return maps
 
 

@@ -83,14 +83,14 @@ def test_a_locked_table_keeps_its_record_and_what_was_typed(pictures, name):
 
 @pytest.mark.parametrize("has_regions", [True, False])
 def test_the_two_tables_change_together(pictures, monkeypatch, has_regions):
-    line = dict.fromkeys(parcels.COLUMNS, "1")
+    line = dict.fromkeys(parcels.PARCELS.columns, "1") | {"region": "Left-Frontal-Pole"}
     monkeypatch.setattr(parcels, "lines_of", lambda *_: [line])
     batch()
     before = Path("results/results.csv").read_bytes()
     monkeypatch.setattr(parcels, "lines_of", lambda *_: [line] * has_regions)
     refused(Path("results/parcels.csv"), lambda: batch(settings={"threshold.count": 3}))
     assert Path("results/results.csv").read_bytes() == before
-    assert Path("results", parcels.CHECKSUM).exists()
+    assert Path("results/report_files/parcels.sha256").exists()
 
 
 def test_a_scan_with_a_locked_file_keeps_its_result_and_its_pictures(pictures):

@@ -21,7 +21,7 @@ from mrseg.study.table.results import Row, values_of
 if TYPE_CHECKING:
     import pandas as pd
 
-REGIONS_NOT_TESTED = "For the regions of parcels.csv, give --measures, such as 'thickness*'."
+REGIONS_NOT_TESTED = "For the regions of {}, give --measures, such as 'thickness*'."
 
 
 class Statistics(NamedTuple):
@@ -66,7 +66,8 @@ def stats(
         Names of columns, joined by `+`, by `:` for an interaction, or by `*` for both.
     measures : str or iterable of str, optional
         Patterns such as "*Hippocampus*". The default is every volume, and any other measure
-        of anatomy, in `results.csv`. Patterns also reach the regions of `parcels.csv`.
+        of anatomy, in `results.csv`. Patterns also reach the regions of `parcels.csv` and
+        `aparc.csv`.
     ratings : str or path, optional
         A `ratings.csv` from the report. Scans that are rated "reject" are left out.
     repeatability : bool
@@ -172,7 +173,7 @@ def run_statistics(
             chosen = chosen_measures(sample.rows, measures)
         except InputError as error:
             # A measure may be unknown only because the table of regions could not be used.
-            causes = [text for text in sample.warnings if parcels.TABLE in text]
+            causes = [w for w in sample.warnings if any(kind.file in w for kind in parcels.TABLES)]
             raise InputError(" ".join([str(error), *causes])) from error
         sample = sample.of_one_method(chosen)
         if formula is None:
@@ -199,10 +200,9 @@ def run_statistics(
                 from mrseg.report.effects_page import effects_files
 
                 files = effects_files(effects)
-    if not measures and parcels.is_table(
-        (source if source.is_dir() else source.parent) / parcels.TABLE
-    ):
-        found.description.append(REGIONS_NOT_TESTED)
+    folder = source if source.is_dir() else source.parent
+    if not measures and (tables := [kind.file for kind in parcels.TABLES if kind.is_in(folder)]):
+        found.description.append(REGIONS_NOT_TESTED.format(" and ".join(tables)))
     if out is None:
         return found
     contents = {out / name: content for name, content in files.items()}

@@ -12,7 +12,7 @@ from mrseg.study.table.results import Row, identity_of, measures, values_of
 
 _CODE = re.compile(r"-1|-?9+|-?9{2,}[78]|-?(7{2,}|8{2,})")
 _NEGATIVE_NINES = re.compile(r"-9+")
-_NEVER_NEGATIVE = ("volume", "thickness")
+_NEVER_NEGATIVE = ("volume", "thickness", "area")
 _FAR = 2  # times the range of the ordinary values, from the nearest of those
 _OTHER_UNIT = 4  # the ratio across a gap. That between young and old adults is less
 _COMMON = 0.4  # a value that this share of the scans has is meant, as is 0 years at a first visit

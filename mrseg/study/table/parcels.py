@@ -1,4 +1,4 @@
-"""`parcels.csv`: a row for each scan and cortical region."""
+"""`parcels.csv` and `aparc.csv`: a row for each scan and cortical region."""
 
 import hashlib
 import re
@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrseg._runtime.output import write_whole
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS
+from mrseg.brain.priors.desikan_killiany.regions import REGIONS
 from mrseg.errors import InputError, about, listed
 from mrseg.io.tables import TableRow, format_table, read_table
 from mrseg.io.text import read_text
@@ -24,70 +25,119 @@ from mrseg.study.table.numbers import read_numbers
 from mrseg.study.table.odd_values import without_codes
 from mrseg.study.table.results import Row, identity_of
 
-TABLE, COPIES = "parcels.csv", "parcels-edited-*.csv"
-CHECKSUM = f"{REPORT_FILES}/parcels.sha256"
-"""It tells a table as it was written from one that a user has changed, or made."""
 _OF_SCAN = ("subject", "session", "run", "output")
-_QUANTITIES = {"volume_ml": "volume", "thickness_mm": "thickness"}
-COLUMNS = ("subject", "session", "run", "region", "lobe", *_QUANTITIES, "output")
+_LOBE = "Left-Frontal-Cortex"
+# They are like a lobe's. Their names are not reserved, as users may have such columns.
+_MEASURES = {
+    "volume_ml": known("volume", _LOBE, None),
+    "thickness_mm": known("thickness", _LOBE, None),
+    "area_mm2": replace(
+        known("volume", _LOBE, None),
+        quantity="area",
+        unit="mm2",
+        label=None,
+        digits=".0f",
+        meaning="The area of the white surface beneath this region.",
+    ),
+}
 Choice = Callable[[Measure], bool]
 _Names = tuple[str, ...]
 
 
+class RegionTable(NamedTuple):
+    """The table of one atlas's regions."""
+
+    key: str
+    """Its entry in the sidecars, and the stem of its file."""
+    regions: tuple[str, ...]
+    quantities: tuple[str, ...]
+
+    @property
+    def file(self) -> str:
+        return f"{self.key}.csv"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("subject", "session", "run", "region", "lobe", *self.quantities, "output")
+
+    def is_in(self, folder: Path) -> bool:
+        """A file of its name may also be the user's own, from before mrseg wrote one."""
+        if not (path := folder / self.file).is_file():
+            return False
+        with about(path):
+            start = read_text(path)[:2000].lower()
+        # Any one of these marks it as ours, as a user may have deleted the others.
+        marks = ("lobe", "output", *map(str.lower, self.regions))
+        needed = (["subject"], ["region"], self.quantities, marks)
+        return all(any(word in start for word in words) for words in needed)
+
+
+PARCELS = RegionTable(
+    "parcels", tuple(label.name for label in PARCEL_LABELS), ("volume_ml", "thickness_mm")
+)
+APARC = RegionTable("aparc", tuple(region.name for region in REGIONS), tuple(_MEASURES))
+TABLES = (PARCELS, APARC)
+
+
 def lines_of(row: Row, sidecar: Mapping[str, Any]) -> Iterator[Row]:
-    """Those of one scan, whose `row` is that of `results.csv`."""
+    """Those of one scan for all the `TABLES`. Its `row` is that of `results.csv`."""
     scan = {name: row[name] for name in _OF_SCAN}
-    for region, cells in sidecar.get("parcels", {}).items():
-        yield scan | {"region": region} | cells
+    for kind in TABLES:
+        for region, cells in sidecar.get(kind.key, {}).items():
+            yield scan | {"region": region} | cells
 
 
 def write(
     folder: Path, lines: Sequence[Row], together_with: Mapping[Path, bytes] | None = None
 ) -> list[str]:
-    """Without `lines`, an earlier batch's table is removed. Returns warnings.
+    """Write each table that has any of the `lines`, and remove an earlier batch's that has none.
 
-    It is replaced `together_with` the batch's other tables, so that all are of one run.
+    They are replaced `together_with` the batch's other tables, so that all are of one run. Returns
+    warnings.
     """
-    table, checksum, warnings = folder / TABLE, folder / CHECKSUM, []
     files: dict[Path, bytes | None] = dict(together_with or {})
-    if lines or checksum.is_file():
-        written = checksum.read_bytes() if checksum.is_file() else b""
-        if table.is_file() and _digest(earlier := read_earlier(table)) != written:
-            files[copy := free_name(folder, COPIES)] = earlier
-            warnings.append(f"{TABLE} was edited. {copy} keeps the file as it was.")
-        content = format_table(lines, COLUMNS) if lines else None
-        files |= {table: content, checksum: content and _digest(content)}
-    elif is_table(table):
-        warnings.append(f"{table} is an earlier batch's, and `stats` would use it.")
+    warnings = []
+    for kind in TABLES:
+        own = [line for line in lines if line["region"] in kind.regions]
+        # The checksum tells a table as it was written from one that a user has changed, or made.
+        table, checksum = folder / kind.file, folder / REPORT_FILES / f"{kind.key}.sha256"
+        if own or checksum.is_file():
+            written = checksum.read_bytes() if checksum.is_file() else b""
+            if table.is_file() and _digest(earlier := read_earlier(table)) != written:
+                files[copy := free_name(folder, f"{kind.key}-edited-*.csv")] = earlier
+                warnings.append(f"{kind.file} was edited. {copy} keeps the file as it was.")
+            content = format_table(own, kind.columns) if own else None
+            files |= {table: content, checksum: content and _digest(content)}
+        elif kind.is_in(folder):
+            warnings.append(f"{table} is an earlier batch's, and `stats` would use it.")
     write_whole(files)
     return warnings
 
 
-def is_table(path: Path) -> bool:
-    """A file of this name may also be the user's own, from before mrseg wrote one."""
-    if not path.is_file():
-        return False
-    with about(path):
-        start = read_text(path)[:2000].lower()
-    # Any one of these marks it as ours, as a user may have deleted the others.
-    marks = ("lobe", "output", *(label.name.lower() for label in PARCEL_LABELS))
-    needed = (["subject"], ["region"], _QUANTITIES, marks)
-    return all(any(word in start for word in words) for words in needed)
+def with_regions(rows: Sequence[Row], folder: Path, choice: Choice) -> tuple[list[Row], list[str]]:
+    """The `rows` of `results.csv` with the chosen measures from the `TABLES`, and notices."""
+    joined, notices = list(rows), []
+    for kind in TABLES:
+        if kind.is_in(folder):
+            joined, said = _joined(joined, kind, folder / kind.file, choice)
+            notices += said
+        elif (folder / kind.file).is_file():
+            notices.append(
+                f"{folder / kind.file} is not used: it needs the columns subject and region, with "
+                f"mrseg's regions, and {' or '.join(kind.quantities)}."
+            )
+    return joined, notices
 
 
-def with_parcels(rows: Sequence[Row], table: Path, choice: Choice) -> tuple[list[Row], list[str]]:
-    """The `rows` of `results.csv` with the chosen measures of each region, and notices."""
-    if not is_table(table):
-        return list(rows), [
-            f"{table} is not used: it needs the columns subject and region, with mrseg's regions, "
-            f"and {' or '.join(_QUANTITIES)}."
-        ]
-    lines = read_table(table, ["subject", "region"], COLUMNS)
+def _joined(
+    rows: Sequence[Row], kind: RegionTable, table: Path, choice: Choice
+) -> tuple[list[Row], list[str]]:
+    lines = read_table(table, ["subject", "region"], kind.columns)
     is_chosen, header = cache(choice), lines[0] if lines else {}
     measures = {
-        column: _measure(column, "any region") for column in _QUANTITIES if column in header
+        column: measure_of(column, "any region") for column in kind.quantities if column in header
     }
-    lines = [ln for ln in lines if any(is_chosen(_measure(c, ln["region"])) for c in measures)]
+    lines = [ln for ln in lines if any(is_chosen(measure_of(c, ln["region"])) for c in measures)]
     with about(table):
         numbers, notices = read_numbers(lines, measures)
     owners = _owners(lines, rows, table)
@@ -97,7 +147,7 @@ def with_parcels(rows: Sequence[Row], table: Path, choice: Choice) -> tuple[list
             continue
         cells = regions[owner]
         for column, values in numbers.items():
-            measure = _measure(column, line["region"])
+            measure = measure_of(column, line["region"])
             if measure.name in cells:
                 raise InputError(f"{table}: line {line.line} repeats a scan's {line['region']}.")
             if is_chosen(measure) and np.isfinite(values[index]):
@@ -164,9 +214,10 @@ _KEYS: tuple[Callable[[Row], object], ...] = (
 def in_sidecar(sidecar: Mapping[str, Any], choice: Choice) -> dict[str, Measure]:
     """The chosen measures of each region, by their names."""
     found = (
-        replace(_measure(column, region), value=cells[column])
-        for region, cells in sidecar.get("parcels", {}).items()
-        for column in _QUANTITIES.keys() & cells
+        replace(measure_of(column, region), value=cells[column])
+        for kind in TABLES
+        for region, cells in sidecar.get(kind.key, {}).items()
+        for column in _MEASURES.keys() & cells
     )
     return {measure.name: measure for measure in found if choice(measure)}
 
@@ -176,9 +227,9 @@ def _new(cells: Mapping[str, Measure], row: Row) -> Row:
 
 
 @cache
-def _measure(column: str, region: str) -> Measure:
-    """It is like a lobe's. A region's name is not reserved, as users may have such a column."""
-    return replace(known(_QUANTITIES[column], "Left-Frontal-Cortex", None), region=region)
+def measure_of(column: str, region: str) -> Measure:
+    """A region's measure in a column such as `volume_ml`, without a value."""
+    return replace(_MEASURES[column], region=region)
 
 
 def _digest(content: bytes) -> bytes:

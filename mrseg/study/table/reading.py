@@ -37,8 +37,8 @@ def read_results(
         raise InputError(f"{folder}: no such folder of results.")
     table = folder / TABLE if folder.is_dir() else folder
     rows, notices = _read_table(table) if table.exists() else (_read_sidecars(folder, regions), [])
-    if regions and table.exists() and (table.parent / parcels.TABLE).is_file():
-        rows, said = parcels.with_parcels(rows, table.parent / parcels.TABLE, regions)
+    if regions and table.exists():
+        rows, said = parcels.with_regions(rows, table.parent, regions)
         notices += said
     if not rows:
         raise InputError(f"{folder}: it holds no results of mrseg. Run `mrseg batch` first.")
