@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from nibabel.gifti import GiftiImage
 
 from mrseg.contrasts import FURTHER_CONTRASTS
 from mrseg.errors import InputError
@@ -97,6 +98,8 @@ class Outcome:
     """Of a visit: the logarithm of the brain's local volume over the person's mean."""
     implausible: bool = False
     """Whether the result must not be used. A warning says why."""
+    surfaces: dict[str, GiftiImage] = field(default_factory=dict)
+    """In the scan's millimetres, by the end of their file's name."""
 
 
 class Simulation(NamedTuple):

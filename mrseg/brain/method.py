@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.network.lab_model import StructureModel
 
 
-ATLAS_EXTRAS = ("aseg", "parcels", "thickness", "mni")
+ATLAS_EXTRAS = ("aseg", "parcels", "aparc", "thickness", "surfaces", "mni")
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class BrainMethod(Method, BrainSettings):
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
         if set(ATLAS_EXTRAS) & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
-                "aseg, parcels, thickness and mni need the brain pipeline with its atlas, and no "
-                "calibrated model of the tissues."
+                f"{', '.join(ATLAS_EXTRAS[:-1])} and {ATLAS_EXTRAS[-1]} need the brain pipeline "
+                "with its atlas, and no calibrated model of the tissues."
             )
         if "thickness" in extras and not self.contrast.as_main.measures_thickness:
             raise InputError("thickness is measured only in T1-weighted scans.")

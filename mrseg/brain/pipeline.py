@@ -92,7 +92,7 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
     """
     fitted, measures, faults, focal = checked
     fitted, measures = measured_with_corrected_structures(job, fitted, measures)
-    if "thickness" in job.extras:
+    if {"thickness", "aparc", "surfaces"} & set(job.extras):
         fitted = stages.measure_thickness(job, priors, fitted, measures, scale)
     if "filled" in job.extras and "Lesions" not in fitted.abnormal.sources:
         job.warnings.append(
@@ -100,4 +100,10 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
             "Give them with --lesions, or use the brain pipeline."
         )
     with job.clock.stage("measure"):
-        return outcome_of(fitted, [*measures, *mean_thickness(fitted)], faults, focal, job, priors)
+        measures = [*measures, *mean_thickness(fitted)]
+        outcome = outcome_of(fitted, measures, faults, focal, job, priors)
+    if {"aparc", "surfaces"} & set(job.extras):
+        from mrseg.brain.cortex_outputs import with_aparc_and_surfaces
+
+        outcome = with_aparc_and_surfaces(outcome, fitted, job, priors)
+    return outcome

@@ -37,7 +37,7 @@ def is_extra_of(stem: str, name: str) -> bool:
     *parts, suffix = name.split("_")
     added = [part for part in parts if part not in stem.split("_")]
     keys = {_key(part) for part in added}
-    is_ours = bool(keys & {"label", "desc"}) and keys <= {"space", "label", "desc"}
+    is_ours = bool(keys - {"space"}) and keys <= {"hemi", "space", "label", "desc"}
     return is_ours and name == output_name(stem, "_".join([*added, suffix]))
 
 

@@ -83,7 +83,7 @@ def _load_atlas() -> None:
 
 def _segment_with_atlas() -> None:
     t1, flair = _simulated()
-    result = segment(t1, flair=flair, extras=["mni"], settings={"mask.method": "extract"})
+    result = segment(t1, flair=flair, extras=["mni", "aparc"], settings={"mask.method": "extract"})
     encode_files(result, "simulated")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nibabel.gifti import GiftiImage
 
 from mrseg._runtime.output import to_json, write_whole
 from mrseg.contrasts import CONTRASTS
@@ -57,7 +58,7 @@ class Segmentation:
     label_maps : dict of str to LabelMap
         From the `brain` pipeline: "aseg", "parcels" and, with a mass or a cavity, "focal". Each
         has `data` on the scan's grid, a `legend`, and `columns` such as `volume_ml` with a
-        value for each label.
+        value for each label. The extra "aparc" adds "aparcaseg".
     contrasts : dict of str to Volume
         "flair" and "t2", if they were given: on the scan's grid, stripped and without bias.
     implausible : bool
@@ -65,6 +66,9 @@ class Segmentation:
     relative_size : Volume or None
         Only within a longitudinal batch, whose report draws it: the logarithm of the brain's
         local volume over the person's mean.
+    surfaces : dict of str to nibabel.gifti.GiftiImage
+        With the extra "surfaces": by the end of their file's name, such as "hemi-L_white.surf" and
+        "hemi-L_thickness.shape".
 
     Examples
     --------
@@ -94,6 +98,7 @@ class Segmentation:
     contrasts: dict[str, Volume] = field(default_factory=dict, repr=False)
     implausible: bool = False
     relative_size: Volume | None = field(default=None, repr=False)
+    surfaces: dict[str, GiftiImage] = field(default_factory=dict, repr=False)
 
     @property
     def method(self) -> str:
@@ -176,6 +181,7 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
             fields["SkullStripped"] = is_stripped or not end.startswith("desc-filled")
         if fields:
             files[f"{end}.json"] = to_json(fields).encode()
+    files |= {f"{end}.gii": image.to_bytes() for end, image in result.surfaces.items()}
     files["dseg.tsv"] = label_table(result.legend).encode()
     for name, labelled in result.label_maps.items():
         if f"desc-{name}_dseg" in result.images:
@@ -271,7 +277,7 @@ def _earlier_results(result: Segmentation, folder: Path, stem: str, written: set
         warnings.append(f"{folder}: these results replace those of another scan, {source}.")
     stale = sorted(
         path.name
-        for path in folder.glob("*.nii.gz")
+        for path in (*folder.glob("*.nii.gz"), *folder.glob("*.gii"))
         if path.name not in written and is_extra_of(stem, path.name)
     )
     if stale:

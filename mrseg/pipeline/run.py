@@ -188,6 +188,7 @@ def finish(
         label_maps=label_maps,
         implausible=outcome.implausible,
         contrasts=contrasts,
+        surfaces=outcome.surfaces,
         relative_size=None
         if outcome.relative_size is None
         else scan.from_upright(outcome.relative_size),

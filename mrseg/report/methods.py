@@ -72,6 +72,10 @@ _THICKNESS = (
     "surface outwards, up to the CSF or to the middle of a closed sulcus. It was averaged over "
     "that surface."
 )
+_APARC = (
+    "The cortex was divided into the regions of the Desikan-Killiany atlas (Desikan et al., 2006), "
+    "which was registered non-linearly to each segmentation. FreeSurfer was not used."
+)
 
 
 class Methods(NamedTuple):
@@ -85,7 +89,7 @@ def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     has_scores, has_thickness = bool(sidecar["scores"]), bool(sidecar.get("thickness_mm"))
     how = sidecar["method"], _how_together(sidecar)
     further = *_companions(sidecar), *_corrected_maps(sidecar)
-    return mask, *how, further, has_scores, has_thickness, _has_mass(sidecar)
+    return mask, *how, further, has_scores, has_thickness, _has_mass(sidecar), "aparc" in sidecar
 
 
 def _has_mass(sidecar: Sidecar) -> bool:
@@ -108,6 +112,8 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
         sentences += _longitudinal(sidecars)
         if any(sidecar.get("thickness_mm") for sidecar in sidecars):
             sentences.append(_THICKNESS)
+        if any("aparc" in sidecar for sidecar in sidecars):
+            sentences.append(_APARC)
     elif "threshold" in settings:
         sentences.append(_thresholds(settings))
     sentences.append(first["note"])

@@ -87,10 +87,14 @@ def test_a_scanners_drift_is_no_thickening(mrseg_cli, brain, monkeypatch):
     for name, scale in (("1", 1), ("2", 1.02)):
         save(Path(f"{name}.nii"), head, np.diag([scale, scale, scale, 1]) @ brain.affine)
     Path("visits.csv").write_text("subject,session,image\na,1,1.nii\na,2,2.nii\n")
-    assert mrseg_cli("batch", "visits.csv", "--longitudinal", "--save", "thickness").code == 0
+    assert mrseg_cli("batch", "visits.csv", "--longitudinal", "--save=thickness,aparc").code == 0
     before, after = (float(row[HEMISPHERES[0]]) for row in rows("results/results.csv"))
     assert after == pytest.approx(before, rel=0.01)
     assert len(rows("results/parcels.csv")) == 2 * 96
+    regions = pd.read_csv("results/aparc.csv", index_col=["session", "region"])
+    # Each is within half of what the drift would add.
+    for column, drift in (("thickness_mm", 0.02), ("area_mm2", 0.04), ("volume_ml", 0.06)):
+        assert (regions[column][2] / regions[column][1]).median() == pytest.approx(1, abs=drift / 2)
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,8 @@ def reason_for_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> st
     sharpness = acquisition.slice_sharpness
     if fitted.atlas is None:
         return "it has no structures"
+    if not fitted.contrast.as_main.measures_thickness:
+        return f"it is a {fitted.contrast.title}, and not a T1"
     limits = f"The limits are {LONGEST_SIDE_MM} mm for a side, and {LARGEST_VOXEL_MM3} mm³"
     if _is_too_coarse(spacing):
         sides = "×".join(f"{side:.3g}" for side in spacing)

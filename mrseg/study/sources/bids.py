@@ -24,8 +24,10 @@ _IGNORED = (
     "*.txt",
     "mrseg-columns.json",
     "*_desc-thickness_stat.*",  # BIDS has no suffix for a map of thickness
+    *("*.surf.gii", "*.shape.gii"),  # nor for surfaces
     REPORT_FILES,
     "stats",
+    "export",
     "*_qc.png",
     "*_maps.zip",
     "colours",
