@@ -25,6 +25,7 @@ __all__ = [
     "calibrate",
     "compare",
     "evaluate",
+    "export",
     "load",
     "minimize",
     "prepare",

@@ -12,6 +12,7 @@ from .pipeline.result import Segmentation as Segmentation
 from .pipeline.run import segment as segment
 from .pipeline.scoring import evaluate as evaluate
 from .study.analysis.comparison import compare as compare
+from .study.analysis.export import export as export
 from .study.analysis.statistics import stats as stats
 from .study.running.batch import batch as batch
 from .study.running.calibration import Calibration as Calibration

@@ -19,6 +19,7 @@ from mrseg.cli import (
     classify,
     compare,
     evaluate,
+    export,
     listing,
     optimize,
     prepare,
@@ -44,6 +45,7 @@ app.command("segment")(segment.command)
 app.command("evaluate")(evaluate.command)
 app.command("batch")(batch.command)
 app.command("stats")(stats.command)
+app.command("export")(export.command)
 app.command("compare")(compare.command)
 app.command("calibrate")(calibrate.command)
 app.command("optimize")(optimize.command)

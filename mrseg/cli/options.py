@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 Output = Annotated[
     Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")
@@ -28,6 +28,7 @@ Save = Annotated[
     Option(
         metavar="WHAT,...",
         help="Also write aseg (structures), parcels (cortical regions), thickness (of the cortex), "
+        "aparc (FreeSurfer's Desikan-Killiany regions), surfaces (white and pial), "
         "mni (template space), probseg (tissue fractions), mask, bias, corrected, filled (without "
         "lesions) or regions (supervoxels).",
     ),
@@ -43,6 +44,16 @@ WithinReference = Annotated[
 ]
 ReferenceMap = Annotated[
     str, Option(metavar="OLD=NEW,...", help="Renumber the reference. Other values become 0.")
+]
+Results = Annotated[
+    Path, Argument(metavar="RESULTS", help="A folder from `mrseg batch`, or its results.csv.")
+]
+Ratings = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The report's ratings.csv. Rejected scans are left out."),
+]
+ExcludeFocal = Annotated[
+    bool, Option("--exclude-focal", help="Leave out the scans with a mass or a cavity.")
 ]
 IncludeImplausible = Annotated[
     bool, Option("--include-implausible", help="Count results that are marked implausible.")

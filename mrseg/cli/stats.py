@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from mrseg.cli import options
 from mrseg.cli.printing import note, number, percent, print_table, warn
@@ -16,9 +16,7 @@ _FIGURES = ("estimate", "low", "high", "estimate_percent")
 
 
 def command(
-    results: Annotated[
-        Path, Argument(metavar="RESULTS", help="A folder from `mrseg batch`, or its results.csv.")
-    ],
+    results: options.Results,
     formula: Annotated[
         str | None,
         Option(metavar="TEXT", help="Columns joined by + * and :, such as 'group * age + sex'."),
@@ -27,10 +25,7 @@ def command(
         list[str] | None,
         Option(metavar="GLOB", help="Only these, such as '*Hippocampus*'. May be repeated."),
     ] = None,
-    ratings: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="The report's ratings.csv. Rejected scans are left out."),
-    ] = None,
+    ratings: options.Ratings = None,
     repeatability: Annotated[
         bool, Option("--repeatability", help="Measure how well each person's scans agree.")
     ] = False,
@@ -46,9 +41,7 @@ def command(
         Option(metavar="GLOB", help="Fit these as logarithms, with effects in percent."),
     ] = None,
     include_implausible: options.IncludeImplausible = False,
-    exclude_focal: Annotated[
-        bool, Option("--exclude-focal", help="Leave out the scans with a mass or a cavity.")
-    ] = False,
+    exclude_focal: options.ExcludeFocal = False,
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="DIR", help="The default is stats/ in RESULTS."),

@@ -64,10 +64,12 @@ def cell_path(cell: str, root: Path) -> Path:
     return next(filter(os.path.lexists, paths), paths[1])
 
 
-def format_table(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> bytes:
+def format_table(
+    rows: Iterable[Mapping[str, object]], columns: Sequence[str], delimiter: str = ","
+) -> bytes:
     """A CSV file. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     writer.writerow(_as_text(column) for column in columns)
     writer.writerows([_as_text(row.get(column)) for column in columns] for row in rows)
     return text.getvalue().encode(errors="replace")
