@@ -10,6 +10,15 @@ from mrseg.brain import phantom
 from mrseg.brain.space import icbm152
 from mrseg.lung.phantom import simulate_chest
 
+# Up to 0.3, Harvard-Oxford was registered through FSL's template. These volumes moved by up to this
+# fraction when it came to be registered by its own maps.
+MOVED_WITH_THE_ATLAS = {
+    **dict.fromkeys(("Pallidum", "Amygdala", "Frontal-Cortex"), 0.012),
+    **dict.fromkeys(("Parietal-Cortex", "Temporal-Cortex"), 0.012),
+    **dict.fromkeys(("Accumbens-area", "Occipital-Cortex"), 0.025),
+    **dict.fromkeys(("Limbic-Cortex", "Insular-Cortex"), 0.09),
+}
+
 
 def in_a_head(scan, truth):
     """A simulated brain in a dark skull and a bright scalp, with noise in the air; and its mask."""

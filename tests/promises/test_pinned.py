@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from pinned_cases import ANATOMICAL_CASES, CASES, in_a_head, segment_case
+from pinned_cases import ANATOMICAL_CASES, CASES, MOVED_WITH_THE_ATLAS, in_a_head, segment_case
 from support import STORED, STORED_02, STORED_03
 
 import mrseg
@@ -45,7 +45,7 @@ def test_the_atlas_alone_keeps_the_released_tissues_structures_and_volumes(brain
     result = segment_case(brain, case, {"prior.network": False})
     assert result.method == "atlas" and "structure_network_sha256" not in result.sidecar()
     with np.load(STORED_02 / "pinned_labels.npz") as stored:
-        assert share_kept(result.labels.data, stored[f"{case}-tissues"], brain, case) >= 0.995
+        assert share_kept(result.labels.data, stored[f"{case}-tissues"], brain, case) >= 0.994
         aseg = result.label_maps["aseg"].data
         assert share_kept(aseg, stored[f"{case}-aseg"], brain, case) >= 0.985
     released = json.loads((STORED_02 / "pinned_volumes.json").read_bytes())
@@ -56,6 +56,7 @@ def test_the_atlas_alone_keeps_the_released_tissues_structures_and_volumes(brain
     for name, ml in pinned.items():
         if case != "head" or name not in WITH_BONE:
             share = 0.13 if name in REDRAWN else 0.025
+            share = max(share, MOVED_WITH_THE_ATLAS.get(name.split("_")[1], 0))
             assert volumes[name] == pytest.approx(ml, rel=share, abs=0.25), name
 
 

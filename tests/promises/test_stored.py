@@ -1,6 +1,7 @@
 """What users stored with a release opens whole."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from pinned_cases import head
+from pinned_cases import MOVED_WITH_THE_ATLAS, head
 from scipy import stats
 from support import STORED, STORED_02, STORED_03, agreement, head_slice, rows, stored_lab_model
 
@@ -102,9 +103,11 @@ def test_a_stored_model_of_structures_gives_its_released_volumes(brain, tmp_path
     result = mrseg.segment(head(brain), model=stored_lab_model(tmp_path))
     assert result.method == "model"
     # The release itself gives 0.8% more of these few voxels on another kind of processor.
-    volumes_ml, few = dict(result.structures_ml), "WM-hypointensities"
-    assert volumes_ml.pop(few) == pytest.approx(released.pop(few), rel=0.03)
-    assert volumes_ml == pytest.approx(released, rel=0.005, abs=0.005)
+    tolerances = {"WM-hypointensities": 0.03} | MOVED_WITH_THE_ATLAS
+    assert result.structures_ml.keys() == released.keys()
+    for name, ml in result.structures_ml.items():
+        tolerance = tolerances.get(re.sub("Left-|Right-", "", name), 0.005)
+        assert ml == pytest.approx(released[name], rel=tolerance, abs=0.005), name
 
 
 def test_the_network_that_labs_models_are_based_on_is_the_released_one():

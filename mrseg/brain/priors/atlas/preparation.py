@@ -10,42 +10,42 @@ from mrseg._runtime.progress import announced_steps
 from mrseg.brain.priors.atlas import harvard_oxford, zones
 from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, Atlas, BrainPart, CsfSpace
 from mrseg.brain.priors.atlas.priors import class_priors
+from mrseg.brain.priors.atlas.registration import register_harvard_oxford
 from mrseg.brain.space import icbm152
-from mrseg.brain.space.template import VOXEL_MM, Template
-from mrseg.brain.space.warp import deform_template
-from mrseg.contrasts import T1
+from mrseg.brain.space.template import VOXEL_MM
 from mrseg.interpolation import interpolate, nearest
-from mrseg.registration.transform import Affine
-from mrseg.structures import SIDES
+from mrseg.registration.transform import Transform
+from mrseg.structures import GM, SIDES
 from mrseg.volume import Volume, bounding_box, with_margins
 
 STEP_SIZE = 20  # in the progress bar, each later step counts as reading this many volumes
 LATER_STEPS = 4
 
 
-def prepare_atlas(template: Template, margin_mm: float = 6) -> Atlas:
+def prepare_atlas(margin_mm: float = 6) -> Atlas:
     """Build the atlas from Harvard-Oxford and ICBM152, and show the progress.
 
     Parameters
     ----------
-    template : Template
-        The atlas is built in its space.
     margin_mm : float
         The margin round the template's brain that the atlas's grids cover.
     """
     total = harvard_oxford.VOLUME_COUNT + LATER_STEPS * STEP_SIZE
     with announced_steps("Preparing the atlas. Only a first run does this", total) as advance:
-        return _prepare(template, advance, margin_mm)
+        return _prepare(advance, margin_mm)
 
 
-def _prepare(template: Template, advance: Callable[..., None], margin_mm: float) -> Atlas:
+def _prepare(advance: Callable[..., None], margin_mm: float) -> Atlas:
     source = harvard_oxford.read(advance)
     t1, tissues = icbm152.read()
     box = with_margins(bounding_box(t1.data > 0), margin_mm / t1.spacing)
     t1, tissues = t1.cropped(box), tissues[box].copy()
     advance(STEP_SIZE)
 
-    voxels = _voxels_in_atlas(t1, template, source.affine)
+    zone = zones.zones_on(t1)
+    part, space, _ = np.unravel_index(np.arange(np.prod(ZONE_SHAPE)), ZONE_SHAPE)
+    cerebral_grey = t1.with_data(tissues[..., GM] * (part == BrainPart.CEREBRUM)[zone])
+    voxels = _voxels_in_atlas(t1, register_harvard_oxford(source, cerebral_grey), source.affine)
     maps = {
         name: _symmetric(interpolate(percents[..., None], voxels).reshape(t1.data.shape) / 100)
         for name, percents in source.percents.items()
@@ -54,8 +54,6 @@ def _prepare(template: Template, advance: Callable[..., None], margin_mm: float)
     del voxels, source
     advance(STEP_SIZE)
 
-    zone = zones.zones_on(t1)
-    part, space, _ = np.unravel_index(np.arange(np.prod(ZONE_SHAPE)), ZONE_SHAPE)
     maps["in stem"] = (part == BrainPart.BRAIN_STEM)[zone]
     maps["in cerebellum"] = (part == BrainPart.CEREBELLUM)[zone]
     maps["in ventricles"] = (space != CsfSpace.OUTER)[zone]
@@ -74,16 +72,12 @@ def _prepare(template: Template, advance: Callable[..., None], margin_mm: float)
     return Atlas(coarse_affine, priors, t1.affine, zone, region * len(SIDES))
 
 
-def _voxels_in_atlas(grid: Volume, template: Template, atlas_affine: np.ndarray) -> np.ndarray:
-    """Where each voxel of our template lies in the atlas. The two spaces differ by 1 or 2 mm."""
-    mni152 = harvard_oxford.read_template()
-    mni152 = mni152.with_data(mni152.data / np.percentile(mni152.data[mni152.data > 0], 99))
-    warp = deform_template(mni152, Affine(np.eye(4)), template, T1)
-    to_mni152 = warp.to_template.inverse()
+def _voxels_in_atlas(grid: Volume, to_atlas: Transform, atlas_affine: np.ndarray) -> np.ndarray:
+    """Where each voxel of the template's `grid` lies among the atlas's voxels."""
 
     def plane(index: int) -> np.ndarray:
         indices = np.indices((1, *grid.data.shape[1:])).reshape(3, -1).T + np.array([index, 0, 0])
-        points_mm = to_mni152.apply(apply_affine(grid.affine, indices))
+        points_mm = to_atlas.apply(apply_affine(grid.affine, indices))
         return apply_affine(np.linalg.inv(atlas_affine), points_mm).astype(np.float32)
 
     return np.vstack([plane(index) for index in range(len(grid.data))])

@@ -13,12 +13,12 @@ from mrseg.brain.classes import ATLAS_CLASSES
 # Each nucleus's odds are multiplied by its ratio, after they are sharpened. Harvard-Oxford's raters
 # drew the thalamus smaller than others do, and the amygdala much larger.
 ODDS_RATIOS = {
-    "Thalamus": 8,
+    "Thalamus": 10,
     "Caudate": 0.5,
-    "Putamen": 0.5,
+    "Putamen": 0.6,
     "Pallidum": 0.6,
     "Hippocampus": 0.5,
-    "Amygdala": 0.1,
+    "Amygdala": 0.13,
     "Accumbens-area": 0.6,
 }
 
