@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel as nib
@@ -14,7 +15,9 @@ from support import open_report, rows, save, voxels
 
 import mrseg
 from mrseg._runtime import output
+from mrseg.method import NOT_CORRECTED
 from mrseg.pipeline import run
+from mrseg.pipeline.corrections.finding import find_corrections
 from mrseg.pipeline.request import make_request
 from mrseg.study.running.plan import make_plan
 from mrseg.study.sources.reading import read_study
@@ -185,12 +188,12 @@ def test_a_correction_outlives_any_other_file(batch, lost):
 
 
 def test_a_run_that_is_killed_at_any_step_of_writing_loses_nothing(batch, monkeypatch):
-    before, replace = total_ml(), output._replace
+    before, replace_file = total_ml(), output._replace
     cut_ml = cut_mask() * SMALL_ML
     states = []
 
     def copy_the_folder_and_replace(path, replacement):
-        replace(path, replacement)
+        replace_file(path, replacement)
         if path.parent.name in ("a", "corrections") and path.suffix in (".gz", ".zip", ".json"):
             states.append(shutil.copytree("results", f"state-{len(states)}"))
 
@@ -349,3 +352,21 @@ def test_lesions_and_structures_change_by_what_was_edited(mrseg_cli, brain, page
     now = voxels(ASEG)
     assert (now[grown] == 17).all() and not now[shrunk].any() and not (now[erased] == 77).any()
     assert (now != aseg)[~erased].any() and LESIONS.read_bytes() == edit
+
+
+def test_an_earlier_releases_structures_are_told_from_edited_ones(mrseg_cli, clean_result, brain):
+    aseg = clean_result.labels.with_data(clean_result.label_maps["aseg"].data)
+    replace(clean_result, images={"desc-aseg_dseg": aseg}).save("results/a", "a")
+    sidecar = json.loads(SIDECAR.read_bytes())
+    sidecar["batch"] = {"key": "", "files": {"desc-aseg_dseg.nii.gz": ASEG.stat().st_size}}
+    SIDECAR.write_text(json.dumps(sidecar))
+    as_released()
+
+    def correction(labels):
+        save_in_editor(ASEG, labels, like=TISSUES)
+        return find_corrections(ASEG.parent, "a", brain.path).in_use.get("structures")
+
+    assert correction(aseg.data) is None
+    within_grey_matter = np.where(aseg.data == 18, 17, aseg.data)
+    in_brain, found = aseg.data > 0, correction(within_grey_matter).data
+    assert (found == np.where(in_brain, within_grey_matter, NOT_CORRECTED)).all()

@@ -170,7 +170,9 @@ def _add_edit(found: Corrections, name: str, labels: Volume, earlier: _Earlier) 
         changed = np.where(labels.data != before.data, labels.data, so_far)
         found.in_use[name] = labels.with_data(changed)
     else:
-        found.in_use[name] = labels
+        found.in_use[name] = old_results.whole_map_as_correction(
+            labels, found.in_use, earlier.tissue_map
+        )
         found.warnings.append(WHOLE_MAP)
 
 

@@ -11,8 +11,15 @@ from mrseg.io import nifti
 from mrseg.io.images import load_onto
 from mrseg.io.structure_maps import as_tissues
 from mrseg.labels import FOCAL_LABELS
+from mrseg.method import NOT_CORRECTED
 from mrseg.pipeline.corrections.maps import MAPS
+from mrseg.structures import FOCAL_ASEG_LABELS, numbers_of
 from mrseg.volume import Volume
+
+_IN_STRUCTURES = {
+    "lesions": numbers_of("WM-hypointensities"),
+    "focal": tuple(label.value for label in FOCAL_ASEG_LABELS),
+}
 
 
 def is_untouched(name: str, content: bytes, sidecar: Mapping[str, Any]) -> bool:
@@ -46,6 +53,21 @@ def was_saved_unchanged(
             )
     # Only the file's size shows an edit between two structures of one tissue.
     return size is not None and bool((as_tissues(data) == tissues).all())
+
+
+def whole_map_as_correction(
+    structures: Volume, others: Mapping[str, Volume], tissue_map: Path
+) -> Volume:
+    """Every voxel of the brain counts as corrected, except where `others` of the maps decide."""
+    data = structures.data
+    was_labelled = tissue_map.is_file() and load_onto(tissue_map, structures).data > 0
+    counts = (data > 0) | was_labelled
+    if mask := others.get("mask"):
+        counts &= mask.data > 0
+    for name, numbers in _IN_STRUCTURES.items():
+        if other := others.get(name):
+            counts &= (other.data == 0) & ~np.isin(data, numbers)
+    return structures.with_data(np.where(counts, data, np.uint8(NOT_CORRECTED)))
 
 
 def _size(name: str, sidecar: Mapping[str, Any]) -> int | None:
