@@ -136,7 +136,7 @@ def test_ratings_follow_a_folder_that_is_renamed(batch, page, has_record):
     page.keyboard.type("r")
     Path("results", "report.html" if has_record else RECORD).unlink()
     Path("results").rename("renamed")
-    batch("-o", "renamed")
+    assert ("If Firefox" in batch("-o", "renamed").err) == has_record
     open_report(page, "renamed/report.html")
     assert ratings(page) == {"p0": ("reject", ""), "p4": ("doubt", "blur")}
 

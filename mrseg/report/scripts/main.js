@@ -62,7 +62,10 @@ const KEYS = {
   d: () => rate("doubt"),
   r: () => rate("reject"),
   u: () => rate(""),
-  c: () => byId("comment").focus(),
+  c: () => {
+    startComment(); // Firefox sends no focus event while its list of downloads is open
+    byId("comment").focus();
+  },
   "/": () => byId("search").focus(),
   v: flipVisit,
   o: () => byId("overlay").click(),

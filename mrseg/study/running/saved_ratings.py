@@ -26,17 +26,19 @@ class RatingRecord(NamedTuple):
     """The name under which browsers keep them. It stays the same when the folder is renamed."""
     latest: dict[str, Rating]
     """By output: the latest rating with a time that any `ratings.csv` has had."""
+    folder: str = ""
+    """Where the last batch wrote it."""
 
     def encode(self) -> bytes:
         latest = {output: rating._asdict() for output, rating in self.latest.items()}
-        return to_json({"study": self.study, "latest": latest}).encode()
+        return to_json({"study": self.study, "latest": latest, "folder": self.folder}).encode()
 
 
 def read_record(folder: Path, report: Path) -> RatingRecord:
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
         record = json.loads((folder / RECORD).read_bytes())
         latest = {output: Rating(**fields) for output, fields in record["latest"].items()}
-        return RatingRecord(record["study"], latest)
+        return RatingRecord(record["study"], latest, record["folder"])
     # Releases before 0.4 wrote the name only into the report.
     with suppress(OSError):
         if found := re.search(rb'type="application/json">{"id": "(\w+)"', report.read_bytes()):
@@ -48,13 +50,19 @@ def with_ratings(
     entries: Sequence[Entry], folder: Path, record: RatingRecord
 ) -> tuple[list[Entry], RatingRecord, list[str]]:
     """The entries with the ratings of the folder's `ratings.csv`, the new record, and warnings."""
-    table = folder / TABLE
+    table, warnings = folder / TABLE, []
+    if record.folder not in ("", str(folder.resolve())):
+        warnings.append(
+            f"{folder}: it was at {record.folder} before. If Firefox no longer shows your ratings, "
+            "open the report at that path, export them, and import them here."
+        )
+    record = record._replace(folder=str(folder.resolve()))
     if not table.is_file():
-        return list(entries), record, []
+        return list(entries), record, warnings
     try:
-        found, warnings = read_ratings(table, [dict(entry.row) for entry in entries])
+        found, said = read_ratings(table, [dict(entry.row) for entry in entries])
     except InputError as error:
-        return list(entries), record, [f"{error} The report is made without it."]
+        return list(entries), record, [*warnings, f"{error} The report is made without it."]
 
     latest, rated, outdated = dict(record.latest), [], []
     for entry, in_file in zip(entries, found, strict=True):
@@ -71,7 +79,7 @@ def with_ratings(
             f"{table}: an earlier batch found later ratings there, of {listed(outdated)}. The "
             "report has both. Export the file again before you give it to `mrseg stats`."
         )
-    return rated, record._replace(latest=latest), warnings
+    return rated, record._replace(latest=latest), warnings + said
 
 
 def _for_page(rating: Rating, entry: Entry) -> dict[str, Any]:
