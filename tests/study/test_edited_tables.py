@@ -69,3 +69,10 @@ def test_a_batch_does_not_take_a_recased_header_for_the_users_columns(mrseg_cli,
     table.write_text(f"{header.upper()},Age\n{line},70\n")
     mrseg_cli(*command)
     assert list(rows(table)[0]) == [*header.split(","), "Age"]
+
+
+@pytest.mark.parametrize("column", ["edited", "manifest_edited"])
+def test_a_users_own_column_edited_stays_a_predictor(column):
+    table = study().assign(**{"edited": "", column: study()["sex"]})
+    found = mrseg.stats(saved(table), "age + edited")
+    assert found["p"].tolist() == pytest.approx(fitted(study())["p"].tolist())

@@ -36,9 +36,12 @@ def find_effects(
     are fitted as logarithms.
     """
     columns = results.own_columns(sample.rows)
-    if "manifest_method" in columns:  # as formulas from before 0.3 call it
-        rows = [row | {"method": row.get("manifest_method", "")} for row in sample.rows]
-        sample, columns = replace(sample, rows=rows), [*columns, "method"]
+    for name in ("method", "edited"):  # formulas from before mrseg took these names mean the user's
+        if f"manifest_{name}" in columns:
+            rows = [row | {name: row.get(f"manifest_{name}", "")} for row in sample.rows]
+            sample, columns = replace(sample, rows=rows), [*columns, name]
+    if "edited" not in columns and any("edited" in row for row in sample.rows):
+        columns.append("edited")  # in a table from before 0.4, it is the user's
     terms = parse_formula(formula, [*columns, "session", "run", *results.measures(sample.rows)])
     site = None if site is None else find_column(site.strip(), columns)
     if site:

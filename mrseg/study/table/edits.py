@@ -72,9 +72,9 @@ def free_name(folder: Path, pattern: str) -> Path:
 
 def _typed_columns(header: list[str], record: dict[str, Any]) -> set[str]:
     if not record:
-        # 0.1 wrote no record, and had neither of these columns. A later table has lost its record.
-        own_method = {"method"} if "implausible" not in header else set()
-        return {name for name in header if name in own_method or not results.is_ours(name)}
+        # 0.1 wrote no record, and had none of these columns. A later table has lost its record.
+        users = {"method", "edited"} if "implausible" not in header else set()
+        return {name for name in header if name in users or not results.is_ours(name)}
     # A column that is gone as it was spelt has only been put in another letter case.
     recased = {name.lower() for name in record["columns"] if name not in header}
     return {name for name in header if name.lower() not in recased} - set(record["columns"])
