@@ -57,8 +57,9 @@ def batch(
 ) -> "pd.DataFrame":
     """Segment a whole study, and write each scan's files, `results.csv` and `report.html`.
 
-    Called again, it segments only the scans that have no up-to-date result. It prints nothing:
-    notices and the errors of failed scans go to the `mrseg` logger.
+    Called again, it segments only the scans that have no up-to-date result, and uses the maps that
+    were corrected by hand. It prints nothing: notices and the errors of failed scans go to the
+    `mrseg` logger.
 
     Parameters
     ----------
@@ -75,7 +76,8 @@ def batch(
         Only the images whose name, or the end of whose path, fits this, such as "*_mprage.nii".
     with_ : str or iterable of str, optional
         Any of "flair", "t2", "lesions" and "focal". Each comes from the manifest's column of that
-        name, or from beside the scan. A scan that lacks one fails.
+        name, or from beside the scan. A scan that lacks one fails, unless its manifest only leaves
+        "lesions" or "focal" empty.
     pipeline : str or path, optional
         A pipeline's name or TOML file. The default is "brain", or a named data set's own.
     model : str or path, optional
