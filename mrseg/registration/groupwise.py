@@ -34,7 +34,12 @@ class Level(NamedTuple):
 
 
 def deform_to_mean(
-    images: np.ndarray, seen: np.ndarray, steady: np.ndarray, levels: Sequence[Level]
+    images: np.ndarray,
+    seen: np.ndarray,
+    steady: np.ndarray,
+    levels: Sequence[Level],
+    start: np.ndarray | None = None,
+    fillings: np.ndarray | None = None,
 ) -> np.ndarray:
     """The displacements `(count, *grid, 3)` from the mean to each image. They sum to 0.
 
@@ -48,11 +53,19 @@ def deform_to_mean(
         Where the object changes least, so that a difference there tells of the imaging.
     levels : sequence of Level
         From coarse to fine.
+    start : float32 array (count, *grid, 3), optional
+        Smooth displacements to start from. They remain where the images are not seen.
+    fillings : float32 array (count, *grid), optional
+        What would have to be added to each image to remove its blemishes, such as lesions. One that
+        only some of the images have then causes no deformation.
     """
-    fields, shrink = np.zeros((len(images), 1, 1, 1, 3), np.float32), 1
+    channels = [images, seen] if fillings is None else [images, seen, fillings]
+    fields = np.zeros((len(images), 1, 1, 1, 3), np.float32) if start is None else start.copy()
+    shrink = 1
     for level in levels:
-        pairs = zip(images, seen, strict=True)
-        layers = [shrunk(np.stack(pair, axis=-1), level.shrink) for pair in pairs]
+        layers = [
+            shrunk(np.stack(each, axis=-1), level.shrink) for each in zip(*channels, strict=True)
+        ]
         fields = np.stack([refined(f, shrink / level.shrink, layers[0].shape[:3]) for f in fields])
         shrink = level.shrink
         for _ in range(level.steps):
@@ -69,6 +82,8 @@ def _improve(
     """One step for each image, in place."""
     warped = np.stack([displaced(*pair) for pair in zip(layers, fields, strict=True)])
     seen = warped[..., 1].min(axis=0) > MIN_MASK_FRACTION
+    if warped.shape[-1] == 3:
+        _fill_unshared(warped[..., 0], warped[..., 2])
     residuals, slopes = differences(warped[..., 0], seen, steady)
     del warped
 
@@ -84,6 +99,19 @@ def _improve(
     for field, step in zip(fields, steps, strict=True):
         np.add(step, displaced(field, step), out=field)
     fields -= fields.mean(axis=0)
+
+
+def _fill_unshared(images: np.ndarray, fillings: np.ndarray) -> None:
+    """Fill each image's blemishes, in place, until it matches the image with the least filling.
+
+    Filling them all would draw an edge wherever the outlines of one blemish disagree.
+    """
+    blemished = fillings.any(axis=0)
+    values, amounts = images[:, blemished], fillings[:, blemished]
+    least = abs(amounts).argmin(axis=0), np.arange(amounts.shape[1])
+    limits = amounts - amounts[least]
+    added = np.clip(values[least] - values, np.minimum(limits, 0), np.maximum(limits, 0))
+    images[:, blemished] = values + added
 
 
 def _detail(image: np.ndarray, seen: np.ndarray) -> np.ndarray:

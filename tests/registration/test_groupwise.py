@@ -52,3 +52,19 @@ def test_the_sources_of_points_lead_to_them():
     warp = Deformation(np.diag([2, 2, 2, 1.0]), np.diag([-1, 1, 3, 1.0]), field)
     sources = np.random.default_rng(0).uniform(20, 70, (500, 3))
     assert warp.sources_of(warp.apply(sources)) == pytest.approx(sources, abs=0.2)
+
+
+def test_a_blemish_moves_nothing_whether_it_is_new_or_only_outlined_differently():
+    def moves(images, outlines):
+        images = np.float32(images)
+        fillings = np.float32(outlines) * (1 - images)
+        seen = np.float32([DISTANCES < SIDE / 2 - 2] * 2)
+        fields = deform_to_mean(images, seen, DISTANCES > 15, LEVELS, fillings=fillings)
+        return np.abs(fields[1] - fields[0]).max()
+
+    healthy, spot = ball(), np.linalg.norm(OFFSETS - [13, 0, 0], axis=-1) < 3
+    spot &= DISTANCES > RADIUS + 1
+    blemished, nowhere = healthy - 0.35 * spot, np.zeros_like(spot)
+    assert moves([healthy, blemished], [nowhere, nowhere]) > 0.5
+    assert moves([healthy, blemished], [nowhere, spot]) < 0.1
+    assert moves([blemished, blemished], [spot & (OFFSETS[..., 1] > 0), spot]) < 0.01
