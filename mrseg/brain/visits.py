@@ -10,6 +10,7 @@ from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.comparability import comparability_warnings
 from mrseg.brain.change.joint_fit import JointFit, fit_jointly
 from mrseg.brain.change.matching import Match, group_by_person, is_mirror_image
+from mrseg.brain.change.shared_warnings import share_warnings
 from mrseg.brain.measures.catalogue import SIZES, measure
 from mrseg.brain.pipeline import CheckedFit, finish_brain, fit_brain
 from mrseg.brain.priors.library import Priors
@@ -77,7 +78,9 @@ def _joint_outcomes(
         joint_fits = []
         if len(person) > 1:
             scans, affines = [jobs[v].scan for v in members], [each.from_first for each in person]
-            joint_fits = fit_jointly(scans, [fits[v] for v in members], affines)
+            alone = [fits[v] for v in members]
+            joint_fits = fit_jointly(scans, alone, affines)
+            share_warnings([jobs[v] for v in members], alone, joint_fits, priors)
 
     def outcome_at(index: int) -> Outcome:
         job, visit = jobs[index], visits[index]
@@ -117,15 +120,19 @@ def _outcome(job: Job, alone: CheckedFit, joint: JointFit, count: int, priors: P
     """A visit's outcome, with the joint fit's volumes but its own lesions and quality measures."""
     sizes = {each.name: each for each in measure(joint.fitted, SIZES)}
     measures = [sizes.get(each.name, each) for each in alone.measures]
-    scale = math.cbrt(joint.skull_scale or 1)
+    scale = math.cbrt(joint.scale.cortex if joint.scale else 1)
     outcome = finish_brain(
         job, alone._replace(fitted=joint.fitted, measures=measures), priors, scale
     )
     relative_size = joint.fitted.brain.on_scan(joint.relative_size)
-    entries = {"skull_scale": joint.skull_scale, "replaced_ml": joint.replaced_ml}
-    return _as_longitudinal(
-        replace(outcome, relative_size=relative_size), {"visits": count} | entries
-    )
+    entries = {
+        "visits": count,
+        "skull_scale": joint.scale.skull if joint.scale else None,
+        "distortion": joint.scale.spread[1] if joint.scale else None,
+        "missing_ml": joint.missing_ml,
+        "replaced_ml": joint.replaced_ml,
+    }
+    return _as_longitudinal(replace(outcome, relative_size=relative_size), entries)
 
 
 def _as_longitudinal(outcome: Outcome, entries: dict[str, Any]) -> Outcome:

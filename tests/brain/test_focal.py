@@ -163,7 +163,9 @@ def test_a_growing_mass_changes_no_structure_far_from_it(brain, tmp_path):
     for row in (before, after):
         parts_ml = sum(row[f"volume_{name}_ml"] for name in ("CSF", "GM", "WM", "mass"))
         assert parts_ml == pytest.approx(row["volume_intracranial_ml"])
-    assert all("which is not atrophy" in text for text in table["warnings"])
+    for text in table["warnings"]:
+        assert "which is not atrophy" in text and text.count("its focal mask marks") == 1
+        assert "more than a deformation" not in text
 
 
 def test_a_flat_clinical_t1_passes_with_its_own_flair_only(data):

@@ -174,7 +174,8 @@ def test_new_lesions_and_a_new_cavity_are_not_smoothed_away(mrseg_cli, brain):
     Path("m.csv").write_text(
         f"subject,session,image,flair\na,1,{brain.path},healthy.nii\na,2,t1.nii,flair.nii\n"
     )
-    assert mrseg_cli("batch", "m.csv", "--longitudinal", "--with=flair").code == 0
+    options = "--with=flair", "--set=focal.find=false"  # so that only the warps find the cavity
+    assert mrseg_cli("batch", "m.csv", "--longitudinal", *options).code == 0
 
     before, after = rows("results/results.csv")
     assert float(before["volume_lesions_ml"]) < 0.1

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mrseg.brain.change.joint_fit import JointFit
+from mrseg.brain.change.joint_fit import JointFit, ScannerScale
 from mrseg.brain.classes import CORTEX, FOCAL_CLASSES, WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
 
@@ -14,16 +14,11 @@ _MAY_MISLEAD = "which can pass for a change of several percent."
 def comparability_warnings(
     visits: Sequence[JointFit],
     correlations: Sequence[float],
-    max_voxel_ratio: float = 1.1,
-    max_contrast_ratio: float = 1.15,
-    max_brightest_ratio: float = 1.12,
     min_correlation: float = 0.7,
-    max_drift: float = 0.03,
+    max_distortion: float = 0.04,
     max_replaced_ml: float = 10,
 ) -> Iterator[str]:
     """The warnings, each of which applies to all the visits.
-
-    Each ratio is that of the largest value among the visits to the smallest.
 
     Parameters
     ----------
@@ -31,46 +26,26 @@ def comparability_warnings(
         One person's.
     correlations : sequence of float
         The correlation of each visit's folding pattern with the first visit's.
-    max_voxel_ratio : float
-        The limit for the voxel size along any axis.
-    max_contrast_ratio : float
-        The limit for the contrast between grey and white matter.
-    max_brightest_ratio : float
-        The limit for the intensity of the brightest thousandth of the brain, which gadolinium
-        raises by a fifth or more.
     min_correlation : float
         The limit for the `correlations`. One person's good scans give over 0.85.
-    max_drift : float
-        The limit for the relative difference in the skull's volume.
+    max_distortion : float
+        The limit for the relative difference in volume that the scanner causes. A twentieth of the
+        brain may exceed it.
     max_replaced_ml : float
         The limit for the volume of brain in which no deformation explains the difference.
     """
     fits = [visit.fitted for visit in visits]
-    spacings = np.array([fitted.brain.intensity.spacing for fitted in fits])
-    if (spacings.max(axis=0) > max_voxel_ratio * spacings.min(axis=0)).any():
-        sizes = sorted({"×".join(f"{mm:.2g}" for mm in sides) for sides in spacings})
-        yield f"the person's visits differ in voxel size ({' and '.join(sizes)} mm), {_MAY_MISLEAD}"
-    contrasts, brightest = np.transpose([_contrast(fitted) for fitted in fits])
-    contrast_differs = contrasts.max() > max_contrast_ratio * contrasts.min()
-    if contrast_differs or max(brightest) > max_brightest_ratio * min(brightest):
-        yield (
-            "the person's visits differ in contrast, as with another sequence or gadolinium, "
-            f"{_MAY_MISLEAD}"
-        )
+    yield from protocol_warnings(fits)
     if min(correlations) < min_correlation:
         yield (
             f"the folds of the person's visits match poorly (correlation {min(correlations):.2f}). "
             "Flip between them in the report, and check that they are one person's."
         )
-    scales = [visit.skull_scale for visit in visits if visit.skull_scale]
-    if scales and (drift := max(scales) / min(scales) - 1) > max_drift:
-        yield (
-            f"the skull's volume differs by {drift:.1%} between the person's visits, and that is "
-            "taken out of all volumes but the lesions'. If it is a growing child's, do not use "
-            "--longitudinal."
-        )
+    scales = [visit.scale for visit in visits if visit.scale]
+    if scales and scales[0].spread[1] > max_distortion:
+        yield _distortion_warning(scales)
     if not scales and any(fitted.brain.source == "extracted" for fitted in fits):
-        yield "only some of the person's visits have a skull, so no drift in scale is taken out."
+        yield "only some of the person's visits have a skull, so the scanner's distortion stays in."
     focal_ml = [sum(map(fitted.class_ml, FOCAL_CLASSES)) for fitted in fits]
     if max(focal_ml):
         yield (
@@ -83,6 +58,59 @@ def comparability_warnings(
             f"in {replaced_ml:.0f} ml of brain, the person's visits differ by more than a "
             "deformation, as after a stroke or with an artefact. There, each has its own labels."
         )
+
+
+def protocol_warnings(
+    fits: Sequence[FittedBrain],
+    max_voxel_ratio: float = 1.1,
+    max_contrast_ratio: float = 1.15,
+    max_brightest_ratio: float = 1.12,
+) -> Iterator[str]:
+    """A warning for each sign that the visits were not scanned with one protocol.
+
+    Each ratio is that of the largest value among the visits to the smallest.
+
+    Parameters
+    ----------
+    fits : sequence of FittedBrain
+        One person's.
+    max_voxel_ratio : float
+        The limit for the voxel size along any axis.
+    max_contrast_ratio : float
+        The limit for the contrast between grey and white matter.
+    max_brightest_ratio : float
+        The limit for the intensity of the brightest thousandth of the brain, which gadolinium
+        raises by a fifth or more.
+    """
+    spacings = np.array([fitted.brain.intensity.spacing for fitted in fits])
+    if (spacings.max(axis=0) > max_voxel_ratio * spacings.min(axis=0)).any():
+        sizes = sorted({"×".join(f"{mm:.2g}" for mm in sides) for sides in spacings})
+        yield f"the person's visits differ in voxel size ({' and '.join(sizes)} mm), {_MAY_MISLEAD}"
+    contrasts, brightest = np.transpose([_contrast(fitted) for fitted in fits])
+    contrast_differs = contrasts.max() > max_contrast_ratio * contrasts.min()
+    if contrast_differs or max(brightest) > max_brightest_ratio * min(brightest):
+        yield (
+            "the person's visits differ in contrast, as with another sequence or gadolinium, "
+            f"{_MAY_MISLEAD}"
+        )
+
+
+def _distortion_warning(scales: Sequence[ScannerScale]) -> str:
+    least, most = scales[0].spread
+    if least > 2 / 3 * most:
+        skulls = [scale.skull for scale in scales]
+        return (
+            f"the skull's volume differs by {max(skulls) / min(skulls) - 1:.1%} between the "
+            "person's visits, evenly throughout, and that is taken out of all volumes but the "
+            "lesions'. Check the voxel sizes. If the skull is a growing child's, do not use "
+            "--longitudinal."
+        )
+    return (
+        "the scanner's gradients have distorted the person's visits differently, as when the head "
+        "lies elsewhere in the magnet or a scan lacks distortion correction. That changes local "
+        f"volumes by up to {most:.0%}. It is measured on the skull and taken out of all volumes "
+        "but the lesions', though some may remain."
+    )
 
 
 def _contrast(fitted: FittedBrain, percentile: float = 99.9) -> tuple[float, float]:

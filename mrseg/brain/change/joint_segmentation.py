@@ -13,10 +13,10 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from mrseg._runtime.threads import in_threads
+from mrseg.brain.change.coverage import Coverage
 from mrseg.brain.change.labels import joint_tissues
 from mrseg.brain.change.nuclei import nuclei_ml
-from mrseg.brain.change.subject_space import SubjectSpace
-from mrseg.brain.change.warps import Warps
+from mrseg.brain.change.warps import VoxelFactors, Warps
 from mrseg.brain.classes import NUCLEI, OUTER_CSF
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.labelling.structures import Sizes, sizes_of
@@ -24,10 +24,9 @@ from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart, CsfSpace
 from mrseg.interpolation import interpolate, nearest
-from mrseg.registration.resample import blurred, coarsened, within_grid
+from mrseg.registration.resample import blurred, coarsened
 from mrseg.registration.transform import jacobians
 from mrseg.structures import CSF
-from mrseg.volume import Volume
 
 OUTER_ZONES = np.ravel_multi_index((BrainPart.CEREBRUM, CsfSpace.OUTER, (0, 1)), ZONE_SHAPE)
 
@@ -39,65 +38,85 @@ class JointSegmentation(NamedTuple):
     sizes: Sizes
     relative_size: np.ndarray
     """The logarithm of the local volume over the person's mean, smoothed for a picture."""
+    scanner: np.ndarray
+    """The factor by which the scanner has enlarged each voxel, relative to the person's mean."""
     replaced_ml: float
-    """The volume of brain that no warp explains. There, each visit keeps its own labels."""
+    """The volume of brain that no warp explains, apart from masses and cavities."""
 
 
 def segment_jointly(
-    scans: Sequence[Volume], visits: Sequence[FittedBrain], space: SubjectSpace, warps: Warps
+    visits: Sequence[FittedBrain], warps: Warps, coverage: Coverage
 ) -> list[JointSegmentation]:
     """The joint segmentation in each visit.
 
     Parameters
     ----------
-    scans : sequence of Volume
-        The visits' scans, for their fields of view.
     visits : sequence of FittedBrain
         The cross-sectional fits.
-    space : SubjectSpace
-        The within-subject template's grid, and its affine registration to each visit.
     warps : Warps
-        From that grid to each visit.
+        From the within-subject template to each visit.
+    coverage : Coverage
+        Which visits show each part of that template.
     """
     indices = range(len(visits))
     positions = in_threads(lambda index: _template_positions(visits[index], warps, index), indices)
     warp_jacobians = np.stack([jacobians(warp.displacements) for warp in warps.to_visits], axis=-1)
-    covered = [
-        within_grid(scan, to.move(space.grid))
-        for scan, to in zip(scans, space.to_visits, strict=True)
-    ]
-    coverage_counts = np.maximum(np.sum(covered, axis=0, dtype=np.uint8), 1)
-    replaced = [nearest(warps.replaced, at) for at in positions]
+    warp_jacobians /= warps.scanner
 
-    contributions, determinants = [], []
+    contributions, factors = [], []
     for index, (visit, at) in enumerate(zip(visits, positions, strict=True)):
-        # A voxel's weight for each visit is its relative volume there, divided by the number of
-        # visits that cover it. A replaced voxel counts only for its own visit.
         weights = interpolate(warp_jacobians, at)
-        determinants.append(weights[:, index] * np.linalg.det(space.to_visits[index].matrix))
-        weights /= (determinants[-1] * nearest(coverage_counts, at))[:, None]
-        weights[replaced[index]] = np.eye(len(visits))[index]
+        own = VoxelFactors(
+            anatomy=weights[:, index].copy(),
+            scanner=interpolate(warps.scanner[..., index, None], at)[:, 0],
+            weight=coverage.weights(at, index, indices),
+            replaced=nearest(warps.replaced, at),
+        )
+        # A voxel counts for each visit with its relative volume there. A replaced voxel counts only
+        # for its own visit.
+        weights *= (own.weight / (own.anatomy * own.scanner))[:, None]
+        weights[own.replaced] = np.eye(len(visits))[index]
         contributions.append(in_threads(partial(_weighted_sizes, visit), weights.T))
+        factors.append(own)
 
-    del warp_jacobians, weights, covered
-    tissues = joint_tissues(visits, warps, positions, replaced)
-    del positions
-    drifts = np.array([np.linalg.det(to_visit.matrix) for to_visit in space.to_visits])
-    nuclei = nuclei_ml(visits, tissues, determinants, replaced, drifts)
+    del warp_jacobians, weights
+    tissues = joint_tissues(visits, warps, positions, factors)
+    nuclei = nuclei_ml(visits, tissues, factors)
+    intracranial_ml = _intracranial_ml(visits, coverage, positions, factors)
 
     def result_for(index: int) -> JointSegmentation:
-        visit = visits[index]
-        replaced_brain = replaced[index] & (visit.tissues.labels != CSF)
+        visit, own = visits[index], factors[index]
+        unexplained = own.replaced & ~nearest(warps.focal, positions[index])
         return JointSegmentation(
             tissues[index],
-            _sizes(visits, [each[index] for each in contributions], nuclei[index], drifts, index),
-            _smoothed_log_jacobian(
-                visit.brain, tissues[index], determinants[index] / drifts[index]
+            _sizes(visit, [each[index] for each in contributions], nuclei[index], intracranial_ml),
+            _smoothed_log_jacobian(visit.brain, tissues[index], own.anatomy),
+            own.scanner,
+            float(
+                (unexplained & (visit.tissues.labels != CSF)).sum() * visit.brain.intensity.voxel_ml
             ),
-            float(replaced_brain.sum() * visit.brain.intensity.voxel_ml),
         )
 
     return [result_for(index) for index in indices]
+
+
+def _intracranial_ml(
+    visits: Sequence[FittedBrain],
+    coverage: Coverage,
+    positions: Sequence[np.ndarray],
+    factors: Sequence[VoxelFactors],
+) -> float:
+    """The mean volume of the whole heads' masks, each part from the visits that show it.
+
+    A head that is cut has a less reliable mask all over, so it counts only if all are cut.
+    """
+    heads = [index for index, visit in enumerate(visits) if visit.brain.source == "extracted"]
+    heads = [index for index in heads if not coverage.is_cut(index)] or heads
+    return sum(
+        float(np.sum(coverage.weights(positions[i], i, heads) / factors[i].scanner, dtype=float))
+        * visits[i].brain.intensity.voxel_ml
+        for i in heads
+    )
 
 
 def _smoothed_log_jacobian(
@@ -132,11 +151,7 @@ def _weighted_sizes(visit: FittedBrain, weights: np.ndarray) -> Sizes:
 
 
 def _sizes(
-    visits: Sequence[FittedBrain],
-    contributions: Sequence[Sizes],
-    nuclei: np.ndarray,
-    drifts: np.ndarray,
-    index: int,
+    visit: FittedBrain, contributions: Sequence[Sizes], nuclei: np.ndarray, intracranial_ml: float
 ) -> Sizes:
     """One visit's volumes: the sum of the `contributions` of all visits' segmentations.
 
@@ -144,7 +159,6 @@ def _sizes(
     person's mean intracranial volume.
     """
     classes, parcels = (np.sum(parts, axis=0) for parts in zip(*contributions, strict=True))
-    visit = visits[index]
     assert visit.atlas
     table, voxel_ml = visit.tissues.table, visit.brain.intensity.voxel_ml
     abnormal = np.zeros_like(classes)
@@ -157,11 +171,6 @@ def _sizes(
         classes[zone, NUCLEI] = of_side
 
     if visit.brain.source == "extracted":  # CSF fills the rest of the intracranial volume
-        intracranial_ml = [
-            each.total_ml / drift
-            for each, drift in zip(visits, drifts, strict=True)
-            if each.brain.source == "extracted"
-        ]
         # The outer CSF has no side, so either zone will do.
-        classes[OUTER_ZONES[0], OUTER_CSF] += np.mean(intracranial_ml) - classes.sum()
+        classes[OUTER_ZONES[0], OUTER_CSF] += intracranial_ml - classes.sum()
     return Sizes(classes, parcels)

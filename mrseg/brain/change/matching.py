@@ -29,16 +29,13 @@ class Match(NamedTuple):
     """The correlation of the two brains' folding patterns."""
 
 
-def lesion_filled_image(fitted: FittedBrain) -> Volume:
-    """The bias-corrected scan, scaled so that white matter is 1, with its lesions set to 1.
-
-    Without the filling, a new lesion would drive the registration.
-    """
+def normalised_image(fitted: FittedBrain, fill_lesions: bool) -> Volume:
+    """The bias-corrected scan, scaled so that white matter is 1. Filled lesions are 1 too."""
     fit = fitted.tissues.fit
     values = fit.corrected / np.float32(fit.model.means[WHITE_MATTER])
-    values = np.where(
-        fitted.lesioned_white_matter, 1, np.minimum(values, fitted.contrast.as_main.max_intensity)
-    )
+    values = np.minimum(values, fitted.contrast.as_main.max_intensity)
+    if fill_lesions:
+        values[fitted.lesioned_white_matter] = 1
     return fitted.brain.intensity.with_data(fitted.brain.on_grid(values))
 
 
@@ -99,7 +96,9 @@ def register_pair(
     than `sigma_voxels`, in voxels of `GRID_MM`. If `mirrored`, left is matched with right.
     """
     assert first.brain.registration and other.brain.registration
-    fixed, moving = (coarsened(lesion_filled_image(each), GRID_MM) for each in (first, other))
+    fixed, moving = (
+        coarsened(normalised_image(each, fill_lesions=True), GRID_MM) for each in (first, other)
+    )
     inner, others_inner = (_eroded_mask(each) for each in (first, other))
     to_template = first.brain.registration.to_scan.inverse().matrix
     if mirrored:

@@ -9,8 +9,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.interpolation import regridded
 from mrseg.registration.transform import Affine
+from mrseg.structures import CSF
 from mrseg.volume import Volume
 
 # Linear interpolation blurs most between voxels. Averaging at these offsets makes the blur uniform.
@@ -19,7 +21,7 @@ RESAMPLED_VARIANCE = 1 / 3  # in voxels², including the voxel's own width
 
 
 class SubjectSpace(NamedTuple):
-    """The within-subject template's grid, and its affine registration to each visit."""
+    """The within-subject template's grid, and its rigid registration to each visit."""
 
     grid: Volume
     """Only its shape and its affine are used."""
@@ -107,6 +109,12 @@ def subject_space_of(
     return SubjectSpace(
         Volume(np.empty(shape, bool), from_matvec(axes, axes @ first)), list(to_visits)
     )
+
+
+def brain_tissue(visits: Sequence[FittedBrain], space: SubjectSpace) -> np.ndarray:
+    """Where on the `space`'s grid any of the visits has something other than CSF in its mask."""
+    tissue = [v.brain.intensity.with_data(v.brain.on_grid(v.tissues.labels != CSF)) for v in visits]
+    return space.masks(tissue).max(axis=0) > 0.5
 
 
 def rigid_part(affine: Affine, centre_mm: np.ndarray) -> Affine:
