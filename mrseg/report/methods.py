@@ -197,7 +197,10 @@ def _longitudinal(sidecars: Sequence[Sidecar]) -> list[str]:
             "of all visits' segmentations, carried to each visit by the Jacobians and averaged."
         )
     if "by skull" in kinds:
-        sentences.append("Differences in scale between visits were removed by aligning the skull.")
+        sentences.append(
+            "Differences in scale and in gradient distortion between visits were estimated from "
+            "the skull, with polynomials of third degree, and removed."
+        )
     if sentences and "alone" in kinds:
         sentences.append("People with one visit kept that visit's own segmentation.")
     return sentences
