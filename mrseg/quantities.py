@@ -3,12 +3,13 @@
 A new measure need not be listed here: its description travels with its results.
 """
 
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache, partial
 
 from mrseg.measures import Measure
-from mrseg.structures import STRUCTURES, TISSUES
+from mrseg.structures import LOBES, PAIRED, SIDES, STRUCTURES, TISSUES
 
 _volume = partial(
     Measure,
@@ -35,6 +36,7 @@ _snr = partial(
 )
 
 _MINOR = "Left-*", "Right-*", "Outer-CSF", *(name for name in STRUCTURES if name not in TISSUES)
+_BILATERAL = *PAIRED, *(f"{lobe.title()}-Cortex" for lobe in LOBES)
 
 # The first whose region fits, as a shell's pattern, counts. Tables keep this order of quantities.
 KNOWN = (
@@ -52,6 +54,10 @@ KNOWN = (
         "GM", meaning="Grey matter: the cortex of cerebrum and cerebellum, and the deep structures."
     ),
     _volume("WM", meaning="White matter, with the brain stem and any lesions."),
+    _volume(
+        "brain", shown_in="summary", meaning="The whole brain: grey and white matter together."
+    ),
+    *(_volume(name, shown_in="files", meaning="Both sides together.") for name in _BILATERAL),
     _volume(
         "*Hippocampus",
         least_spread=0.07,
@@ -159,6 +165,11 @@ KNOWN = (
 )
 INTRACRANIAL = "volume_intracranial_ml"
 FOCAL_VOLUMES = {"mass": "volume_mass_ml", "cavity": "volume_cavity_ml"}
+SUMS = {
+    "volume_brain_ml": ("volume_GM_ml", "volume_WM_ml"),
+    **{f"volume_{n}_ml": tuple(f"volume_{side}-{n}_ml" for side in SIDES) for n in _BILATERAL},
+}
+"""The columns that are sums of others. They are derived on reading, so old results get them too."""
 
 
 def known(quantity: str, region: str, value: float | None, key: tuple[str, ...] = ()) -> Measure:
@@ -171,6 +182,27 @@ def known(quantity: str, region: str, value: float | None, key: tuple[str, ...] 
 def structure_volume(name: str, ml: float) -> Measure:
     """The CSF outside the ventricles has the same name as the tissue, which keeps its column."""
     return known("volume", "Outer-CSF" if name == "CSF" else name, ml, ("structures_ml", name))
+
+
+def is_sum(name: str, columns: Collection[str]) -> bool:
+    """Whether a column is one of `SUMS`, in a table that also has its parts among its `columns`."""
+    return name in SUMS and all(part in columns for part in SUMS[name])
+
+
+def sums_of(measures: Iterable[Measure]) -> list[Measure]:
+    """The `SUMS` of one scan's measures. A sum has no value if one of its parts has none.
+
+    >>> (brain,) = sums_of([known("volume", "GM", 600.0), known("volume", "WM", 500.0)])
+    >>> brain.name, brain.value
+    ('volume_brain_ml', 1100.0)
+    """
+    values, sums = {measure.name: measure.value for measure in measures}, []
+    for name in SUMS:
+        if is_sum(name, values) and (described := of_column(name)):
+            parts = [ml for part in SUMS[name] if (ml := values[part]) is not None]
+            is_complete = len(parts) == len(SUMS[name])
+            sums.append(replace(described, value=sum(parts) if is_complete else None))
+    return sums
 
 
 @cache

@@ -12,6 +12,7 @@ from pinned_cases import asymmetric_fractions, asymmetric_head
 
 import mrseg
 from mrseg.brain import phantom
+from mrseg.quantities import SUMS
 
 FILE = Path(__file__).with_suffix(".json")
 TOLERANCE = 0.005
@@ -45,7 +46,8 @@ CASES = {case.__name__: case for case in (t1_head, t1_with_flair, t2_brain)}
 
 def measured(case):
     measures = CASES[case]().measures
-    return {name: round(value, 4) for name, value, unit in measures if unit in ("ml", "mm")}
+    sizes = {name: value for name, value, unit in measures if unit in ("ml", "mm")}
+    return {name: round(value, 4) for name, value in sizes.items() if name not in SUMS}
 
 
 def moved(pinned, current):

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from mrseg.measures import Measure
-from mrseg.quantities import known, structure_volume
+from mrseg.quantities import known, structure_volume, sums_of
 
 _QUALITY_MEASURES = (
     *("cjv", "bias_field_ratio", "atlas_correlation"),
@@ -41,10 +41,10 @@ def with_measures(details: Mapping[str, Any], measures: Sequence[Measure]) -> di
 
 def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
     """The measures in a sidecar of any release."""
-    for region, ml in (sidecar["volumes_ml"] | sidecar.get("abnormal_ml", {})).items():
-        yield known("volume", region, ml)
-    for name, ml in sidecar.get("structures_ml", {}).items():
-        yield structure_volume(name, ml)
+    of_labels = sidecar["volumes_ml"] | sidecar.get("abnormal_ml", {})
+    volumes = [known("volume", region, ml) for region, ml in of_labels.items()]
+    volumes += [structure_volume(name, ml) for name, ml in sidecar.get("structures_ml", {}).items()]
+    yield from (*volumes, *sums_of(volumes))
     for name, mm in sidecar.get("thickness_mm", {}).items():
         yield known("thickness", name, mm)
     if lesions := sidecar.get("lesions"):

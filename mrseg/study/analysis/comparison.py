@@ -15,6 +15,7 @@ from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.tables import format_table
 from mrseg.measures import Measure
+from mrseg.quantities import is_sum
 from mrseg.study.analysis.pairing import pair_scans
 from mrseg.study.analysis.sample import Sample, reason_to_leave_out
 from mrseg.study.analysis.scanners import on_paired_scanners
@@ -171,7 +172,10 @@ def _pair_tables(
         )
 
     pairs = []
-    for name, measure in measures(rows).items():
+    measured = measures(rows)
+    for name, measure in measured.items():
+        if is_sum(name, measured):  # it would change the corrected p values of its parts
+            continue
         if measure.kind in kinds and (means := _subject_means(shared, name)):
             first_means, second_means = np.array(list(means.values())).T
             pairs.append(Pairs(sides, measure, list(means), first_means, second_means))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrseg.errors import InputError, listed, unknown
 from mrseg.measures import Measure
-from mrseg.quantities import FOCAL_VOLUMES
+from mrseg.quantities import FOCAL_VOLUMES, is_sum
 from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import reasons_by_method
@@ -132,16 +132,24 @@ def read_sample(
     return Sample(rows, [], warnings).without(reasons)
 
 
-def chosen_measures(rows: Sequence[Row], patterns: Sequence[str]) -> list[Measure]:
-    """Those whose column or region fits a shell's pattern. Without any, those of anatomy."""
+def chosen_measures(
+    rows: Sequence[Row], patterns: Sequence[str], with_sums: bool = False
+) -> list[Measure]:
+    """Those whose column or region fits a shell's pattern. Without any, those of anatomy.
+
+    Unless `with_sums` is set, a sum such as the whole brain is chosen only by its full name.
+    Testing it beside its parts would change their q values.
+    """
     measures = results.measures(rows)
+    unsummed = {n: m for n, m in measures.items() if with_sums or not is_sum(n, measures)}
     if not patterns:
-        if anatomy := [measure for measure in measures.values() if measure.kind == "anatomy"]:
+        if anatomy := [measure for measure in unsummed.values() if measure.kind == "anatomy"]:
             return anatomy
         raise InputError("it has no volumes. Choose other columns with --measures.")
     chosen = set()
     for pattern in ",".join(patterns).split(","):
-        fitting = {name for name, measure in measures.items() if _fits(measure, pattern)}
+        candidates = unsummed if set("*?[") & set(pattern) else measures
+        fitting = {name for name, measure in candidates.items() if _fits(measure, pattern)}
         if not fitting:
             raise unknown("measure", pattern, measures)
         chosen |= fitting

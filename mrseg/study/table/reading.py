@@ -8,6 +8,8 @@ import numpy as np
 
 from mrseg.errors import InputError, about
 from mrseg.io.tables import TableRow, names_no_record, read_table
+from mrseg.measures import Measure
+from mrseg.quantities import sums_of
 from mrseg.study.sources.columns import is_missing
 from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
 from mrseg.study.table import descriptions, parcels
@@ -65,8 +67,14 @@ def _read_table(table: Path) -> tuple[list[Row], list[str]]:
         rows.append(row | {"status": line["status"].lower(), "implausible": marks[index]})
     rows, on_duplicates = without_duplicates(rows)
     rows, said = without_codes(rows)
-    rows, on_methods = with_methods(rows, table.parent)
+    rows, on_methods = with_methods([*map(_with_sums, rows)], table.parent)
     return rows, notices + on_duplicates + said + on_methods
+
+
+def _with_sums(row: Row) -> Row:
+    """A table from before 0.4 gets them. A cell that a table has stands, unless a part is empty."""
+    sums = sums_of(cell for cell in row.values() if isinstance(cell, Measure))
+    return row | {each.name: each for each in sums if each.name not in row or each.value is None}
 
 
 def _is_implausible(line: TableRow) -> bool:
