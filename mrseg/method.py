@@ -134,6 +134,11 @@ class Method(ABC):
 
     score: ScoreSettings
 
+    @property
+    def note(self) -> str:
+        """What a reader of the results must know about these settings."""
+        return ""
+
     @abstractmethod
     def run(self, job: Job) -> Outcome: ...
 

@@ -1,4 +1,4 @@
-"""`brain-ibsr` on the labelled IBSR V2.0 scans: scores, seeds, threads and the ablation."""
+"""The labelled IBSR V2.0 scans: `brain` in their convention, and `brain-ibsr` with its ablation."""
 
 from typing import Any
 
@@ -66,6 +66,21 @@ def normals() -> None:
     publish("normals", ["Slab", *TISSUE_COLUMNS], rows)
 
 
+def side_by_side() -> None:
+    """The paper's method, and the default pipeline with its tissues relabelled."""
+    settings = {"labels.convention": "ibsr", "score.within_reference": True}
+    relabelled = [
+        percents(mrseg.segment(image, settings=settings, reference=reference).scores)
+        for image, reference in SCANS.values()
+    ]
+    methods = {"`brain` in IBSR's convention": np.array(relabelled), "`brain-ibsr`": table()}
+    publish(
+        "ibsr-methods",
+        ["Ten scans, %", *TISSUE_COLUMNS, "Lowest accuracy", "Lowest CSF"],
+        ([name, *rows.mean(axis=0), *rows.min(axis=0)[:2]] for name, rows in methods.items()),
+    )
+
+
 def main() -> None:
     results = (segment(subject) for subject in SCANS)
     full = np.array([percents(r.scores) + percents(r.whole_image_scores)[1:] for r in results])
@@ -105,5 +120,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    side_by_side()
     normals()
     main()

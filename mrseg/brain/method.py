@@ -20,12 +20,20 @@ if TYPE_CHECKING:
 
 
 ATLAS_EXTRAS = ("aseg", "parcels", "aparc", "thickness", "surfaces", "mni")
+IBSR_NOTE = (
+    "The tissues follow IBSR's labelling convention, which counts the CSF in the sulci as grey "
+    "matter."
+)
 
 
 @dataclass(frozen=True)
 class BrainMethod(Method, BrainSettings):
     exact = "em"
     extras = ("probseg", "mask", "bias", "corrected", "filled", "regions", *ATLAS_EXTRAS)
+
+    @property
+    def note(self) -> str:
+        return IBSR_NOTE if self.labels.convention == "ibsr" else ""
 
     def run(self, job: Job) -> Outcome:
         from mrseg.brain.pipeline import segment_brain
@@ -49,6 +57,11 @@ class BrainMethod(Method, BrainSettings):
             )
         if "thickness" in extras and not self.contrast.as_main.measures_thickness:
             raise InputError("thickness is measured only in T1-weighted scans.")
+        if self.labels.convention == "ibsr" and (has_model or not self.labels_structures):
+            raise InputError(
+                "labels.convention=ibsr needs the atlas, and no calibrated model of the tissues. "
+                "Use it with --pipeline brain."
+            )
         if "regions" in extras and not self.regions.iterations:
             raise InputError("there are no regions to save while regions.iterations is 0.")
 

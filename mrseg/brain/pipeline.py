@@ -7,6 +7,7 @@ from mrseg.brain.corrections import measured_with_corrected_structures, with_cor
 from mrseg.brain.measures.catalogue import measure
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.focal import FocalRegion, focal_regions, focal_warning
+from mrseg.brain.measures.ibsr_convention import in_ibsr_convention
 from mrseg.brain.measures.outcome import outcome_of
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.measures.thickness import mean_thickness
@@ -106,4 +107,4 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
         from mrseg.brain.cortex_outputs import with_aparc_and_surfaces
 
         outcome = with_aparc_and_surfaces(outcome, fitted, job, priors)
-    return outcome
+    return in_ibsr_convention(outcome, fitted, job) if fitted.plan.follows_ibsr else outcome

@@ -29,6 +29,8 @@ class Plan:
     """Why the scan does not get the atlas, although the settings ask for it."""
     has_wrong_contrast: bool = False
     """Whether that reason is that the scan has another contrast than the declared one."""
+    follows_ibsr: bool = False
+    """Whether the outputs count the CSF in the sulci as grey matter, as IBSR does."""
 
     @property
     def uses_network(self) -> bool:

@@ -36,6 +36,7 @@ def requested_plan(job: Job, settings: BrainSettings, priors: Priors) -> Plan:
         prior,
         deforms_atlas=settings.prior.atlas == "deformed",
         requires_registration=settings.prior.atlas == "always" or prior == "tissue model",
+        follows_ibsr=settings.labels.convention == "ibsr",
     )
 
 

@@ -30,6 +30,11 @@ class FocalSettings:
 
 
 @dataclass(frozen=True)
+class LabelSettings:
+    convention: Literal["anatomy", "ibsr"]
+
+
+@dataclass(frozen=True)
 class MixtureSettings(FitSettings):
     contrast: str
     partial_volume: bool
@@ -47,6 +52,7 @@ class BrainSettings(HmrfSettings):
     mask: MaskSettings
     prior: PriorSettings
     focal: FocalSettings
+    labels: LabelSettings
 
     @property
     def contrast(self) -> Contrast:

@@ -74,7 +74,7 @@ def method_of(sidecar: Mapping[str, Any]) -> str:
     """What produced its numbers. Releases before 0.3 did not say, but it follows from the rest."""
     if "method" in sidecar:
         return sidecar["method"]
-    if "labels" in sidecar["settings"]:
+    if "organ" in sidecar["settings"].get("labels", {}):
         return "external"
     if sidecar["model"]:
         return "model"

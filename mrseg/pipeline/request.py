@@ -33,9 +33,10 @@ class Request:
 
     def provenance(self) -> dict[str, Any]:
         """All that bears on a result, but for the scan's own files."""
+        note = CALIBRATED if self.model else self.pipeline.note
         return {
             "pipeline": self.pipeline.name,
-            "note": CALIBRATED if self.model else self.pipeline.note,
+            "note": f"{note} {self.pipeline.method.note}".strip(),
             "settings": self.pipeline.settings(),
             "seed": self.seed,
             "model": self.model_source,

@@ -104,7 +104,7 @@ class Segmentation:
     def method(self) -> str:
         """What really gave the numbers: "network", "atlas", "intensity", "model" or "external".
 
-        Within a longitudinal batch, "+longitudinal" follows.
+        "+ibsr" follows with that convention, and "+longitudinal" within a longitudinal batch.
         """
         return method_of(self.sidecar())
 
