@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from nibabel.gifti import GiftiImage
@@ -18,6 +18,9 @@ from mrseg.measures import Measure
 from mrseg.optimize import Optimizer
 from mrseg.quantities import known
 from mrseg.volume import Volume
+
+if TYPE_CHECKING:
+    from mrseg.registration.transform import Affine, Transform
 
 COMPANIONS = (*FURTHER_CONTRASTS, "lesions", "focal")
 """The further images that can come with a scan."""
@@ -78,6 +81,16 @@ class Job:
     """The maps that the user has edited in an earlier result, by their names in `edited`."""
 
 
+class Registrations(NamedTuple):
+    """The transforms from a scan's millimetres to those of other images."""
+
+    suffix: str
+    """BIDS's name for the scan's contrast, such as "T1w"."""
+    to_template: "Transform"
+    to_contrasts: Mapping[str, "Affine"]
+    """By the name of each of the job's further contrasts."""
+
+
 @dataclass(frozen=True)
 class Outcome:
     method: str
@@ -94,6 +107,8 @@ class Outcome:
     label_maps: dict[str, LabelMap] = field(default_factory=dict)
     contrasts: dict[str, np.ndarray] = field(default_factory=dict)
     """The job's further contrasts, aligned with its scan."""
+    registrations: Registrations | None = None
+    """If the job asks for the transforms."""
     relative_size: np.ndarray | None = None
     """Of a visit: the logarithm of the brain's local volume over the person's mean."""
     implausible: bool = False

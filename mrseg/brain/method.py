@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mrseg.brain.priors.network.lab_model import StructureModel
 
 
-ATLAS_EXTRAS = ("aseg", "parcels", "aparc", "thickness", "surfaces", "mni")
+ATLAS_EXTRAS = ("aseg", "parcels", "aparc", "thickness", "surfaces", "mni", "transforms")
 IBSR_NOTE = (
     "The tissues follow IBSR's labelling convention, which counts the CSF in the sulci as grey "
     "matter."

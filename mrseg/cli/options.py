@@ -29,8 +29,9 @@ Save = Annotated[
         metavar="WHAT,...",
         help="Also write aseg (structures), parcels (cortical regions), thickness (of the cortex), "
         "aparc (FreeSurfer's Desikan-Killiany regions), surfaces (white and pial), "
-        "mni (template space), probseg (tissue fractions), mask, bias, corrected, filled (without "
-        "lesions) or regions (supervoxels).",
+        "mni (template space), transforms (to the template and back, for ANTs), "
+        "probseg (tissue fractions), mask, bias, corrected, filled (without lesions) or "
+        "regions (supervoxels).",
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]

@@ -44,7 +44,7 @@ def read(path: Path) -> Volume:
     _check_holds(header, stored or path, math.prod(shape) * voxel_bytes)
 
     data = sitk.GetArrayFromImage(reader.Execute()).T.reshape(shape)
-    affine = _affine_of(reader)
+    affine = affine_of(reader)
     if units := header.get("spaceunits") or header.get("distanceunits"):
         affine[:3] *= _mm_per_unit(units)[:, None]
     elif units := header.get("units"):
@@ -94,7 +94,8 @@ def _shape_of(reader: sitk.ImageFileReader) -> tuple[int, ...]:
     return (*size, *missing_axes, channels)
 
 
-def _affine_of(reader: sitk.ImageFileReader) -> np.ndarray:
+def affine_of(reader: sitk.ImageFileReader) -> np.ndarray:
+    """From voxels to millimetres right, anterior and superior."""
     size = reader.GetDimension()
     spatial, affine = min(size, 3), np.eye(4)
     axes = np.reshape(reader.GetDirection(), (size, size)) * reader.GetSpacing()

@@ -38,6 +38,7 @@ def is_extra_of(stem: str, name: str) -> bool:
     added = [part for part in parts if part not in stem.split("_")]
     keys = {_key(part) for part in added}
     is_ours = bool(keys - {"space"}) and keys <= {"hemi", "space", "label", "desc"}
+    is_ours |= keys == {"from", "to", "mode"}
     return is_ours and name == output_name(stem, "_".join([*added, suffix]))
 
 

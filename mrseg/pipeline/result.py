@@ -4,7 +4,7 @@ import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from nibabel.gifti import GiftiImage
@@ -20,6 +20,9 @@ from mrseg.pipeline.names import is_extra_of, output_name
 from mrseg.report.qc import qc_picture, structures_picture
 from mrseg.version import __version__
 from mrseg.volume import Volume
+
+if TYPE_CHECKING:
+    import SimpleITK as sitk
 
 SIDECAR_VERSION = 1
 
@@ -69,6 +72,9 @@ class Segmentation:
     surfaces : dict of str to nibabel.gifti.GiftiImage
         With the extra "surfaces": by the end of their file's name, such as "hemi-L_white.surf" and
         "hemi-L_thickness.shape".
+    transforms : dict of str to SimpleITK.Transform
+        With the extra "transforms": by the end of their file's name, such as
+        "from-MNI152NLin2009aSym_to-T1w_mode-image_xfm".
 
     Examples
     --------
@@ -99,6 +105,7 @@ class Segmentation:
     implausible: bool = False
     relative_size: Volume | None = field(default=None, repr=False)
     surfaces: dict[str, GiftiImage] = field(default_factory=dict, repr=False)
+    transforms: dict[str, "sitk.Transform"] = field(default_factory=dict, repr=False)
 
     @property
     def method(self) -> str:
@@ -190,6 +197,10 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         # Without a table of their own they would inherit the tissues'.
         rows = (f"{number}\tRegion {number}\n" for number in range(1, regions.data.max() + 1))
         files["desc-regions_dseg.tsv"] = f"index\tname\n{''.join(rows)}".encode()
+    for end, transform in result.transforms.items():
+        from mrseg.io import itk_transforms
+
+        files |= itk_transforms.encode(end, transform)
     files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
 
@@ -277,7 +288,8 @@ def _earlier_results(result: Segmentation, folder: Path, stem: str, written: set
         warnings.append(f"{folder}: these results replace those of another scan, {source}.")
     stale = sorted(
         path.name
-        for path in (*folder.glob("*.nii.gz"), *folder.glob("*.gii"))
+        for pattern in ("*.nii.gz", "*.gii", "*_xfm.txt")
+        for path in folder.glob(pattern)
         if path.name not in written and is_extra_of(stem, path.name)
     )
     if stale:

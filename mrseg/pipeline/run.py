@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mrseg._runtime.threads import using_threads
-from mrseg.contrasts import FURTHER_CONTRASTS
+from mrseg.contrasts import CONTRASTS, FURTHER_CONTRASTS
 from mrseg.errors import InputError, about, listed, log_warnings
 from mrseg.io.formats import checksum
 from mrseg.io.images import ImageSource, load, load_onto
@@ -162,10 +162,19 @@ def finish(
     images = {name: scan.from_upright(data) for name, data in outcome.images.items()}
     images |= outcome.template_images
     contrasts = {kind: scan.from_upright(data) for kind, data in outcome.contrasts.items()}
-    if "flair" in contrasts:  # the lesions are checked and corrected on it
-        images["desc-corrected_FLAIR"] = contrasts["flair"]
+    for kind, image in contrasts.items():
+        # A FLAIR is always written, since the lesions are checked and corrected on it.
+        if kind == "flair" or "transforms" in job.extras:
+            images[f"desc-corrected_{CONTRASTS[kind].suffix}"] = image
     for name in label_maps.keys() & job.extras:
         images[f"desc-{name}_dseg"] = scan.with_data(label_maps[name].data)
+
+    transforms = {}
+    if outcome.registrations:
+        from mrseg.pipeline.transforms import as_itk_transforms
+
+        with job.clock.stage("transforms"), using_threads(request.threads):
+            transforms = as_itk_transforms(outcome.registrations, inputs)
 
     sources = {
         role: _describe(volume, (checksums or {}).get(role)) for role, volume in inputs.items()
@@ -189,6 +198,7 @@ def finish(
         implausible=outcome.implausible,
         contrasts=contrasts,
         surfaces=outcome.surfaces,
+        transforms=transforms,
         relative_size=None
         if outcome.relative_size is None
         else scan.from_upright(outcome.relative_size),

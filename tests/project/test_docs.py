@@ -44,6 +44,8 @@ def users_files(brain, tmp_path_factory):
     flair = brain.fractions @ [0.15, 1.15, 1] + rng.normal(0, 0.05, brain.scan.shape)
     for name in ("scan_FLAIR.nii.gz", "flair.nii.gz"):
         save(folder / name, np.abs(flair), brain.affine)
+    save(folder / "atlas.nii.gz", brain.truth, brain.affine)
+    save(folder / "pet.nii.gz", brain.fractions @ [0, 4, 1], brain.affine)
     chest, _ = simulate_chest(rng)
     save(folder / "chest.nii.gz", chest.data, chest.affine)
     Image.fromarray(camera()).save(folder / "photo.png")

@@ -202,7 +202,7 @@ def test_a_preprocessed_t1_gives_valid_names_and_its_t2_may_not_replace_it(mrseg
     stem = "raw/sub-01/anat/sub-01_acq-x_space-MNI152NLin2009cAsym_res-2_desc-preproc"
     for suffix in ("T1w", "T2w"):
         save(Path(f"{stem}_{suffix}.nii.gz"), brain.scan, brain.affine)
-    command = ["batch", "raw", "--save=probseg,mask,corrected,regions,mni", "--one-file"]
+    command = ["batch", "raw", "--save=probseg,mask,corrected,regions,mni,transforms", "--one-file"]
     assert mrseg_cli(*command).code == 0 and "1 already done" in mrseg_cli(*command).out
     (row,) = rows("results/results.csv")
     assert (row["acq"], row["space"]) == ("x", "MNI152NLin2009cAsym")

@@ -9,7 +9,7 @@ from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.io.nifti import marked_as_mni
 from mrseg.labels import FOCAL_LABELS, Label, LabelMap
-from mrseg.method import Job
+from mrseg.method import Job, Registrations
 from mrseg.structures import GM, STRUCTURE_LABELS, TISSUES
 from mrseg.volume import Volume
 
@@ -91,3 +91,11 @@ def in_template(fitted: FittedBrain) -> dict[str, Volume]:
     )
     images = template_images(grey, scan, fitted.atlas.to_template, fitted.contrast)
     return {name: marked_as_mni(image) for name, image in images.items()}
+
+
+def registrations(fitted: FittedBrain) -> Registrations | None:
+    """The warp to the template and each further contrast's alignment. None without the atlas."""
+    if fitted.atlas is None:
+        return None
+    to_contrasts = {kind: image.aligned.to_image for kind, image in fitted.further.items()}
+    return Registrations(fitted.contrast.suffix, fitted.atlas.to_template, to_contrasts)

@@ -49,6 +49,7 @@ def outcome_of(
         details=_details(fitted, focal, priors) | _cortex_details(fitted, job),
         images=images.on_scan(fitted, job),
         template_images=images.in_template(fitted) if "mni" in job.extras else {},
+        registrations=images.registrations(fitted) if "transforms" in job.extras else None,
         label_maps=images.label_maps(fitted),
         contrasts={kind: brain.on_scan(image.shown) for kind, image in fitted.further.items()},
         implausible=any(fault.implausible for fault in faults),

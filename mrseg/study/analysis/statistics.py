@@ -217,7 +217,9 @@ def _as_list(patterns: str | Iterable[str] | None) -> list[str]:
 def _logged(sample: Sample, chosen: Sequence[Measure], patterns: Sequence[str]) -> set[str]:
     logged = set()
     for pattern in patterns:
-        fitting = {measure.name for measure in chosen_measures(sample.rows, [pattern], with_sums=True)}
+        fitting = {
+            measure.name for measure in chosen_measures(sample.rows, [pattern], with_sums=True)
+        }
         if fitting.isdisjoint(measure.name for measure in chosen):
             raise InputError(
                 f"--log '{pattern}' fits no measure that is tested. Add it to --measures."

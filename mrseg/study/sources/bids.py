@@ -33,6 +33,7 @@ _IGNORED = (
     "colours",
     "corrections",
     "*_fieldmap.nii.gz",
+    "*_xfm.nii.gz",
 )
 
 
