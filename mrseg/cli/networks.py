@@ -14,7 +14,7 @@ from typer import Argument, Option
 from mrseg.cli.printing import note
 from mrseg.errors import InputError
 
-STEPS = {"head": 4000, "structures": 2600, "lesions": 7000, "focal": 4000, "tissues": 4000}
+STEPS = {"head": 4000, "structures": 4000, "lesions": 7000, "focal": 4000, "tissues": 4000}
 
 
 class Name(StrEnum):

@@ -149,7 +149,7 @@ def test_a_folder_without_label_maps_gets_one_message(tmp_path):
 @pytest.mark.parametrize(
     ("name", "has_other_weights"),
     # Only weights that are stored at single precision can be replaced.
-    [(name, other) for name in networks.STEPS for other in {False, name != "focal"}],
+    [(name, other) for name in networks.STEPS for other in {False, name in ("head", "lesions")}],
 )
 def test_each_shipped_graph_gives_what_pytorch_does_with_its_weights(name, has_other_weights):
     from mrseg.training.run import NETWORKS
