@@ -4,7 +4,9 @@ A new contrast is one more entry in `CONTRASTS`.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from mrseg.errors import unknown
 from mrseg.structures import CSF, GM, WM
@@ -25,7 +27,14 @@ class AsMainScan:
     that vessels and fat do not dominate."""
     max_cjv: float = math.inf
     """A higher coefficient of joint variation means that the scan has another contrast."""
+    mask_threshold: float = 0.5
+    """A voxel is intracranial if the head network's fraction is higher. Where CSF is as black as
+    bone, the network takes about 0.3 mm of the skull for CSF, which a higher threshold undoes."""
     measures_thickness: bool = False
+    uses_tissue_network: bool = False
+    """Whether the tissue network was trained on it, and gives the HMRF its prior."""
+    shows_cortex: bool = True
+    """Whether its intensities tell cortex from white matter. If not, it needs that network."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,6 @@ class AsFurtherImage:
     lesion_sigma: float
     """Both are multiples of white matter's mean. They are not fitted, because a brain may have no
     lesion to fit them to."""
-    finds_lesions: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class Contrast:
     """Of CSF, GM and WM on routine clinical scans, with the brightest at 1. The template's image
     is drawn with these, unless it `has_template_image`."""
     has_template_image: bool = False
+    shows_lesions: bool = False
+    """Whether white-matter lesions are found in it, and reported."""
     main: AsMainScan | None = None
     further: AsFurtherImage | None = None
     """Either is None if the contrast cannot be used in that way."""
@@ -92,36 +102,44 @@ CONTRASTS = {
             main=AsMainScan(
                 fluid_threshold=0.6, max_intensity=1.3, max_cjv=1.4, measures_thickness=True
             ),
-            advice="Leave mixture.contrast at t1.",
+            advice="Use --set mixture.contrast=t1.",
         ),
         Contrast(
             "flair",
             "FLAIR",
             "FLAIR",
             brightness=(0.2, 1.0, 0.82),
-            further=AsFurtherImage(0.5, lesion_mean=1.6, lesion_sigma=0.25, finds_lesions=True),
-            advice="Give the T1 as the scan, and this one with --flair.",
+            shows_lesions=True,
+            main=AsMainScan(mask_threshold=0.6, uses_tissue_network=True, shows_cortex=False),
+            further=AsFurtherImage(0.5, lesion_mean=1.6, lesion_sigma=0.25),
+            advice="Use --set mixture.contrast=flair, or give it with --flair beside a T1.",
         ),
         Contrast(
             "t2",
             "T2-weighted",
             "T2w",
             brightness=(1.0, 0.43, 0.3),
-            main=AsMainScan(fluid_threshold=0.8, max_intensity=4),
+            main=AsMainScan(fluid_threshold=0.8, max_intensity=4, uses_tissue_network=True),
             further=AsFurtherImage(0.3, lesion_mean=1.6, lesion_sigma=0.5),
             advice="Use --set mixture.contrast=t2, or give it with --t2 beside a T1.",
         ),
         Contrast(
             "pd",
-            "Proton-density",
+            "proton-density",
             "PDw",
             brightness=(1.0, 0.88, 0.7),
-            main=AsMainScan(max_darkest=3 / 4),
+            main=AsMainScan(max_darkest=3 / 4, uses_tissue_network=True),
         ),
     )
 }
 T1 = CONTRASTS["t1"]
 FURTHER_CONTRASTS = tuple(name for name, contrast in CONTRASTS.items() if contrast.further)
+AUTO = "auto"
+"""The value of `mixture.contrast` that has each scan's contrast found from its image."""
+T1_WITH_GADOLINIUM = "t1-gad"
+"""It is segmented like any T1, but its volumes must not be pooled with a plain T1's."""
+IMAGE_CONTRAST = "image_contrast"
+"""The key in the sidecar, and the column in a manifest and in results.csv."""
 
 
 def main_contrasts() -> list[Contrast]:
@@ -139,7 +157,27 @@ def main_contrast(name: object, setting: str = "contrast") -> Contrast:
     setting : str
         What the error calls the name, if there is no such contrast.
     """
-    for contrast in main_contrasts():
-        if contrast.name == name:
-            return contrast
-    raise unknown(setting, name, (contrast.name for contrast in main_contrasts()))
+    if name not in image_contrasts():
+        raise unknown(setting, name, image_contrasts())
+    return T1 if name == T1_WITH_GADOLINIUM else CONTRASTS[str(name)]
+
+
+def image_contrasts() -> list[str]:
+    """The values that `image_contrast` can have."""
+    return [*(contrast.name for contrast in main_contrasts()), T1_WITH_GADOLINIUM]
+
+
+def description_of(image_contrast: str) -> str:
+    """As in a methods section.
+
+    >>> description_of("t2"), description_of("t1-gad")
+    ('T2-weighted', 'gadolinium-enhanced T1-weighted')
+    """
+    prefix = "gadolinium-enhanced " if image_contrast == T1_WITH_GADOLINIUM else ""
+    return prefix + main_contrast(image_contrast).description
+
+
+def image_contrast_of(sidecar: Mapping[str, Any]) -> str:
+    """A result's `image_contrast`, or "" if it is no brain MRI's. Before 0.4 it was declared."""
+    declared = sidecar["settings"].get("mixture", {}).get("contrast", "")
+    return sidecar.get(IMAGE_CONTRAST, declared)

@@ -2,15 +2,35 @@
 
 import re
 
+ANGIOGRAM = "an angiogram"
+_OTHER_KINDS = {
+    "a susceptibility-weighted image": r"t2 ?(\*|starw?)|swi|swan",
+    "a diffusion image": r"dwi|dti|diffusion|adc",
+    "a functional or perfusion image": r"bold|fmri|p?c?asl|sbref",
+    ANGIOGRAM: r"tof|angio",
+    "a field map": r"field ?map|phasediff",
+    "a localizer": r"locali[sz]er|(aahead )?scout|survey",
+}
+# These could also be a group's name or someone's initials, and so count only as the last word.
+_LAST_WORDS = {
+    "a CT": r"ct|cta",
+    "a PET": r"pet|pt",
+    "a diffusion image": r"fa|trace|b ?\d+00",
+    ANGIOGRAM: r"mra|mrv",
+}
+_GADOLINIUM = re.compile(
+    r"\b(t1w? ?(ce?|gd|gad|km)|ce gad\w*|gad(o|olinium)?|post ?(gad|contrast))\b"
+)
+_BEFORE_GADOLINIUM = re.compile(r"\b(pre|no|non|without|ohne|sans) ?(gad|contrast|km)")
 # Each must stand apart from other letters and digits, but for the usual prefixes, as in 3DT1.
 _WORDS = {
     "t1": r"t1(w|wi)?|mp ?rage|mp2rage|f?spgr|bravo",
     "t2": r"t2(w|wi)?",
     "pd": r"pdw|pdt2|proton density",
-    "other": r"t2 ?(\*|starw?)|dwi|dti|diffusion|adc|bold|fmri|p?c?asl|swi|swan|tof|angio"
-    r"|field ?map|phasediff|sbref|locali[sz]er|(aahead )?scout|survey",
+    "other": "|".join(_OTHER_KINDS.values()),
 }
 _FLAIR = re.compile(r"flair|dark ?fluid|\bda fl\b")
+_SEQUENCE_WORDS = r"[23]d|[tf]?se|tirm|spc|space|cube|mpr|iso|ax(ial)?|tra|sag(ittal)?|cor(onal)?"
 # The image that a scan was registered to, as in FLAIR_to_T1 and T2_in_T1space.
 _TARGET = re.compile(r"\b(to|in|on|reg|space|2) ?t[12]w?\b|\bt[12]w? ?space\b")
 
@@ -42,6 +62,38 @@ def contrasts_in_description(description: str) -> set[str]:
     if "other" in found:
         return {"other"}
     return found | {"flair"} if _FLAIR.search(text) else found
+
+
+def without_contrast(name: str) -> str:
+    """A name in lower case, without its words for a contrast, a sequence or a slice direction.
+
+    >>> [without_contrast(name) for name in ("p07_T2_FLAIR_ax", "p07-3DT1", "T2w")]
+    ['p07', 'p07', '']
+    """
+    words = rf"{_WORDS['t1']}|{_WORDS['t2']}|{_WORDS['pd']}|pd|{_FLAIR.pattern}|{_SEQUENCE_WORDS}"
+    return " ".join(re.sub(rf"\b([23]d)?({words})\b", "", _plain(name)).split())
+
+
+def other_kind_in(text: str) -> str | None:
+    """What kind of image a name or a description mentions, if that is none of the contrasts.
+
+    >>> [other_kind_in(name) for name in ("TOF_3D", "s1_CT", "CT_01", "sub-1_dwi")]
+    ['an angiogram', 'a CT', None, 'a diffusion image']
+    """
+    plain = _plain(text).strip()
+    patterns = [(kind, rf"\b({words})$") for kind, words in _LAST_WORDS.items()]
+    patterns += [
+        (kind, rf"(?<![a-z])({words})(?![a-z0-9])") for kind, words in _OTHER_KINDS.items()
+    ]
+    return next((kind for kind, pattern in patterns if re.search(pattern, plain)), None)
+
+
+def mentions_gadolinium(text: str) -> bool:
+    """
+    >>> [mentions_gadolinium(name) for name in ("s_t1ce", "ce-gad_T1w", "T1 pre gad", "T1_cor")]
+    [True, True, False, False]
+    """
+    return bool(_GADOLINIUM.search(_plain(text))) and not _BEFORE_GADOLINIUM.search(_plain(text))
 
 
 def _plain(name: str) -> str:

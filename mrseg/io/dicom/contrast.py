@@ -40,18 +40,36 @@ def described_contrast(path: str | os.PathLike[str]) -> str | None:
         "t1", "t2", "pd" or "flair", or "other" for diffusion, functional scans, localizers, CT
         and the like. None if the headers do not tell, disagree, or cannot be read.
     """
-    path = Path(path)
+    verdicts = {_contrast(fields) for fields in _sampled_fields(Path(path), localizers=False)}
+    if not verdicts and _sampled_fields(Path(path), localizers=True):
+        return "other"
+    return verdicts.pop() if len(verdicts) == 1 else None
+
+
+def describing_words(path: Path) -> str:
+    """The series' description, its image type and last its modality, to name its kind by.
+
+    Parameters
+    ----------
+    path : Path
+        A folder or a zip of DICOM files, or one such file.
+    """
+    for fields in _sampled_fields(path, localizers=False, count=1):
+        stated = fields.text("AcquisitionContrast", "MRImageFrameTypeSequence")
+        words = fields.text("SeriesDescription"), *fields.words("ImageType"), stated
+        return " ".join([*words, fields.text("Modality")])
+    return ""
+
+
+def _sampled_fields(path: Path, localizers: bool, count: int = SAMPLED_FILES) -> list[Fields]:
+    """The fields of each frame of a few files, which are all localizers or none."""
     # Whatever is wrong with the file is reported when it is loaded.
     with suppress(Exception), files.opened(path) as found:
         if formats.is_dicom(path):
             found = [file for file in found if file.path and path.samefile(file.path)]
-        scans = (fields for is_localizer, fields in _headers(found) if not is_localizer)
-        verdicts = {_contrast(each) for fields in islice(scans, SAMPLED_FILES) for each in fields}
-        if not verdicts and any(_headers(found)):  # it holds only localizers
-            return "other"
-        if len(verdicts) == 1:
-            return verdicts.pop()
-    return None
+        scans = (fields for is_localizer, fields in _headers(found) if is_localizer == localizers)
+        return [each for fields in islice(scans, count) for each in fields]
+    return []
 
 
 def _headers(found: list[files.File]) -> Iterator[tuple[bool, list[Fields]]]:
