@@ -79,6 +79,10 @@ class Job:
     given: Sequence[GivenMask]
     corrections: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The maps that the user has edited in an earlier result, by their names in `edited`."""
+    contrast: str | None = None
+    """The scan's own contrast, if a manifest declares it."""
+    path: Path | None = None
+    """The scan's file or folder, whose name and header may say what kind of image it is."""
 
 
 class Registrations(NamedTuple):

@@ -30,7 +30,7 @@ _OUTER_CSF, _LESION = numbers_of("CSF")[0], numbers_of("WM-hypointensities")[0]
 _CEREBRAL_CORTEX = numbers_of("Cerebral-Cortex")
 
 
-def with_corrected_mask(job: Job, found: BrainMask, priors: Priors) -> BrainMask:
+def with_corrected_mask(job: Job, found: BrainMask, priors: Priors, threshold: float) -> BrainMask:
     """The corrected mask keeps the source of the `found` one, and so its intracranial volume.
 
     Parameters
@@ -41,9 +41,11 @@ def with_corrected_mask(job: Job, found: BrainMask, priors: Priors) -> BrainMask
         The mask that the scan would otherwise have.
     priors : Priors
         The head network.
+    threshold : float
+        That of its prediction, which depends on the scan's contrast.
     """
     if found.source == "given":
-        found = _as_intracranial_if_edited_copy(job, found, priors)
+        found = _as_intracranial_if_edited_copy(job, found, priors, threshold)
     if "mask" not in job.corrections:
         return found
     return found._replace(mask=(job.corrections["mask"] > 0) & np.isfinite(job.scan.data))
@@ -146,6 +148,7 @@ def _as_intracranial_if_edited_copy(
     job: Job,
     given: BrainMask,
     priors: Priors,
+    threshold: float,
     min_outside: float = 0.2,
     min_shared_surface: float = 0.5,
 ) -> BrainMask:
@@ -165,7 +168,7 @@ def _as_intracranial_if_edited_copy(
     if np.count_nonzero(foreground & ~given.mask) < min_outside * np.count_nonzero(foreground):
         return given
     try:
-        own = find_mask(job.scan, priors.head_network)
+        own = find_mask(job.scan, priors.head_network, threshold=threshold)
     except InputError:
         return given
     differs = dilated(own.mask != given.mask)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
-from mrseg.contrasts import FURTHER_CONTRASTS
+from mrseg.contrasts import FURTHER_CONTRASTS, T1, main_contrast
 from mrseg.errors import InputError, about
 from mrseg.method import Job, Method, Outcome, Simulation, TrainedModel
 
@@ -55,7 +55,8 @@ class BrainMethod(Method, BrainSettings):
                 f"{', '.join(ATLAS_EXTRAS[:-1])} and {ATLAS_EXTRAS[-1]} need the brain pipeline "
                 "with its atlas, and no calibrated model of the tissues."
             )
-        if "thickness" in extras and not self.contrast.as_main.measures_thickness:
+        contrast = main_contrast(self.declared_contrast or T1.name)
+        if "thickness" in extras and not contrast.as_main.measures_thickness:
             raise InputError("thickness is measured only in T1-weighted scans.")
         if self.labels.convention == "ibsr" and (has_model or not self.labels_structures):
             raise InputError(

@@ -7,7 +7,12 @@ from mrseg.method import Simulation
 
 # CSF, GM and WM, with the brightest at 1. They differ from the contrasts' profiles on purpose, so
 # that a test on a phantom does not assume its answer.
-SIMULATED_BRIGHTNESS = {"t1": (0.28, 0.70, 1.0), "t2": (1.0, 0.52, 0.36), "pd": (1.0, 0.88, 0.70)}
+SIMULATED_BRIGHTNESS = {
+    "t1": (0.28, 0.70, 1.0),
+    "t2": (1.0, 0.52, 0.36),
+    "pd": (1.0, 0.88, 0.70),
+    "flair": (0.15, 1.0, 0.78),
+}
 
 
 def sharpened(probabilities: np.ndarray) -> np.ndarray:

@@ -45,15 +45,20 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
         The template, the atlas, the networks, and any model of a lab's own.
     """
     plan = requested_plan(job, settings, priors)
-    brain = stages.find_brain(job, plan, priors)
-    aligned = stages.align_further_images(job, brain)
-    brain = stages.add_given_masks(job, brain, aligned)
+    is_declared = not plan.finds_contrast
+    prepare = stages.prepare_brain if is_declared else stages.prepare_and_find_contrast
+    brain, plan, aligned, focal_prediction = prepare(job, plan, priors)
     brain, plan = register_and_resolve(job, plan, priors, brain)
+    if is_declared and not plan.contrast.as_main.shows_cortex:
+        focal_prediction = stages.check_declared_flair(job, plan, priors, brain, aligned)
     atlas, further = None, {}
     if plan.uses_atlas:
         if settings.focal.find and not brain.abnormal.focal_source:
-            brain = stages.find_focal_lesions(job, plan, priors, brain, aligned)
+            brain = stages.find_focal_lesions(job, plan, priors, brain, aligned, focal_prediction)
+        del focal_prediction
         atlas, prior = stages.register_atlas(job, plan, priors, brain)
+        if plan.contrast.shows_lesions:
+            brain, prior = stages.take_lesions_from_prior(job, brain, prior)
         tissues = stages.label_by_anatomy(job, settings, plan, brain, prior)
         if aligned:
             from mrseg.brain.lesions.all_contrasts import label_by_all
@@ -66,7 +71,8 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
     else:
         tissues = stages.label_by_intensity(job, settings, plan, priors, brain)
 
-    job.warnings.extend(brain.registration.warnings() if brain.registration else [])
+    if brain.registration:
+        job.warnings.extend(brain.registration.warnings(plan.contrast.as_main.shows_cortex))
     with job.clock.stage("measure"):
         fitted = with_corrected_lesions(job, FittedBrain(brain, plan, tissues, atlas, further))
         measures, regions = measure(fitted), focal_regions(fitted, priors)

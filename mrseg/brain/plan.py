@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mrseg.brain.classes import ClassTable
-from mrseg.contrasts import Contrast
+from mrseg.contrasts import Contrast, main_contrast, main_contrasts
 
 MaskMethod = Literal["given", "stripped", "brain-sized", "detect", "extract"]
 """The user's mask; the foreground, because the user says that the scan is stripped or because it
@@ -18,7 +18,10 @@ before it: the atlas, the structure network, and a lab's fine-tuned copy of that
 
 @dataclass(frozen=True)
 class Plan:
-    contrast: Contrast
+    image_contrast: str
+    """As the sidecar gives it. Until it has been found, a T1 is assumed."""
+    finds_contrast: bool
+    """Whether it is to be found from the image, since neither the user nor a model declares it."""
     mask: MaskMethod
     prior: Prior
     deforms_atlas: bool
@@ -33,8 +36,22 @@ class Plan:
     """Whether the outputs count the CSF in the sulci as grey matter, as IBSR does."""
 
     @property
+    def contrast(self) -> Contrast:
+        return main_contrast(self.image_contrast)
+
+    @property
+    def max_darkest(self) -> float:
+        """The contrast's, or the highest of any while it is unknown."""
+        contrasts = main_contrasts() if self.finds_contrast else [self.contrast]
+        return max(contrast.as_main.max_darkest for contrast in contrasts)
+
+    @property
     def uses_network(self) -> bool:
         return self.prior in ("network", "structure model")
+
+    @property
+    def uses_tissue_network(self) -> bool:
+        return self.uses_network and self.contrast.as_main.uses_tissue_network
 
     @property
     def uses_atlas(self) -> bool:

@@ -8,6 +8,7 @@ from mrseg.brain.plan import MaskMethod, Plan, Prior
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.brain.space.registration import RegistrationFailure
+from mrseg.contrasts import T1, main_contrast
 from mrseg.errors import InputError
 from mrseg.method import Job
 
@@ -25,13 +26,15 @@ def requested_plan(job: Job, settings: BrainSettings, priors: Priors) -> Plan:
         With any model of a lab's own.
     """
     model = priors.tissue_model or priors.structure_model
-    if model and model.contrast != settings.contrast.name:
+    declared = job.contrast or settings.declared_contrast or (model.contrast if model else None)
+    if model and main_contrast(declared).name != model.contrast:
         raise InputError(f"the model needs --set mixture.contrast={model.contrast}.")
     with job.clock.stage("mask"):
         mask = _mask_method(job, settings)
     prior = _prior(settings, priors)
     return Plan(
-        settings.contrast,
+        declared or T1.name,
+        declared is None,
         mask,
         prior,
         deforms_atlas=settings.prior.atlas == "deformed",
@@ -52,13 +55,19 @@ def register_and_resolve(job: Job, plan: Plan, priors: Priors, brain: Brain) -> 
     priors : Priors
         The template and the head network.
     brain : Brain
-        The scan within its mask.
+        The scan within its mask. Any registration that it has is kept.
 
     Returns
     -------
     Brain, Plan
         The brain with any affine registration, and the plan that it really gets.
     """
+    if not (plan.contrast.as_main.shows_cortex or plan.uses_network):
+        raise InputError(
+            f"a {plan.contrast.title} alone needs the brain pipeline with its atlas and its "
+            "networks, since it hardly tells grey from white matter."
+        )
+    earlier, brain = brain.registration, replace(brain, registration=None)
     # A mask that the network drew in something that is no head must not pass.
     is_required = plan.requires_registration or brain.source == "extracted"
     if not (is_required or plan.uses_atlas):
@@ -68,9 +77,11 @@ def register_and_resolve(job: Job, plan: Plan, priors: Priors, brain: Brain) -> 
     from mrseg.brain.priors.warped_atlas import reason_for_no_atlas
 
     with job.clock.stage("registration"):
-        found = register_template(brain, priors.head_network, priors.template, plan.contrast)
+        found = earlier or register_template(
+            brain, priors.head_network, priors.template, plan.contrast
+        )
     if isinstance(found, RegistrationFailure):
-        if is_required or (found.is_wrong_contrast and job.contrasts):
+        if is_required or (found.is_wrong_contrast and _needs_atlas(job, plan)):
             raise InputError(found.reason)
         if found.is_wrong_contrast:
             return brain, replace(
@@ -104,9 +115,16 @@ def _prior(settings: BrainSettings, priors: Priors) -> Prior:
     return "network" if settings.prior.network else "atlas"
 
 
-def _fall_back(job: Job, plan: Plan, prior: Prior, reason: str) -> Plan:
+def _needs_atlas(job: Job, plan: Plan) -> str:
+    """What cannot do without the atlas, as the start of a sentence, or ""."""
     if job.contrasts:
-        raise InputError(f"further contrasts need the atlas, which cannot be used, as {reason}.")
+        return "further contrasts need"
+    return "" if plan.contrast.as_main.shows_cortex else f"a {plan.contrast.title} alone needs"
+
+
+def _fall_back(job: Job, plan: Plan, prior: Prior, reason: str) -> Plan:
+    if needs := _needs_atlas(job, plan):
+        raise InputError(f"{needs} the atlas, which cannot be used, as {reason}.")
     lacks = "structures or template maps" if "mni" in job.extras else "structures"
     job.warnings.append(
         f"the atlas cannot be used, as {reason}. It fell back to tissues from the "

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from mrseg.contrasts import Contrast, main_contrast
-from mrseg.errors import InputError
+from mrseg.contrasts import AUTO, image_contrasts
+from mrseg.errors import InputError, unknown
 from mrseg.hmrf.settings import FitSettings, HmrfSettings
 from mrseg.settings import NonNegative, Range
 
@@ -41,7 +41,8 @@ class MixtureSettings(FitSettings):
     weights: tuple[MixtureWeight, MixtureWeight, MixtureWeight]
 
     def __post_init__(self) -> None:
-        main_contrast(self.contrast, "mixture.contrast")
+        if self.contrast not in (known := [AUTO, *image_contrasts()]):
+            raise unknown("mixture.contrast", self.contrast, known)
         if self.partial_volume and self.free_weights:
             raise InputError("mixture.free_weights needs mixture.partial_volume=false.")
 
@@ -55,8 +56,9 @@ class BrainSettings(HmrfSettings):
     labels: LabelSettings
 
     @property
-    def contrast(self) -> Contrast:
-        return main_contrast(self.mixture.contrast)
+    def declared_contrast(self) -> str | None:
+        """None if each scan's contrast is to be found from its image."""
+        return None if self.mixture.contrast == AUTO else self.mixture.contrast
 
     @property
     def labels_structures(self) -> bool:

@@ -5,10 +5,11 @@ What only some scans need is imported where it is used, since imports take much 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from mrseg.brain.classes import LESIONS
 from mrseg.brain.corrections import with_corrected_mask, with_corrected_structures
 from mrseg.brain.extraction.background import zero_signal_level
 from mrseg.brain.extraction.brain import Brain, cropped_to_mask
@@ -24,16 +25,27 @@ from mrseg.brain.plan import Plan
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.brain.space.registration import RegistrationFailure
-from mrseg.contrasts import CONTRASTS, FURTHER_CONTRASTS
+from mrseg.contrasts import CONTRASTS, FURTHER_CONTRASTS, T1, main_contrast
 from mrseg.errors import InputError
 from mrseg.measures import Measure
 from mrseg.method import Job
 
 if TYPE_CHECKING:
+    from mrseg.brain.focal.prediction import FocalPrediction
     from mrseg.brain.lesions.alignment import Aligned
     from mrseg.brain.lesions.contrast_model import FurtherContrast
     from mrseg.brain.priors.spatial_prior import SpatialPrior
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
+
+
+class Prepared(NamedTuple):
+    """A scan that is ready for the registration."""
+
+    brain: Brain
+    plan: Plan
+    aligned: dict[str, "Aligned"]
+    focal_prediction: "FocalPrediction | None" = None
+    """The focal network's, if it has been run to find the contrast."""
 
 
 def find_brain(job: Job, plan: Plan, priors: Priors) -> Brain:
@@ -48,16 +60,17 @@ def find_brain(job: Job, plan: Plan, priors: Priors) -> Brain:
     priors : Priors
         The head network.
     """
+    threshold = plan.contrast.as_main.mask_threshold
     with job.clock.stage("mask"):
         if plan.mask in ("detect", "extract"):
-            found = find_mask(job.scan, priors.head_network, is_whole_head=plan.mask == "extract")
+            found = find_mask(job.scan, priors.head_network, plan.mask == "extract", threshold)
         else:
             found = given_or_foreground_mask(job.scan, job.mask)
-        found = with_corrected_mask(job, found, priors)
+        found = with_corrected_mask(job, found, priors, threshold)
         job.warnings.extend(found.warnings)
         background = found.background
         if found.source != "extracted":
-            background = zero_signal_level(job.scan.data, found.mask, background, plan.contrast)
+            background = zero_signal_level(job.scan.data, found.mask, background, plan.max_darkest)
         return cropped_to_mask(job.scan, found.mask, background, found.source, found.head)
 
 
@@ -88,16 +101,73 @@ def add_given_masks(job: Job, brain: Brain, aligned: Mapping[str, "Aligned"]) ->
     return replace(brain, abnormal=abnormal)
 
 
-def find_focal_lesions(
+def prepare_brain(job: Job, plan: Plan, priors: Priors) -> Prepared:
+    """Find the mask, and bring the further images and the user's masks to its voxels."""
+    brain = find_brain(job, plan, priors)
+    aligned = align_further_images(job, brain)
+    return Prepared(add_given_masks(job, brain, aligned), plan, aligned)
+
+
+def prepare_and_find_contrast(job: Job, plan: Plan, priors: Priors) -> Prepared:
+    """As `prepare_brain`, for a scan whose contrast is not declared.
+
+    The scan is first prepared as a T1. If it is none, it is prepared again, and so gets exactly the
+    result that it would get if its contrast were declared.
+    """
+    from mrseg.brain.contrast.identification import identify_contrast
+    from mrseg.brain.contrast.refusal import naming_other_images
+
+    trial = replace(job, warnings=[])
+    with naming_other_images(job):
+        brain, _, aligned, _ = prepare_brain(trial, plan, priors)
+    found = identify_contrast(job, priors, brain, _further_values(aligned))
+    plan = replace(plan, image_contrast=found.image_contrast, finds_contrast=False)
+    if not found.is_prepared:
+        return prepare_brain(job, plan, priors)
+    job.warnings.extend(trial.warnings)
+    return Prepared(
+        replace(brain, registration=found.registration), plan, aligned, found.prediction
+    )
+
+
+def check_declared_flair(
     job: Job, plan: Plan, priors: Priors, brain: Brain, aligned: Mapping[str, "Aligned"]
+) -> "FocalPrediction":
+    """Refuse a T1 that is declared as a FLAIR. The template cannot tell, as it matches both."""
+    from mrseg.brain.contrast.classification import classify_contrast
+    from mrseg.brain.focal.prediction import predict_focal
+
+    with job.clock.stage("focal"):
+        prediction = predict_focal(brain, _further_values(aligned), priors.focal_network)
+    if main_contrast(classify_contrast(prediction)) is T1:
+        raise InputError(f"it does not look like a {plan.contrast.title}, but a T1. {T1.advice}")
+    return prediction
+
+
+def _further_values(aligned: Mapping[str, "Aligned"]) -> list[np.ndarray]:
+    return [aligned[name].values for name in FURTHER_CONTRASTS if name in aligned]
+
+
+def find_focal_lesions(
+    job: Job,
+    plan: Plan,
+    priors: Priors,
+    brain: Brain,
+    aligned: Mapping[str, "Aligned"],
+    prediction: "FocalPrediction | None",
 ) -> Brain:
-    """Add masses and cavities to the map of abnormal voxels, and register again without them."""
+    """Add masses and cavities to the map of abnormal voxels, and register again without them.
+
+    The focal network is run unless its `prediction` is given.
+    """
     from mrseg.brain.focal.detection import with_focal_lesions
+    from mrseg.brain.focal.prediction import predict_focal
     from mrseg.brain.priors.affine_registration import register_template
 
     with job.clock.stage("focal"):
-        further = [aligned[name].values for name in FURTHER_CONTRASTS if name in aligned]
-        brain = replace(brain, abnormal=with_focal_lesions(brain, further, priors.focal_network))
+        further = _further_values(aligned)
+        prediction = prediction or predict_focal(brain, further, priors.focal_network)
+        brain = replace(brain, abnormal=with_focal_lesions(brain, further, prediction))
     if not brain.abnormal.focal.any():
         return brain
     with job.clock.stage("registration"):
@@ -108,26 +178,51 @@ def find_focal_lesions(
 def register_atlas(
     job: Job, plan: Plan, priors: Priors, brain: Brain
 ) -> tuple["WarpedAtlas", "SpatialPrior"]:
-    """Register the atlas, and fuse its prior with the network's prediction if the plan uses one."""
+    """Register the atlas, and fuse its prior with the predictions of the plan's networks."""
     from mrseg.brain.priors.network.fusion import fuse_priors, with_predicted_spaces
     from mrseg.brain.priors.network.prediction import predict_structures
+    from mrseg.brain.priors.network.tissue_fusion import with_predicted_tissues
+    from mrseg.brain.priors.network.tissue_prediction import as_healthy_t1, predict_tissues
     from mrseg.brain.priors.registration_input import with_abnormal_filled
     from mrseg.brain.priors.warped_atlas import warp_atlas
 
-    filled, prediction = with_abnormal_filled(brain, plan.contrast), None
+    filled = with_abnormal_filled(brain, plan.contrast)
+    synthetic, tissues, structures = None, None, None
     if plan.uses_network:
         with job.clock.stage("network"):
-            prediction = predict_structures(
-                filled, priors.structure_network, priors.structure_model
+            if plan.uses_tissue_network:
+                tissues = predict_tissues(filled, priors.tissue_network)
+                synthetic = as_healthy_t1(filled, tissues)
+            structures = predict_structures(
+                filled, priors.structure_network, priors.structure_model, synthetic
             )
     with job.clock.stage("prior"):
-        correction = prediction.registration_correction if prediction else None
-        atlas, prior = warp_atlas(filled, priors.template, priors.atlas, plan, correction)
-        if prediction:
-            prior = fuse_priors(prior, prediction)
-            atlas = atlas._replace(zones=with_predicted_spaces(atlas.zones, prediction))
+        correction = structures.registration_correction if structures else None
+        registered, contrast = (synthetic, T1) if synthetic else (filled, plan.contrast)
+        atlas, prior = warp_atlas(
+            registered, priors.template, priors.atlas, contrast, plan.deforms_atlas, correction
+        )
+        if structures:
+            prior = fuse_priors(prior, structures)
+            atlas = atlas._replace(zones=with_predicted_spaces(atlas.zones, structures))
+            if tissues is not None:
+                prior = with_predicted_tissues(prior, structures, tissues)
         # If the user gave the lesions, no others are labelled.
         return atlas, prior.without_lesions() if "Lesions" in brain.abnormal.sources else prior
+
+
+def take_lesions_from_prior(
+    job: Job, brain: Brain, prior: "SpatialPrior"
+) -> tuple[Brain, "SpatialPrior"]:
+    """Move the lesions that the tissue network sees in a FLAIR to the map of abnormal voxels."""
+    from mrseg.brain.lesions.detection import lesions_in
+
+    with job.clock.stage("prior"):
+        unsharpened = prior.probabilities ** np.float32(1 / prior.exponent)
+        fractions = unsharpened[:, LESIONS] / unsharpened.sum(axis=1)
+        lesions = lesions_in(brain, brain.on_grid(fractions * ~brain.abnormal.mask))
+        abnormal = brain.abnormal.with_class("Lesions", lesions, "flair")
+        return replace(brain, abnormal=abnormal), prior.without_lesions()
 
 
 def label_by_anatomy(
@@ -184,7 +279,7 @@ def find_lesions(
     if "Lesions" in brain.abnormal.sources:
         return None
     for image in further.values():
-        if image.aligned.contrast.as_further.finds_lesions:
+        if image.aligned.contrast.shows_lesions:
             with job.clock.stage("contrasts"):
                 return detect_lesions(brain, main, image, priors.lesion_network)
     return None

@@ -15,11 +15,13 @@ from mrseg.brain.measures.catalogue import SIZES, measure
 from mrseg.brain.pipeline import CheckedFit, finish_brain, fit_brain
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
+from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.method import Job, Outcome, Stopwatch
 
 Result = TypeVar("Result")
 NOT_MEASURED_JOINTLY = "it is not measured together with the person's other visits."
+OTHER_CONTRAST = f"{NOT_MEASURED_JOINTLY} They have another contrast."
 
 
 def segment_visits(
@@ -45,18 +47,31 @@ def segment_visits(
 
     results: dict[int, Outcome | Exception] = {}
     usable: dict[int, CheckedFit] = {}
-    for index, (job, checked) in enumerate(zip(jobs, in_threads(fit_alone, jobs), strict=True)):
+    fits = in_threads(fit_alone, jobs)
+    contrast = _commonest_contrast(fits)
+    for index, (job, checked) in enumerate(zip(jobs, fits, strict=True)):
         if isinstance(checked, Exception):
             results[index] = checked
-        elif checked.fitted.atlas and not any(fault.implausible for fault in checked.faults):
+        elif _is_usable(checked) and checked.fitted.contrast.name == contrast:
             usable[index] = checked
         else:
-            job.warnings.extend([NOT_MEASURED_JOINTLY] if len(jobs) > 1 else [])
+            warning = OTHER_CONTRAST if _is_usable(checked) else NOT_MEASURED_JOINTLY
+            job.warnings.extend([warning] if len(jobs) > 1 else [])
             results[index] = _or_error(partial(finish_brain, job, checked, priors))
     if usable:
         outcomes = _joint_outcomes([jobs[index] for index in usable], list(usable.values()), priors)
         results |= dict(zip(usable, outcomes, strict=True))
     return [results[index] for index in range(len(jobs))]
+
+
+def _is_usable(checked: CheckedFit) -> bool:
+    return bool(checked.fitted.atlas) and not any(fault.implausible for fault in checked.faults)
+
+
+def _commonest_contrast(fits: Sequence[CheckedFit | Exception]) -> str:
+    """Of the usable visits. In a tie it is the first of `CONTRASTS`, whatever the visits' order."""
+    usable = (each for each in fits if isinstance(each, CheckedFit) and _is_usable(each))
+    return max(CONTRASTS, key=[each.fitted.contrast.name for each in usable].count)
 
 
 def _or_error(step: Callable[[], Result]) -> Result | Exception:

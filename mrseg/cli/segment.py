@@ -83,7 +83,8 @@ def command(
     result = run(request, image, mask, reference, companions, corrections=corrections)
     paths = result.save(output, subject)
     warn(result.warnings)
-    print(f"{image}: pipeline {plan.name}, optimizer {plan.optimizer_name}\n")
+    contrast = result.image_contrast and f", contrast {result.image_contrast}"
+    print(f"{image}: pipeline {plan.name}, optimizer {plan.optimizer_name}{contrast}\n")
     _print_result(result)
     if note := result.provenance["note"]:
         print(note)

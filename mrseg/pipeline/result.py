@@ -10,7 +10,7 @@ import numpy as np
 from nibabel.gifti import GiftiImage
 
 from mrseg._runtime.output import to_json, write_whole
-from mrseg.contrasts import CONTRASTS
+from mrseg.contrasts import CONTRASTS, image_contrast_of
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
 from mrseg.labels import Label, LabelMap, label_table
@@ -114,6 +114,11 @@ class Segmentation:
         "+ibsr" follows with that convention, and "+longitudinal" within a longitudinal batch.
         """
         return method_of(self.sidecar())
+
+    @property
+    def image_contrast(self) -> str:
+        """One of "t1", "t1-gad", "t2", "pd" and "flair". Empty if it is no brain pipeline's."""
+        return image_contrast_of(self.sidecar())
 
     @property
     def structures_ml(self) -> dict[str, float]:

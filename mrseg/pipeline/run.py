@@ -121,9 +121,13 @@ def run(
     companions: Companions | None = None,
     checksums: Mapping[str, str] | None = None,
     corrections: Corrections | None = None,
+    contrast: str | None = None,
 ) -> Segmentation:
-    """`checksums` are those of the input files by role, if the caller has taken them already."""
-    job, inputs = prepare(request, image, mask, reference, companions)
+    """`checksums` are those of the input files by role, if the caller has taken them already.
+
+    A `contrast` is declared for this scan alone, and takes the place of the pipeline's.
+    """
+    job, inputs = prepare(request, image, mask, reference, companions, contrast)
     scan, method = inputs["image"], request.pipeline.method
     job = with_corrections(job, corrections, method)
     with about(scan.name), using_threads(request.threads):
@@ -211,6 +215,7 @@ def prepare(
     mask: ImageSource | None,
     reference: ImageSource | None,
     companions: Companions | None = None,
+    contrast: str | None = None,
 ) -> tuple[Job, dict[str, Volume]]:
     """The job for a method, and all its inputs by their role."""
     given = {role: source for role, source in (companions or {}).items() if source is not None}
@@ -252,6 +257,8 @@ def prepare(
         warnings=warnings,
         contrasts={kind: volume.upright() for kind, volume in contrasts.items()},
         given=masks,
+        contrast=contrast,
+        path=scan.path,
     )
     return job, inputs
 

@@ -22,6 +22,7 @@ class Visit(NamedTuple):
     companions: Companions
     checksums: Mapping[str, str]
     corrections: Corrections | None = None
+    contrast: str | None = None
 
 
 def run_visits(request: Request, visits: Sequence[Visit]) -> list[Segmentation | Exception]:
@@ -32,7 +33,7 @@ def run_visits(request: Request, visits: Sequence[Visit]) -> list[Segmentation |
     for index, visit in enumerate(visits):
         try:
             job, inputs = prepare(
-                request, visit.image, visit.mask, visit.reference, visit.companions
+                request, visit.image, visit.mask, visit.reference, visit.companions, visit.contrast
             )
             prepared[index] = with_corrections(job, visit.corrections, method), inputs
         except Exception as error:

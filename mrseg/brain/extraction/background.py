@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mrseg.contrasts import Contrast
 from mrseg.errors import InputError
 
 
@@ -124,7 +123,7 @@ def zero_signal_level(
     data: np.ndarray,
     mask: np.ndarray,
     background: float,
-    contrast: Contrast,
+    max_darkest: float,
     typical_darkest: float = 0.06,
 ) -> float:
     """The intensity that stands for no signal.
@@ -140,8 +139,9 @@ def zero_signal_level(
         The brain.
     background : float
         The value round the brain.
-    contrast : Contrast
-        The scan's. It sets how bright a brain's darkest voxels can be without an added constant.
+    max_darkest : float
+        The most that the brain's darkest voxels can have of its brightest ones' intensity without
+        an added constant. It depends on the contrast.
     typical_darkest : float
         The intensity of a typical brain's darkest voxels, as a fraction of its brightest.
     """
@@ -149,7 +149,6 @@ def zero_signal_level(
     if inside.all() or not inside.any():
         return background
     darkest, bright = np.percentile(subsample[inside], [0.02, 99])
-    max_darkest = contrast.as_main.max_darkest
     if darkest - background <= max_darkest * (bright - background) or darkest == bright:
         return background
     if foreground(subsample, background)[~inside].mean() > 0.5:  # a mask within a head

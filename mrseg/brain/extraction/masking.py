@@ -75,6 +75,7 @@ def find_mask(
     scan: Volume,
     network: "Network",
     is_whole_head: bool = False,
+    threshold: float = 0.5,
     max_outside_if_stripped: float = 0.02,
     min_outside_if_whole: float = 0.2,
 ) -> BrainMask:
@@ -88,6 +89,8 @@ def find_mask(
         The head network.
     is_whole_head : bool
         Whether to extract the brain even if the scan looks stripped.
+    threshold : float
+        A voxel is in the mask if more of it than this fraction is inside the skull.
     max_outside_if_stripped : float
         A scan is tightly stripped if less than this fraction of its tissue lies outside the
         predicted intracranial mask.
@@ -116,7 +119,7 @@ def find_mask(
     if is_tightly_stripped(head):
         return _stripped_mask(scan)._replace(head=head)
 
-    mask = head.mask_on(scan)
+    mask = head.mask_on(scan, threshold)
     if scan.data.dtype.kind == "f" and not (is_finite := np.isfinite(scan.data)).all():
         mask &= is_finite
     if is_whole_head or head.fraction_outside(signal) > min_outside_if_whole:

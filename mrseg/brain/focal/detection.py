@@ -1,7 +1,6 @@
 """Decide which regions of the focal network's prediction are masses or cavities."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -10,15 +9,12 @@ from mrseg.brain.abnormal import AbnormalMap
 from mrseg.brain.classes import FOCAL_CLASSES
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.focal.edges import traced_edge
-from mrseg.brain.focal.prediction import predict_focal
+from mrseg.brain.focal.prediction import FocalPrediction
 from mrseg.volume import Volume
-
-if TYPE_CHECKING:
-    from mrseg.brain.networks.network import Network
 
 
 def with_focal_lesions(
-    brain: Brain, further: Sequence[np.ndarray], network: "Network", max_given: float = 0.5
+    brain: Brain, further: Sequence[np.ndarray], prediction: FocalPrediction, max_given: float = 0.5
 ) -> AbnormalMap:
     """The brain's map of abnormal voxels, with any masses and cavities added.
 
@@ -27,15 +23,16 @@ def with_focal_lesions(
     brain : Brain
         The scan within its mask of n voxels, with its affine registration.
     further : sequence of arrays (n,)
-        The further contrasts at those voxels, with NaN where one does not cover them. The network
-        is given the first, and the edges follow all.
-    network : Network
-        The focal network.
+        The further contrasts at those voxels, with NaN where one does not cover them.
+    prediction : FocalPrediction
+        The focal network's.
     max_given : float
         A region is dropped if a larger fraction of it lies in the user's mask of lesions, since
         the user has then said what it is.
     """
-    probabilities = predict_focal(brain, further[0] if further else None, network)
+    probabilities = [
+        prediction.image.with_data(prediction.probabilities[name]) for name in FOCAL_CLASSES
+    ]
     found = {name: np.zeros(len(brain.abnormal.mask), bool) for name in FOCAL_CLASSES}
     for name, probability in confident_regions(probabilities):
         voxels = traced_edge(brain, further, probability)

@@ -102,7 +102,7 @@ class FittedBrain:
         """The brain's map, with the lesions that the labelling found unless the user gave some."""
         if "Lesions" not in self.tissues.table.names:
             return self.brain.abnormal
-        finds = any(fit.aligned.contrast.as_further.finds_lesions for fit in self.further.values())
+        finds = any(fit.aligned.contrast.shows_lesions for fit in self.further.values())
         labelled = self.tissues.fit.labels == LESIONS
         return self.brain.abnormal.with_class("Lesions", labelled, "flair" if finds else "scan")
 

@@ -22,7 +22,9 @@ def motion_and_blur(fitted: FittedBrain) -> Iterator[Measure]:
     sharpness = _slice_sharpness(axes) if len(axes) == brain.mask.ndim else None
     # Interpolating between thick slices leaves a ripple of its own.
     is_interpolated = sharpness is not None and sharpness < MIN_SHARPNESS
-    rings = None if is_interpolated else max(map(_rings, axes), default=None)
+    # The score needs the edges between cortex and white matter.
+    can_score = fitted.contrast.as_main.shows_cortex and not is_interpolated
+    rings = max(map(_rings, axes), default=None) if can_score else None
     for name, value in ("motion_rings", rings), ("slice_sharpness", sharpness):
         yield known(name, "", value, key=("quality", name))
 

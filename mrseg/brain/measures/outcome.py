@@ -10,6 +10,7 @@ from mrseg.brain.measures.gaussians import describe_fit
 from mrseg.brain.measures.plausibility import Fault
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS
 from mrseg.brain.priors.library import Priors
+from mrseg.contrasts import IMAGE_CONTRAST
 from mrseg.labels import BRAIN_LABELS
 from mrseg.measures import Measure
 from mrseg.method import Job, Outcome
@@ -77,19 +78,25 @@ def _details(fitted: FittedBrain, regions: Sequence[FocalRegion], priors: Priors
     if fitted.lesions is not None:
         lesions = {"source": fitted.abnormal.sources["Lesions"]}
         if lesions["source"] == "flair":
-            lesions["network_sha256"] = priors.lesion_network.sha256
+            is_alone = fitted.contrast.shows_lesions
+            network = priors.tissue_network if is_alone else priors.lesion_network
+            lesions["network_sha256"] = network.sha256
     focal: dict[str, Any] | None = None
     if source := fitted.abnormal.focal_source:
         focal = {"source": source, "regions": [region._asdict() for region in regions]}
         if source == "network":
             focal["network_sha256"] = priors.focal_network.sha256
     entries = {
+        IMAGE_CONTRAST: fitted.plan.image_contrast,
         "mask": mask
         | ({"registration": brain.registration.as_dict()} if brain.registration else {}),
         **describe_fit(brain, fitted.tissues),
         "structures_ml": {} if fitted.plan.fallback_reason else None,
         "structure_network_sha256": priors.structure_network.sha256
         if fitted.plan.uses_network
+        else None,
+        "tissue_network_sha256": priors.tissue_network.sha256
+        if fitted.plan.uses_tissue_network
         else None,
         "contrasts": {kind: each.aligned.as_dict() for kind, each in fitted.further.items()}
         or None,

@@ -10,6 +10,7 @@ from mrseg.brain.measures.acquisition import Acquisition, acquisition_warnings
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.missing import missing_warning
 from mrseg.brain.measures.structure_limits import implausible_structures
+from mrseg.brain.plan import Plan
 from mrseg.brain.priors.library import Priors
 from mrseg.contrasts import Contrast, main_contrasts
 from mrseg.hmrf.sites import sample_voxels
@@ -121,7 +122,10 @@ def faults(
             "Check the mask and the voxel sizes."
         )
         found.append(Fault(text, True))
-    causes, out_of_range = _poor_fits(quality, limits), _implausible_fractions(quality)
+    causes, out_of_range = (
+        _poor_fits(quality, fitted.plan, limits),
+        _implausible_fractions(quality),
+    )
     if out_of_range:
         cause = f"{causes.pop(0).text} As a result, " if causes else ""
         text = f"{cause}{out_of_range} of the brain, which is implausible. Look at the picture."
@@ -162,18 +166,20 @@ def _wrong_contrast(
     if quality.atlas_correlation is not None and quality.cjv > contrast.as_main.max_cjv:
         return (
             f"its grey and white matter can hardly be told apart (CJV {quality.cjv:.2f}), so it "
-            "is very noisy, or a FLAIR and not a T1. Give a FLAIR with --flair, beside its T1."
+            "is very noisy, or a FLAIR and not a T1. For a FLAIR, use --set mixture.contrast=flair."
         )
     return ""
 
 
-def _poor_fits(quality: Quality, limits: Limits) -> list[Fault]:
+def _poor_fits(quality: Quality, plan: Plan, limits: Limits) -> list[Fault]:
     """The faults of the bias field, the contrast and the atlas's fit, the most basic first."""
     found, fit = [], quality.atlas_correlation
     if quality.bias_field_ratio > limits.max_bias_field_ratio:
         text = f"the bias field varies {quality.bias_field_ratio:.1f}-fold. Some may remain."
         found.append(Fault(text, False))
-    if not quality.cjv <= (limits.max_cjv if fit is None else limits.max_cjv_with_atlas):
+    max_cjv = limits.max_cjv if fit is None else limits.max_cjv_with_atlas
+    # The tissue network does not need the two to differ in brightness.
+    if not plan.uses_tissue_network and not quality.cjv <= max_cjv:
         text = f"grey and white matter can hardly be told apart (CJV {quality.cjv:.2f})."
         found.append(Fault(text, False))
     if fit is not None and fit < limits.poor_atlas_correlation:

@@ -65,8 +65,13 @@ class Priors:
         return _network("lesions")
 
     @property
+    def tissue_network(self) -> "Network":
+        """It predicts the tissues and the white-matter lesions in a FLAIR, a T2 or a PD alone."""
+        return _network("tissues")
+
+    @property
     def focal_network(self) -> "Network":
-        """It finds masses and cavities in the whole brain."""
+        """It finds masses and cavities in the whole brain, and tells the scan's contrast."""
         return _network("focal")
 
     @property

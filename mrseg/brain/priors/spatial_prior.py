@@ -18,7 +18,8 @@ class SpatialPrior(NamedTuple):
     probabilities: np.ndarray
     """float32 (n, K): for each voxel of the mask, and each of `ATLAS_CLASSES`."""
     near_nuclei: np.ndarray | None = None
-    """bool (n,): where the structure network may see a deep grey structure. None without it."""
+    """bool (n,): where a network's prediction outweighs the intensities. On a T1 that is round
+    the deep grey structures, and with the tissue network everywhere. None without a network."""
     exponent: float = 1
     """The power that the probabilities were raised to at those voxels."""
 

@@ -7,12 +7,12 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from mrseg.brain.extraction.brain import Brain
-from mrseg.brain.plan import Plan
 from mrseg.brain.priors.atlas.maps import Atlas
 from mrseg.brain.priors.registration_input import affine_at_origin, at_origin
 from mrseg.brain.priors.spatial_prior import SpatialPrior
 from mrseg.brain.space.template import Template
 from mrseg.brain.space.warp import LEVELS, deform_template
+from mrseg.contrasts import Contrast
 from mrseg.registration.resample import sample
 from mrseg.registration.transform import Affine, Deformation
 from mrseg.volume import Volume
@@ -63,7 +63,12 @@ def reason_for_no_atlas(
 
 
 def warp_atlas(
-    brain: Brain, template: Template, atlas: Atlas, plan: Plan, correction: Volume | None = None
+    brain: Brain,
+    template: Template,
+    atlas: Atlas,
+    contrast: Contrast,
+    deforms: bool,
+    correction: Volume | None = None,
 ) -> tuple[WarpedAtlas, SpatialPrior]:
     """The atlas's regions and its prior at the n voxels of a brain.
 
@@ -73,16 +78,16 @@ def warp_atlas(
         With its affine registration, and with any abnormal voxels filled in.
     template, atlas : Template, Atlas
         The image that is registered, and the maps that are carried along.
-    plan : Plan
-        It gives the scan's contrast, and says whether the registration is non-linear.
+    contrast : Contrast
+        That of the brain's image.
+    deforms : bool
+        Whether the registration is non-linear.
     correction : Volume, optional
         As for `deform_template`.
     """
     image = at_origin(brain)
-    levels = LEVELS if plan.deforms_atlas else ()
-    warp = deform_template(
-        image, affine_at_origin(brain), template, plan.contrast, levels, correction
-    )
+    levels = LEVELS if deforms else ()
+    warp = deform_template(image, affine_at_origin(brain), template, contrast, levels, correction)
     del image  # its memory is needed for the prior
     prior, zones, parcels = _look_up(atlas, warp.to_template, brain)
     in_scan = Affine(warp.to_template.source_affine).shifted(brain.intensity.affine[:3, 3])

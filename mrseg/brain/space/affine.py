@@ -5,7 +5,7 @@ from nibabel.affines import apply_affine
 
 from mrseg.brain.space.registration import MIN_CORRELATION, AffineRegistration, RegistrationFailure
 from mrseg.brain.space.template import VOXEL_MM, Template
-from mrseg.contrasts import CONTRASTS, Contrast
+from mrseg.contrasts import CONTRASTS, T1, Contrast
 from mrseg.registration.affine import AffineLevel
 from mrseg.registration.resample import blurred, coarsened, sample
 from mrseg.registration.similarity import pattern_correlation
@@ -66,17 +66,19 @@ def fit_template(
         quality = _correlation_and_coverage(image, template.distance, smooth, to_scan)
         return AffineRegistration(to_scan, *quality, to_scan.degrees > max_rotation_degrees)
 
-    registration = registered_as(contrast)
+    # Where cortex and white matter look alike, the dark CSF decides, and a T1 may match as well.
+    alike = [contrast] if contrast.as_main.shows_cortex else [contrast, T1]
+    registration = max(map(registered_as, alike), key=lambda each: each.correlation)
     if registration.correlation < MIN_CORRELATION:
         correlations = {
             other: registered_as(other).correlation
             for other in CONTRASTS.values()
-            if other.advice and other.darkest_first != contrast.darkest_first
+            if other.advice and all(other.darkest_first != each.darkest_first for each in alike)
         }
         best = max(correlations, key=correlations.__getitem__)
         if correlations[best] > max(MIN_CORRELATION, registration.correlation + contrast_margin):
             reason = f"it does not look like a {contrast.title}, but a {best.title}."
-            return RegistrationFailure(f"{reason} {best.advice}", is_wrong_contrast=True)
+            return RegistrationFailure(f"{reason} {best.advice}", best.name)
     return registration
 
 

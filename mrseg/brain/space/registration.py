@@ -17,8 +17,14 @@ class AffineRegistration(NamedTuple):
     turned: bool = False
     """Whether the head's orientation is far from the one in its header."""
 
-    def warnings(self) -> list[str]:
-        """Messages for the user about a wrong orientation or a weak match."""
+    def warnings(self, shows_cortex: bool = True) -> list[str]:
+        """Messages for the user about a wrong orientation or a weak match.
+
+        Parameters
+        ----------
+        shows_cortex : bool
+            Whether the scan's contrast shows the cortex. If not, a weak match is normal.
+        """
         messages = []
         if self.turned:
             messages.append(
@@ -26,7 +32,7 @@ class AffineRegistration(NamedTuple):
                 f"{self.to_scan.degrees:.0f}°, so left and right may be swapped. Convert it again "
                 "from the scanner's files, or check the sides against a known landmark."
             )
-        if self.correlation < MIN_CORRELATION:
+        if shows_cortex and self.correlation < MIN_CORRELATION:
             messages.append("the template matches it only weakly. Check the mask in the picture.")
         return messages
 
@@ -37,5 +43,9 @@ class AffineRegistration(NamedTuple):
 class RegistrationFailure(NamedTuple):
     reason: str
     """A message for the user."""
-    is_wrong_contrast: bool = False
-    """Whether the template matches in another contrast than the declared one."""
+    matching_contrast: str | None = None
+    """Another contrast than the declared one, in which the template does match."""
+
+    @property
+    def is_wrong_contrast(self) -> bool:
+        return self.matching_contrast is not None

@@ -146,7 +146,7 @@ def calibrate(
     >>> calibration.scans, list(result.volumes_ml)
     (['a'], ['CSF', 'GM', 'WM'])
     """
-    settings = {**(settings or {}), "score.within_reference": True}
+    settings = {"mixture.contrast": "t1", **(settings or {}), "score.within_reference": True}
     request = make_request("brain", settings=settings, seed=seed, threads=threads)
     scans = _labelled_scans(source, None if data is None else Path(data))
     inputs = [path for scan in scans for path in scan.inputs.values()]

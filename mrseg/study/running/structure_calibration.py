@@ -12,6 +12,7 @@ from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.lab_labels import LabelledBrain, prepare_labelled_brain
 from mrseg.brain.priors.network.lab_model import StructureModel
 from mrseg.brain.stages import find_brain
+from mrseg.contrasts import main_contrast
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores, score
 from mrseg.io.label_images import count_labels, parse_mapping
@@ -80,7 +81,8 @@ class StructureCalibrator:
             name for name, is_labelled in zip(DEEP, labelled, strict=True) if is_labelled
         )
         weights = learn_structures(brains, self.steps_to_learn, self.request.seed, advance)
-        return StructureModel(fingerprints, self.method.mixture.contrast, structures, weights)
+        contrast = main_contrast(self.method.mixture.contrast).name
+        return StructureModel(fingerprints, contrast, structures, weights)
 
     def score(self, scan: Scan, model: StructureModel) -> Scores:
         """Score the deep structures that the scan's reference labels, over the whole image."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from nibabel.affines import from_matvec
 
+from mrseg.brain.classes import ATLAS_CLASSES, NUCLEI, Brightness
 from mrseg.brain.extraction.brain import Brain
 from mrseg.brain.priors.network.inference import GridPrediction, predict_on_grid, weights_on_grid
 from mrseg.brain.priors.network.input_grid import GRID_AFFINE, OUTPUT_CLASSES
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
     from mrseg.brain.priors.network.lab_model import StructureModel
 
-WHITE, LESIONS, OUTER_CSF = map(OUTPUT_CLASSES.index, ("White-Matter", "Lesions", "Outer-CSF"))
+CORTEX, WHITE, LESIONS, OUTER_CSF = map(
+    OUTPUT_CLASSES.index, ("Cortex", "White-Matter", "Lesions", "Outer-CSF")
+)
 
 
 class FineTunedPrediction(NamedTuple):
@@ -47,7 +50,10 @@ class StructurePrediction(NamedTuple):
 
 
 def predict_structures(
-    brain: Brain, network: "Network", model: "StructureModel | None" = None
+    brain: Brain,
+    network: "Network",
+    model: "StructureModel | None" = None,
+    synthetic: Brain | None = None,
 ) -> StructurePrediction:
     """Predict the deep structures, the ventricles and the lesions beside them.
 
@@ -59,6 +65,8 @@ def predict_structures(
         The structure network.
     model : StructureModel, optional
         A lab's weights for that network, with which it is run a second time.
+    synthetic : Brain, optional
+        A T1 of three tissues, which the atlas will be registered to in place of the scan.
     """
 
     def predict(network: "Network") -> GridPrediction:
@@ -70,7 +78,9 @@ def predict_structures(
         fine_tuned = FineTunedPrediction(probabilities, model.structures)
     on_grid = predict(network)
     rows, probabilities, weights = _at_voxels(on_grid, brain)
-    correction = _registration_correction(on_grid, brain, rows, probabilities, weights)
+    correction = _registration_correction(
+        on_grid, synthetic or brain, rows, probabilities, weights, draws_nuclei=bool(synthetic)
+    )
     return StructurePrediction(rows, probabilities, weights, correction, fine_tuned)
 
 
@@ -90,13 +100,15 @@ def _registration_correction(
     rows: np.ndarray,
     probabilities: np.ndarray,
     weights: np.ndarray,
+    draws_nuclei: bool,
 ) -> Volume:
     """The intensity offset for the non-linear registration, in template space (after the affine).
 
     It is the difference between two images that are synthesized from the prediction. The first has
     the network's sharp edges, and white matter in place of the lesions. The second has the scan's
     voxel size and its lesions. Without this correction, the non-linear registration takes lesions
-    for the caudate, and squeezes the caudate in thick slices.
+    for the caudate, and squeezes the caudate in thick slices. If it `draws_nuclei`, the first image
+    also has them as bright as they are in a T1, where most lie between cortex and white matter.
     """
     sites = np.flatnonzero(brain.mask)[rows]
     means = _class_means(probabilities, brain.intensity.data.ravel()[sites])
@@ -106,6 +118,10 @@ def _registration_correction(
     scanned = coarsened(Volume(as_scanned, from_matvec(brain.intensity.affine[:3, :3])), VOXEL_MM)
 
     means[LESIONS] = means[WHITE]
+    for row in (ATLAS_CLASSES.rows[index] for index in NUCLEI if draws_nuclei):
+        assert isinstance(row.brightness, Brightness)
+        whiteness = (row.brightness.low + row.brightness.high) / 2
+        means[OUTPUT_CLASSES.index(row.name)] = np.interp(whiteness, (0, 1), means[[CORTEX, WHITE]])
     healthy = weights_on_grid() * (on_grid.probabilities @ means)
     sharp = coarsened(Volume(healthy, GRID_AFFINE), VOXEL_MM)
     to_template = Affine(GRID_AFFINE @ np.linalg.inv(on_grid.affine))

@@ -1,0 +1,1 @@
+"""Find out what kind of image a scan is."""
