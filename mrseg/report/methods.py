@@ -1,9 +1,9 @@
 """A paragraph for a paper's methods section, and its references, from a study's sidecars."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mrseg.contrasts import CONTRASTS
+from mrseg.contrasts import AUTO, description_of, image_contrast_of, image_contrasts
 
 Sidecar = Mapping[str, Any]
 
@@ -87,7 +87,7 @@ def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     """What the paragraph depends on, beside the settings that a study's scans share."""
     mask = "mask" in sidecar and _mask(sidecar)
     has_scores, has_thickness = bool(sidecar["scores"]), bool(sidecar.get("thickness_mm"))
-    how = sidecar["method"], _how_together(sidecar)
+    how = sidecar["method"], _how_together(sidecar), image_contrast_of(sidecar)
     further = *_companions(sidecar), *_corrected_maps(sidecar)
     return mask, *how, further, has_scores, has_thickness, _has_mass(sidecar), "aparc" in sidecar
 
@@ -100,15 +100,14 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
     """`sidecars` has one of each `kind_of` result. It says only what was done to some scan."""
     first = max(sidecars, key=lambda sidecar: bool(sidecar.get("structures_ml")))
     settings = first["settings"]
-    contrast = CONTRASTS.get(settings.get("mixture", {}).get("contrast"))
-    images = contrast.description if contrast else "The"
+    images = _contrasts(sidecars)
     sentences = [
         f"{images} images were segmented with mrseg {first['mrseg_version']}, using its "
         f"{first['pipeline']} pipeline."
     ]
     if "voxels" in settings:
-        sentences += [_masks(sidecars), *_brain(first), *_all_companions(sidecars)]
-        sentences += [*_corrections(sidecars), *_volumes(sidecars)]
+        sentences += [_masks(sidecars), *_brain(first), *_other_contrasts(sidecars)]
+        sentences += [*_all_companions(sidecars), *_corrections(sidecars), *_volumes(sidecars)]
         sentences += _longitudinal(sidecars)
         if any(sidecar.get("thickness_mm") for sidecar in sidecars):
             sentences.append(_THICKNESS)
@@ -121,6 +120,28 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
         sentences.append(f"Overlap with the reference labels was measured {scores['scope']}.")
     paragraph = " ".join(filter(None, sentences))
     return Methods(paragraph, [text for cited, text in REFERENCES.items() if cited in paragraph])
+
+
+def _contrasts(sidecars: Iterable[Sidecar]) -> str:
+    """As the start of a sentence, such as "T1-weighted and FLAIR"."""
+    present = set(map(image_contrast_of, sidecars))
+    *others, last = [description_of(name) for name in image_contrasts() if name in present] or [
+        "The"
+    ]
+    text = f"{', '.join(others)} and {last}" if others else last
+    return text[0].upper() + text[1:]
+
+
+def _other_contrasts(sidecars: Sequence[Sidecar]) -> list[str]:
+    sentences = []
+    if with_network := [sidecar for sidecar in sidecars if "tissue_network_sha256" in sidecar]:
+        sentences.append(
+            f"{_contrasts(with_network)} images got their prior of the tissues from a second "
+            "network of that kind."
+        )
+    if sidecars[0]["settings"]["mixture"]["contrast"] == AUTO:
+        sentences.append("Unless it was declared, each scan's contrast was found from its image.")
+    return sentences
 
 
 def _mask(sidecar: Sidecar) -> str:

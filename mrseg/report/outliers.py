@@ -1,6 +1,6 @@
 """Which scans of a study have unusual measures, for the size of their heads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -35,6 +35,29 @@ def find_outliers(columns: Mapping[Measure, np.ndarray]) -> dict[Measure, np.nda
         side = _far_side(scaled, measure.least_spread)
         harmless = {"high": -1, "low": 1, "either": 0}[measure.worse]
         sides[measure] = np.where(side == harmless, 0, side)
+    return sides
+
+
+def outliers_by_group(
+    columns: Mapping[Measure, np.ndarray], groups: Sequence[str]
+) -> dict[Measure, np.ndarray]:
+    """As `find_outliers`, but each scan is compared only with its own group, such as its contrast.
+
+    >>> cjv = Measure("cjv", "", None, "ratio", worse="high")
+    >>> values = np.array([0.7, 0.71, 0.72, 0.69, 1.5, 9, 8])
+    >>> outliers_by_group({cjv: values}, 5 * ["t1"] + 2 * ["flair"])[cjv].tolist()
+    [0, 0, 0, 0, 1, 0, 0]
+    """
+    sides = {measure: np.zeros(len(groups), int) for measure in columns}
+    for group in set(groups):
+        members = np.equal(groups, group)
+        own = {
+            m: values[members]
+            for m, values in columns.items()
+            if np.isfinite(values[members]).any()
+        }
+        for measure, side in find_outliers(own).items():
+            sides[measure][members] = side
     return sides
 
 

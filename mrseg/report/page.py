@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mrseg.contrasts import IMAGE_CONTRAST
 from mrseg.measures import Measure
 from mrseg.quantities import FOCAL_VOLUMES
 from mrseg.report.methods import methods_text
-from mrseg.report.outliers import find_outliers, head_size, is_judged_by_head_size
+from mrseg.report.outliers import head_size, is_judged_by_head_size, outliers_by_group
 from mrseg.report.templates import render
 
 STATES = ("failed", "implausible", "outlier", "warning", "ok")
@@ -62,7 +63,7 @@ def report_page(report: Report) -> bytes:
         if measure.shown_in == "report"
     }
     columns = {each: values for each, values in columns.items() if _is_worth_a_column(each, values)}
-    sides = find_outliers(columns)
+    sides = outliers_by_group(columns, [entry.row.get(IMAGE_CONTRAST, "") for entry in entries])
     for_size = " for its head size" if head_size(columns) is not None else ""
     scans = []
     for index, entry in enumerate(entries):

@@ -20,6 +20,7 @@ from mrseg.study.analysis.pairing import pair_scans
 from mrseg.study.analysis.sample import Sample, reason_to_leave_out
 from mrseg.study.analysis.scanners import on_paired_scanners
 from mrseg.study.sources.scan import PARTICIPANT_ID
+from mrseg.study.table.methods import contrast_in
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.people import on_people, person_of_row
 from mrseg.study.table.reading import read_results
@@ -50,8 +51,8 @@ def compare(
     Scans are paired by subject, session, run and the rest of a BIDS name. Each subject's pairs
     are averaged, so that a subject counts once. Rows that have all of those in common are paired
     by the columns that tell them apart, such as a site.
-    Of each folder, only the scans of its commonest `method` count. The others, and those that
-    only one folder has, are named in the `mrseg` logger.
+    Of each folder, only the scans of its commonest `method` and `image_contrast` count. The
+    others, and those that only one folder has, are named in the `mrseg` logger.
 
     Parameters
     ----------
@@ -163,6 +164,10 @@ def _pair_tables(
         )
     elif len(methods := sorted(_distinct(rows, "method") - {"external"})) > 1:
         warnings.append(f"the methods {' and '.join(methods)} may label by different conventions.")
+    if len(contrasts := sorted(set(map(contrast_in, rows)) - {""})) > 1:
+        warnings.append(
+            f"the contrasts {' and '.join(contrasts)} are compared, and give different volumes."
+        )
     kinds = {"anatomy", "score"}
     if len(_distinct(rows, "score_scope")) > 1:
         kinds = {"anatomy"}

@@ -1,19 +1,20 @@
 """The scans that a study's statistics rest on, and why the others are left out."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
+from mrseg.contrasts import IMAGE_CONTRAST
 from mrseg.errors import InputError, listed, unknown
 from mrseg.measures import Measure
 from mrseg.quantities import FOCAL_VOLUMES, is_sum
 from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table import ratings, results
-from mrseg.study.table.methods import reasons_by_method
+from mrseg.study.table.methods import commonest, contrast_in, method_in
 from mrseg.study.table.people import on_people, people_of_two_sexes, person_of_row
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.repeats import on_repeated_rows, repeated_rows
@@ -40,19 +41,37 @@ class Sample:
         kept = [row for row, reason in judged if not reason]
         return replace(self, rows=kept, left_out=self.left_out + gone)
 
-    def of_one_method(self, measures: Iterable[Measure] = ()) -> "Sample":
-        """Keep the method that most scans have, of those with any of the `measures`."""
-        kept = self.without(reasons_by_method(self.rows, [measure.name for measure in measures]))
+    def of_one_method(
+        self, measures: Iterable[Measure] = (), modelled: Collection[str] = ()
+    ) -> "Sample":
+        """Keep the method and the contrast that most scans have, of those with any `measures`.
+
+        All contrasts are kept if `image_contrast` is among the `modelled` columns.
+        """
+        columns = [measure.name for measure in measures]
+        kept = self._of_commonest("method", method_in, columns)
+        if IMAGE_CONTRAST not in modelled:
+            kept = kept._of_commonest("contrast", contrast_in, columns)
         warnings = list(kept.warnings)
-        method = next((row["method"] for row in kept.rows if row.get("method")), "")
-        if method and (names := listed(identity_of(r) for r in kept.rows if not r.get("method"))):
-            warnings.append(f"the method is not known, and taken to be {method}: {names}.")
         pipelines = sorted({row["pipeline"] for row in kept.rows if row.get("pipeline")})
         if len(pipelines) > 1:
             warnings.append(
                 f"the pipelines {listed(pipelines)} are pooled, though their volumes may differ."
             )
         return replace(kept, warnings=warnings)
+
+    def _of_commonest(
+        self, noun: str, kind_of: Callable[[Row], str], columns: Collection[str]
+    ) -> "Sample":
+        chosen = commonest(self.rows, kind_of, columns)
+        kept = self.without(
+            f"the {noun} is {kind}, and not {chosen}" if kind not in ("", chosen) else ""
+            for kind in map(kind_of, self.rows)
+        )
+        if chosen and (names := listed(identity_of(r) for r in kept.rows if not kind_of(r))):
+            notice = f"the {noun} is not known, and taken to be {chosen}: {names}."
+            return replace(kept, warnings=[*kept.warnings, notice])
+        return kept
 
     def without_focal(self) -> "Sample":
         """Leave out the scans that have a mass or a cavity, and name those never searched."""

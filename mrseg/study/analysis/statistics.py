@@ -1,6 +1,7 @@
 """A study's statistics: how its volumes depend on its columns, or how well they repeat."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -175,7 +176,8 @@ def run_statistics(
             # A measure may be unknown only because the table of regions could not be used.
             causes = [w for w in sample.warnings if any(kind.file in w for kind in parcels.TABLES)]
             raise InputError(" ".join([str(error), *causes])) from error
-        sample = sample.of_one_method(chosen)
+        modelled = re.findall(r"\w+", f"{formula or ''} {site or ''}".lower())
+        sample = sample.of_one_method(chosen, modelled)
         if formula is None:
             found = _repeatability(sample.with_people_checked(), chosen)
             files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}

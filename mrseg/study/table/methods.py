@@ -1,12 +1,13 @@
-"""Which method gave each row of a table. Volumes of two methods must never be pooled."""
+"""Which method and contrast gave each row of a table. Volumes of two must never be pooled."""
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from mrseg.contrasts import IMAGE_CONTRAST, T1, image_contrasts
 from mrseg.pipeline.measures import method_of
 from mrseg.study.table.headers import STRUCTURE_VOLUMES
 from mrseg.study.table.results import VOXEL_SIZE, Row, measures, values_of
@@ -42,24 +43,33 @@ def with_methods(rows: Sequence[Row], folder: Path) -> tuple[list[Row], list[str
     return [row | {"method": method(index, row)} for index, row in enumerate(rows)], notices
 
 
-def reasons_by_method(rows: Sequence[Row], columns: Collection[str] = ()) -> list[str]:
-    """Why each row is left out, or "" for those of the method that most of the scans have.
+def method_in(row: Row) -> str:
+    return row.get("method") or ""
 
-    Only scans with a value in one of `columns` count. In a tie, more measures win.
+
+def contrast_in(row: Row) -> str:
+    """The row's `image_contrast`, or "" if it has none, or a user's own column has that name."""
+    cell = str(row.get(IMAGE_CONTRAST) or "").lower()
+    return cell if cell in image_contrasts() else ""
+
+
+def commonest(
+    rows: Sequence[Row], kind_of: Callable[[Row], str], columns: Collection[str] = ()
+) -> str:
+    """The method or the contrast that most of the scans have, or "" if none is known.
+
+    Only scans with a value in one of `columns` count. In a tie a plain T1 wins, and else more
+    measures.
     """
     scans: Counter[str] = Counter()
     measured: dict[str, set[str]] = defaultdict(set)
     for row in rows:
         filled = {name for name, measure in measures([row]).items() if measure.value is not None}
-        scans[row.get("method", "")] += not columns or not filled.isdisjoint(columns)
-        measured[row.get("method", "")] |= filled
-    chosen = max(filter(None, scans), key=lambda m: (scans[m], len(measured[m])), default="")
-    return [
-        f"the method is {row['method']}, and not {chosen}"
-        if row.get("method") not in (None, "", chosen)
-        else ""
-        for row in rows
-    ]
+        scans[kind_of(row)] += not columns or not filled.isdisjoint(columns)
+        measured[kind_of(row)] |= filled
+    return max(
+        filter(None, scans), key=lambda k: (scans[k], k == T1.name, len(measured[k])), default=""
+    )
 
 
 def _is_users_method(rows: Sequence[Row]) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mrseg.contrasts import IMAGE_CONTRAST
 from mrseg.errors import InputError, about
 from mrseg.io.tables import TableRow, names_no_record, read_table
 from mrseg.measures import Measure
@@ -20,7 +21,7 @@ from mrseg.study.table.odd_values import without_codes
 from mrseg.study.table.repeats import without_duplicates
 from mrseg.study.table.results import FIXED_COLUMNS, SCANNER_COLUMNS, TABLE, Row, row_of
 
-_ANY_CASE = (*FIXED_COLUMNS, *SCANNER_COLUMNS, PARTICIPANT_ID)
+_ANY_CASE = (*FIXED_COLUMNS, *SCANNER_COLUMNS, IMAGE_CONTRAST, PARTICIPANT_ID)
 # With the words that spreadsheets write in other languages. Some databases write -1 for true.
 _TRUE = "true t yes y x 1 -1 wahr vrai verdadero verdadeiro vero waar sant sand prawda"
 _FALSE = "false f no n 0 falsch faux falso onwaar falskt falsk usann fałsz"

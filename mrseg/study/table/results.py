@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrseg.contrasts import IMAGE_CONTRAST, image_contrast_of
 from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.pipeline.measures import measures_of, method_of
@@ -43,12 +44,16 @@ def row_of(scan: Scan, sidecar: Mapping[str, Any] | None, error: str = "") -> Ro
         row |= {measure.name: measure for measure in measures_of(sidecar)}
         row["method"] = method_of(sidecar)
         row["edited"] = ",".join(sidecar.get("edited", ()))
+        if contrast := image_contrast_of(sidecar):
+            row[IMAGE_CONTRAST] = contrast
         if sidecar["scores"]:
             row["score_scope"] = sidecar["scores"]["scope"]
         row["implausible"] = bool(sidecar.get("implausible"))
         row["seconds"] = round(sum(sidecar["seconds"].values()), 3)
         row["warnings"] = " ".join(warnings_of(scan, sidecar))
     for name, text in scan.columns.items():
+        if name == IMAGE_CONTRAST and text in ("", row.get(name)):  # carried over from this table
+            continue
         row[f"manifest_{name}" if is_ours(name) or name in row else name] = text
     for name, text in _scanner_cells((sidecar or {}).get("scanner", {})).items():
         if text and is_missing(row.get(name, "")):
