@@ -49,6 +49,9 @@ def command(
         str | None,
         Option(metavar="GLOB", help="Only the images whose name fits this, as '*_T1.nii.gz'."),
     ] = None,
+    any_contrast: Annotated[
+        bool, Option("--any-contrast", help="Where a session has no T1, take its T2, FLAIR or PD.")
+    ] = False,
     companions: Annotated[
         list[str] | None,
         Option(
@@ -111,6 +114,7 @@ def command(
             scheduler=scheduler,
             one_file=one_file,
             longitudinal=longitudinal,
+            any_contrast=any_contrast,
             on_plan=display.show_plan,
             on_scan=display.show_scan,
             only_collect=level == "group",

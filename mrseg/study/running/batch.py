@@ -53,6 +53,7 @@ def batch(
     scheduler: str | None = None,
     one_file: bool = False,
     longitudinal: bool = False,
+    any_contrast: bool = False,
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """Segment a whole study, and write each scan's files, `results.csv` and `report.html`.
@@ -101,6 +102,9 @@ def batch(
     longitudinal : bool, optional
         Measure each person's visits together, which makes their change more precise. The columns
         stay the same, and `method` ends in "+longitudinal".
+    any_contrast : bool, optional
+        In a folder or a BIDS data set, take each session's T1, or else its T2, FLAIR or PD. By
+        default only T1s are taken. A manifest's scans may always have any contrast.
     progress : callable, optional
         Called as `progress(done, total)` before the first scan and after each. `total` counts
         the scans that this call has to segment.
@@ -158,6 +162,7 @@ def batch(
         scheduler=scheduler,
         one_file=one_file,
         longitudinal=longitudinal,
+        any_contrast=any_contrast,
         on_plan=reporter.report_plan,
         on_scan=reporter.report_scan,
     )
@@ -187,6 +192,7 @@ def run_batch(
     on_plan: Callable[[Plan], None],
     on_scan: Callable[[str], None],
     only_collect: bool = False,
+    any_contrast: bool = False,
 ) -> BatchResult:
     """Segment every chosen scan that has no up-to-date result.
 
@@ -204,7 +210,7 @@ def run_batch(
         jobs = checked("the number of jobs", jobs, Count)
     check_writable_file(out / results.TABLE, [Path(source)])
 
-    study = read_study(source, data, request.contrast, out, roles, pattern)
+    study = read_study(source, data, request.contrast, out, roles, pattern, any_contrast)
     chosen = [] if only_collect else of_participants(study, participants)
     if study.is_bids:
         bids.check_not_raw(out)

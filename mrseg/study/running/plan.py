@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mrseg._runtime.output import protect_inputs
 from mrseg.errors import InputError
+from mrseg.io.contrast_names import contrast_in_name
 from mrseg.pipeline.request import Request
 from mrseg.study.running.task import Task
 from mrseg.study.running.unused_edits import on_unused_edits
@@ -134,15 +135,15 @@ def _contents(task: Task) -> str:
 def _check_same_contrast(task: Task) -> None:
     """In BIDS, the labels of a T1 and of its T2 have one name."""
     try:
-        sidecar = task.sidecar()
-        contrast = sidecar["settings"]["mixture"]["contrast"]
-        image = Path(sidecar["inputs"]["image"]["path"])
+        image = Path(task.sidecar()["inputs"]["image"]["path"])
     except (OSError, ValueError, LookupError, TypeError):
         return
-    if contrast != task.request.contrast and image.name != task.scan.image.name:
+    earlier, own = (contrast_in_name(path.name) for path in (image, task.scan.image))
+    if earlier and own and earlier != own:
         raise InputError(
             f"{task.results}: it holds the results of {image.name}, which those of "
-            f"{task.scan.image.name} would replace. Give each contrast its own output folder."
+            f"{task.scan.image.name} would replace. Use another output folder, or delete "
+            f"{task.file('dseg.json').name}."
         )
 
 

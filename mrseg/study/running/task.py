@@ -68,6 +68,8 @@ class Task:
             recipe["corrections"] = corrections
         if self.person_key:
             recipe["person"] = self.person_key
+        if self.scan.contrast:
+            recipe["contrast"] = self.scan.contrast
         if scanner := scanner_in_sidecars(self.scan.image):
             recipe["scanner"] = scanner
         return _digest(recipe)

@@ -78,6 +78,7 @@ def _checked(task: Task) -> "Visit":
         scan.companions,
         checksums,
         corrections=task.corrections(checksums),
+        contrast=scan.contrast,
     )
 
 

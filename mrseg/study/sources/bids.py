@@ -3,14 +3,15 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mrseg._runtime.output import to_json, write_whole
 from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError
 from mrseg.study.sources import participants
-from mrseg.study.sources.scan import REPORT_FILES, Scan, Study
+from mrseg.study.sources.contrast_choice import preferred
+from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching
 from mrseg.version import __version__
 
 BIDS_VERSION = "1.10.0"
@@ -41,22 +42,37 @@ def is_bids(folder: Path) -> bool:
     return (folder / DESCRIPTION).exists() or any(folder.glob("sub-*/**/anat"))
 
 
-def read_bids(root: Path, contrast: str) -> Study:
-    """The anatomical scans of a contrast, with their participants' and sessions' columns."""
-    suffix = CONTRASTS[contrast].suffix
-    scans = list(_find_scans(root, suffix))
-    if not scans:
+def read_bids(root: Path, contrasts: Sequence[str], pattern: str | None) -> Study:
+    """The anatomical scans, with their participants' and sessions' columns.
+
+    Of several `contrasts`, each session gives the preferred one among those that fit the `pattern`.
+    """
+    suffixes = [CONTRASTS[contrast].suffix for contrast in contrasts]
+    suffix = suffixes[0] if len(suffixes) == 1 else f"{{{','.join(suffixes)}}}"
+    found = [
+        (scan, contrast)
+        for contrast in contrasts
+        for scan in _find_scans(root, CONTRASTS[contrast].suffix)
+    ]
+    if not found:
         raise InputError(
             f"{root}: this BIDS data set has no sub-*/[ses-*/]anat/*_{suffix}.nii[.gz]."
+            + (" --any-contrast also takes a T2w, FLAIR or PDw." if suffixes == ["T1w"] else "")
         )
+    scans = [scan for scan, _ in found]
+    if len(contrasts) > 1:
+        fitting = set(matching([scan.image for scan in scans], pattern, root))
+        of_image = {scan.image: contrast for scan, contrast in found if scan.image in fitting}
+        chosen = set(preferred(of_image, lambda image: image.parent))
+        scans = sorted((s for s in scans if s.image in chosen), key=lambda scan: scan.image)
     for output, count in Counter(scan.output for scan in scans).items():
         if count > 1:
             raise InputError(
                 f"{root}: {output.name} is there both as .nii and .nii.gz. Remove one."
             )
     subjects = {folder.name.removeprefix("sub-") for folder in root.glob("sub-*/")}
-    without_scan = sorted(subjects - {scan.subject for scan in scans})
-    notices = [f"sub-{subject} has no {suffix} scan." for subject in without_scan]
+    without_scan = sorted(subjects - {scan.subject for scan, _ in found})
+    notices = [f"sub-{subject} has no {' or '.join(suffixes)} scan." for subject in without_scan]
     study = Study(scans, notices, is_bids=True)
     if (table := root / participants.TABLE).is_file():
         study = participants.with_participants(study, table, root)

@@ -9,9 +9,10 @@ from pathlib import Path
 from mrseg.contrasts import CONTRASTS
 from mrseg.errors import InputError, listed
 from mrseg.io import formats
-from mrseg.io.contrast_names import contrast_in_name
+from mrseg.io.contrast_names import contrast_in_name, without_contrast
 from mrseg.io.header_contrast import contrast_in_header
 from mrseg.study.sources import participants
+from mrseg.study.sources.contrast_choice import preferred
 from mrseg.study.sources.further_images import role_of
 from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching
 
@@ -23,6 +24,7 @@ _DERIVED = re.compile(
 _BRAIN_LABELS = re.compile(r"(^|[_+-])([a-z]*seg|[a-z]*mask|labels?|lesions?|lobes)$", re.I)
 # PD is also Parkinson's disease, and CT a control. They name a contrast only beside a T1.
 _AMBIGUOUS = re.compile(r"(?<![a-z])(pd|ct|pet|fa)(?![a-z0-9])")
+_SERIES_NAME = re.compile(r"(series |ser |s)?\d*")
 _KINDS = {
     "labels": "labels or masks",
     "pictures": "pictures",
@@ -33,22 +35,30 @@ _KINDS = {
 
 def read_folder(
     folder: Path,
-    contrast: str | None,
+    contrasts: Sequence[str],
     results: Path | None,
     companions: Sequence[str],
     pattern: str | None,
 ) -> Study:
-    """With a `contrast`, the MRI scans that may have it; with None, any image."""
+    """The MRI scans that may have one of the `contrasts`, or any image if there are none.
+
+    Of several, each session gives the preferred one.
+    """
     found = matching(list(_images_in(folder, results)), pattern, folder)
-    found = [path for path in found if role_of(path) not in companions]
+    not_scans = [role for role in companions if len(contrasts) < 2 or role not in contrasts]
+    found = [path for path in found if role_of(path) not in not_scans]
     stems = {(path.parent, formats.stem(path).lower()) for path in found}
+    kinds = {path: _kind(path, folder, bool(contrasts), stems) for path in found}
+    chosen = {path: kind for path, kind in kinds.items() if kind and kind in contrasts}
+    if len(contrasts) > 1:
+        best = preferred(chosen, lambda path: _session_of(path, folder))
+        chosen = {path: chosen[path] for path in best}
     images, left_out = [], defaultdict(list)
-    for path in found:
-        kind = _kind(path, folder, contrast, stems)
-        if kind in (None, contrast):
+    for path, kind in kinds.items():
+        if kind is None or path in chosen:
             images.append(path)
-        else:
-            left_out[_KINDS[kind or ""]].append(path.relative_to(folder).as_posix())
+        elif role_of(path) not in companions:
+            left_out[_KINDS[kind]].append(path.relative_to(folder).as_posix())
     # A pattern that finds only such files asks for them.
     if pattern and not images:
         images, left_out = found, defaultdict(list)
@@ -59,7 +69,7 @@ def read_folder(
     if not images:
         raise InputError(
             f"{folder}: it holds no scan for this pipeline. {' '.join(map(_sentence, notices))} "
-            "Choose files with --pattern, or another contrast with --set mixture.contrast=t2."
+            "Choose files with --pattern, or take other contrasts than T1 with --any-contrast."
             if notices
             else f"{folder}: it holds no scan."
         )
@@ -70,14 +80,27 @@ def _sentence(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _kind(
-    path: Path, folder: Path, contrast: str | None, stems: set[tuple[Path, str]]
-) -> str | None:
+def _session_of(path: Path, folder: Path) -> tuple[str, ...]:
+    """What the images of one session have in common.
+
+    That is their path without the words for a contrast. The number of a DICOM series, as in
+    "005_t2_tse_tra", says nothing of the person, so those go by the folder above them.
+    """
+    *folders, _ = (without_contrast(part) for part in path.relative_to(folder).parts)
+    name = without_contrast(formats.stem(path))
+    if entities := re.findall(r"(?:^|_)((?:sub|ses)-[^_.]+)", path.name):
+        name = " ".join(entities)
+    elif folders and path.is_dir() and _SERIES_NAME.fullmatch(name):
+        name = ""
+    return tuple(filter(None, (*folders, name)))
+
+
+def _kind(path: Path, folder: Path, is_mri: bool, stems: set[tuple[Path, str]]) -> str | None:
     """One of `_KINDS`, or None if nothing says what the file is."""
     stem = formats.stem(path)
-    if _DERIVED.search(stem) or (contrast and _BRAIN_LABELS.search(stem)):
+    if _DERIVED.search(stem) or (is_mri and _BRAIN_LABELS.search(stem)):
         return "labels"
-    if contrast is None:
+    if not is_mri:
         return None
     if formats.reader_of(path) == "pictures":
         return "pictures"

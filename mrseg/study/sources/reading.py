@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from mrseg.contrasts import AUTO, T1, main_contrast
 from mrseg.errors import InputError, unknown
 from mrseg.io import formats
 from mrseg.study.sources import bids
+from mrseg.study.sources.contrast_choice import PREFERENCE, with_declared_contrasts
 from mrseg.study.sources.datasets import dataset_names, default_data_folder, load_dataset
 from mrseg.study.sources.folder import read_folder
-from mrseg.study.sources.further_images import with_neighbours
+from mrseg.study.sources.further_images import role_of, with_neighbours
 from mrseg.study.sources.manifest import read_manifest
 from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching, safe_name
 
@@ -47,12 +49,20 @@ def read_study(
     results: Path | None = None,
     companions: Sequence[str] = (),
     pattern: str | None = None,
+    any_contrast: bool = False,
 ) -> Study:
     """With a `contrast`, a folder is searched for such MRI scans; with None, for any image.
 
     The `results` folder is not searched. Each scan gets the `companions` that are asked for.
-    With a `pattern`, only the images that fit it count.
+    With a `pattern`, only the images that fit it count. With `any_contrast`, a session that has no
+    T1 gives its T2, or else its FLAIR or its PD.
     """
+    if any_contrast and contrast != AUTO:
+        raise InputError(
+            "--any-contrast needs each scan's contrast to be found from its image. Use the brain "
+            "pipeline, and leave mixture.contrast at auto."
+        )
+    contrasts = PREFERENCE if any_contrast else (_searched_for(contrast),) if contrast else ()
     path = Path(source)
     if _names_dataset(os.fspath(source)):
         study = _with_outputs(_read_dataset(os.fspath(source), data or default_data_folder()))
@@ -62,17 +72,29 @@ def read_study(
         if formats.extension(path) or formats.is_dicom_zip(path):
             raise InputError(f"{path}: it is an image, not a manifest. Use `mrseg segment` for it.")
         study = _with_outputs(read_manifest(path, data or path.parent, companions))
+        if contrast:
+            scans, notices = with_declared_contrasts(study.scans, path)
+            study = Study(scans, study.notices + [f"{path}: {notice}" for notice in notices])
         companions = ()  # a manifest names them itself
     elif bids.is_bids(path):
-        study = bids.read_bids(path, contrast or "t1")
+        study = bids.read_bids(path, contrasts or (T1.name,), pattern)
     else:
-        study = _with_outputs(read_folder(path, contrast, results, companions, pattern))
+        study = _with_outputs(read_folder(path, contrasts, results, companions, pattern))
 
     images = set(matching([scan.image for scan in study.scans], pattern, source))
     scans = [scan for scan in study.scans if scan.image in images]
     if companions:
-        scans = [with_neighbours(scan, companions) for scan in scans]
+        scans = [with_neighbours(scan, _besides(scan, companions, any_contrast)) for scan in scans]
     return replace(study, scans=scans)
+
+
+def _besides(scan: Scan, companions: Sequence[str], any_contrast: bool) -> list[str]:
+    """A session whose scan is its FLAIR or its T2 needs no second image of that contrast."""
+    return [role for role in companions if not any_contrast or role != role_of(scan.image)]
+
+
+def _searched_for(contrast: str) -> str:
+    return T1.name if contrast == AUTO else main_contrast(contrast).name
 
 
 def _names_dataset(source: str) -> bool:

@@ -52,6 +52,8 @@ class Scan:
     """Its further contrasts and its mask of lesions, as far as they were asked for."""
     lacks: str = ""
     """Why one of those could not be found."""
+    contrast: str | None = None
+    """Its `image_contrast`, if the manifest declares it."""
 
     @property
     def identity(self) -> Identity:
