@@ -125,7 +125,7 @@ def test_each_column_of_results_csv_is_defined_and_no_other(clean_result):
             defined.add(filled.replace("<lobe>", lobe.title()))
 
     written = {measure.name for measure in clean_result.measures}
-    written |= {*results.FIXED_COLUMNS, *results.SCANNER_COLUMNS, PARTICIPANT_ID}
+    written |= {*results.FIXED_COLUMNS, *results.SCANNER_COLUMNS, PARTICIPANT_ID, "image_contrast"}
     written |= {f"thickness_{s}-{p.title()}-Cortex_mm" for s in SIDES for p in ("cerebral", *LOBES)}
     # A pattern that no column fits yet stands for any label.
     for measure in (each for each in KNOWN if each.region not in PAIRED):
