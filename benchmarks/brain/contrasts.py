@@ -18,7 +18,12 @@ from mrseg.pipeline.request import make_request
 from mrseg.pipeline.run import prepare
 from mrseg.structures import SIDES
 
-SCANS = ("*/*T[12]w.nii.gz", "*/*_FLAIR.nii.gz", "ibsr18/*/IBSR_??.nii.gz", "freesurfer/*_orig.mgz")
+SCANS = (
+    "*/*T[12]w.nii.gz",
+    "*/*_FLAIR.nii.gz",
+    "ibsr18/*/IBSR_??.nii.gz",
+    "freesurfer/*_orig.mgz",
+)
 # These have gadolinium although their names do not say so: their veins or their plexus are bright.
 UNNAMED_GADOLINIUM = ("mslesseg/*_T1w.nii.gz", "clinical/sub-01_ses-2_T1w.nii.gz")
 STRUCTURES = ("Thalamus", "Hippocampus", "Caudate", "Putamen", "Lateral-Ventricle")
@@ -51,7 +56,8 @@ def found_contrast(scan: Path) -> str:
 
 
 def identification() -> Iterator[Row]:
-    scans = {path for pattern in SCANS for path in data().glob(pattern)} | {data("dicom")}
+    scans = {path for pattern in SCANS for path in data().glob(pattern)}
+    scans -= set(data("brainweb").iterdir())  # it is simulated
     found = defaultdict(list)
     for scan in sorted(scans):
         found[true_contrast(scan)].append(answer := found_contrast(scan))
