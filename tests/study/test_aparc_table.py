@@ -49,7 +49,7 @@ def folder(tmp_path):
     for label in STRUCTURE_LABELS:
         table[f"volume_{label.name}_ml"] = float(label.value)
     table[["thickness_Left-Cerebral-Cortex_mm", "thickness_Right-Cerebral-Cortex_mm"]] = 2.4, 2.6
-    table["volume_mass_ml"] = 0
+    table = table.assign(volume_mass_ml=0, image_contrast="t1")
     table.to_csv(tmp_path / "results.csv", index=False)
     parcels.write(tmp_path, lines())
     return tmp_path
@@ -154,6 +154,7 @@ def test_it_leaves_out_the_scans_that_stats_leaves_out(folder, caplog):
         implausible={1: "True"},
         method={2: "atlas"},
         volume_mass_ml={3: "20"},
+        image_contrast={5: "flair"},
     )
     (folder / "ratings.csv").write_text("subject,rating\n004,reject\n")
     options = {"ratings": folder / "ratings.csv", "exclude_focal": True}
@@ -161,12 +162,15 @@ def test_it_leaves_out_the_scans_that_stats_leaves_out(folder, caplog):
     by_stats = re.findall("left out.*", caplog.text)
     caplog.clear()
     tables = mrseg.export(folder, "enigma", out=folder, **options)
-    assert len(by_stats) == 5 and re.findall("left out.*", caplog.text) == by_stats
-    assert all(table["SubjID"].tolist() == SUBJECTS[5:] for table in tables.values())
+    assert len(by_stats) == 6 and re.findall("left out.*", caplog.text) == by_stats
+    assert all(table["SubjID"].tolist() == SUBJECTS[6:] for table in tables.values())
     assert "004, as the rating is reject" in (folder / "README-enigma.txt").read_text()
 
     kept = mrseg.export(folder, "enigma", include_implausible=True)[VOLUMES]["SubjID"]
-    assert set(SUBJECTS) - set(kept) == {"000", "002"} and "mass or a cavity: 003" in caplog.text
+    assert (
+        set(SUBJECTS) - set(kept) == {"000", "002", "005"}
+        and "mass or a cavity: 003" in caplog.text
+    )
 
 
 def test_what_was_not_measured_is_na_and_is_named(folder, caplog):

@@ -205,7 +205,7 @@ def _on_gaps(
             (stripped if table.columns[name] == [INTRACRANIAL] else others)[np.isnan(values)] = True
     causes = {
         "the intracranial volume is NA, as it is measured only in whole heads": stripped,
-        "some values are NA, as they are in a scan without cortical thickness": others,
+        "some values are NA, most likely because there is no cortical thickness": others,
     }
     return [f"{why}: {listed(np.array(scans)[has])}." for why, has in causes.items() if has.any()]
 
