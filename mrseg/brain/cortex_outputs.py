@@ -8,7 +8,7 @@ from nibabel.gifti import GiftiImage
 
 from mrseg.brain.measures import aparc
 from mrseg.brain.measures.fitted import FittedBrain
-from mrseg.brain.parcellation import parcellate
+from mrseg.brain.parcellation import parcellate, register_desikan_killiany
 from mrseg.brain.priors.desikan_killiany.regions import CORTEX_LABELS, HEMISPHERES
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.surfaces.hemispheres import Hemisphere, hemisphere_surfaces
@@ -44,7 +44,12 @@ def with_aparc_and_surfaces(
     if "aparc" in job.extras:
         atlas = priors.desikan_killiany
         with job.clock.stage("aparc"):
-            parcellation = parcellate(brain, fitted.tissues, fitted.atlas, atlas)
+            registration = fitted.aparc_registration or register_desikan_killiany(
+                brain, fitted.tissues, fitted.atlas, atlas
+            )
+            parcellation = parcellate(
+                brain, fitted.tissues, fitted.atlas.zones, atlas, registration
+            )
             labels = [
                 aparc.vertex_labels(fitted, parcellation, hemisphere, first)
                 for hemisphere, first in zip(hemispheres, HEMISPHERES.values(), strict=False)

@@ -58,14 +58,73 @@ class Parcellation(NamedTuple):
     """How much of the voxel is cerebral cortex."""
 
 
+class AtlasRegistration(NamedTuple):
+    """Where a brain lies in the atlas, and in the atlas's mirror image."""
+
+    affine: np.ndarray
+    """From the voxels of a coarse grid to the scan's millimetres."""
+    voxels: np.ndarray
+    """(*grid, 6): three coordinates on the atlas's grid for the atlas, and three for its mirror."""
+
+    def voxels_at(self, points_mm: np.ndarray) -> np.ndarray:
+        """Those six coordinates `(n, 6)` at points `(n, 3)` of the scan."""
+        return interpolate(self.voxels, Affine(self.affine).inverse().apply(points_mm))
+
+
 def parcellate(
+    brain: Brain,
+    tissues: Tissues,
+    zones: np.ndarray,
+    atlas: DesikanKilliany,
+    registration: AtlasRegistration,
+    parameters: ParcellationParameters = PARAMETERS,
+) -> Parcellation:
+    """Give each voxel of a segmented brain its Desikan-Killiany region.
+
+    Parameters
+    ----------
+    brain : Brain
+        The scan's grid and its mask of n voxels.
+    tissues : Tissues
+        Its partial-volume fractions.
+    zones : int array (n,)
+        They tell each voxel's hemisphere and part of the brain.
+    atlas : DesikanKilliany
+        The regions.
+    registration : AtlasRegistration
+        From `register_desikan_killiany`.
+    parameters : ParcellationParameters
+        The parameters.
+    """
+    parts, _, sides = np.unravel_index(np.arange(np.prod(ZONE_SHAPE)), ZONE_SHAPE)
+    is_cerebral = (parts == BrainPart.CEREBRUM)[zones]
+    fractions = tissues.class_fractions[:, CORTEX] * is_cerebral
+    is_layer = _innermost_layer(brain, fractions, tissues.fractions[:, WM] * is_cerebral)
+    layer = np.argwhere(is_layer)
+    indices = np.full(is_layer.shape, -1, np.int32)
+    indices[is_layer] = np.arange(len(layer))
+    voxels = np.argwhere(brain.mask).astype(np.float32)
+    beneath = nearest(nearest_label(indices, -1), voxels * np.float32(brain.intensity.spacing))
+
+    voters = fractions > 0.5
+    in_atlases = registration.voxels_at(Affine(brain.intensity.affine).apply(voxels[voters]))
+    votes = np.zeros((len(layer), NUMBER_COUNT), np.float32)
+    for columns, weight in ((slice(3), 1), (slice(3, 6), parameters.mirror_weight)):
+        numbers = nearest(atlas.numbers, in_atlases[:, columns])
+        np.add.at(votes, (beneath[voters], numbers), np.float32(weight))
+    winners = _diffused(votes, layer, parameters.diffusion_steps).argmax(axis=1)
+    hemispheres = np.array([*HEMISPHERES.values()])[sides]
+    return Parcellation((hemispheres[zones] + winners[beneath]).astype(np.int16), fractions)
+
+
+def register_desikan_killiany(
     brain: Brain,
     tissues: Tissues,
     warped: WarpedAtlas,
     atlas: DesikanKilliany,
     parameters: ParcellationParameters = PARAMETERS,
-) -> Parcellation:
-    """Give each voxel of a segmented brain its Desikan-Killiany region.
+) -> AtlasRegistration:
+    """Register the atlas and its mirror image to a T1 that is synthesised from a segmentation.
 
     Parameters
     ----------
@@ -74,42 +133,12 @@ def parcellate(
     tissues : Tissues
         Its partial-volume fractions.
     warped : WarpedAtlas
-        The registration to the template, and each voxel's hemisphere and part of the brain.
+        Its registration to the template, from which this one starts.
     atlas : DesikanKilliany
-        The regions.
+        What is registered.
     parameters : ParcellationParameters
         The parameters.
     """
-    parts, _, sides = np.unravel_index(np.arange(np.prod(ZONE_SHAPE)), ZONE_SHAPE)
-    is_cerebral = (parts == BrainPart.CEREBRUM)[warped.zones]
-    fractions = tissues.class_fractions[:, CORTEX] * is_cerebral
-    is_layer = _innermost_layer(brain, fractions, tissues.fractions[:, WM] * is_cerebral)
-    layer = np.argwhere(is_layer)
-    indices = np.full(is_layer.shape, -1, np.int32)
-    indices[is_layer] = np.arange(len(layer))
-    voxels_mm = np.argwhere(brain.mask).astype(np.float32) * np.float32(brain.intensity.spacing)
-    beneath = nearest(nearest_label(indices, -1), voxels_mm)
-
-    voters = fractions > 0.5
-    on_coarse_grid = voxels_mm[voters] / parameters.registration_voxel_mm
-    registered = _registered_atlases(brain, tissues, warped, atlas, parameters)
-    votes = np.zeros((len(layer), NUMBER_COUNT), np.float32)
-    for voxels, weight in zip(registered, (1, parameters.mirror_weight), strict=True):
-        numbers = nearest(atlas.numbers, interpolate(voxels, on_coarse_grid))
-        np.add.at(votes, (beneath[voters], numbers), np.float32(weight))
-    winners = _diffused(votes, layer, parameters.diffusion_steps).argmax(axis=1)
-    hemispheres = np.array([*HEMISPHERES.values()])[sides]
-    return Parcellation((hemispheres[warped.zones] + winners[beneath]).astype(np.int16), fractions)
-
-
-def _registered_atlases(
-    brain: Brain,
-    tissues: Tissues,
-    warped: WarpedAtlas,
-    atlas: DesikanKilliany,
-    parameters: ParcellationParameters,
-) -> list[np.ndarray]:
-    """For the atlas and for its mirror image: its voxel `(*grid, 3)` at each of a coarse grid."""
     step_mm, fluid = parameters.registration_voxel_mm, TISSUE_BRIGHTNESS[CSF]
     t1 = brain.on_grid(tissues.fractions @ (TISSUE_BRIGHTNESS - fluid)) + fluid
     sigma_voxels = parameters.registration_blur_mm / brain.intensity.spacing
@@ -127,7 +156,8 @@ def _registered_atlases(
         warp = register(fixed, t1.with_data(moving), parameters.levels)
         return displaced(voxels.reshape(*shape, 3), warp.displacements)
 
-    return in_threads(registered, (np.eye(4), MIRROR))
+    both = in_threads(registered, (np.eye(4), MIRROR))
+    return AtlasRegistration(t1.affine, np.concatenate(both, axis=-1))
 
 
 def _on_cubic_grid(brain: Brain, image: np.ndarray, step_mm: float) -> Volume:

@@ -95,6 +95,10 @@ def _joint_outcomes(
             scans, affines = [jobs[v].scan for v in members], [each.from_first for each in person]
             alone = [fits[v] for v in members]
             joint_fits = fit_jointly(scans, alone, affines)
+            if "aparc" in jobs[0].extras:
+                from mrseg.brain.change.aparc import with_shared_aparc
+
+                joint_fits = with_shared_aparc(joint_fits, priors.desikan_killiany)
             share_warnings([jobs[v] for v in members], alone, joint_fits, priors)
 
     def outcome_at(index: int) -> Outcome:

@@ -6,17 +6,23 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 from nilearn import surface
 from support import dice, save, voxels
 
 import mrseg
 from mrseg.brain import phantom
+from mrseg.brain.change import aparc as shared
+from mrseg.brain.change.joint_fit import JointFit
+from mrseg.brain.measures.fitted import FittedBrain
+from mrseg.brain.parcellation import AtlasRegistration
+from mrseg.registration.transform import Deformation
 
 FINE, COARSE = "sub-fine/anat/sub-fine", "sub-coarse/anat/sub-coarse"
 CORTICES = ["volume_Left-Cerebral-Cortex_ml", "volume_Right-Cerebral-Cortex_ml"]
@@ -138,6 +144,22 @@ def test_a_t2_with_a_mass_loses_only_the_regions_in_the_mass(study, brain, tmp_p
     assert ratios["ctx-lh-insula"] < 0.3 and abs(ratios.filter(like="ctx-rh") - 1).median() < 0.15
     assert set(result.images["desc-aparcaseg_dseg"].data[mass & (brain.truth > 1)]) == {190}
     assert any("it is a T2, and not a T1" in warning for warning in result.warnings)
+
+
+def test_visits_share_the_mean_of_their_registrations_where_both_have_brain(monkeypatch):
+    def visit(shift_mm, error, planes):
+        """Its scan is shifted, and its atlas's voxels are the template's plus an `error`."""
+        grid = mrseg.Volume(np.zeros((12, 4, 4)), from_matvec(np.eye(3), [shift_mm, 0, 0]))
+        indices = np.moveaxis(np.indices(grid.data.shape, np.float32), 0, -1)
+        own = AtlasRegistration(grid.affine, np.tile(indices, 2) + error)
+        brain = SimpleNamespace(intensity=grid, mask=indices[..., 0] < planes, registration=own)
+        warp = Deformation(np.eye(4), grid.affine, np.zeros_like(indices))
+        return JointFit(FittedBrain(brain, None, None, "atlas", {}), warp, None, 0, 0, None)
+
+    monkeypatch.setattr(shared, "register_desikan_killiany", lambda brain, *_: brain.registration)
+    whole, cut = shared.with_shared_aparc([visit(0, 1, 12), visit(30, -1, 8)], None)
+    assert whole.fitted.aparc_registration.voxels[[3, 10], 0, 0, 0] == pytest.approx([3, 11])
+    assert cut.fitted.aparc_registration.voxels[3, 1, 2] == pytest.approx([3, 1, 2] * 2)
 
 
 def test_surfaces_of_an_earlier_run_are_named(clean_result, tmp_path):

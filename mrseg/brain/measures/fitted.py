@@ -25,6 +25,7 @@ from mrseg.structures import TISSUES, WM
 
 if TYPE_CHECKING:
     from mrseg.brain.lesions.contrast_model import FurtherContrast
+    from mrseg.brain.parcellation import AtlasRegistration
     from mrseg.brain.priors.atlas.maps import Atlas
     from mrseg.brain.priors.warped_atlas import WarpedAtlas
     from mrseg.brain.thickness.cortex import Thickness
@@ -42,6 +43,8 @@ class FittedBrain:
     sizes: Sizes | None = None
     """The volumes from a longitudinal fit. They replace the sums of this scan's fractions."""
     thickness: "Thickness | None" = None
+    aparc_registration: "AtlasRegistration | None" = None
+    """That of the Desikan-Killiany atlas, if a person's visits share one."""
 
     @property
     def contrast(self) -> Contrast:
