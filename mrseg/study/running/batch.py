@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 # A worker peaks at about 770 MB on a 1 mm head, and a person's visits are in memory together.
 _BYTES_PER_SCAN = 850e6
+_BYTES_FOR_APARC_OR_SURFACES = 200e6
 
 
 def batch(
@@ -298,7 +299,10 @@ def _worker_count(works: list[Work], asked: int | None, threads: int) -> int:
             log_warnings([reason])
         return min(asked, len(works), most)
     by_cores = min(max(available_cores() // threads, 1), len(works), most)
-    by_memory = workers_in_memory(_BYTES_PER_SCAN * max(map(len, works)))
+    needed = _BYTES_PER_SCAN * max(map(len, works))
+    if {"aparc", "surfaces"} & set(works[0][0].request.extras):
+        needed += _BYTES_FOR_APARC_OR_SURFACES
+    by_memory = workers_in_memory(needed)
     if by_memory < by_cores:
         logging.getLogger("mrseg").info(
             "The memory limits --jobs to %d. For small images, you can ask for more.", by_memory
