@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -182,3 +183,34 @@ def turned_and_shaded(scan: Volume, degrees: float, order: int) -> Volume:
     )
     shading = np.exp(0.15 * np.sin(x / 50) + 0.15 * np.cos(y / 60 + z / 45))
     return scan.with_data((np.maximum(moved, 0) * inside * shading).astype(np.float32))
+
+
+def distorted(
+    scan: Volume, centre_mm: np.ndarray, shift_mm: float, pattern: Literal["barrel", "coil"]
+) -> Volume:
+    """As a scanner shows it without correcting for its gradients, whose centre is `centre_mm`.
+
+    What lies 100 mm above that centre is drawn in by `shift_mm`. The barrel does the same in every
+    direction. The coil has the third-order spherical harmonics of a cylindrical gradient coil.
+    """
+    voxels = np.indices(scan.data.shape).reshape(3, -1).T
+    points_mm = apply_affine(scan.affine, voxels)
+    x, y, z = offsets = (points_mm - centre_mm).T / 100
+    if pattern == "barrel":
+        factors = x**2 + y**2 + z**2
+    else:
+        across = (4 * z**2 - x**2 - y**2) / 4
+        factors = np.array([across, across, z**2 - 1.5 * (x**2 + y**2)])
+    sources = apply_affine(np.linalg.inv(scan.affine), points_mm + shift_mm * (offsets * factors).T)
+    values = ndimage.map_coordinates(scan.data.astype(np.float32), sources.T)
+    return scan.with_data(np.maximum(values, 0).reshape(scan.data.shape))
+
+
+def without_end(head: LabelledHead, depth_mm: float, top: bool, erased: bool) -> Volume:
+    """The lowest or highest `depth_mm` of the brain is erased, or outside the field of view."""
+    scan, slices = head.scan, np.flatnonzero((head.tissues > 1).any(axis=(0, 1)))
+    depth, (width, length, height) = round(depth_mm / scan.spacing[2]), scan.data.shape
+    first, end = (0, slices[-1] + 1 - depth) if top else (slices[0] + depth, height)
+    if erased:
+        return scan.with_data(scan.data * np.isin(range(height), range(first, end)))
+    return scan.cropped(np.s_[0:width, 0:length, first:end])

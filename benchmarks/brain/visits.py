@@ -38,9 +38,9 @@ Scan = Path | mrseg.Volume
 
 
 class Study:
-    """Pairs of visits, each as a person of its own, which are measured in both ways."""
+    """People with two or more visits each, which are measured in both ways."""
 
-    def __init__(self, pairs: Mapping[str, tuple[Scan, Scan]], folder: Path) -> None:
+    def __init__(self, pairs: Mapping[str, tuple[Scan, ...]], folder: Path) -> None:
         paths: dict[int, Path] = {}
         for scan in (scan for pair in pairs.values() for scan in pair if id(scan) not in paths):
             paths[id(scan)] = (
@@ -51,8 +51,8 @@ class Study:
                     paths[id(scan)]
                 )
         visits = [
-            (name, v, paths[id(scan)])
-            for name, pair in pairs.items()
+            (f"p{number}", v, paths[id(scan)])
+            for number, pair in enumerate(pairs.values())
             for v, scan in enumerate(pair)
         ]
         table = pd.DataFrame(visits, columns=["subject", "session", "image"])
@@ -62,11 +62,12 @@ class Study:
         )
         alone = mrseg.batch(folder / "scans.csv", folder / "alone").set_index("image")
         together = mrseg.batch(folder / "visits.csv", folder / "together", longitudinal=True)
-        self._names, self._tables = list(pairs), (alone.loc[together["image"]], together)
+        self._first_rows = dict(zip(pairs, np.flatnonzero(table["session"] == 0), strict=True))
+        self._tables = alone.loc[together["image"]], together
 
     def ml(self, name: str, regions: list[str] | tuple[str, ...]) -> np.ndarray:
-        """`(ways, visits)`"""
-        columns, first = [f"volume_{region}_ml" for region in regions], 2 * self._names.index(name)
+        """`(ways, 2)`: at the first two visits."""
+        columns, first = [f"volume_{region}_ml" for region in regions], self._first_rows[name]
         return np.array(
             [table[columns].to_numpy()[first : first + 2].sum(axis=1) for table in self._tables]
         )
