@@ -1,6 +1,5 @@
 """`parcels.csv` and `aparc.csv`: a row for each scan and cortical region."""
 
-import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,8 +18,7 @@ from mrseg.io.tables import TableRow, format_table, read_table
 from mrseg.io.text import read_text
 from mrseg.measures import Measure
 from mrseg.quantities import known
-from mrseg.study.sources.scan import REPORT_FILES
-from mrseg.study.table.edits import free_name, read_earlier
+from mrseg.study.table.derived import derived_files
 from mrseg.study.table.numbers import read_numbers
 from mrseg.study.table.odd_values import without_codes
 from mrseg.study.table.results import Row, identity_of
@@ -96,20 +94,16 @@ def write(
     warnings.
     """
     files: dict[Path, bytes | None] = dict(together_with or {})
-    warnings = []
+    warnings: list[str] = []
     for kind in TABLES:
         own = [line for line in lines if line["region"] in kind.regions]
-        # The checksum tells a table as it was written from one that a user has changed, or made.
-        table, checksum = folder / kind.file, folder / REPORT_FILES / f"{kind.key}.sha256"
-        if own or checksum.is_file():
-            written = checksum.read_bytes() if checksum.is_file() else b""
-            if table.is_file() and _digest(earlier := read_earlier(table)) != written:
-                files[copy := free_name(folder, f"{kind.key}-edited-*.csv")] = earlier
-                warnings.append(f"{kind.file} was edited. {copy} keeps the file as it was.")
-            content = format_table(own, kind.columns) if own else None
-            files |= {table: content, checksum: content and _digest(content)}
-        elif kind.is_in(folder):
-            warnings.append(f"{table} is an earlier batch's, and `stats` would use it.")
+        content = format_table(own, kind.columns) if own else None
+        changed, said = derived_files(folder, kind.file, content)
+        files, warnings = files | changed, warnings + said
+        if not changed and kind.is_in(folder):
+            warnings.append(
+                f"{folder / kind.file} is an earlier batch's, and `stats` would use it."
+            )
     write_whole(files)
     return warnings
 
@@ -230,7 +224,3 @@ def _new(cells: Mapping[str, Measure], row: Row) -> Row:
 def measure_of(column: str, region: str) -> Measure:
     """A region's measure in a column such as `volume_ml`, without a value."""
     return replace(_MEASURES[column], region=region)
-
-
-def _digest(content: bytes) -> bytes:
-    return hashlib.sha256(content).hexdigest().encode()
