@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrseg.errors import InputError, listed
+from mrseg.errors import InputError, about, listed
 from mrseg.evaluation.design import Variable, person_means
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
 from mrseg.study.analysis.sample import Sample
 from mrseg.study.sources.columns import has_doubtful_comma, is_missing, is_number
+from mrseg.study.sources.dates import read_dates
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row
 from mrseg.study.table.variables import read_variable
@@ -28,6 +29,9 @@ def complete_cases(
         variables[column], said = read_variable(sample.rows, column, as_groups=column == site)
         notices += said
         _check_not_numbers(column, variables[column])
+        if column != site:
+            with about(column):  # dates have stayed groups only if they are ambiguous
+                read_dates(variables[column].levels)
         for index in np.flatnonzero(np.isnan(variables[column].values)):
             reasons[index] = reasons[index] or _why_missing(sample.rows[index], column)
     sample = sample.without(reasons)

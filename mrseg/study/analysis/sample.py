@@ -19,6 +19,7 @@ from mrseg.study.table.people import on_people, people_of_two_sexes, person_of_r
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.repeats import on_repeated_rows, repeated_rows
 from mrseg.study.table.results import Row, identity_of, values_of
+from mrseg.study.table.visits import with_years
 
 _MOST_NAMED = 40
 
@@ -130,13 +131,22 @@ def read_sample(
 
     They have the measures of those cortical regions that fit any of the `patterns`.
     """
+    everyone, reasons = read_judged(source, rated, include_implausible, patterns)
+    return everyone.without(reasons)
+
+
+def read_judged(
+    source: Path, rated: Path | None, include_implausible: bool, patterns: Sequence[str] = ()
+) -> tuple[Sample, list[str]]:
+    """All scans, and for each the reason to leave it out, or ""."""
 
     def is_asked_for(measure: Measure) -> bool:
         return any(_fits(measure, pattern) for pattern in ",".join(patterns).split(","))
 
     rows, warnings = read_results(source, is_asked_for if patterns else None)
     rows, said = results.with_decimal_points(rows)
-    warnings += said + on_people(rows)
+    rows, on_dates = with_years(rows)
+    warnings += said + on_dates + on_people(rows)
 
     verdicts, folder = [ratings.Rating()] * len(rows), source if source.is_dir() else source.parent
     if rated:
@@ -144,11 +154,11 @@ def read_sample(
         warnings += said + _on_verdicts(rows, verdicts, include_implausible)
     elif (unused := folder / ratings.TABLE).is_file():
         warnings.append(f"{unused} is not used. To use it, give it with --ratings.")
-    reasons = (
+    reasons = [
         reason_to_leave_out(row, rating.verdict, include_implausible)
         for row, rating in zip(rows, verdicts, strict=True)
-    )
-    return Sample(rows, [], warnings).without(reasons)
+    ]
+    return Sample(rows, [], warnings), reasons
 
 
 def chosen_measures(

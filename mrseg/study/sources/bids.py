@@ -76,7 +76,7 @@ def read_bids(root: Path, contrasts: Sequence[str], pattern: str | None) -> Stud
     study = Study(scans, notices, is_bids=True)
     if (table := root / participants.TABLE).is_file():
         study = participants.with_participants(study, table, root)
-    return participants.with_sessions(study, root)
+    return participants.with_scan_times(participants.with_sessions(study, root), root)
 
 
 def _find_scans(root: Path, suffix: str) -> Iterator[Scan]:

@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mrseg.errors import InputError, listed
-from mrseg.io.tables import TableRow, names_no_record, read_table
-from mrseg.study.sources.columns import use_decimal_points
+from mrseg.io import formats
+from mrseg.io.tables import TableRow, cell_path, names_no_record, read_table
+from mrseg.study.sources.columns import is_missing, use_decimal_points
 from mrseg.study.sources.scan import PARTICIPANT_ID, Scan, Study, without_visit
 
 TABLE = "participants.tsv"
@@ -51,6 +52,30 @@ def with_sessions(study: Study, root: Path) -> Study:
         notices += said
     scans = [
         replace(scan, columns=scan.columns | sessions.get((scan.subject, scan.session), {}))
+        for scan in study.scans
+    ]
+    return replace(study, scans=scans, notices=study.notices + notices)
+
+
+def with_scan_times(study: Study, root: Path) -> Study:
+    """Each scan's `acq_time` from BIDS's `*_scans.tsv`. It replaces that of its session."""
+    times, notices = {}, []
+    for table in sorted([*root.glob("sub-*/*_scans.tsv"), *root.glob("sub-*/ses-*/*_scans.tsv")]):
+        try:
+            rows = read_table(table, ["filename"], ["acq_time"])
+        except InputError as error:
+            rows = []
+            notices.append(f"{error} It is not used.")
+        for row in rows:
+            if not is_missing(row.get("acq_time", "")):
+                # The table may have been written before the image was compressed.
+                image = cell_path(row["filename"], table.parent)
+                times[image.parent, formats.stem(image)] = {"acq_time": row["acq_time"]}
+    scans = [
+        replace(
+            scan,
+            columns=scan.columns | times.get((scan.image.parent, formats.stem(scan.image)), {}),
+        )
         for scan in study.scans
     ]
     return replace(study, scans=scans, notices=study.notices + notices)

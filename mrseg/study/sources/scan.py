@@ -15,7 +15,7 @@ REPORT_FILES = "report_files"
 PARTICIPANT_ID = "participant_id"
 
 _MAX_NAME_CHARACTERS = 60
-_CHECKSUM_DIGITS = 8
+_CHECKSUM_DIGITS, _SLICES_NAME_DIGITS = 8, 16
 _VISIT = r"(visit|ses|session|timepoint)[-_ ]?\d+|tp\d|ses-[a-z0-9]+|baseline|follow-?up\d*"
 # A first folder, a later word, or v2 after a number. V01 alone may be a volunteer.
 _VISIT_IN_NAME = re.compile(
@@ -31,6 +31,11 @@ class Identity(NamedTuple):
     run: str
     variant: str | None
     """The rest of a BIDS name, such as "acq-fast_ce-gad". None if there is no such name."""
+
+    @property
+    def visit(self) -> str:
+        """The visit's name. In a plain folder, it is a part of the subject's."""
+        return self.session or self.person
 
     def __str__(self) -> str:
         return "/".join(filter(None, self))
@@ -138,6 +143,12 @@ def matching(images: list[Path], pattern: str | None, source: object) -> list[Pa
         names = listed((path.name for path in images), 3)
         raise InputError(f"{source}: no scan fits the pattern '{pattern}'. It has {names}.")
     return chosen
+
+
+def slices_file(results: Path, output: str) -> Path:
+    """The file of a scan's slices that the report shows, by the scan's `output`."""
+    digest = hashlib.sha256(output.encode(errors="replace")).hexdigest()
+    return results / REPORT_FILES / f"{digest[:_SLICES_NAME_DIGITS]}.js"
 
 
 def safe_name(text: str, with_checksum: bool = False) -> str:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,21 @@ def read_results(
     if not rows:
         raise InputError(f"{folder}: it holds no results of mrseg. Run `mrseg batch` first.")
     return rows, notices
+
+
+def sidecar_path(row: Row, source: Path) -> Path:
+    """Where the sidecar of a row that `read_results` took from `source` would be."""
+    if row.get("output") == ".":  # the row was made of that sidecar
+        return Path(row["image"])
+    return (source if source.is_dir() else source.parent) / f"{row.get('output')}_dseg.json"
+
+
+def sidecar_of(row: Row, source: Path) -> dict[str, Any]:
+    """It is empty if it cannot be read, as when a table was copied alone."""
+    try:
+        return dict(json.loads(sidecar_path(row, source).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def _read_table(table: Path) -> tuple[list[Row], list[str]]:

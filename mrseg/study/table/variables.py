@@ -3,14 +3,16 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from unicodedata import normalize
 
 import numpy as np
 
-from mrseg.errors import listed
+from mrseg.errors import InputError, listed
 from mrseg.evaluation.design import Variable
 from mrseg.measures import Measure
 from mrseg.study.sources.columns import is_missing, is_number
+from mrseg.study.sources.dates import DATE_COLUMNS, decimal_year, is_date, read_dates
 from mrseg.study.table.odd_values import are_codes
 from mrseg.study.table.results import Row, values_of
 
@@ -31,7 +33,8 @@ def read_variable(
 ) -> tuple[Variable, list[str]]:
     """A column is numbers if most of its cells are, and the rest are then missing. Also notices.
 
-    A code such as -999 is missing too. `as_groups` takes numbers for the names of groups.
+    A code such as -999 is missing too, and dates are read as years.
+    `as_groups` takes numbers for the names of groups.
 
     >>> read_variable([{"sex": cell} for cell in ("M", "f", "male", "")], "sex")[0]
     Variable(values=array([ 1.,  0.,  1., nan]), levels=('f', 'M'))
@@ -40,6 +43,8 @@ def read_variable(
         return Variable(values_of(rows, column)), []
     cells = [str(row.get(column, "")).strip() for row in rows]
     filled = [cell for cell in cells if not is_missing(cell) and cell.lower() not in _NO_GROUP]
+    if not as_groups and (years := _as_years(column, cells, filled)) is not None:
+        return Variable(years), [f"{column} is read as dates, so its effect is for each year."]
     is_code = any(re.fullmatch(r"0[0-9]+", cell) for cell in filled)
     if sum(map(is_number, filled)) > len(filled) / 2 and not (is_code or as_groups):
         numbers = np.array([cell if is_number(cell) else "nan" for cell in cells], float)
@@ -65,6 +70,19 @@ def read_variable(
     ]
     values = np.array([indices.get(meaning(cell), np.nan) for cell in cells], float)
     return Variable(values, levels), notices
+
+
+def _as_years(column: str, cells: list[str], filled: list[str]) -> np.ndarray | None:
+    """None unless most of the `filled` cells are dates, in an order of day and month that is clear.
+
+    Eight digits may as well be a number, and are a date only in a column that is named so.
+    """
+    is_named_so = "date" in column.lower() or column.lower() in DATE_COLUMNS
+    count = sum(is_date(cell) for cell in filled if is_named_so or not is_number(cell))
+    if count > len(filled) / 2:
+        with suppress(InputError):
+            return np.array([date and decimal_year(date) for date in read_dates(cells)], float)
+    return None
 
 
 def natural_key(text: str) -> list[tuple[int, str]]:
