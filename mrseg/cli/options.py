@@ -60,6 +60,25 @@ IncludeImplausible = Annotated[
     bool, Option("--include-implausible", help="Count results that are marked implausible.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON. Any scores are fractions of 1.")]
+TableOutput = Annotated[
+    Path | None, Option("--output", "-o", metavar="DIR", help="The default is RESULTS.")
+]
+CONTROLS = Option(
+    metavar="OTHER_RESULTS|COLUMN=VALUE",
+    help="Healthy people from the same scanner: another folder of results, or rows of this one.",
+)
+SiteOfControls = Annotated[
+    str | None,
+    Option("--site", metavar="COLUMN", help="Compare each scan with the controls of its own site."),
+]
+Rescans = Annotated[
+    Path | None,
+    Option(metavar="OTHER_RESULTS", help="Take the rescan error from these people's rescans."),
+]
+
+
+def folder_of(results: Path) -> Path:
+    return results.parent if results.is_file() else results
 
 
 def pipeline_settings(
