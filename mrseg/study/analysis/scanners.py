@@ -23,7 +23,7 @@ def on_scanners(
     people = sample.people
     adjusted = [variables[name] for name in variables if name in (site, *SCANNER_COLUMNS)]
     for column in SCANNER_COLUMNS:
-        scanner = _read_scanner(sample.rows, column)
+        scanner = read_scanner(sample.rows, column)
         if len(scanner.levels) < 2 or any(_follows_from(scanner, each.values) for each in adjusted):
             continue
         for name in compared:
@@ -39,7 +39,7 @@ def on_scanners(
 def on_paired_scanners(sides: tuple[str, str], pairs: Sequence[tuple[Row, Row]]) -> Iterator[str]:
     """Each of the `pairs` has a scan from each of the two `sides`."""
     for column in SCANNER_COLUMNS:
-        scanners = _read_scanner([row for pair in pairs for row in pair], column).values
+        scanners = read_scanner([row for pair in pairs for row in pair], column).values
         differing = np.flatnonzero(np.abs(scanners[::2] - scanners[1::2]) > 0)  # NaN is unknown
         if names := listed(identity_of(pairs[index][0]) for index in differing):
             yield (
@@ -48,7 +48,7 @@ def on_paired_scanners(sides: tuple[str, str], pairs: Sequence[tuple[Row, Row]])
             )
 
 
-def _read_scanner(rows: Sequence[Row], column: str) -> Variable:
+def read_scanner(rows: Sequence[Row], column: str) -> Variable:
     cells = [row.get(column, "") for row in rows]
     if column == VOXEL_SIZE:
         cells = [_rough_size(cell) for cell in cells]
