@@ -33,6 +33,12 @@ BRAIN_LABELS = (
 )
 FOCAL_LABELS = (Label(1, "Mass", "mass", "#ff1493"), Label(2, "Cavity", "cavity", "#00e0ff"))
 """A mass is a tumour with its oedema. A cavity is an old stroke with its scar, or a resection."""
+LESION_CHANGE_LABELS = (
+    Label(1, "New lesion", "new", "#ff3030"),
+    Label(2, "Enlarged lesion", "enlarged", "#ffc400"),
+    Label(3, "Shrunk lesion", "shrunk", "#30b0ff"),
+)
+"""Since a person's visit before. 2 marks only what a lesion has gained, and 3 what it has lost."""
 LUNG_LABELS = (Label(1, "Right lung", "right", "#35c4a0"), Label(2, "Left lung", "left", "#f2a13c"))
 
 

@@ -109,6 +109,26 @@ def align(
     return aligned
 
 
+def resample_contrast(
+    brain: Brain, image: Volume, to_image: Affine, shifts_mm: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `values` and the `blur_mm` of `Aligned`, for an image whose registration is known.
+
+    Parameters
+    ----------
+    brain : Brain
+        The main scan within its mask of n voxels.
+    image : Volume
+        A further contrast on its own grid.
+    to_image : Affine
+        From the main scan's millimetres to the image's.
+    shifts_mm : array (n, 3), optional
+        Each voxel is displaced by so much before that transform.
+    """
+    image = image.with_data(_background_subtracted(image.data))
+    return _resampled(brain, image, to_image, shifts_mm=shifts_mm)
+
+
 def resample_mask(brain: Brain, mask: Volume, to_image: Affine) -> np.ndarray:
     """Resample a `mask` from a further contrast's grid to the brain's voxels `(n,)`, at 50%."""
     values, _ = _resampled(brain, mask.with_data(mask.data.astype(np.float32)), to_image, False)
@@ -140,7 +160,11 @@ def _is_negligible(transform: Affine, brain: Brain, tolerance_voxels: float = 0.
 
 
 def _resampled(
-    brain: Brain, image: Volume, to_image: Affine, mask_background: bool = True
+    brain: Brain,
+    image: Volume,
+    to_image: Affine,
+    mask_background: bool = True,
+    shifts_mm: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The image's values at the brain's voxels, and the blur that they have beyond the brain's."""
     to_voxels = np.linalg.inv(image.affine) @ to_image.matrix @ brain.intensity.affine
@@ -154,6 +178,8 @@ def _resampled(
     blur_mm = np.sqrt(np.maximum(variances - 1 / 12, 0)) * brain.intensity.spacing
 
     voxels = apply_affine(to_voxels, np.argwhere(brain.mask))
+    if shifts_mm is not None:
+        voxels += shifts_mm @ (np.linalg.inv(image.affine) @ to_image.matrix)[:3, :3].T
     values = interpolate(data[..., None], voxels)[:, 0]
     uncovered = (np.abs(voxels - (np.array(data.shape) - 1) / 2) > np.array(data.shape) / 2).any(
         axis=1
