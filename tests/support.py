@@ -1,5 +1,6 @@
 import csv
 import lzma
+import re
 import time
 from pathlib import Path
 
@@ -71,3 +72,14 @@ def fits_as_em_does(result, by_em):
 def open_report(page, path="results/report.html"):
     page.goto(Path(path).absolute().as_uri())
     page.wait_for_selector("#viewer[data-shown]")
+
+
+def printed_sheets(page):
+    """How many sheets a person's page takes on paper. Nothing may stick out of its own sheet."""
+    sheets = len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True)))
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 718, "height": 1047})  # A4 within its margins
+    assert page.evaluate("""[...document.querySelectorAll(".sheet")].every((sheet) =>
+        sheet.scrollHeight <= sheet.clientHeight + 1
+        && sheet.scrollWidth <= sheet.clientWidth + 1)""")
+    return sheets
