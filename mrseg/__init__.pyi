@@ -11,8 +11,11 @@ from .pipeline.preparation import prepare as prepare
 from .pipeline.result import Segmentation as Segmentation
 from .pipeline.run import segment as segment
 from .pipeline.scoring import evaluate as evaluate
+from .study.analysis.centiles import centiles as centiles
+from .study.analysis.change import change as change
 from .study.analysis.comparison import compare as compare
 from .study.analysis.export import export as export
+from .study.analysis.person import person as person
 from .study.analysis.statistics import stats as stats
 from .study.running.batch import batch as batch
 from .study.running.calibration import Calibration as Calibration

@@ -16,12 +16,15 @@ from mrseg._runtime.startup import defer_pydicom, reuse_freed_memory
 from mrseg.cli import (
     batch,
     calibrate,
+    centiles,
+    change,
     classify,
     compare,
     evaluate,
     export,
     listing,
     optimize,
+    person,
     prepare,
     segment,
     stats,
@@ -45,6 +48,9 @@ app.command("segment")(segment.command)
 app.command("evaluate")(evaluate.command)
 app.command("batch")(batch.command)
 app.command("stats")(stats.command)
+app.command("centiles")(centiles.command)
+app.command("change")(change.command)
+app.command("person")(person.command)
 app.command("export")(export.command)
 app.command("compare")(compare.command)
 app.command("calibrate")(calibrate.command)

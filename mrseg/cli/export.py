@@ -31,7 +31,7 @@ def command(
         ratings=ratings,
         include_implausible=include_implausible,
         exclude_focal=exclude_focal,
-        out=output or (results.parent if results.is_file() else results) / "export",
+        out=output or options.folder_of(results) / "export",
     )
     warn(found.warnings)
     print(NOT_FREESURFERS, "", sep="\n")

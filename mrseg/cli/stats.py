@@ -63,7 +63,7 @@ def command(
         log=log or (),
         include_implausible=include_implausible,
         exclude_focal=exclude_focal,
-        out=output or (results.parent if results.is_file() else results) / "stats",
+        out=output or options.folder_of(results) / "stats",
     )
     warn(found.warnings)
     if as_json:
