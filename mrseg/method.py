@@ -83,6 +83,8 @@ class Job:
     """The scan's own contrast, if a manifest declares it."""
     path: Path | None = None
     """The scan's file or folder, whose name and header may say what kind of image it is."""
+    visit_rank: int | None = None
+    """Its place among the person's visits, from 0 for the first, if that is known."""
 
 
 class Registrations(NamedTuple):

@@ -10,6 +10,7 @@ from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.comparability import comparability_warnings
 from mrseg.brain.change.joint_fit import JointFit, fit_jointly
 from mrseg.brain.change.matching import Match, group_by_person, is_mirror_image
+from mrseg.brain.change.new_lesions import with_lesion_change
 from mrseg.brain.change.shared_warnings import share_warnings
 from mrseg.brain.measures.catalogue import SIZES, measure
 from mrseg.brain.pipeline import CheckedFit, finish_brain, fit_brain
@@ -111,7 +112,10 @@ def _joint_outcomes(
         job.warnings.extend(
             comparability_warnings(joint_fits, [match.correlation for match in person])
         )
-        return _outcome(job, visit, joint_fits[members.index(index)], len(person), priors)
+        place = members.index(index)
+        outcome = _outcome(job, visit, joint_fits[place], len(person), priors)
+        fitted = [joint.fitted for joint in joint_fits]
+        return with_lesion_change(outcome, place, [jobs[v] for v in members], fitted)
 
     return [_or_error(partial(outcome_at, index)) for index in range(len(jobs))]
 

@@ -165,7 +165,8 @@ def _print_result(result: "BatchResult", include_implausible: bool) -> None:
     _print_warnings(result.scan_warnings)
     done = len(result.rows) - result.failed
     print(f"{done} done ({result.with_warnings} with warnings), {result.failed} failed.")
-    print(f"Table:  {result.table}", *(f"Report: {page}" for page in result.reports), sep="\n")
+    print(f"Table:  {result.table}", *[f"Change: {result.change}"] * bool(result.change), sep="\n")
+    print(*(f"Report: {page}" for page in result.reports), sep="\n")
 
 
 def _print_warnings(by_scan: dict[str, list[str]]) -> None:

@@ -52,6 +52,10 @@ def measures_of(sidecar: Mapping[str, Any]) -> Iterator[Measure]:
         for part in ("periventricular", "deep"):
             yield known("volume", f"{part}-lesions", lesions.get(f"{part}_ml"))
         yield known("lesion_count", "", lesions["count"])
+    if change := sidecar.get("lesion_change"):
+        gained_ml = change["volume_ml"]["new"] + change["volume_ml"]["enlarged"]
+        yield known("volume", "new-lesions", gained_ml)
+        yield known("new_lesion_count", "", change["count"]["new"])
     for number, threshold in enumerate(sidecar.get("thresholds", []), 1):
         yield known("threshold", str(number), threshold)
     if scores := sidecar["scores"]:

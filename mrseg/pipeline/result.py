@@ -206,6 +206,11 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
         from mrseg.io import itk_transforms
 
         files |= itk_transforms.encode(end, transform)
+    if changes := result.images.get("desc-lesionchange_dseg"):
+        from mrseg.report import lesion_change
+
+        volumes = result.contrasts["flair-before"], result.contrasts["flair-after"], changes
+        files[lesion_change.FILE] = lesion_change.picture(*(each.upright() for each in volumes))
     files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
 

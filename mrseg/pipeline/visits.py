@@ -1,6 +1,7 @@
 """One person's visits' way through a pipeline."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,8 +26,13 @@ class Visit(NamedTuple):
     contrast: str | None = None
 
 
-def run_visits(request: Request, visits: Sequence[Visit]) -> list[Segmentation | Exception]:
-    """The result of each visit, or what it raised. A visit that fails bears on no other."""
+def run_visits(
+    request: Request, visits: Sequence[Visit], ranks: Sequence[int | None]
+) -> list[Segmentation | Exception]:
+    """The result of each visit, or what it raised. A visit that fails bears on no other.
+
+    `ranks` has each one's place in time, where that is known.
+    """
     results: dict[int, Segmentation | Exception] = {}
     prepared = {}
     method = request.pipeline.method
@@ -35,6 +41,7 @@ def run_visits(request: Request, visits: Sequence[Visit]) -> list[Segmentation |
             job, inputs = prepare(
                 request, visit.image, visit.mask, visit.reference, visit.companions, visit.contrast
             )
+            job = replace(job, visit_rank=ranks[index])
             prepared[index] = with_corrections(job, visit.corrections, method), inputs
         except Exception as error:
             results[index] = error

@@ -39,6 +39,10 @@ class Entry:
     """Its own, without those that every scan has."""
     person: str = ""
     """Whose visit it is, if it was measured together with others."""
+    rank: int | None = None
+    """Its place among their visits in time, if that is known."""
+    page: str = ""
+    """The address of the page on that person."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +118,7 @@ def _visit(entry: Entry, measures: Iterable[Measure]) -> dict[str, Any]:
         return {}
     values = {each.name: _value(entry, each) for each in measures if each.quantity == "volume"}
     volumes = {name: round(ml, 4) for name, ml in values.items() if ml is not None}
-    return {"person": entry.person, "volumes": volumes}
+    return {"person": entry.person, "rank": entry.rank, "page": entry.page, "volumes": volumes}
 
 
 def _scan(entry: Entry, outlying: Mapping[Measure, int], for_size: str) -> dict[str, Any]:

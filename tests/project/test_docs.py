@@ -19,6 +19,7 @@ from mrseg.quantities import KNOWN
 from mrseg.structures import LOBES, PAIRED, SIDES, TISSUES
 from mrseg.study.running import calibration
 from mrseg.study.sources.scan import PARTICIPANT_ID
+from mrseg.study.sources.timeline import YEARS
 from mrseg.study.table import results
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -126,6 +127,7 @@ def test_each_column_of_results_csv_is_defined_and_no_other(clean_result):
 
     written = {measure.name for measure in clean_result.measures}
     written |= {*results.FIXED_COLUMNS, *results.SCANNER_COLUMNS, PARTICIPANT_ID, "image_contrast"}
+    written.add(YEARS)
     written |= {f"thickness_{s}-{p.title()}-Cortex_mm" for s in SIDES for p in ("cerebral", *LOBES)}
     # A pattern that no column fits yet stands for any label.
     for measure in (each for each in KNOWN if each.region not in PAIRED):

@@ -13,12 +13,9 @@ function timeOf(visits) {
   return TIME_NAMES.flatMap((name) => study.variables.filter((each) => name.test(each.name))).find(tellsApart);
 }
 
-// In their order: by time, by numbered sessions, or else as the table lists them.
+// In the order of time. Those whose place is unknown come first, as the table lists them.
 function visitsOf(scan) {
-  const visits = [...(people.get(scan?.person) ?? [])];
-  const time = timeOf(visits);
-  if (time) return visits.sort((a, b) => time.values[a.index] - time.values[b.index]);
-  return visits.every(({ session }) => /\d/.test(session)) ? visits.sort((a, b) => naturalOrder(a.name, b.name)) : visits;
+  return [...(people.get(scan?.person) ?? [])].sort((a, b) => (a.rank ?? -1) - (b.rank ?? -1));
 }
 
 function flipVisit() {
@@ -64,7 +61,9 @@ function showVisits(scan) {
   const button = (visit) =>
     element("button", { ariaPressed: String(visit === scan), onclick: () => choose(visit) }, visit.name);
   byId("flips").replaceChildren(...visits.map(button));
-  byId("span").textContent = `The change is from ${spanOf(scan).map(({ name }) => name).join(" to ")}.`;
+  const doubt = visits.some(({ rank }) => rank === null) ? " Their order is unknown, so it may be reversed." : "";
+  byId("span").textContent = `The change is from ${spanOf(scan).map(({ name }) => name).join(" to ")}.${doubt}`;
+  Object.assign(byId("person-page"), { href: scan.page, hidden: !scan.page });
 
   const own = (value) => scans.map((each) => (visits.includes(each) ? value(each) : null));
   const levels = visits.map((visit, place) => visit.session || String(place + 1));

@@ -15,6 +15,7 @@ from mrseg.study.running.task import Task
 from mrseg.study.running.unused_edits import on_unused_edits
 from mrseg.study.running.work import Work
 from mrseg.study.sources.scan import Scan, Study
+from mrseg.study.sources.timeline import timeline_of
 
 ONE_VISIT_EACH = (
     "nobody has more than one scan, so --longitudinal changes nothing. A person's visits share a "
@@ -113,9 +114,11 @@ def _lacks(scan: Scan) -> str:
 
 def _by_person(tasks: list[Task], lacking: Container[Path]) -> list[list[Task]]:
     """Each task gets its person's key, so that a new or changed visit outdates all of theirs."""
-    people = defaultdict(list)
-    for task in tasks:
-        people[task.scan.person].append(task)
+    people, scans = defaultdict(list), [task.scan for task in tasks]
+    visit_names, columns = [s.identity.visit for s in scans], [s.columns for s in scans]
+    timeline = timeline_of([scan.person for scan in scans], visit_names, columns)
+    for task, timing in zip(tasks, timeline.timings, strict=True):
+        people[task.scan.person].append(replace(task, visit_rank=timing.rank))
     groups = []
     for visits in people.values():
         contents = sorted(_contents(task) for task in visits if task.scan.output not in lacking)
@@ -125,9 +128,13 @@ def _by_person(tasks: list[Task], lacking: Container[Path]) -> list[list[Task]]:
 
 
 def _contents(task: Task) -> str:
+    # Only the lesions' change depends on the order of the visits.
+    order = task.visit_rank if "flair" in task.scan.companions else None
     try:
         checksums = task.checksums()
-        return str([*sorted(checksums.items()), *task.corrections(checksums).checksums().items()])
+        return str(
+            [*sorted(checksums.items()), *task.corrections(checksums).checksums().items(), order]
+        )
     except (OSError, InputError):  # its worker says why
         return ""
 

@@ -12,12 +12,15 @@ from mrseg.pipeline.request import Request
 from mrseg.report.methods import kind_of
 from mrseg.report.page import Entry, Report, report_page
 from mrseg.study.running import saved_ratings
+from mrseg.study.running.change import write_change
 from mrseg.study.running.same_person import Candidate, flag_same_people
 from mrseg.study.running.shared_warnings import other_than, shared_warnings
 from mrseg.study.running.task import Task
 from mrseg.study.sources.scan import PARTICIPANT_ID, Scan
 from mrseg.study.table import descriptions, edits, parcels, ratings, results
+from mrseg.study.table.people import person_of_row
 from mrseg.study.table.variables import read_variable
+from mrseg.study.table.visits import timeline_of_rows, with_years
 
 REPORT, ONE_FILE_REPORT = "report.html", "report-one-file.html"
 MAILABLE_BYTES = 15_000_000  # of pictures. A mail adds a third, and may have 25 MB
@@ -37,6 +40,8 @@ class BatchResult:
     note: str
     """What the pipeline asks a reader of its results to know."""
     table: Path
+    change: Path | None
+    """The table of rates, if anyone has two dated scans."""
     reports: list[Path]
 
     with_warnings: int
@@ -107,7 +112,7 @@ def summarize_batch(
     warnings += [f"every scan: {text}" for text in other_than(shared, already_said)]
     entries, scan_warnings = _with_own_warnings(entries, said_of, shared)
 
-    rows = [dict(entry.row) for entry in entries]
+    rows, on_dates = with_years([dict(entry.row) for entry in entries])
     table = results.encode(rows)
     measures = list(results.measures(rows).values())
     tables = typed.copy | {
@@ -116,6 +121,13 @@ def summarize_batch(
         out / edits.RECORD: typed.record(table, rows),
     }
     warnings += parcels.write(out, regions, together_with=tables)
+    change = write_change(rows, out)
+    warnings += on_dates + change.warnings
+    visits = zip(entries, timeline_of_rows(rows).timings, rows, strict=True)
+    entries = [
+        replace(entry, rank=timing.rank, page=change.pages.get(person_of_row(row), ""))
+        for entry, timing, row in visits
+    ]
 
     record = saved_ratings.read_record(out, out / REPORT)
     entries, record, said = saved_ratings.with_ratings(entries, out, record)
@@ -131,6 +143,7 @@ def summarize_batch(
         scan_warnings,
         provenance["note"],
         out / results.TABLE,
+        change.table,
         list(pages),
         sum(1 for entry in entries if entry.warnings),
     )
@@ -176,7 +189,9 @@ def _with_pictures(report: Report, tasks: list[Task]) -> Report:
     size = sum(task.slices.stat().st_size for entry, task in pairs if entry.gallery)
     step = next((s for s in _SLICE_STEPS if size / s < MAILABLE_BYTES), _SLICE_STEPS[-1])
     entries = [
-        replace(entry, gallery=gallery.thinned(gallery.decode(task.slices.read_bytes()), step))
+        replace(
+            entry, page="", gallery=gallery.thinned(gallery.decode(task.slices.read_bytes()), step)
+        )
         if entry.gallery
         else entry
         for entry, task in pairs

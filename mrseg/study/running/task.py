@@ -16,10 +16,8 @@ from mrseg.pipeline.corrections.finding import Corrections, find_corrections
 from mrseg.pipeline.corrections.maps import MAPS
 from mrseg.pipeline.names import output_name
 from mrseg.pipeline.request import Request
-from mrseg.study.sources.scan import REPORT_FILES, Scan
+from mrseg.study.sources.scan import Scan, slices_file
 from mrseg.version import __version__
-
-_SLICES_NAME_DIGITS = 16
 
 
 @dataclass(frozen=True)
@@ -34,15 +32,15 @@ class Task:
     """A checksum of the code and the weights, which can change while the version stays."""
     person_key: str = ""
     """In a longitudinal batch, a checksum of the inputs of all the person's visits."""
+    visit_rank: int | None = None
+    """In a longitudinal batch, its place among them in time, if that is known."""
 
     def file(self, end: str) -> Path:
         return self.results / self.scan.output.parent / output_name(self.scan.output.name, end)
 
     @property
     def slices(self) -> Path:
-        """The file of this scan's slices that the report shows."""
-        digest = hashlib.sha256(self.scan.output.as_posix().encode(errors="replace")).hexdigest()
-        return self.results / REPORT_FILES / f"{digest[:_SLICES_NAME_DIGITS]}.js"
+        return slices_file(self.results, self.scan.output.as_posix())
 
     @property
     def folding(self) -> Path:

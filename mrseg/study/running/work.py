@@ -53,7 +53,8 @@ def perform(work: Work) -> list[str]:
                 "corrections": corrections,
             }
             visits[index] = visit
-    for index, result in zip(visits, _segment(work[0], list(visits.values())), strict=True):
+    ranks = [work[index].visit_rank for index in visits]
+    for index, result in zip(visits, _segment(work[0], list(visits.values()), ranks), strict=True):
         with failing_alone(index):
             if isinstance(result, Exception):
                 raise result
@@ -82,13 +83,15 @@ def _checked(task: Task) -> "Visit":
     )
 
 
-def _segment(task: Task, visits: Sequence["Visit"]) -> Sequence["Segmentation | Exception"]:
+def _segment(
+    task: Task, visits: Sequence["Visit"], ranks: Sequence[int | None]
+) -> Sequence["Segmentation | Exception"]:
     from mrseg.pipeline.run import run
     from mrseg.pipeline.visits import run_visits
 
     try:
         if task.person_key:
-            return run_visits(task.request, visits)
+            return run_visits(task.request, visits, ranks)
         return [run(task.request, *visit) for visit in visits]
     except Exception as error:
         return [error] * len(visits)
