@@ -41,21 +41,21 @@ class Group(NamedTuple):
 
 # From benchmarks/study/rescans.py. A test holds them to the table that it puts in the manual.
 VOLUME_GROUPS = {
-    "Whole brain": Group(("brain",), (0.62, 0.11), (0.73, 0.08), 2),
+    "Whole brain": Group(("brain",), (0.62, 0.11), (0.73, 0.02), 2),
     "GM, WM, cerebral cortex and white matter": Group(
-        ("GM", "WM", "Cerebral-*"), (0.65, 0.22), (2.72, 1.12), 4
+        ("GM", "WM", "Cerebral-*"), (0.67, 0.24), (2.69, 1.05), 4
     ),
     "Lobes, cerebellum and brain stem": Group(
-        ("*-Cortex", "Cerebellum-*", "Brain-Stem"), (1.66, 0.54), (2.97, 1.71), 18
+        ("*-Cortex", "Cerebellum-*", "Brain-Stem"), (1.59, 0.55), (3.00, 1.73), 18
     ),
     "Thalamus, caudate, putamen and hippocampus": Group(
-        ("Thalamus", "Caudate", "Putamen", "Hippocampus"), (1.30, 0.90), (3.35, 5.03), 8
+        ("Thalamus", "Caudate", "Putamen", "Hippocampus"), (1.21, 0.90), (3.62, 5.06), 8
     ),
     "Pallidum, amygdala and accumbens": Group(
-        ("Pallidum", "Amygdala", "Accumbens-area"), (2.35, 2.13), (4.73, 6.49), 6
+        ("Pallidum", "Amygdala", "Accumbens-area"), (2.23, 2.14), (4.57, 6.75), 6
     ),
-    "Ventricles": Group(("*-Ventricle",), (3.08, 2.83), (4.07, 2.33), 6),
-    "CSF": Group(("CSF", "Outer-CSF"), (5.99, 0.34), (6.83, 0.16), 2),
+    "Ventricles": Group(("*-Ventricle",), (3.22, 2.79), (4.06, 1.99), 6),
+    "CSF": Group(("CSF", "Outer-CSF"), (5.88, 0.38), (6.81, 0.09), 2),
 }
 
 
