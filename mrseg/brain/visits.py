@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.change.comparability import comparability_warnings
+from mrseg.brain.change.implausible import implausible_faults
 from mrseg.brain.change.joint_fit import JointFit, fit_jointly
 from mrseg.brain.change.matching import Match, group_by_person, is_mirror_image
 from mrseg.brain.change.new_lesions import with_lesion_change
@@ -91,7 +92,7 @@ def _joint_outcomes(
         # If the two largest groups are equally large, it is unknown which one is the subject.
         person = [] if groups[1:] and len(groups[1]) == len(groups[0]) else groups[0]
         members = [match.visit for match in person]
-        joint_fits = []
+        joint_fits, faults = [], []
         if len(person) > 1:
             scans, affines = [jobs[v].scan for v in members], [each.from_first for each in person]
             alone = [fits[v] for v in members]
@@ -101,6 +102,8 @@ def _joint_outcomes(
 
                 joint_fits = with_shared_aparc(joint_fits, priors.desikan_killiany)
             share_warnings([jobs[v] for v in members], alone, joint_fits, priors)
+            ranks = [jobs[v].visit_rank for v in members]
+            faults = implausible_faults([joint.fitted for joint in joint_fits], ranks)
 
     def outcome_at(index: int) -> Outcome:
         job, visit = jobs[index], visits[index]
@@ -109,6 +112,8 @@ def _joint_outcomes(
             raise _mismatch_error(index, groups, jobs, visits)
         if not joint_fits:
             return _as_longitudinal(finish_brain(job, visit, priors), {"visits": 1})
+        visit = visit._replace(faults=[*visit.faults, *faults])
+        job.warnings.extend(fault.text for fault in faults)
         job.warnings.extend(
             comparability_warnings(joint_fits, [match.correlation for match in person])
         )

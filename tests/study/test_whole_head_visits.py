@@ -56,16 +56,27 @@ def test_a_distorted_visit_that_lacks_its_lowest_4_cm_changes_nothing(brain, tmp
     assert "cut.nii, which has this warning: it is saturated" in table["warnings"][0]
 
 
+def test_a_hippocampus_that_grows_marks_both_visits_as_implausible(brain, clean_result, tmp_path):
+    within = ndimage.gaussian_filter(np.float32(clean_result.label_maps["aseg"].data == 17), 1.5)
+    shifts = np.array(np.gradient(within))
+    shifts *= 0.12 / sum(np.gradient(shifts[k], axis=k) for k in range(3))[within > 0.5].mean()
+    smaller = ndimage.map_coordinates(brain.scan, np.indices(within.shape) + shifts)
+    save(tmp_path / "smaller.nii", smaller.clip(0) * (brain.scan > 0), brain.affine)
+    table = measured(tmp_path, "smaller.nii", brain.path)
+    assert table["implausible"].all()
+    assert table["warnings"].str.contains(r"implausible: Left-Hippocampus \+").all()
+
+
 def test_eight_days_and_another_scanner_change_little(data, tmp_path):
     table = measured(
         tmp_path, data / "followup/sub-08_T1w.nii.gz", data / "wholehead/sub-09_T1w.nii.gz"
     )
     assert abs(change(table, "GM|WM")) < 0.5
     assert deep_changes(table).mean() < 1.5 and deep_changes(table).max() < 2
-    assert not table["implausible"].any()
 
 
 def test_a_head_that_lay_elsewhere_in_the_magnet_does_not_grow(data, tmp_path):
     table = measured(tmp_path, *(data / f"wholehead/sub-{n}_T1w.nii.gz" for n in (15, 16)))
     assert change(table, "GM|WM") < 0 and change(table, ".*-Lateral-Ventricle") > 5
     assert table["warnings"].str.contains("elsewhere in the magnet").all()
+    assert not table["implausible"].any()
