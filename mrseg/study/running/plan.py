@@ -128,8 +128,7 @@ def _by_person(tasks: list[Task], lacking: Container[Path]) -> list[list[Task]]:
 
 
 def _contents(task: Task) -> str:
-    # Only the lesions' change depends on the order of the visits.
-    order = task.visit_rank if "flair" in task.scan.companions else None
+    order = task.visit_rank  # it decides which lesions are new, and whether a change is growth
     try:
         checksums = task.checksums()
         return str(
