@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mrseg.brain.classes import ATLAS_CLASSES, TISSUE_CLASSES, Brightness, ClassTable
 from mrseg.contrasts import Contrast
-from mrseg.hmrf.settings import Classes, Follower, MixedPair
+from mrseg.hmrf.settings import Classes, Follower, MixedPair, ThinClass
 
 # The pairs of classes that share voxels where they meet. None stands for the skull.
 MIXED_TISSUES = (("CSF", "GM"), ("GM", "WM"), ("CSF", None))
@@ -47,6 +47,7 @@ def tissue_mixture(
 def anatomical_mixture(
     weights: Sequence[float],
     partial_volume: bool,
+    corrects_blur: bool = True,
     outlier_density: float = 0.01,
     tolerance: float = 0.0015,
 ) -> Classes:
@@ -58,6 +59,9 @@ def anatomical_mixture(
         The prior weights of CSF, GM and WM, on any scale. Each class gets its tissue's.
     partial_volume : bool
         Whether voxels may hold two classes.
+    corrects_blur : bool
+        Whether to allow for blur in the cortex, which needs `partial_volume` and a contrast that
+        shows both of its edges.
     outlier_density : float
         The uniform density that stands for vessels, fat and contrast agent.
     tolerance : float
@@ -65,7 +69,7 @@ def anatomical_mixture(
         further iterations would change the volumes by less than 0.1%.
     """
     table = ATLAS_CLASSES
-    _, cortex, white = table.typical_classes
+    csf, cortex, white = table.typical_classes
     free = [table.names[index] for index in table.typical_classes]
     ranges = [row.brightness for row in table.rows if isinstance(row.brightness, Brightness)]
     return Classes(
@@ -76,6 +80,7 @@ def anatomical_mixture(
         followers=tuple(_follower(brightness, free) for brightness in ranges),
         outliers=outlier_density,
         settled=tolerance,
+        thin=ThinClass(cortex, white, csf) if partial_volume and corrects_blur else None,
     )
 
 

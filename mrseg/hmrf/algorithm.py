@@ -11,7 +11,7 @@ from mrseg.hmrf.histogram import histogram
 from mrseg.hmrf.icm import UNLABELLED
 from mrseg.hmrf.lookup import site_costs
 from mrseg.hmrf.model import ClassModel
-from mrseg.hmrf.partial_volume import weights_from_contacts
+from mrseg.hmrf.partial_volume import edge_width, weights_from_contacts, with_unmixed_mean
 from mrseg.hmrf.search_space import SearchSpace
 from mrseg.hmrf.settings import Classes, HmrfSettings
 from mrseg.hmrf.sites import Regions, Sites, Voxels, region_sites, voxel_sites
@@ -118,7 +118,7 @@ def fit_hmrf(
     return HmrfFit(
         labels=estimate.labels,
         corrected=voxels.corrected(estimate.field),
-        model=estimate.search.model,
+        model=with_unmixed_mean(estimate.search.model, classes.thin),
         field=estimate.field,
         regions=None if regions is None else regions.of_voxels,
     )
@@ -151,6 +151,7 @@ def _relabel(
 ) -> np.ndarray:
     """One sweep of ICM."""
     shares = model.label_weights if settings.mixture.free_weights else np.array(classes.shares)
+    model = with_unmixed_mean(model, classes.thin)
     costs = site_costs(model, intensities, shares, sites.costs, sites.prior)
     return sites.neighbours.sweep(labels, costs, sites.beta)
 
@@ -177,7 +178,8 @@ def _reweigh_mixed_pairs(estimate: _Estimate, voxels: Voxels, classes: Classes) 
     if not classes.mixed:
         return estimate
     contacts = voxels.neighbours.contacts(estimate.labels, voxels.sampled, classes.count)
-    weights = weights_from_contacts(contacts, classes.mixed)
+    edge_voxels = edge_width(estimate.search.model, classes.thin)
+    weights = weights_from_contacts(contacts, classes.mixed, edge_voxels)
     model = replace(estimate.search.model, weights=weights, mixed=classes.mixed)
     return replace(estimate, search=replace(estimate.search, model=model))
 

@@ -25,6 +25,15 @@ class Follower(NamedTuple):
     other_end: tuple[float, ...]
 
 
+class ThinClass(NamedTuple):
+    """A class that lies as a thin sheet between two others. Blur leaves little of it pure."""
+
+    sheet: int
+    thick_side: int
+    """A class that is thick enough for its variance to be that of the noise."""
+    other_side: int
+
+
 @dataclass(frozen=True)
 class Classes:
     """The K classes to look for, numbered from 0."""
@@ -46,6 +55,8 @@ class Classes:
 
     settled: float = 0
     """The voxel stage ends early once an iteration changes a smaller share of the labels."""
+    thin: ThinClass | None = None
+    """Its variance shows how blurred the image is, and its mean is corrected for that."""
 
     @property
     def count(self) -> int:
