@@ -1,8 +1,11 @@
 """Label a brain by the HMRF on its main scan, with the atlas or without."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.labelling.deblurring import deblurred
 from mrseg.brain.labelling.tissues import Tissues, with_pure_cortex
 from mrseg.brain.plan import Plan
 from mrseg.brain.priors.spatial_prior import SpatialPrior
@@ -58,8 +61,9 @@ def label(
             image = image / n4_field
 
     with job.clock.stage("hmrf"):
+        sharp = deblurred(brain.intensity.with_data(image), mask) if mixture.thin else image
         fit = fit_hmrf(
-            image, mask, spacing, mixture, settings, job.optimizer, job.rng, probabilities, costs
+            sharp, mask, spacing, mixture, settings, job.optimizer, job.rng, probabilities, costs
         )
         field = fit.field.in_mask(brain.mask) if n4_field is None else n4_field[brain.mask]
         table = plan.classes
@@ -68,6 +72,8 @@ def label(
         if probabilities is not None and near_nuclei is not None and mixture.mixed:
             posterior = _posterior(fit, mixture, probabilities, near_nuclei, exponent)
             fractions[near_nuclei, : mixture.count] = posterior
+        if sharp is not image:  # later stages and the user get the scan's own intensities
+            fit = replace(fit, corrected=image[mask] / fit.field.in_mask(mask))
     tissues = Tissues(table, fit, fractions, field)
     if excluded.any():
         from mrseg.brain.labelling.excluded import fluid_warnings, with_excluded_voxels
