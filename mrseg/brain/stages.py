@@ -179,6 +179,7 @@ def register_atlas(
     job: Job, plan: Plan, priors: Priors, brain: Brain
 ) -> tuple["WarpedAtlas", "SpatialPrior"]:
     """Register the atlas, and fuse its prior with the predictions of the plan's networks."""
+    from mrseg.brain.priors.matched_template import with_contrast_of
     from mrseg.brain.priors.network.fusion import fuse_priors, with_predicted_spaces
     from mrseg.brain.priors.network.prediction import predict_structures
     from mrseg.brain.priors.network.tissue_fusion import with_predicted_tissues
@@ -199,8 +200,11 @@ def register_atlas(
     with job.clock.stage("prior"):
         correction = structures.registration_correction if structures else None
         registered, contrast = (synthetic, T1) if synthetic else (filled, plan.contrast)
+        template = priors.template
+        if structures and not synthetic:
+            template = with_contrast_of(filled, structures, template)
         atlas, prior = warp_atlas(
-            registered, priors.template, priors.atlas, contrast, plan.deforms_atlas, correction
+            registered, template, priors.atlas, contrast, plan.deforms_atlas, correction
         )
         if structures:
             prior = fuse_priors(prior, structures)
@@ -229,7 +233,8 @@ def label_by_anatomy(
     job: Job, settings: BrainSettings, plan: Plan, brain: Brain, prior: "SpatialPrior"
 ) -> Tissues:
     """Fit the HMRF with the atlas's prior, and a class for each deep structure."""
-    mixture = anatomical_mixture(settings.mixture.weights, settings.mixture.partial_volume)
+    weights, partial_volume = settings.mixture.weights, settings.mixture.partial_volume
+    mixture = anatomical_mixture(weights, partial_volume, not plan.uses_tissue_network)
     return label(job, settings, plan, brain, mixture, prior=prior)
 
 

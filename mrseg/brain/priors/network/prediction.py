@@ -111,7 +111,7 @@ def _registration_correction(
     also has them as bright as they are in a T1, where most lie between cortex and white matter.
     """
     sites = np.flatnonzero(brain.mask)[rows]
-    means = _class_means(probabilities, brain.intensity.data.ravel()[sites])
+    means = class_means(probabilities, brain.intensity.data.ravel()[sites])
     means -= means[OUTER_CSF]  # so that both images are 0 outside the mask
     as_scanned = np.zeros(brain.mask.shape, np.float32)
     as_scanned.ravel()[sites] = weights * (probabilities @ means)
@@ -129,10 +129,20 @@ def _registration_correction(
     return sharp.with_data(np.pad(difference[1:-1, 1:-1, 1:-1], 1))
 
 
-def _class_means(
+def class_means(
     probabilities: np.ndarray, intensities: np.ndarray, ridge_voxels: float = 10
 ) -> np.ndarray:
-    """Each class's intensity by ridge regression, which draws a rare class to white matter's."""
+    """Each class's intensity by ridge regression, which draws a rare class to white matter's.
+
+    Parameters
+    ----------
+    probabilities : array (m, output classes)
+        The prediction at some voxels.
+    intensities : array (m,)
+        The scan's, at those voxels.
+    ridge_voxels : float
+        The weight of white matter's intensity in each class's, as a number of voxels.
+    """
     white = np.average(intensities, weights=probabilities[:, WHITE])
     normal = probabilities.T @ probabilities + ridge_voxels * np.eye(len(OUTPUT_CLASSES))
     offsets = np.linalg.solve(normal, probabilities.T @ (intensities - white))
