@@ -53,7 +53,9 @@ def errors_mm(thickness_mm: float, sides_mm: tuple[float, ...], scanner: str) ->
         image = folds.scan(spacing, *SCANNERS[scanner])
         nothing = np.zeros(image.shape, bool)
         middle = ndimage.minimum_filter(~nothing, 2 * MARGIN_MM // spacing + 1, mode="constant")
-        ribbon = measure_ribbon(image, LEVELS, Masks(nothing, nothing, middle), spacing)
+        ribbon = measure_ribbon(
+            image, LEVELS, Masks(nothing, nothing, middle), spacing, SCANNERS[scanner][1]
+        )
         assert ribbon
         off = ribbon.thickness_mm - thickness_mm
         errors.append([np.average(each, weights=ribbon.areas_mm2) for each in (off, abs(off))])

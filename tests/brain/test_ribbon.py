@@ -10,7 +10,7 @@ from mrseg._runtime.threads import using_threads
 from mrseg.brain.thickness.ribbon import Masks, measure_ribbon
 from mrseg.brain.thickness.surface import nearest_points, zero_crossings
 
-SIDE_MM, FINER, LEVELS = 36, 4, (0.2, 0.6, 1.0)
+SIDE_MM, FINER, LEVELS, NOISE = 36, 4, (0.2, 0.6, 1.0), 0.03
 OFFSETS_MM = (np.moveaxis(np.indices((SIDE_MM * FINER,) * 3), 0, -1) + 0.5) / FINER - SIDE_MM / 2
 ACROSS_MM = (
     OFFSETS_MM @ np.array([2, 3, 6]) / 7
@@ -19,7 +19,7 @@ ACROSS_MM = (
 
 def scanned(fine, sides_mm=(1, 1, 1)):
     image = downscale_local_mean(fine, tuple(int(FINER * side) for side in sides_mm))
-    noise = np.random.default_rng(0).normal(0, 0.03, image.shape)
+    noise = np.random.default_rng(0).normal(0, NOISE, image.shape)
     return np.float32(ndimage.gaussian_filter(image, 0.45) + noise)
 
 
@@ -32,7 +32,7 @@ def measured(image, sides_mm=(1, 1, 1)):
     nothing = np.zeros(image.shape, bool)
     middle = ndimage.minimum_filter(~nothing, 11, mode="constant")
     ribbon = measure_ribbon(
-        image, LEVELS, Masks(nothing, nothing, middle), np.array(sides_mm, float)
+        image, LEVELS, Masks(nothing, nothing, middle), np.array(sides_mm, float), NOISE
     )
     return ribbon and np.average(ribbon.thickness_mm, weights=ribbon.areas_mm2)
 

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from mrseg.brain.classes import CORTEX
 from mrseg.brain.extraction.brain import Brain
+from mrseg.brain.labelling.noise import white_matter_noise
 from mrseg.brain.labelling.structures import structure_labels
 from mrseg.brain.labelling.tissues import Tissues
 from mrseg.brain.priors.atlas.maps import Atlas
@@ -115,7 +116,8 @@ def cortex_thickness(
     csf, grey, white = tissues.fit.model.means[tissues.table.typical_classes]
     image, spacing = brain.on_grid(tissues.fit.corrected), brain.intensity.spacing
     masks = Masks(as_white, as_csf | ~brain.on_grid(brain.abnormal.focal == 0), measured)
-    if not (samples := measure_ribbon(image, (csf, grey, white), masks, spacing)):
+    noise = white_matter_noise(brain, tissues) or 0
+    if not (samples := measure_ribbon(image, (csf, grey, white), masks, spacing, noise)):
         return None
     points_mm = apply_affine(brain.intensity.affine, samples.midpoints_mm / spacing)
     is_cortex = atlas.priors_at(warped.to_template.apply(points_mm))[:, CORTEX] > min_cortex_prior

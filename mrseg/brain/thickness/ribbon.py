@@ -4,6 +4,8 @@ The white surface lies where the intensity is midway between grey and white matt
 points, the grey-matter fraction is integrated outwards. This is done twice: first with global
 tissue intensities, and then with the local ones that the first pass has found.
 
+The image's noise, contrast and blur are first brought to a standard: see `restoration.py`.
+
 Knowledge of the anatomy enters only through `Masks`.
 """
 
@@ -14,6 +16,13 @@ import numpy as np
 from scipy import ndimage
 
 from mrseg.brain.thickness.profiles import integrate_profiles
+from mrseg.brain.thickness.restoration import (
+    blurred,
+    denoised,
+    edge_sigma_mm,
+    sharpened,
+    with_equal_steps,
+)
 from mrseg.brain.thickness.surface import Surface, zero_crossings
 from mrseg.interpolation import interpolate, nearest, regridded
 from mrseg.registration.smoothing import gaussian
@@ -23,8 +32,18 @@ from mrseg.registration.smoothing import gaussian
 class RibbonParameters:
     """How the image is filtered, and how the local tissue intensities are estimated."""
 
+    denoising_strength: float = 0.85
+    """The width of non-local means, as a multiple of the noise. A weaker filter leaves the white
+    surface rough, and a stronger one erases thin blades of white matter."""
+    edge_depths_voxels: tuple[float, float, float] = (0.5, 2, 3.5)
+    """Where the edge between grey and white matter is sampled to estimate its width."""
+    usual_edge_voxels: float = 0.97
+    """That edge's σ in a sharp scan of a real brain, after the smoothing against noise. Any more
+    blur is undone. Here and in the depths, a voxel smaller than 1 mm counts as 1 mm."""
+    max_deblurring: float = 1.2
+    """The most variance that is undone, in those voxels squared. More would mainly add noise."""
     noise_sigma_voxels: float = 0.5
-    """The smoothing against noise."""
+    """The smoothing against the noise that is left."""
     sharpening_sigma_voxels: float = 1.0
     sharpening_amount: float = 0.6
     """Unsharp masking, since blur rounds off the white matter in the gyral crowns. It undoes about
@@ -128,6 +147,7 @@ def measure_ribbon(
     tissue_means: tuple[float, float, float],
     masks: Masks,
     spacing: np.ndarray,
+    noise: float = 0,
     parameters: RibbonParameters = RIBBON_PARAMETERS,
 ) -> ThicknessSamples | None:
     """The cortical thickness at each point of the white surface.
@@ -142,6 +162,8 @@ def measure_ribbon(
         On the same grid.
     spacing : array (3,)
         The voxel size in mm.
+    noise : float
+        The standard deviation of the image's noise. With 0 it is not denoised.
     parameters : RibbonParameters
         The parameters.
 
@@ -150,28 +172,23 @@ def measure_ribbon(
     ThicknessSamples or None
         None if the image has no white surface with cortex on it.
     """
-    csf, grey, white = map(np.float32, tissue_means)
-    smooth = np.where(masks.as_csf, csf, _blurred(image, parameters.noise_sigma_voxels))
-    amount = np.float32(parameters.sharpening_amount)
-    sharp = smooth + amount * (smooth - _blurred(smooth, parameters.sharpening_sigma_voxels))
+    image = with_equal_steps(denoised(image, noise, parameters.denoising_strength), tissue_means)
+    smooth = _deblurred(blurred(image, parameters.noise_sigma_voxels), masks, spacing, parameters)
+    smooth[masks.as_csf] = 0
+    sharp = sharpened(smooth, parameters.sharpening_sigma_voxels, parameters.sharpening_amount)
     region = ~_interior_and_border(masks.as_csf)
 
     def measure(
-        grey: np.ndarray, white: np.ndarray, stride: int
+        grey: np.ndarray | float, white: np.ndarray | float, stride: int
     ) -> tuple[ThicknessSamples, Surface]:
         """One pass with these tissue intensities. It also returns where its profiles start."""
         level_set = _white_level_set(
             (sharp - grey) / (white - grey), masks, spacing, parameters.min_component_mm3
         )
         surface = zero_crossings(level_set, spacing)
-        first_layer = (surface.points_mm + parameters.mask_distance_mm * surface.normals) / spacing
-        is_start = (
-            nearest(masks.measured, first_layer) & ~masks.as_csf.ravel()[surface.outer_voxels]
-        )
-        starts = np.flatnonzero(is_start)[::stride]
-        grey_fraction = (sharp - csf) / (grey - csf)
+        starts = _under_cortex(surface, masks, spacing, parameters)[::stride]
         thickness_mm = integrate_profiles(
-            grey_fraction, surface, starts, region & (level_set <= 0), spacing
+            sharp / grey, surface, starts, region & (level_set <= 0), spacing
         )
         starts, thickness_mm = starts[thickness_mm > 0], thickness_mm[thickness_mm > 0]
         origins = Surface(*(part[starts] for part in surface))
@@ -185,7 +202,7 @@ def measure_ribbon(
 
     # Myelin makes the motor and visual cortex brighter, and the white matter is darker under the
     # temporal pole. So the first pass serves only to estimate both intensities locally.
-    first_pass, origins = measure(np.asarray(grey), np.asarray(white), parameters.first_pass_stride)
+    first_pass, origins = measure(1, 2, parameters.first_pass_stride)
     if not first_pass.areas_mm2.any():
         return None
 
@@ -203,8 +220,30 @@ def measure_ribbon(
     return measure(local[0], local[1], 1)[0]
 
 
-def _blurred(image: np.ndarray, sigma_voxels: float) -> np.ndarray:
-    return gaussian(image[..., None], sigma_voxels)[..., 0]
+def _under_cortex(
+    surface: Surface, masks: Masks, spacing: np.ndarray, parameters: RibbonParameters
+) -> np.ndarray:
+    """The indices of the surface's points that have cortex to be measured on them."""
+    first_layer = (surface.points_mm + parameters.mask_distance_mm * surface.normals) / spacing
+    borders_on_csf = masks.as_csf.ravel()[surface.outer_voxels]
+    return np.flatnonzero(nearest(masks.measured, first_layer) & ~borders_on_csf)
+
+
+def _deblurred(
+    image: np.ndarray, masks: Masks, spacing: np.ndarray, parameters: RibbonParameters
+) -> np.ndarray:
+    """Sharpen an image from `with_equal_steps` by as much as its edges are wider than usual."""
+    voxel_mm = float(np.cbrt(spacing.prod()))
+    unit_mm = max(voxel_mm, 1)
+    surface = zero_crossings(image - np.float32(1.5), spacing)
+    starts = _under_cortex(surface, masks, spacing, parameters)[:: parameters.first_pass_stride]
+    depths_mm = unit_mm * np.array(parameters.edge_depths_voxels)
+    sigma_mm = edge_sigma_mm(
+        image, Surface(*(part[starts] for part in surface)), spacing, depths_mm
+    )
+    excess = (sigma_mm / unit_mm) ** 2 - parameters.usual_edge_voxels**2
+    amount = np.clip(excess, 0, parameters.max_deblurring)
+    return sharpened(image, unit_mm / voxel_mm, amount)
 
 
 def _interior_and_border(mask: np.ndarray) -> np.ndarray:
