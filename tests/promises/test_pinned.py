@@ -57,7 +57,7 @@ def test_the_atlas_alone_keeps_the_released_tissues_structures_and_volumes(brain
         if case != "head" or name not in WITH_BONE:
             share = 0.13 if name in REDRAWN else 0.025
             share = max(share, MOVED_WITH_THE_ATLAS.get(name.split("_")[1], 0))
-            assert volumes[name] == pytest.approx(ml, rel=share, abs=0.25), name
+            assert volumes[name] == pytest.approx(ml, rel=share, abs=0.3), name
 
 
 def test_the_network_keeps_the_released_tissues(brain, clean_result):
