@@ -151,6 +151,19 @@ KNOWN = (
         shown_in="files",
         meaning="The fine detail along the most blurred axis, over that along the next.",
     ),
+    _other(
+        "noise_level",
+        "",
+        digits=".3f",
+        shown_in="files",
+        meaning="The noise's standard deviation, over the brighter of grey and white matter.",
+    ),
+    _other(
+        "grey_white_contrast",
+        "",
+        shown_in="files",
+        meaning="The difference between cortex and white matter, over the brighter of the two.",
+    ),
     _snr("WM"),
     _snr("?*", shown_in="summary"),
     _other(

@@ -11,6 +11,7 @@ from mrseg.quantities import known, structure_volume, sums_of
 _QUALITY_MEASURES = (
     *("cjv", "bias_field_ratio", "atlas_correlation"),
     *("motion_rings", "saturated_share", "floored_share", "slice_sharpness"),
+    *("noise_level", "grey_white_contrast"),
 )
 
 

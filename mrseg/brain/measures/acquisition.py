@@ -20,6 +20,8 @@ class Acquisition(NamedTuple):
     floored_share: float
     motion_rings: float | None
     slice_sharpness: float | None
+    noise_level: float | None
+    grey_white_contrast: float
 
 
 def acquisition_warnings(
@@ -72,3 +74,36 @@ def acquisition_warnings(
         yield f"its voxels are large: {sides} mm. {_IF_TOO_COARSE}"
     elif measured.slice_sharpness is not None and measured.slice_sharpness < MIN_SHARPNESS:
         yield f"it is blurred along one axis, as if resampled from thick slices. {_IF_TOO_COARSE}"
+
+
+def contrast_warning(
+    measured: Acquisition, min_contrast: float = 0.12, min_contrast_to_noise: float = 3
+) -> str:
+    """A warning if the contrast is too low or the noise too high for the volumes to hold, or "".
+
+    benchmarks/brain/scanners.py shows what lies on either side of each limit.
+
+    Parameters
+    ----------
+    measured : Acquisition
+        The scan's measures.
+    min_contrast : float
+        The limit for `grey_white_contrast`.
+    min_contrast_to_noise : float
+        The limit for that over `noise_level`.
+    """
+    contrast, noise = measured.grey_white_contrast, measured.noise_level
+    if contrast < min_contrast:
+        cause = f"its contrast is low: grey and white matter differ by {contrast:.1%}"
+        limit = f"{min_contrast:.0%}"
+    elif noise and contrast / noise < min_contrast_to_noise:
+        cause = (
+            f"it is noisy: grey and white matter differ by {contrast / noise:.1f} times the noise"
+        )
+        limit = f"{min_contrast_to_noise:g}"
+    else:
+        return ""
+    return (
+        f"{cause}, where the limit is {limit}. Their volumes and the cortical thickness may be off "
+        "by 4% or more, so do not pool it with scans of another protocol."
+    )

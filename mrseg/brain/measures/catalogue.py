@@ -17,6 +17,7 @@ MEASURES = (
     quality.atlas_fit,
     clipping.clipped_fractions,
     motion.motion_and_blur,
+    quality.noise_and_contrast,
 )
 SIZES = (volumes.tissue_volumes, volumes.structure_volumes, volumes.tissue_fractions)
 """The measures that are computed again after a person's visits have been fitted jointly."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.brain.measures.acquisition import Acquisition, acquisition_warnings
+from mrseg.brain.measures.acquisition import Acquisition, acquisition_warnings, contrast_warning
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.measures.missing import missing_warning
 from mrseg.brain.measures.structure_limits import implausible_structures
@@ -81,6 +81,8 @@ def quality_of(measures: Sequence[Measure]) -> Quality:
         values["floored_share"],
         values.get("motion_rings"),
         values.get("slice_sharpness"),
+        values.get("noise_level"),
+        values["grey_white_contrast"],
     )
     fit = values.get("atlas_correlation")
     return Quality(values["cjv"], values["bias_field_ratio"], fit, tissue_fractions, acquisition)
@@ -181,6 +183,12 @@ def _poor_fits(quality: Quality, plan: Plan, limits: Limits) -> list[Fault]:
     # The tissue network does not need the two to differ in brightness.
     if not plan.uses_tissue_network and not quality.cjv <= max_cjv:
         text = f"grey and white matter can hardly be told apart (CJV {quality.cjv:.2f})."
+        found.append(Fault(text, False))
+    elif (
+        plan.uses_atlas
+        and not plan.uses_tissue_network
+        and (text := contrast_warning(quality.acquisition))
+    ):
         found.append(Fault(text, False))
     if fit is not None and fit < limits.poor_atlas_correlation:
         text = (

@@ -1,9 +1,10 @@
-"""Measures of a scan's quality. Those of noise are as MRIQC defines them."""
+"""Measures of a scan's quality. The CJV and the SNR are as MRIQC defines them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from mrseg.brain.labelling.noise import white_matter_noise
 from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.evaluation.noise import MAD_TO_SIGMA
 from mrseg.hmrf.sites import sample_voxels
@@ -35,6 +36,14 @@ def noise_and_bias_field(fitted: FittedBrain) -> Iterator[Measure]:
     for tissue, snr in zip(TISSUES, ratios.tolist(), strict=True):
         yield known("snr", tissue, snr, key=("quality", "snr", tissue))
     yield known("bias_field_ratio", "", float(high / low), key=("quality", "bias_field_ratio"))
+
+
+def noise_and_contrast(fitted: FittedBrain) -> Iterator[Measure]:
+    """The noise and the grey/white contrast, both relative to the brighter of those two tissues."""
+    _, grey, white = fitted.tissues.fit.model.means[fitted.tissues.table.typical_classes].tolist()
+    noise, brighter = white_matter_noise(fitted.brain, fitted.tissues), max(grey, white)
+    for name, value in (("noise_level", noise), ("grey_white_contrast", abs(white - grey))):
+        yield known(name, "", None if value is None else value / brighter, key=("quality", name))
 
 
 def atlas_fit(fitted: FittedBrain) -> Iterator[Measure]:
