@@ -1,5 +1,6 @@
 """Studies with several sites or scanners."""
 
+import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from simulated_studies import GM, ICV, effect, saved, study
@@ -67,6 +68,28 @@ def test_a_scanner_that_differs_between_the_groups_is_named(column, first, secon
     mrseg.stats("r", "group", site="site")
     mrseg.stats("r", "group", site=column)
     mrseg.stats("r", f"group + {column}")
+    assert "differs" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("column", "usual", "odd"), [("noise_level", 0.03, 0.05), ("grey_white_contrast", 0.35, 0.2)]
+)
+def test_noise_or_contrast_that_differs_between_the_groups_is_named(column, usual, odd, caplog):
+    scatter = 1 + 0.002 * (np.arange(24) % 7)
+    table = study().assign(site=[1] * 10 + [2] * 14)
+    table[column] = np.where(table.site == 1, odd, usual) * scatter
+    mrseg.stats(saved(table), "group + sex + age")
+    assert (
+        f"{column} differs with group (medians of {odd} in AD, {usual} in control)" in caplog.text
+    )
+    assert "with sex" not in caplog.text and "with age" not in caplog.text
+    caplog.clear()
+    mrseg.stats("r", "group", site="site")
+    mrseg.stats("r", f"group + {column}")
+    slightly = np.where(table.group == "AD", 1.05 * usual, usual) * scatter
+    in_one_scan = np.where(table.index == 0, odd, np.where(table.index > 20, usual, np.nan))
+    for values in (slightly, in_one_scan, usual):
+        mrseg.stats(saved(table.assign(**{column: values})), "group")
     assert "differs" not in caplog.text
 
 

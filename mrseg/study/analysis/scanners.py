@@ -1,19 +1,21 @@
-"""Warn where the scanner differs between the groups or the folders that are compared."""
+"""Warn where the scanner, its noise or its contrast differs between what is compared."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.stats import chi2_contingency
+from scipy.stats import chi2_contingency, kruskal
 
 from mrseg.errors import listed
 from mrseg.evaluation.design import Variable
 from mrseg.evaluation.paired import CONFIDENCE
 from mrseg.study.analysis.sample import Sample
-from mrseg.study.table.results import SCANNER_COLUMNS, VOXEL_SIZE, Row, identity_of
+from mrseg.study.table.results import SCANNER_COLUMNS, VOXEL_SIZE, Row, identity_of, values_of
 from mrseg.study.table.variables import read_variable
 
 _UNEVEN = 0.25  # the difference between two groups in the share that one scanner took
+# The least ratio between two groups' medians that is warned of. Smaller ones hardly move a volume.
+_NOTABLE_RATIOS = {"noise_level": 1.25, "grey_white_contrast": 1.1}
 
 
 def on_scanners(
@@ -34,6 +36,18 @@ def on_scanners(
                 )
         if not _follows_from(scanner, people):
             yield f"{column} changes between one person's scans, and may pass for a change in them."
+    for column, min_ratio in _NOTABLE_RATIOS.items():
+        values = values_of(sample.rows, column)
+        for name in compared:
+            if name == site or column in variables or not _is_grouped(variables[name]):
+                continue
+            others = [each for each in adjusted if each is not variables[name]]
+            if medians := _uneven_medians(values, variables[name], people, others, min_ratio):
+                yield (
+                    f"{column} differs with {name} (medians of {medians}), and may pass for its "
+                    "effect. If the scanner or the protocol differs, adjust for that with --site. "
+                    f"Otherwise check that the effect stays with {column} in the formula."
+                )
 
 
 def on_paired_scanners(sides: tuple[str, str], pairs: Sequence[tuple[Row, Row]]) -> Iterator[str]:
@@ -76,7 +90,6 @@ def _follows_from(scanner: Variable, groups: np.ndarray) -> bool:
 def _uneven_counts(scanner: Variable, variable: Variable, people: np.ndarray) -> str:
     """Each group's people by scanner, or "" if the groups are alike in that."""
     known = np.isfinite(scanner.values)
-    is_grouped = bool(variable.levels) or len(np.unique(variable.values)) == 2
     groups = _groups(variable)[known]
     kinds = np.array(scanner.levels)[scanner.values[known].astype(int)]
     seen = set(zip(groups, kinds, people[known], strict=True))
@@ -86,13 +99,50 @@ def _uneven_counts(scanner: Variable, variable: Variable, people: np.ndarray) ->
         return ""
     table = np.array([[counts[group, kind] for kind in columns] for group in rows])
     is_uneven = np.ptp(table / table.sum(axis=1, keepdims=True), axis=0).max() >= _UNEVEN
-    if not (is_grouped and is_uneven) and chi2_contingency(table).pvalue >= 1 - CONFIDENCE:
+    if (
+        not (_is_grouped(variable) and is_uneven)
+        and chi2_contingency(table).pvalue >= 1 - CONFIDENCE
+    ):
         return ""
     parts = []
     for group in rows:
         present = [f"{counts[group, kind]} with {kind}" for kind in columns if counts[group, kind]]
         parts.append(f"{group}: {listed(present, 4)}")
     return "; ".join(parts)
+
+
+def _uneven_medians(
+    values: np.ndarray,
+    variable: Variable,
+    people: np.ndarray,
+    adjusted: Sequence[Variable],
+    min_ratio: float,
+) -> str:
+    """Each group's median of a quality measure, or "" if the groups are alike in it.
+
+    They are compared after the mean of each site or scanner in `adjusted` is taken out. A person
+    counts once in each group.
+    """
+    known = values > 0
+    values, groups, people = values[known], _groups(variable)[known], people[known]
+    logarithms = np.log(values)
+    for sites in (each.values[known] for each in adjusted):
+        for site in np.unique(sites):
+            logarithms[sites == site] -= logarithms[sites == site].mean()
+    members = {name: groups == name for name in sorted(set(groups))}
+    samples = [
+        [logarithms[rows & (people == person)].mean() for person in np.unique(people[rows])]
+        for rows in members.values()
+    ]
+    if len(samples) < 2 or np.ptp([np.median(each) for each in samples]) < np.log(min_ratio):
+        return ""
+    if kruskal(*samples).pvalue >= 1 - CONFIDENCE:
+        return ""
+    return listed(f"{np.median(values[rows]):.2g} in {name}" for name, rows in members.items())
+
+
+def _is_grouped(variable: Variable) -> bool:
+    return bool(variable.levels) or len(np.unique(variable.values)) == 2
 
 
 def _groups(variable: Variable) -> np.ndarray:
