@@ -22,6 +22,7 @@ from mrseg.structures import DEEP
 from mrseg.training.simulation import scanner
 from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.fields import along, smooth_noise
+from mrseg.training.simulation.marrow import FattyMarrow, draw_marrow
 from mrseg.training.simulation.scan import ScanDistribution, simulate_scan
 from mrseg.volume import Volume
 
@@ -38,6 +39,9 @@ class HeadSampling:
     hidden_weight: float = 0.1
     """The loss weight of intracranial voxels that were cropped or masked. They can only be guessed,
     and a guess should not pull the visible edge inwards."""
+    marrow_probability: float = 0.5
+    """How often one scan of an atrophy pair has fatty marrow. A network that takes such marrow for
+    the scalp expects the skull further in, and the pair's loss penalises that."""
 
 
 SAMPLING = HeadSampling()
@@ -89,14 +93,21 @@ def draw_example(
 def draw_atrophy_pair(
     anatomies: Sequence[Anatomy], rng: np.random.Generator, sampling: HeadSampling = SAMPLING
 ) -> list[Example]:
-    """Simulate one unstripped head with the same acquisition, before and after brain atrophy."""
+    """Simulate one unstripped head with the same acquisition, before and after brain atrophy.
+
+    Either of the two may also have fatty marrow. Their intracranial masks are the same.
+    """
     seed, before_mm = rng.integers(2**63), rng.uniform(-3.5, 1)
     unstripped = DISTRIBUTION._replace(
         probabilities={**DISTRIBUTION.probabilities, "stripped": 0, "cavity": 0}
     )
+    atrophies_mm = before_mm, before_mm + rng.uniform(4, 10)
+    marrows: list[FattyMarrow | None] = [None, None]
+    if rng.random() < sampling.marrow_probability:
+        marrows[rng.integers(2)] = draw_marrow(rng)
     return [
-        _head(anatomies, np.random.default_rng(seed), unstripped, atrophy_mm, sampling)
-        for atrophy_mm in (before_mm, before_mm + rng.uniform(4, 10))
+        _head(anatomies, np.random.default_rng(seed), unstripped, atrophy_mm, sampling, marrow)
+        for atrophy_mm, marrow in zip(atrophies_mm, marrows, strict=True)
     ]
 
 
@@ -106,6 +117,7 @@ def _head(
     distribution: ScanDistribution,
     atrophy_mm: float | None,
     sampling: HeadSampling,
+    marrow: FattyMarrow | None = None,
 ) -> Example:
     anatomy = anatomies[int(rng.integers(len(anatomies)))]
     mirror = np.diag([rng.choice([-1, 1]), 1, 1, 1])
@@ -114,7 +126,7 @@ def _head(
     grid = Volume(
         np.empty(SHAPE), frame @ _random_pose(rng, sampling.misaligned_probability) @ GRID_AFFINE
     )
-    scan = simulate_scan(anatomy, grid, rng, distribution, atrophy_mm)
+    scan = simulate_scan(anatomy, grid, rng, distribution, atrophy_mm, marrow)
 
     fractions = np.stack(
         [sum(scan.truth[name] for name in CLASSES_OF_PART[part]) for part in PARTS]

@@ -196,14 +196,32 @@ def test_an_examples_coordinates_are_those_of_the_template(anatomy):
 
 
 def test_an_atrophy_pair_has_one_skull_and_one_acquisition_but_two_brains(anatomy):
+    sampling = head_examples.HeadSampling(marrow_probability=0)
     for seed in range(2):
-        before, after = head_examples.draw_atrophy_pair([anatomy], np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        before, after = head_examples.draw_atrophy_pair([anatomy], rng, sampling)
         inside = before.fractions.sum(axis=0)
         assert after.fractions.sum(axis=0) == pytest.approx(inside, abs=1e-5)
         brain = [PARTS.index("grey"), PARTS.index("white")]
         assert 0.6 < after.fractions[brain].sum() / before.fractions[brain].sum() < 0.95
         scalp = (inside == 0) & (before.image > -1)
         assert np.corrcoef(before.image[scalp], after.image[scalp])[0, 1] > 0.97
+
+
+def test_fatty_marrow_brightens_the_vault_of_one_scan_of_a_pair_and_leaves_its_mask(anatomy):
+    plain, fatty = (
+        head_examples.draw_atrophy_pair(
+            [anatomy], np.random.default_rng(0), head_examples.HeadSampling(marrow_probability=p)
+        )
+        for p in (0, 1)
+    )
+    changes = [b.image - a.image for a, b in zip(plain, fatty, strict=True)]
+    (change,) = (each for each in changes if each.any())
+    assert all((a.fractions == b.fractions).all() for a, b in zip(plain, fatty, strict=True))
+    outside_mm = ndimage.distance_transform_edt(plain[0].fractions.sum(axis=0) < 0.5, 2)
+    brighter = change > 0.2
+    assert brighter.sum() > 3000 and 2 <= np.median(outside_mm[brighter]) <= 7
+    assert (outside_mm[brighter] > 0).mean() > 0.98
 
 
 def test_blocks_hold_cubes_of_neighbours():

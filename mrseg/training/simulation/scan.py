@@ -11,6 +11,7 @@ from mrseg.training.simulation.anatomy import Anatomy
 from mrseg.training.simulation.contrasts import Contrast, draw_contrast, textured
 from mrseg.training.simulation.fields import ramp, smooth_noise
 from mrseg.training.simulation.flair_detail import healthy_brightness, with_bright_linings
+from mrseg.training.simulation.marrow import FattyMarrow, with_marrow
 from mrseg.training.simulation.materials import PARTS, Material
 from mrseg.training.simulation.shape import Shape, draw_shape, render, with_random_sulci
 from mrseg.volume import Volume
@@ -69,6 +70,7 @@ def simulate_scan(
     rng: np.random.Generator,
     distribution: ScanDistribution,
     atrophy_mm: float | None = None,
+    marrow: FattyMarrow | None = None,
 ) -> SimulatedScan:
     """Simulate a scan of a randomly deformed anatomy.
 
@@ -85,6 +87,8 @@ def simulate_scan(
     atrophy_mm : float, optional
         How far the brain's surface has moved inwards. By default it is random. Giving it changes no
         other random draw.
+    marrow : FattyMarrow, optional
+        It is added to the skull, which changes no random draw either.
 
     Returns
     -------
@@ -108,6 +112,9 @@ def simulate_scan(
     _add_disease(conditions, distribution, image, truth, shape, contrast, grid, rng)
 
     scan = grid.with_data(image)
+    if marrow:
+        fat = contrast.means[Material.ORBITAL_FAT]
+        scan = with_marrow(scan, marrow, shape.outside_skull_mm, fat)
     if "mp2rage" in conditions and kind == "t1":
         scan = scanner.as_mp2rage(scan, no_signal, rng)
     else:
