@@ -117,7 +117,12 @@ def _labels_of(fitted: FittedBrain) -> np.ndarray:
 
 
 def dilated(mask: np.ndarray) -> np.ndarray:
-    """A 3-D mask with its voxels' six neighbours. It is several times quicker than SciPy's."""
+    """A 3-D mask with its voxels' six neighbours. It is several times quicker than SciPy's.
+
+    Parameters
+    ----------
+    mask : bool array (x, y, z)
+    """
     grown = mask.copy()
     for axis in range(3):
         target, source = np.moveaxis(grown, axis, 0), np.moveaxis(mask, axis, 0)
@@ -127,5 +132,10 @@ def dilated(mask: np.ndarray) -> np.ndarray:
 
 
 def eroded(mask: np.ndarray) -> np.ndarray:
-    """A 3-D mask without the voxels that have one of their six neighbours outside it."""
+    """A 3-D mask without the voxels that have one of their six neighbours outside it.
+
+    Parameters
+    ----------
+    mask : bool array (x, y, z)
+    """
     return ~dilated(~mask)
