@@ -102,9 +102,11 @@ def test_a_phantom_is_refused_unless_it_is_forced(mrseg_cli):
 def test_a_flair_given_as_the_t1_is_named(brain):
     noise = np.random.default_rng(0).normal(0, 30, brain.truth.shape)
     flair = (brain.fractions @ [150, 1000, 800] + noise) * (brain.truth > 0)
-    result = mrseg.segment(mrseg.Volume(np.abs(flair), brain.affine))
+    result = mrseg.segment(
+        mrseg.Volume(np.abs(flair), brain.affine), settings={"mixture.contrast": "t1"}
+    )
     (warning,) = result.warnings
-    assert "FLAIR" in warning and "--flair" in warning and result.implausible
+    assert "FLAIR" in warning and "mixture.contrast=flair" in warning and result.implausible
 
 
 def test_a_study_leaves_implausible_results_out_unless_asked(mrseg_cli, brain):

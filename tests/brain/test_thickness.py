@@ -41,7 +41,7 @@ def test_a_real_head_agrees_with_freesurfer(study, data):
     assert ours == pytest.approx({name: theirs[f"lh_{name}"] for name in numbers}, abs=0.4)
     assert list(ours) == sorted(ours, key=ours.get)
     # With the cortex's own wide Gaussian it had 623 ml, and FreeSurfer has 527.
-    assert table.filter(regex="volume.*Cerebral-Cortex").loc["fine"].sum() < 605
+    assert table.filter(regex="volume_(Left|Right)-Cerebral-Cortex").loc["fine"].sum() < 605
 
 
 def test_coarse_voxels_get_volumes_and_the_reason_for_no_thickness(study):
