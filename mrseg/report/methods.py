@@ -89,7 +89,8 @@ def kind_of(sidecar: Sidecar) -> tuple[object, ...]:
     has_scores, has_thickness = bool(sidecar["scores"]), bool(sidecar.get("thickness_mm"))
     how = sidecar["method"], _how_together(sidecar), image_contrast_of(sidecar)
     further = *_companions(sidecar), *_corrected_maps(sidecar)
-    return mask, *how, further, has_scores, has_thickness, _has_mass(sidecar), "aparc" in sidecar
+    entries = "aparc" in sidecar, "lesion_change" in sidecar
+    return mask, *how, further, has_scores, has_thickness, _has_mass(sidecar), *entries
 
 
 def _has_mass(sidecar: Sidecar) -> bool:
@@ -224,6 +225,11 @@ def _longitudinal(sidecars: Sequence[Sidecar]) -> list[str]:
         )
     if sentences and "alone" in kinds:
         sentences.append("People with one visit kept that visit's own segmentation.")
+    if any("lesion_change" in sidecar for sidecar in sidecars):
+        sentences.append(
+            "New, enlarged and shrunk lesions were found by subtracting the previous visit's "
+            "FLAIR, after it had been registered non-linearly and matched in blur and shading."
+        )
     return sentences
 
 
