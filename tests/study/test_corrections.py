@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from zipfile import ZipFile
 
 import nibabel as nib
 import numpy as np
@@ -18,6 +19,7 @@ from mrseg._runtime import output
 from mrseg.method import NOT_CORRECTED
 from mrseg.pipeline import run
 from mrseg.pipeline.corrections.finding import find_corrections
+from mrseg.pipeline.corrections.record import read_record
 from mrseg.pipeline.request import make_request
 from mrseg.study.running.plan import make_plan
 from mrseg.study.sources.reading import read_study
@@ -370,3 +372,10 @@ def test_an_earlier_releases_structures_are_told_from_edited_ones(mrseg_cli, cle
     within_grey_matter = np.where(aseg.data == 18, 17, aseg.data)
     in_brain, found = aseg.data > 0, correction(within_grey_matter).data
     assert (found == np.where(in_brain, within_grey_matter, NOT_CORRECTED)).all()
+
+
+def test_a_later_releases_record_is_not_called_damaged(tmp_path):
+    with ZipFile(tmp_path / "a_maps.zip", "w") as archive:
+        archive.writestr("record.json", '{"format_version": 2, "new": 1}')
+    with pytest.raises(mrseg.InputError, match="a later mrseg"):
+        read_record(tmp_path / "a_maps.zip")

@@ -60,14 +60,15 @@ def read_record(path: Path) -> MapRecord | None:
     try:
         with ZipFile(path) as archive:
             fields = json.loads(archive.read(_FIELDS))
-            del fields["format_version"]
-            record = MapRecord(**fields)
-            for member in set(archive.namelist()) - {_FIELDS}:
-                section, name = member.removesuffix(".nii.gz").split("/")
-                vars(record)[section][name] = archive.read(member)
+            if fields.pop("format_version") <= FORMAT_VERSION:
+                record = MapRecord(**fields)
+                for member in set(archive.namelist()) - {_FIELDS}:
+                    section, name = member.removesuffix(".nii.gz").split("/")
+                    vars(record)[section][name] = archive.read(member)
+                return record
     except (BadZipFile, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path}: it is damaged. Delete it, and run again.") from error
-    return record
+    raise InputError(f"{path}: it was written by a later mrseg. Upgrade mrseg to use this folder.")
 
 
 def decode(content: bytes, scan: Volume) -> Volume:
