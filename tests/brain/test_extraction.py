@@ -104,6 +104,8 @@ def test_the_masks_edge_moves_with_the_head_by_less_than_a_voxel(data):
 def test_a_chest_is_no_head():
     chest, _ = simulate_chest(np.random.default_rng(0))
     with pytest.raises(mrseg.InputError, match=r"brain was not found|not look like a brain"):
+        mrseg.segment(chest, settings={"mixture.contrast": "t1"})
+    with pytest.raises(mrseg.InputError, match="it is a CT"):
         mrseg.segment(chest)
 
 
