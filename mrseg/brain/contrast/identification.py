@@ -98,7 +98,8 @@ def _in_words(image_contrast: str) -> str:
 
 def _may_have_added_constant(brain: Brain) -> bool:
     """Whether a stripped T1's darkest voxels are too bright, which is normal in a PD."""
-    values = brain.intensity.data[::2, ::2, ::2][brain.mask[::2, ::2, ::2]]
+    if brain.source == "extracted":
+        return False
     margin = 0.9  # `zero_signal_level` decides, from another sample of the voxels
-    darkest = np.percentile(values, 0.02)
-    return brain.source != "extracted" and bool(darkest > margin * T1.as_main.max_darkest)
+    darkest = np.percentile(brain.intensity.data[brain.mask][::11], 0.02)
+    return bool(darkest > margin * T1.as_main.max_darkest)
