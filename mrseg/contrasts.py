@@ -32,7 +32,7 @@ class AsMainScan:
     bone, the network takes about 0.3 mm of the skull for CSF, which a higher threshold undoes."""
     measures_thickness: bool = False
     uses_tissue_network: bool = False
-    """Whether the tissue network was trained on it, and gives the HMRF its prior."""
+    """Whether the tissue network gives the HMRF its prior. A simulated PD does better without."""
     shows_cortex: bool = True
     """Whether its intensities tell cortex from white matter. If not, it needs that network."""
 
@@ -128,7 +128,7 @@ CONTRASTS = {
             "proton-density",
             "PDw",
             brightness=(1.0, 0.88, 0.7),
-            main=AsMainScan(max_darkest=3 / 4, uses_tissue_network=True),
+            main=AsMainScan(max_darkest=3 / 4),
         ),
     )
 }

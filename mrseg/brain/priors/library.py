@@ -66,7 +66,7 @@ class Priors:
 
     @property
     def tissue_network(self) -> "Network":
-        """It predicts the tissues and the white-matter lesions in a FLAIR, a T2 or a PD alone."""
+        """It predicts the tissues and the white-matter lesions in a FLAIR or a T2 alone."""
         return _network("tissues")
 
     @property

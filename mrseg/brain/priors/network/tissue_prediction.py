@@ -1,4 +1,4 @@
-"""Run the tissue network, which gives the prior for the contrasts other than T1."""
+"""Run the tissue network, which gives the prior for a FLAIR or a T2."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
