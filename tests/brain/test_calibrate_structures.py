@@ -13,6 +13,7 @@ from scipy import ndimage
 from support import save
 
 import mrseg
+from mrseg.brain.priors.library import Priors
 from mrseg.structures import DEEP, numbers_of
 from mrseg.study.running import calibration, structure_calibration
 
@@ -45,9 +46,10 @@ def model(brain, drawn, tmp_path_factory):
     return made.model
 
 
-def test_the_labs_structure_changes_and_the_others_stay(brain, clean_result, drawn, model):
+def test_the_labs_structure_changes_and_the_others_stay(brain, drawn, model, monkeypatch):
     result = mrseg.segment(brain.path, model=model, extras="aseg")
-    before, after = clean_result.structures_ml, result.structures_ml
+    monkeypatch.setattr(Priors, "structure_network", Priors.lab_base_network)
+    before, after = mrseg.segment(brain.path).structures_ml, result.structures_ml
     theirs = (drawn == 1).sum() * result.scan.voxel_ml
     assert 1.1 * before["Left-Hippocampus"] < after["Left-Hippocampus"] < 1.3 * theirs
     for name in set(DEEP) - {"Hippocampus"}:
