@@ -148,7 +148,7 @@ def _check_same_contrast(task: Task) -> None:
     if earlier and own and earlier != own:
         raise InputError(
             f"{task.results}: it holds the results of {image.name}, which those of "
-            f"{task.scan.image.name} would replace. Use another output folder, or delete "
+            f"{task.scan.image.name} would replace. Give it its own output folder, or delete "
             f"{task.file('dseg.json').name}."
         )
 
