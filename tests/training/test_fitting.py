@@ -79,15 +79,16 @@ def test_a_few_steps_lower_the_loss_and_give_a_network_that_runs(
 ):
     from mrseg.training.run import NETWORKS
 
-    networks.command(one_map, tmp_path, training_folder, steps=5, network=name)
-    assert "Step 5 of 5" in capfd.readouterr().err
+    steps = 15 if name in ("lesions", "tissues") else 5  # a step on patches learns less
+    networks.command(one_map, tmp_path, training_folder, steps=steps, network=name)
+    assert f"Step {steps} of {steps}" in capfd.readouterr().err
     stored = torch.load(training_folder / f"{name}.pt")
     record = json.loads((tmp_path / f"{name}.json").read_bytes())
-    assert record["steps"] == 5 and list(record["label_maps"]) == [label_map.name]
+    assert record["steps"] == steps and list(record["label_maps"]) == [label_map.name]
 
     network = NETWORKS[name]()
     network.load_state_dict(stored["states"][0])
-    # A lesion's size changes the loss more than five steps do, so the first examples are repeated.
+    # A lesion's size changes the loss more than a few steps do, so the first examples are repeated.
     anatomies, first_step = [anatomy_of(label_map, training_folder)], np.random.default_rng([0, 0])
     with torch.no_grad():
         assert network.loss_at(anatomies, 0, first_step) < 0.9 * stored["losses"][0]

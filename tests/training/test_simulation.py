@@ -22,9 +22,9 @@ from mrseg.brain.priors.network import input_grid
 from mrseg.contrasts import T1
 from mrseg.registration.transform import Affine
 from mrseg.structures import DEEP, numbers_of
-from mrseg.training import head_examples, lesion_examples, structure_examples
+from mrseg.training import head_examples, structure_examples
 from mrseg.training.label_maps import anatomy_of
-from mrseg.training.simulation import contrasts, scanner
+from mrseg.training.simulation import contrasts, patch_grid, scanner
 from mrseg.training.simulation.anatomy import prepare_anatomy
 from mrseg.training.simulation.materials import PARTS as PARTS_OF_CAVITY
 from mrseg.training.simulation.materials import Material
@@ -238,7 +238,7 @@ def test_what_is_no_label_map_of_a_whole_head_is_refused(brain, voxel_mm, cause)
 
 
 def test_a_simulated_lesion_is_bright_on_the_flair_and_in_the_white_matter(anatomy):
-    shape = lesion_examples.SHAPE
+    shape = patch_grid.SHAPE
     corner = apply_affine(anatomy.from_template, (-24, -10, 28)) - np.array(shape) / 2
     grid = mrseg.Volume(np.empty(shape), from_matvec(np.eye(3), corner))
     pairs = [simulate_pair(anatomy, grid, np.random.default_rng(seed)) for seed in range(12)]
