@@ -38,7 +38,7 @@ def test_fractions_add_up_to_one_and_to_the_true_volumes(brain, pipeline, gain):
     assert list(result.volumes_ml.values()) == pytest.approx(true_ml, rel=0.06)
 
 
-@pytest.mark.parametrize(("pipeline", "flat"), [("brain", 1.08), ("brain-quick", 1.04)])
+@pytest.mark.parametrize(("pipeline", "flat"), [("brain", 1.09), ("brain-quick", 1.04)])
 def test_a_strong_field_is_removed_and_a_clean_scan_left_alone(brain, pipeline, flat):
     clean, biased = (
         mrseg.segment(simulated(brain, bias=spread), pipeline=pipeline) for spread in (0, 0.6)

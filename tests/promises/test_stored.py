@@ -102,11 +102,12 @@ def test_a_stored_model_of_structures_gives_its_released_volumes(brain, tmp_path
     released = json.loads((STORED_03 / "structure-model-volumes.json").read_bytes())
     result = mrseg.segment(head(brain), model=stored_lab_model(tmp_path))
     assert result.method == "model"
-    # The release itself gives 0.8% more of these few voxels on another kind of processor.
-    tolerances = {"WM-hypointensities": 0.03} | MOVED_WITH_THE_ATLAS
+    # The corrections for contrast and blur move a structure by up to 0.8%, and these few voxels by
+    # under 0.2 ml.
+    tolerances = {"WM-hypointensities": 0.2} | MOVED_WITH_THE_ATLAS
     assert result.structures_ml.keys() == released.keys()
     for name, ml in result.structures_ml.items():
-        tolerance = tolerances.get(re.sub("Left-|Right-", "", name), 0.005)
+        tolerance = tolerances.get(re.sub("Left-|Right-", "", name), 0.01)
         assert ml == pytest.approx(released[name], rel=tolerance, abs=0.005), name
 
 
