@@ -55,7 +55,7 @@ def test_any_contrast_needs_the_contrast_to_be_found(mrseg_cli):
 def test_a_manifest_may_declare_some_contrasts(mrseg_cli, brain):
     t2 = phantom.simulate(brain.fractions, np.random.default_rng(2), contrast="t2")
     save(Path("x.nii"), t2, brain.affine)
-    manifest = f"subject,image,Image_Contrast\na,{brain.path},{{}}\nb,x.nii,\n"
+    manifest = f"subject,image,Image Contrast\na,{brain.path},{{}}\nb,x.nii,\n"
     Path("m.csv").write_text(manifest.format("T1-gad"))
     run = mrseg_cli("batch", "m.csv")
     assert [row["image_contrast"] for row in rows("results/results.csv")] == ["t1-gad", "t2"]

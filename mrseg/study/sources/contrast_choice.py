@@ -39,7 +39,8 @@ def with_declared_contrasts(scans: Sequence[Scan], path: Path) -> tuple[list[Sca
     """
     spellings: dict[str, str | None] = {name: name for name in image_contrasts()} | {AUTO: None}
     spellings |= {contrast.suffix.lower(): contrast.name for contrast in main_contrasts()}
-    column = next((name for name in scans[0].columns if name.lower() == IMAGE_CONTRAST), "")
+    headers = {"_".join(name.lower().split()): name for name in scans[0].columns}
+    column = headers.get(IMAGE_CONTRAST, "")
     cells = [scan.columns.get(column, "") for scan in scans]
     filled = [(s, cell) for s, cell in zip(scans, cells, strict=True) if not is_missing(cell)]
     strange = [(scan, cell) for scan, cell in filled if cell.lower() not in spellings]
