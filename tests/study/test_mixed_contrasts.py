@@ -62,6 +62,7 @@ def test_a_manifest_may_declare_some_contrasts(mrseg_cli, brain):
     assert "left out, as the contrast is" in run.out
     page = Path("results/report.html").read_text("utf-8")
     assert "T2-weighted and gadolinium-enhanced T1-weighted images were" in page
+    assert "The scan is T2-weighted" in mrseg.person("results", "b").read_text("utf-8")
 
     Path("m.csv").write_text(manifest.format("T1w"))
     assert "1 to do" in mrseg_cli("batch", "m.csv").out

@@ -23,6 +23,7 @@ _HEADLINES = {
     "FLAIR and the one before": "New lesions are uncertain.",
     "more than a deformation": "Something other than atrophy differs between the scans.",
     "skull's volume|have a skull|distort": "The scanner's geometry may differ between the scans.",
+    "plain T1": "The scan is not of the usual kind.",
     "CJV": "The scan is noisy, or has poor contrast.",
     "bias field": "The scan's brightness is very uneven.",
     "clipped": "The scan's range of brightness is cut off.",

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrseg.contrasts import T1, description_of
 from mrseg.pipeline.names import output_name
 from mrseg.report import gallery, lesion_change
 from mrseg.report.person.content import Centile, Change, Curves, Line, Person, Visit
@@ -14,6 +15,7 @@ from mrseg.study.person.rates import Errors, Rate, find_rates
 from mrseg.study.sources.scan import slices_file
 from mrseg.study.sources.timeline import date_of
 from mrseg.study.table.demographics import ages_of, column_of
+from mrseg.study.table.methods import contrast_in
 from mrseg.study.table.reading import sidecar_of, sidecar_path
 from mrseg.study.table.results import Row, identity_of, values_of
 from mrseg.study.table.visits import timeline_of_rows
@@ -141,12 +143,21 @@ def _visit(
         years=years,
         age=None if np.isnan(age) else float(age),
         is_used=not reason,
-        warnings=left_out + _warnings(row, sidecar),
+        warnings=left_out + _warnings(row, sidecar) + _on_contrast(row),
         sidecar=sidecar,
         gallery=slices,
         picture=None if slices else beside_sidecar("qc.png"),
         lesion_picture=beside_sidecar(lesion_change.FILE) if "lesion_change" in sidecar else None,
     )
+
+
+def _on_contrast(row: Row) -> list[str]:
+    if contrast_in(row) in ("", T1.name):
+        return []
+    return [
+        f"the scan is {description_of(contrast_in(row))}. Its volumes can differ from those of a "
+        "plain T1 by a tenth or more."
+    ]
 
 
 def _gallery(row: Row, source: Path) -> gallery.Gallery | None:
