@@ -1,6 +1,7 @@
 """A scan's contrast is found from its image, and a FLAIR or a T2 is segmented alone."""
 
 import json
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -140,3 +141,10 @@ def test_real_scans_under_a_meaningless_name(data, tmp_path, scan, contrast):
     (tmp_path / "x.nii.gz").symlink_to(data / f"{scan}.nii.gz")
     result = mrseg.segment(tmp_path / "x.nii.gz")
     assert result.image_contrast == contrast and not result.implausible
+
+
+def test_the_bright_arteries_of_a_plain_mprage_are_no_gadolinium(data):
+    with tarfile.open(data / "dicom/t1_series.tar.xz") as archive:
+        archive.extractall(filter="data")
+    (folder,) = Path().iterdir()
+    assert mrseg.segment(folder).image_contrast == "t1"

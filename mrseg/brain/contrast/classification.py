@@ -19,7 +19,10 @@ _CHOROID_PLEXUS_MM = (15, 38), (-52, -25), (-4, 22)
 
 
 def classify_contrast(
-    prediction: FocalPrediction, neutral_enhancement: float = 0.3, enhancement_weight: float = 15
+    prediction: FocalPrediction,
+    neutral_enhancement: float = 0.3,
+    enhancement_weight: float = 15,
+    max_network_odds: float = 2,
 ) -> str:
     """The scan's `image_contrast`.
 
@@ -32,9 +35,12 @@ def classify_contrast(
         for nor against gadolinium. Plain T1s reach about 0.25, by their bright white-matter tracts.
     enhancement_weight : float
         Converts the enhancement beyond that to log odds, which are added to the network's.
+    max_network_odds : float
+        The most that the network's log odds of gadolinium count. It also takes the bright arteries
+        of a plain MPRAGE for enhancement, so the veins or the plexus must show some.
     """
     logits = dict(prediction.contrast_logits)
-    gadolinium_odds = logits[T1_WITH_GADOLINIUM] - logits[T1.name]
+    gadolinium_odds = min(logits[T1_WITH_GADOLINIUM] - logits[T1.name], max_network_odds)
     logits[T1.name] = np.logaddexp(logits[T1.name], logits.pop(T1_WITH_GADOLINIUM))
     ratio = tissue_ratio(prediction, "CSF")
     possible = [name for name, (low, high) in FLUID_RATIOS.items() if low <= ratio <= high]
