@@ -116,7 +116,8 @@ def healthy_head() -> Iterator[Row]:
     change = max(abs(volumes[0][name] / ml - 1) for name, ml in volumes[1].items() if ml)
     yield ["A healthy 1 mm head", "Largest change in any volume", f"{change:.2%}"]
     with tempfile.TemporaryDirectory() as folder:
-        command = [*MRSEG, "segment", data(HEAD), "-o", folder]
+        # Finding the contrast would run the same network.
+        command = [*MRSEG, "segment", data(HEAD), "-o", folder, "--set=mixture.contrast=t1"]
         ratio = median(
             measure(*command).seconds / measure(*command, "--set=focal.find=false").seconds
             for _ in range(PAIRS)
