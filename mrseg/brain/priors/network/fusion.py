@@ -85,7 +85,7 @@ def fuse_priors(
             fused = _with_fine_tuned(fused, lab.probabilities[chunk], lab.structures, fusion)
         fused = of_atlas + weights * (np.maximum(fused, IMPOSSIBLE) - of_atlas)
         near = near_nuclei[rows] = fused[:, NUCLEI].sum(axis=1) > fusion.min_nuclei_prior
-        sharpened = _normalised(fused**fusion.nuclei_exponent)
+        sharpened = normalised(fused**fusion.nuclei_exponent)
         probabilities[rows] = np.where(near[:, None], sharpened, fused)
 
     in_threads(fuse_chunk, range(0, len(prediction.rows), CHUNK_VOXELS))
@@ -125,7 +125,7 @@ def _fused(network: np.ndarray, atlas: np.ndarray, fusion: Fusion) -> np.ndarray
         support[:, WHITE_MATTER] + support[:, VENTRICLES]
     )
     factors = np.exp(fusion.atlas_exponent * np.log(support + fusion.atlas_offset))
-    product = _normalised(network * factors)
+    product = normalised(network * factors)
 
     # The remaining probability is divided mostly as the atlas divides it. That leaves the cortex's
     # edges to the intensities, as they are in the rest of the brain.
@@ -133,7 +133,7 @@ def _fused(network: np.ndarray, atlas: np.ndarray, fusion: Fusion) -> np.ndarray
     prior[:, _NETWORK_DECIDES] = product[:, _NETWORK_DECIDES]
     product[:, _NETWORK_DECIDES] = 0
     remaining = product.sum(axis=1, keepdims=True)
-    prior[:, _OTHER_CLASSES] += (1 - weight) * remaining * _normalised(atlas[:, _OTHER_CLASSES])
+    prior[:, _OTHER_CLASSES] += (1 - weight) * remaining * normalised(atlas[:, _OTHER_CLASSES])
     return prior + weight * product
 
 
@@ -143,7 +143,7 @@ def _with_fine_tuned(
     """The `structures` take their probabilities from a lab's `outputs`. No other nucleus grows."""
     theirs = outputs[:, [OUTPUT_CLASSES.index(name) for name in structures]]
     none_of_theirs = np.maximum(1 - theirs.sum(axis=1, keepdims=True), 0)
-    sharpened = _normalised(np.hstack([theirs, none_of_theirs]) ** fusion.fine_tuned_exponent)
+    sharpened = normalised(np.hstack([theirs, none_of_theirs]) ** fusion.fine_tuned_exponent)
     theirs, none_of_theirs = sharpened[:, :-1], sharpened[:, -1:]
     their_classes = [ATLAS_CLASSES.index(name) for name in structures]
     other_nuclei, rest = (
@@ -157,9 +157,10 @@ def _with_fine_tuned(
         prior[:, other_nuclei] * none_of_theirs,
     )
     remaining = np.maximum(none_of_theirs - fused[:, other_nuclei].sum(axis=1, keepdims=True), 0)
-    fused[:, rest] = remaining * _normalised(prior[:, rest] + 1e-20)  # a row may be all zeros
+    fused[:, rest] = remaining * normalised(prior[:, rest] + 1e-20)  # a row may be all zeros
     return fused
 
 
-def _normalised(values: np.ndarray) -> np.ndarray:
+def normalised(values: np.ndarray) -> np.ndarray:
+    """The values of each row, scaled to a sum of 1."""
     return values / values.sum(axis=1, keepdims=True)

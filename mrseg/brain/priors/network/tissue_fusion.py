@@ -5,6 +5,7 @@ import numpy as np
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.classes import ATLAS_CLASSES, LESIONS, NUCLEI, VENTRICLES
 from mrseg.brain.extraction.brain import CHUNK_VOXELS
+from mrseg.brain.priors.network.fusion import normalised
 from mrseg.brain.priors.network.prediction import StructurePrediction
 from mrseg.brain.priors.network.tissue_input import OUTPUT_CLASSES
 from mrseg.brain.priors.spatial_prior import IMPOSSIBLE, SpatialPrior
@@ -47,11 +48,11 @@ def with_predicted_tissues(
     def fuse_chunk(start: int) -> None:
         rows = slice(start, start + CHUNK_VOXELS)
         earlier = np.asfortranarray(prior.probabilities[rows])
-        earlier = _normalised(np.where(near_nuclei[rows, None], earlier ** (1 / exponent), earlier))
+        earlier = normalised(np.where(near_nuclei[rows, None], earlier ** (1 / exponent), earlier))
         fused = _fused(
             earlier, ventricle_weights[rows], tissues[rows], atlas_offset, atlas_exponent
         )
-        probabilities[rows] = np.maximum(_normalised(fused**exponent), IMPOSSIBLE)
+        probabilities[rows] = np.maximum(normalised(fused**exponent), IMPOSSIBLE)
 
     in_threads(fuse_chunk, range(0, len(tissues), CHUNK_VOXELS))
     return SpatialPrior(probabilities, np.ones_like(near_nuclei), prior.exponent)
@@ -72,13 +73,9 @@ def _fused(
     rest[:, NUCLEI] = 0
     of_outputs = rest @ _CLASSES_TO_OUTPUTS
 
-    support = _normalised(of_outputs)
+    support = normalised(of_outputs)
     support[:, [_WHITE, _LESIONS]] = support[:, [_WHITE, _LESIONS]].sum(axis=1, keepdims=True)
     unexplained = np.maximum(tissues - kept @ _CLASSES_TO_OUTPUTS, 1e-4 * support + IMPOSSIBLE)
-    divided = _normalised(unexplained * (support + atlas_offset) ** atlas_exponent)
+    divided = normalised(unexplained * (support + atlas_offset) ** atlas_exponent)
     remaining = np.maximum(1 - kept.sum(axis=1, keepdims=True), 0)
     return kept + remaining * rest * (divided / of_outputs)[:, _OUTPUT_OF_CLASS]
-
-
-def _normalised(values: np.ndarray) -> np.ndarray:
-    return values / values.sum(axis=1, keepdims=True)
