@@ -13,7 +13,7 @@ from mrseg.io.contrast_names import contrast_in_name, without_contrast
 from mrseg.io.header_contrast import contrast_in_header
 from mrseg.study.sources import participants
 from mrseg.study.sources.contrast_choice import preferred
-from mrseg.study.sources.further_images import role_of
+from mrseg.study.sources.further_images import role_of, session_entities
 from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching
 
 _DERIVED = re.compile(
@@ -88,7 +88,7 @@ def _session_of(path: Path, folder: Path) -> tuple[str, ...]:
     """
     *folders, _ = (without_contrast(part) for part in path.relative_to(folder).parts)
     name = without_contrast(formats.stem(path))
-    if entities := re.findall(r"(?:^|_)((?:sub|ses)-[^_.]+)", path.name):
+    if entities := session_entities(path):
         name = " ".join(entities)
     elif folders and path.is_dir() and _SERIES_NAME.fullmatch(name):
         name = ""

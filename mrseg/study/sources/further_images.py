@@ -71,7 +71,11 @@ def _candidates(image: Path, role: str) -> list[Path]:
     ]
     if alike := [path for path in neighbours if _identity(path, role) == _identity(image, role)]:
         return alike
-    return [path for path in neighbours if _session(path) and _session(path) == _session(image)]
+    return [
+        path
+        for path in neighbours
+        if session_entities(path) and session_entities(path) == session_entities(image)
+    ]
 
 
 def _is_image(path: Path) -> bool:
@@ -94,5 +98,6 @@ def _identity(path: Path, role: str) -> list[str]:
     return [word for word in _words(path) if word not in _FILLERS and word != role]
 
 
-def _session(path: Path) -> list[str]:
+def session_entities(path: Path) -> list[str]:
+    """The subject and session in a BIDS file name, such as ["sub-01", "ses-a"]."""
     return re.findall(r"(?:^|_)((?:sub|ses)-[^_.]+)", path.name)
