@@ -126,11 +126,18 @@ def methods_text(sidecars: Sequence[Sidecar]) -> Methods:
 def _contrasts(sidecars: Iterable[Sidecar]) -> str:
     """As the start of a sentence, such as "T1-weighted and FLAIR"."""
     present = set(map(image_contrast_of, sidecars))
-    *others, last = [description_of(name) for name in image_contrasts() if name in present] or [
-        "The"
-    ]
-    text = f"{', '.join(others)} and {last}" if others else last
+    descriptions = [description_of(name) for name in image_contrasts() if name in present]
+    text = _joined(descriptions or ["The"])
     return text[0].upper() + text[1:]
+
+
+def _joined(words: Iterable[str]) -> str:
+    """
+    >>> _joined(["a"]), _joined(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _other_contrasts(sidecars: Sequence[Sidecar]) -> list[str]:
@@ -260,8 +267,7 @@ def _corrections(sidecars: Sequence[Sidecar]) -> list[str]:
     edited = {name for sidecar in sidecars for name in _corrected_maps(sidecar)}
     if not edited:
         return []
-    *others, last = (words for name, words in _CORRECTED.items() if name in edited)
-    maps = f"{', '.join(others)} and {last}" if others else last
+    maps = _joined(words for name, words in _CORRECTED.items() if name in edited)
     return [f"Where necessary, {maps} were corrected by hand, and the scan was measured again."]
 
 
