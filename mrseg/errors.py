@@ -38,13 +38,16 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
 
 
 def listed(names: Iterable[object], most: int = 10) -> str:
-    """
+    """A list for a message. Semicolons separate the names if any has a comma of its own.
+
     >>> listed("abcd", most=2)
     'a, b, and 2 more'
+    >>> listed(["14 (session 1, run 1)", "14 (session 1, run 2)"])
+    '14 (session 1, run 1); 14 (session 1, run 2)'
     """
     texts = [str(name) for name in names]
-    rest = f", and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    shown = texts[:most] + ([f"and {len(texts) - most} more"] if len(texts) > most else [])
+    return ("; " if any(", " in text for text in shown) else ", ").join(shown)
 
 
 @contextmanager

@@ -148,14 +148,14 @@ class _ProgressDisplay(ExitStack):
 
 def _print_result(result: "BatchResult", include_implausible: bool) -> None:
     from mrseg.study.analysis.sample import Sample
-    from mrseg.study.table.results import plausible
+    from mrseg.study.table.results import identity_of, plausible
 
     counted = result.rows if include_implausible else plausible(result.rows)
     sample = Sample(counted, [], []).of_one_method()
     _print_measures(sample.rows)
     for clause in sample.on_left_out():
         print(f"Of these figures, some scans are {clause}")
-    if names := [row["subject"] for row in result.rows if row.get("implausible")]:
+    if names := [identity_of(row) for row in result.rows if row.get("implausible")]:
         left_out = "" if include_implausible else ", and left out of these figures"
         print(f"{len(names)} IMPLAUSIBLE{left_out}: {listed(names)}.")
     for scope in {row.get("score_scope") for row in result.rows} - {None}:

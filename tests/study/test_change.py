@@ -65,7 +65,8 @@ def test_scans_that_cannot_be_compared_are_left_out(caplog):
         {THALAMUS: -1, "volume_lesions_ml": 50}
     )
     assert np.isnan(found.low["volume_lesions_ml"]), "no rescan error is known for lesions"
-    assert "implausible: 0/1" in caplog.text and "0/3 (the method is atlas" in caplog.text
+    assert "implausible: 0 (session 1)" in caplog.text
+    assert "as the method is atlas, and not network: 0 (session 3)." in caplog.text
 
 
 def test_a_visit_of_another_contrast_is_left_out(caplog):

@@ -27,7 +27,7 @@ def test_runs_are_averaged_before_the_tests(mrseg_cli):
     )
     write("b", [(3, 9, 1e6, 0), *((s, run, *second[s, run]) for run, s in np.ndindex(2, 30))])
     run = mrseg_cli("compare", "a", "b", "--json")
-    assert "$x$" in run.err and "3/9" in run.err
+    assert "$x$" in run.err and "3 (run 9)" in run.err
 
     differences = (second - first).mean(axis=1)
     volume, dice = json.loads(run.out)

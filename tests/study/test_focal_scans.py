@@ -28,15 +28,16 @@ def test_they_are_named_and_kept_and_change_no_q_value(table, caplog):
     )
     assert "mass" not in caplog.text
     pd.testing.assert_frame_equal(mrseg.stats(saved(table), "age"), as_released)
-    assert "a mass or a cavity: s0/v0, s1/v0. --exclude-focal" in caplog.text
+    assert "a mass or a cavity: s0 (session v0), s1 (session v0). --exclude-focal" in caplog.text
 
 
 def test_they_can_be_left_out(table, mrseg_cli):
     without = mrseg.stats(saved(table[2:]), "age")
     pd.testing.assert_frame_equal(mrseg.stats(saved(table), "age", exclude_focal=True), without)
     run = mrseg_cli("stats", "r", "--formula", "age", "--exclude-focal")
-    assert "as it has a mass: s0/v0." in run.err and "as it has a cavity: s1/v0." in run.err
-    assert "not searched for masses: s2/v0." in run.err
+    assert "as it has a mass: s0 (session v0)." in run.err
+    assert "as it has a cavity: s1 (session v0)." in run.err
+    assert "not searched for masses: s2 (session v0)." in run.err
 
 
 def test_their_volume_is_tested_when_it_is_asked_for(table):

@@ -116,8 +116,8 @@ def test_the_report_flips_between_visits_and_shows_where_the_brain_shrank(study,
     page.click("tbody tr:has-text('session late')")
     page.wait_for_selector("#viewer[data-shown$=late]")
     assert page.locator("#flips button").all_inner_texts() == [
-        "ann, session early",
-        "ann, session late",
+        "ann (session early)",
+        "ann (session late)",
     ]
     assert page.locator("#courses canvas").count() >= 5 and "Jacobians" in page.inner_text(
         "#methods"
@@ -132,7 +132,7 @@ def test_the_report_flips_between_visits_and_shows_where_the_brain_shrank(study,
     assert blue > 10_000 and blue > 10 * red
     page.keyboard.press("v")
     page.wait_for_selector("#viewer[data-shown$=early]")
-    page.get_by_text("bo, session 1", exact=True).click()  # ann's warnings hold this name too
+    page.get_by_text("bo (session 1)", exact=True).click()  # ann's warnings hold this name too
     assert page.is_hidden("#visits") and page.is_hidden("#course")
 
 

@@ -92,7 +92,7 @@ def test_contrasts_are_pooled_only_in_a_model_that_has_them(caplog):
     table = study().assign(image_contrast=["t2"] * 6 + ["t1"] * 18)
     table.loc[:5, GM] += 300
     assert set(mrseg.stats(saved(table), "age").n) == {18}
-    assert "left out, as the contrast is t2, and not t1: s0/v0" in caplog.text
+    assert "left out, as the contrast is t2, and not t1: s0 (session v0)" in caplog.text
     assert set(mrseg.stats("r", "age", site="image_contrast").n) == {24}
     effects = mrseg.stats("r", "age + image_contrast", measures=GM).set_index("term")
     assert effects.estimate["image_contrast[t2]"] == pytest.approx(300, abs=40)

@@ -103,7 +103,7 @@ def test_a_visit_is_compared_with_the_one_just_before_it():
 
 def test_the_report_leads_to_a_page_with_the_visits_side_by_side(study, page):
     open_report(page, study / "results/report.html")
-    assert "from ann, session b to ann, session a" in page.inner_text("#span")
+    assert "from ann (session b) to ann (session a)" in page.inner_text("#span")
     page.click("#person-page")
     page.wait_for_selector("#findings")
     assert "2 new" in page.inner_text("#findings") and "1 enlarged" in page.inner_text("#findings")

@@ -27,7 +27,7 @@ def test_a_code_is_no_value(column, codes, caplog):
     expected = mrseg.stats(saved(table[len(codes) :]), "age + sex", measures="GM")
     table.loc[: len(codes) - 1, column] = codes
     pd.testing.assert_frame_equal(mrseg.stats(saved(table), "age + sex", measures="GM"), expected)
-    assert str(codes[0]) in caplog.text and "s0/v0" in caplog.text
+    assert str(codes[0]) in caplog.text and "s0 (session v0)" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,8 @@ def test_a_slip_that_erases_an_effect_is_named_with_both_results(column, value, 
     table.loc[3, column] = value
     p = effect(mrseg.stats(saved(table), "age"), "age").p
     assert (
-        f"s3/v0 alone decides age on GM (p = {p:.2g} with it, {clean:.2g} without)" in caplog.text
+        f"s3 (session v0) alone decides age on GM (p = {p:.2g} with it, {clean:.2g} without)"
+        in caplog.text
     )
 
 
@@ -53,11 +54,12 @@ def test_a_scan_that_makes_an_effect_is_named(caplog):
     table = study().assign(dose=[*np.random.default_rng(0).uniform(0, 3, 23), 8])
     table.loc[23, GM] += 200
     assert effect(mrseg.stats(saved(table), "dose + age"), "dose").p < 0.01
-    assert "s23/v0 alone decides dose on GM" in caplog.text
+    assert "s23 (session v0) alone decides dose on GM" in caplog.text
 
 
 @pytest.mark.parametrize(
-    ("rows", "column", "value", "who"), [([5], GM, 900, "s1/v2"), ([3, 4, 5], "age", 720, "s1")]
+    ("rows", "column", "value", "who"),
+    [([5], GM, 900, "s1 (session v2)"), ([3, 4, 5], "age", 720, "s1")],
 )
 def test_with_visits_a_scan_or_a_whole_person_is_named(rows, column, value, who, caplog):
     table = study(visits=3)
@@ -79,7 +81,10 @@ def test_wild_values_are_named_by_repeatability_and_compare(caplog, tmp_path):
     table.loc[3, GM] = 5400
     mrseg.stats(saved(table), repeatability=True)
     mrseg.compare("first", "r")
-    assert f"s1/v1 ({GM} 5400)" in caplog.text and f"s1/v1 (difference in {GM}" in caplog.text
+    assert (
+        f"s1 (session v1) has {GM} 5400" in caplog.text
+        and f"s1 (session v1) has difference in {GM}" in caplog.text
+    )
 
 
 def test_numbers_with_doubtful_commas_do_not_pass_for_groups():
@@ -108,7 +113,7 @@ def test_a_site_that_uses_another_unit_is_named(column, factor, caplog):
     table = study()
     table.loc[:7, column] *= factor
     mrseg.stats(saved(table), "age")
-    assert f"far from the other scans, and kept: s0/v0 ({column} " in caplog.text
+    assert f"far from the other scans, and kept: s0 (session v0) has {column} " in caplog.text
 
 
 def test_the_first_of_two_visits_is_not_far_out(caplog):

@@ -67,7 +67,10 @@ def test_a_person_who_moves_to_another_site_stays_one(has_sessions, caplog):
 @pytest.mark.parametrize("options", [{"formula": "age"}, {"repeatability": True}])
 def test_without_a_site_the_repeated_scans_are_named(options, caplog):
     mrseg.stats(saved(numbered_by_site()), **options)
-    assert "several rows have the same subject, session and run: 01/v0, 02/v0" in caplog.text
+    assert (
+        "several rows have the same subject, session and run: 01 (session v0), 02 (session v0)"
+        in caplog.text
+    )
 
 
 def test_a_person_of_two_sexes_is_named(caplog):
@@ -80,7 +83,7 @@ def test_a_person_of_two_sexes_is_named(caplog):
 def test_a_rating_that_fits_two_sites_scans_is_named(caplog):
     Path("ratings.csv").write_text("subject,rating\n03,reject\n")
     mrseg.stats(saved(numbered_by_site()), "age", site="site", ratings="ratings.csv")
-    assert "cannot tell apart the rows of 03/v0." in caplog.text
+    assert "cannot tell apart the rows of 03 (session v0)." in caplog.text
 
 
 @pytest.mark.parametrize("options", [{"formula": "group * years"}, {"repeatability": True}])
@@ -91,7 +94,7 @@ def test_exact_duplicates_count_once_and_sessions_are_not_needed(options, caplog
     for each in (table, table.drop(columns="session")):
         found = mrseg.stats(saved(pd.concat([each, each[:30]])), **options)
         pd.testing.assert_frame_equal(found, expected)
-    assert "exact duplicates count once: s0/v0, s0/v1" in caplog.text
+    assert "exact duplicates count once: s0 (session v0), s0 (session v1)" in caplog.text
 
 
 def test_compare_counts_exact_duplicates_once():

@@ -111,5 +111,8 @@ def test_compare_names_pairs_from_different_scanners(caplog, tmp_path):
     table = table.assign(voxel_size_mm="0.977x0.977x1", scanner_model="")
     table.loc[:1, "field_strength_t"] = 3
     mrseg.compare("first", saved(table))
-    assert "field_strength_t differs between first and r for s0/v0, s1/v0," in caplog.text
+    assert (
+        "field_strength_t differs between first and r for s0 (session v0), s1 (session v0),"
+        in caplog.text
+    )
     assert caplog.text.count("differs") == 1

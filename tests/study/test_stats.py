@@ -55,15 +55,26 @@ def test_the_command_writes_a_page_and_names_who_is_left_out(mrseg_cli):
     command = "stats", saved(table), "--formula=age * <b>$x$ + sex", "--ratings=ratings.csv"
     run = mrseg_cli(*command, "--json")
     for said in (
-        *("age is missing: s0/", "age is '89+': s1/", "failed: s2/", "implausible: s3/v0."),
-        *("keeps them): s5/", "reject: s6/", "doubt, and kept: s7/", "no value: s8/", "lack: x"),
+        *(
+            "age is missing: s0 (session",
+            "age is '89+': s1 (session",
+            "failed: s2 (session",
+            "implausible: s3 (session v0).",
+        ),
+        *(
+            "keeps them): s5 (session",
+            "reject: s6 (session",
+            "doubt, and kept: s7 (session",
+            "no value: s8 (session",
+            "lack: x",
+        ),
     ):
         assert said in run.err
     first = json.loads(run.out)[0]
     assert first["n"] == 18 and " ".join(first) == "measure term estimate low high p q n"
     page = Path("r/stats/stats.html").read_text()
     assert page.count("<img") == len(list(Path("r/stats").glob("*.png"))) == 5
-    assert "<b>" not in page and "s6/v0" in page
+    assert "<b>" not in page and "s6 (session v0)" in page
     assert "adjusted for intracranial volume" in mrseg_cli(*command, "--measures=GM").out
 
 

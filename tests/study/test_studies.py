@@ -191,7 +191,7 @@ def test_compare_pairs_only_like_scans(tmp_path, caplog):
     first = results(tmp_path / "a", {"sub-1": 600, "sub-1_ce-gad": 300, "sub-2_acq-x": 500})
     second = results(tmp_path / "b", {"sub-1": 610, "sub-2_acq-y": 900})
     assert list(mrseg.compare(first, second)["mean_difference"]) == [10]
-    assert "1/ce-gad, 2/acq-x" in caplog.text and "2/acq-y" in caplog.text
+    assert "1 (ce-gad), 2 (acq-x)" in caplog.text and "2 (acq-y)" in caplog.text
 
     throughout = results(tmp_path / "c", {"sub-1_acq-z": 611, "sub-2_acq-z": 903})
     assert list(mrseg.compare(second, throughout)["mean_difference"]) == [2]

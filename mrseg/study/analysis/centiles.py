@@ -183,6 +183,6 @@ def _on_far_controls(norms: Norms, measures: Sequence[Measure]) -> list[str]:
         for at, prediction in norms.predictions(measure, norms.of_controls, controls.people):
             for index in at[abs(prediction.z(norms.positive(measure, values[at]))) > _FAR_Z]:
                 far[identity_of(controls.rows[index])].append(measure.name)
-    names = listed(f"{scan} ({listed(columns, 2)})" for scan, columns in far.items())
+    names = listed(f"{scan} in {listed(columns, 2)}" for scan, columns in far.items())
     warning = f"these controls lie far from the others, and widen the norms. Check them: {names}."
     return [warning] if names else []

@@ -151,9 +151,7 @@ def _first_visits(
     reasons[np.isnan(covariates.site)] = f"{site} is missing"
     controls, covariates = controls.without(reasons), covariates.at(reasons == "")
     ranks = [timing.rank or 0 for timing in timeline_of_rows(controls.rows).timings]
-    order = np.lexsort(
-        (np.array([str(identity_of(row)) for row in controls.rows]), np.array(ranks))
-    )
+    order = np.lexsort((np.array([identity_of(row).key for row in controls.rows]), np.array(ranks)))
     firsts = order[np.unique(controls.people[order], return_index=True)[1]]
     rows = [controls.rows[index] for index in firsts]
     return Sample(rows, controls.left_out, controls.warnings), covariates.at(firsts)

@@ -78,16 +78,21 @@ def find_rates(rows: Sequence[Row], errors: Errors) -> tuple[list[Rate], list[st
         if years is not None:
             dated[person_of_row(row)].append((years, row))
     rates: list[Rate] = []
-    left_out, differing = [], defaultdict(list)
+    left_out, differing = defaultdict(list), defaultdict(list)
     for person, visits in dated.items():
         reasons = _unlike_the_rest([row for _, row in visits])
         judged = list(zip(visits, reasons, strict=True))
-        left_out += [f"{identity_of(row)} ({why})" for (_, row), why in judged if why]
+        for (_, row), why in judged:
+            if why:
+                left_out[why].append(identity_of(row))
         times, scans = zip(*(visit for visit, why in judged if not why), strict=True)
         rates += _rates_of(person, np.array(times), scans, errors)
         for column in _differing_columns(scans):
             differing[column].append(person)
-    warnings = [f"left out of the person's rates: {listed(left_out)}."] if left_out else []
+    warnings = [
+        f"left out of the rates of change, as {why}: {listed(names)}."
+        for why, names in left_out.items()
+    ]
     return rates, warnings + [
         f"the scans differ in {column} for {listed(people)}. The intervals do not allow for that."
         for column, people in differing.items()

@@ -66,7 +66,7 @@ def flag_same_people(
     pairs: dict[frozenset[int], str] = {}
     for index in np.flatnonzero(correlations >= min_correlation):
         (scan, _, row), other = candidates[index], candidates[matches[index]].scan
-        remark = f"It looks like the same person as {other} (r = {correlations[index]:.2f})."
+        remark = f"It looks like the same person as {other}, with r = {correlations[index]:.2f}."
         row["warnings"] = f"{row['warnings']} {remark}".strip()
         pair = frozenset(people[[index, matches[index]]])
         pairs.setdefault(pair, f"{scan.subject} and {other.subject}")

@@ -37,8 +37,20 @@ class Identity(NamedTuple):
         """The visit's name. In a plain folder, it is a part of the subject's."""
         return self.session or self.person
 
-    def __str__(self) -> str:
+    @property
+    def key(self) -> str:
+        """For sorting and storing. Result folders hold these keys, so their form must stay."""
         return "/".join(filter(None, self))
+
+    def __str__(self) -> str:
+        """The scan's name in every message and page. `errors.listed` makes a list of such names.
+
+        >>> print(Identity("14", "1", "2", "acq-fast"), Identity("15", "", "", None), sep=" and ")
+        14 (session 1, run 2, acq-fast) and 15
+        """
+        parts = (("session ", self.session), ("run ", self.run), ("", self.variant))
+        details = ", ".join(word + value for word, value in parts if value)
+        return f"{self.person} ({details})" if details else self.person
 
 
 @dataclass(frozen=True)
@@ -83,10 +95,10 @@ class Scan:
         )
 
     def __str__(self) -> str:
-        parts = (("", self.subject), ("session ", self.session), ("run ", self.run))
-        named = [word + value for word, value in parts if value]
+        """Named as its `Identity` is, but with the subject as the user spelt it."""
         variant = self.identity.variant
-        return ", ".join(named + ([variant] if variant and variant not in self.subject else []))
+        unsaid = variant if variant and variant not in self.subject else None
+        return str(Identity(self.subject, self.session, self.run, unsaid))
 
 
 @dataclass(frozen=True)

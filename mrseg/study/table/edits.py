@@ -26,7 +26,7 @@ class Edits(NamedTuple):
     def take(self, scan: Scan) -> dict[str, str]:
         """The scan's typed cells, which are from now on kept under its output."""
         output = scan.output.as_posix()
-        for key in (str(scan.identity), str(scan.image)):
+        for key in (scan.identity.key, str(scan.image)):
             if key != output and key in self.cells:
                 self.cells[output] = self.cells.pop(key)
         return self.cells.get(output, {})
@@ -51,7 +51,7 @@ def find_edits(folder: Path) -> Edits:
 
     typed = _typed_columns(list(rows[0]) if rows else [], record)
     for row in rows:
-        key = row.get("output") or row.get("image") or str(results.identity_of(row))
+        key = row.get("output") or row.get("image") or results.identity_of(row).key
         cells[key] = {name: text for name, text in row.items() if name in typed}
     return Edits(cells, copy)
 

@@ -59,7 +59,7 @@ def on_far_values(rows: Sequence[Row], columns: Mapping[str, np.ndarray]) -> lis
     for column, values in columns.items():
         for index in np.flatnonzero(_are_far_out(values)):
             far[str(identity_of(rows[index]))].append(f"{column} {values[index]:.4g}")
-    examples = [f"{scan} ({listed(values, 2)})" for scan, values in far.items()]
+    examples = [f"{scan} has {listed(values, 2)}" for scan, values in far.items()]
     return [f"far from the other scans, and kept: {listed(examples)}."] if far else []
 
 

@@ -84,7 +84,7 @@ def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[s
                 if all(map(_fits, wanted[1:], identity_of(rows[index])[1:]))
             ]
         if not meant and rating.verdict:
-            strangers.append(line["subject"])
+            strangers.append(identity_of(line))
         for index in meant:
             ratings[index] = max(ratings[index], rating, key=_severity)
     warnings = [f"{table}: it rates scans that the results lack: {listed(strangers)}."]
