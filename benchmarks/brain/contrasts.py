@@ -121,17 +121,17 @@ def lesions_of_flair_alone() -> Iterator[Row]:
         for mask in sorted(data("tumours").glob("*_tumour.nii.gz"))
     ]
     dice, found_ml, true_ml = map(median, zip(*gliomas, strict=True))
-    title = (
-        f"Median of {len(gliomas)} gliomas, of which {sum(d > 0 for d, *_ in gliomas)} are found"
-    )
+    detected = sum(d > 0 for d, *_ in gliomas)
+    title = f"Median of {len(gliomas)} gliomas, of which {detected} were detected"
     yield [title, dice, f"{found_ml:.1f}", f"{true_ml:.1f}"]
 
 
 if __name__ == "__main__":
-    publish("contrasts-found", ["Contrast", "Scans", "Right", "Wrong"], identification())
-    header = ["Volume", "Correlation", "Mean difference", "Its SD"]
+    header = ["True contrast", "Scans", "Identified correctly", "Misidentified"]
+    publish("contrasts-found", header, identification())
+    header = ["Volume", "Correlation", "Mean difference, FLAIR minus T1", "SD of the difference"]
     publish("contrasts-flair", header, flair_against_t1())
     header = ["Person", "Lateral ventricles", "GM", "WM", "Hippocampus"]
     publish("contrasts-t2", header, t2_against_t1())
-    header = ["Scan", "Dice", "Found (ml)", "Experts (ml)"]
+    header = ["Scan", "Dice", "mrseg's volume, ml", "Experts' volume, ml"]
     publish("contrasts-lesions", header, lesions_of_flair_alone())
