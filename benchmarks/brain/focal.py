@@ -20,7 +20,7 @@ GLIOMA_SCANS = {
     "T1 after gadolinium": ("ce-gad_T1w", False),
 }
 WITHOUT_FOCAL = {
-    "Healthy or old": (
+    "Healthy or elderly": (
         *("wholehead/*_T1w.nii.gz", "followup/*_T1w.nii.gz", "ixi/*_T1w.nii.gz", "fast/T1w.nii.gz"),
         *("miccai2012/*_T1w.nii.gz", "ibsr18/*/IBSR_??.nii.gz", "freesurfer/*_orig.mgz"),
     ),
@@ -71,7 +71,7 @@ def patients() -> Iterator[Row]:
         yield against_masks(f"Gliomas: {title}", "mass", cases, with_flair)
     masks = sorted(data("strokes").glob("*_stroke.nii.gz"))
     cases = {mask.with_name(mask.name.replace("stroke", "T1w")): mask for mask in masks}
-    yield against_masks("Old strokes: T1", "cavity", cases, with_flair=False)
+    yield against_masks("Chronic strokes: T1", "cavity", cases, with_flair=False)
 
 
 def false_alarms() -> Iterator[Row]:
@@ -80,7 +80,7 @@ def false_alarms() -> Iterator[Row]:
         for with_flair in (False, True):
             chosen = [scan for scan in scans if flair_of(scan) or not with_flair]
             alarms = sum("focal" in segment(scan, with_flair).label_maps for scan in chosen)
-            measured = f"Scans with a false alarm, {'with a FLAIR' if with_flair else 'alone'}"
+            measured = f"Scans with a false positive, {'with' if with_flair else 'without'} a FLAIR"
             yield ["" if with_flair else title, measured, f"{alarms} of {len(chosen)}"]
 
 
@@ -89,14 +89,18 @@ def known_mass() -> Iterator[Row]:
     scan, truth = with_mass(head, MASS_RADIUS_MM)
     before, after = mrseg.segment(head.scan), mrseg.segment(scan)
     unaware = mrseg.segment(scan, settings={"focal.find": False})
-    title = f"An elderly head, with a mass of {truth.sum() * scan.voxel_ml:.0f} ml put in"
-    yield [title, "Volume found", f"{after.details['abnormal_ml']['mass']:.0f} ml"]
+    title = f"An elderly head with a simulated mass of {truth.sum() * scan.voxel_ml:.0f} ml"
+    yield [title, "Measured volume of the mass", f"{after.details['abnormal_ml']['mass']:.0f} ml"]
     fractions = f"{mistaken(after, truth):.0%}; {mistaken(unaware, truth):.0%}"
-    yield ["", "Called cortex or lesion; the same without the search", fractions]
+    yield [
+        "",
+        "Fraction mislabelled as cortex or white-matter lesion (detection on; off)",
+        fractions,
+    ]
     names = [f"Right-{name}" for name in DEEP]
     changes = {name: after.structures_ml[name] / before.structures_ml[name] - 1 for name in names}
     worst = max(changes, key=lambda name: abs(changes[name]))
-    yield ["", "Largest change in a deep structure of the other side", f"{changes[worst]:+.1%}"]
+    yield ["", "Largest volume change in a contralateral deep structure", f"{changes[worst]:+.1%}"]
 
 
 def small_masses() -> Iterator[Row]:
@@ -106,15 +110,15 @@ def small_masses() -> Iterator[Row]:
         results = (mrseg.segment(with_mass(head, radius_mm)[0]) for head in heads)
         counts.append(str(sum("focal" in result.label_maps for result in results)))
         volumes.append(f"{4 / 3 * np.pi * radius_mm**3 / 1000:.0f}")
-    title = f"{len(heads)} elderly T1s, with a mass of {', '.join(volumes)} ml put in"
-    yield [title, "Found", ", ".join(counts)]
+    title = f"{len(heads)} elderly heads with a simulated mass of {', '.join(volumes)} ml"
+    yield [title, "Heads in which it was detected, for each size", ", ".join(counts)]
 
 
 def healthy_head() -> Iterator[Row]:
     on, off = (mrseg.segment(data(HEAD), settings={"focal.find": find}) for find in (True, False))
     volumes = [result.volumes_ml | result.structures_ml for result in (on, off)]
     change = max(abs(volumes[0][name] / ml - 1) for name, ml in volumes[1].items() if ml)
-    yield ["A healthy 1 mm head", "Largest change in any volume", f"{change:.2%}"]
+    yield ["A healthy 1 mm head", "Largest effect of detection on any volume", f"{change:.2%}"]
     with tempfile.TemporaryDirectory() as folder:
         # Finding the contrast would run the same network.
         command = [*MRSEG, "segment", data(HEAD), "-o", folder, "--set=mixture.contrast=t1"]
@@ -122,11 +126,17 @@ def healthy_head() -> Iterator[Row]:
             measure(*command).seconds / measure(*command, "--set=focal.find=false").seconds
             for _ in range(PAIRS)
         )
-    yield ["", "Time added", f"{ratio - 1:.0%}"]
+    yield ["", "Run time added by detection", f"{ratio - 1:.0%}"]
 
 
 if __name__ == "__main__":
-    header = ["Scans", "Found", "Of the right kind", "Median Dice", "Called cortex or lesion"]
+    header = [
+        "Scans",
+        "Detected",
+        "Correctly classed as mass or cavity",
+        "Median Dice",
+        "Median fraction mislabelled as cortex or white-matter lesion",
+    ]
     publish("focal", header, patients())
     rows = [*false_alarms(), *known_mass(), *small_masses(), *healthy_head()]
     publish("focal-effects", ["Scans", "Measure", "Result"], rows)
