@@ -122,29 +122,29 @@ if __name__ == "__main__":
             ],
             ["203 days apart, with multiple sclerosis", *counts(sidecar)],
         ]
-        publish("new-lesions", ["Real visits", "New", "Enlarged", "Shrunk"], rows)
-        header = ["Raters' marks that are touched", "Their share of the marked volume, %"]
-        header += ["Ours that touch a mark", "Ours that do not"]
+        publish("new-lesions", ["Pair of visits", "New", "Enlarged", "Shrunk"], rows)
+        header = ["Marked lesions that were detected", "Their percentage of the marked volume"]
+        header += ["Detections that overlap a marked lesion", "False-positive detections"]
         publish("new-lesions-raters", header, [beside_raters(changes, sidecar)])
 
         fine = visit("ms/sub-26")
         pairs = {
-            "1 mm, against a turned and noisier copy": (
+            "1 mm voxels; a rotated copy with added noise": (
                 rescanned(fine, folder, np.random.default_rng(0)),
                 fine,
             ),
-            "3 mm slices, against the real visit before in 4 mm": clinical,
-            "Thick slices at 2 mm, against the real visit three years before": (
+            "3 mm slices; the real previous visit, in 4 mm slices": clinical,
+            "Thick slices resampled to 2 mm; a real visit three years earlier": (
                 days[1],
                 visit("wholehead/sub-10"),
             ),
-            "The same, against a real visit with motion": days,
+            "Thick slices resampled to 2 mm; a real visit with motion": days,
         }
         header = [
-            "The FLAIR that is painted",
-            "Found",
-            "All new",
-            "All enlarged",
+            "FLAIR with the spheres, and the earlier FLAIR",
+            "Spheres detected",
+            "Total new",
+            "Total enlarged",
             "`detection_limit`",
         ]
         publish("new-lesions-painted", header, painted_rows(pairs, folder))
