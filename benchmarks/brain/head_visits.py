@@ -21,7 +21,7 @@ from mrseg.structures import SIDES, numbers_of
 
 DEEP = [[f"{side}-{name}" for side in SIDES] for name in (*PAIRED, "Hippocampus")]
 BRAIN_LOSS, HIPPOCAMPUS_LOSS = 0.03, 0.05
-MOVED = "The head lies 3 cm lower in the magnet, 1.7 years on"
+MOVED = "Visits 1.7 years apart, with the head 3 cm lower in the magnet"
 CUTS = {
     "The lowest 4 cm lie outside the field of view": (40, False, False),
     "The lowest 4 cm are erased": (40, False, True),
@@ -43,8 +43,12 @@ def without_change() -> dict[str, tuple[Scan, ...]]:
     a, b, c = (labelled_head(data("wholehead"), f"sub-{n}") for n in ("01", "07", "13"))
     return {
         "One woman, eight days apart": (first, second),
-        "The same, measured with her visit three years on": (first, second, t1("sub-10")),
-        "A gradient coil's distortion, 4 mm": (
+        "The same pair, processed together with her visit three years later": (
+            first,
+            second,
+            t1("sub-10"),
+        ),
+        "Gradient nonlinearity, 4 mm": (
             a.scan,
             distorted(a.scan, beside_centre(a, 0, 10, -35), 4, "coil"),
         ),
@@ -79,26 +83,32 @@ def errors(study: Study, titles: list[str]) -> Iterator[list[object]]:
 
 
 def other_figures(study: Study, true_hippocampus: float) -> Iterator[list[object]]:
-    yield [f"{MOVED}: the brain's change", *100 * study.change(MOVED, BRAIN)]
+    yield [f"{MOVED}: change of the whole brain", *100 * study.change(MOVED, BRAIN)]
     ventricles = [f"{side}-Lateral-Ventricle" for side in SIDES]
-    yield ["The same: the ventricles' change", *100 * study.change(MOVED, ventricles)]
     yield [
-        f"Barrel distortion, and the brain shrinks by {BRAIN_LOSS:.0%}: how much of that is seen",
+        "The same visits: change of the lateral ventricles",
+        *100 * study.change(MOVED, ventricles),
+    ]
+    yield [
+        f"Barrel distortion and {BRAIN_LOSS:.0%} whole-brain loss: measured / true loss",
         *(f"{100 * seen:.0f}" for seen in study.change("brain", BRAIN) / -BRAIN_LOSS),
     ]
     yield [
-        f"The same, and the hippocampi are drawn in by {HIPPOCAMPUS_LOSS:.0%} instead",
+        f"Barrel distortion and {HIPPOCAMPUS_LOSS:.0%} hippocampal loss: measured / true loss",
         *(f"{100 * seen:.0f}" for seen in study.change("hippocampus", DEEP[-1]) / true_hippocampus),
     ]
     volumes_ml = np.array([study.ml(title, ["intracranial"]) for title in CUTS])
     worst = abs(volumes_ml / volumes_ml[:, :1, :1] - 1).max(axis=(0, 2))
-    yield ["Either visit's intracranial volume, when one is cut: the worst error", *100 * worst]
+    yield [
+        "Part of the brain is missing at one visit: largest error in intracranial volume",
+        *100 * worst,
+    ]
 
 
 if __name__ == "__main__":
     unchanged, (changed, truth) = without_change(), with_loss()
     with tempfile.TemporaryDirectory() as name:
         study = Study(unchanged | changed | {MOVED: (t1("sub-15"), t1("sub-16"))}, Path(name))
-        columns = [f"{part}: {way}" for part in ("Brain", "Deep") for way in WAYS]
-        publish("visits-heads", ["No true change, %", *columns], errors(study, list(unchanged)))
-        publish("visits-heads-changes", ["%", *WAYS], other_figures(study, truth))
+        columns = [f"{part}: {way}" for part in ("Whole brain", "Deep structures") for way in WAYS]
+        publish("visits-heads", ["Measured change, %", *columns], errors(study, list(unchanged)))
+        publish("visits-heads-changes", ["Measure, %", *WAYS], other_figures(study, truth))

@@ -117,22 +117,30 @@ def rescan_changes(study: Study, regions: list[list[str]] | list[tuple[str, ...]
 
 
 def without_change(study: Study) -> Iterator[list[object]]:
-    title = "Two people's rescans, mean difference"
+    title = "Real rescans, mean of two people"
     yield [
         title,
-        "Thalamus, caudate, putamen, each hippocampus",
+        "Mean of thalamus, caudate, putamen, left and right hippocampus",
         *100 * abs(rescan_changes(study, FIVE)).mean(axis=0),
     ]
     yield ["", "Whole brain", *100 * abs(rescan_changes(study, [BRAIN])).mean(axis=0)]
     for name, title in {
-        "turned": "A copy, turned by 5° and shaded anew",
-        "blurred": "The same, blurred by linear interpolation",
-        "drifted": "A whole head's copy, turned, shaded and 1.5% larger",
+        "turned": "A scan and its copy, rotated by 5° and with another bias field",
+        "blurred": "The same, with the copy blurred by linear interpolation",
+        "drifted": "A whole head and its copy, rotated, with another bias field and 1.5% larger",
     }.items():
         changes = np.abs([study.change(name, [region]) for region in LARGE])
-        yield [title, "The worst of those structures' sides, GM and WM", *100 * changes.max(axis=0)]
+        yield [
+            title,
+            "Largest among GM, WM and each side of those structures",
+            *100 * changes.max(axis=0),
+        ]
     back = [study.ml("reversed", [r])[:, ::-1] / study.ml(RESCANS[-1][0], [r]) - 1 for r in LARGE]
-    yield ["Rescans in the other order", "The same", *100 * np.abs(back).max(axis=(0, 2))]
+    yield [
+        "Real rescans, listed in one order and then the other",
+        "Largest among GM, WM and each side of those structures",
+        *100 * np.abs(back).max(axis=(0, 2)),
+    ]
 
 
 def seen_of_changes(study: Study, truths: Mapping[str, list[float]]) -> Iterator[list[object]]:
@@ -150,7 +158,10 @@ def seen_of_changes(study: Study, truths: Mapping[str, list[float]]) -> Iterator
             for first, _ in RESCANS
             for loss in LOSSES
         ]
-        yield [f"The {name.partition('-')[2].lower()} is drawn in by 1, 5 or 10%", *spans(shares)]
+        yield [
+            f"The {name.partition('-')[2].lower()} shrinks smoothly by 1, 5 or 10%",
+            *spans(shares),
+        ]
     shares = [
         (np.diff(study.ml(first, SHRUNK[:1])) - np.diff(study.ml(f"{first}-eroded", SHRUNK[:1])))[
             :, 0
@@ -158,12 +169,15 @@ def seen_of_changes(study: Study, truths: Mapping[str, list[float]]) -> Iterator
         / truths[f"{first}-eroded"][0]
         for first, _ in RESCANS
     ]
-    yield ["The top 15% of the hippocampus turns to CSF", *spans(shares)]
+    yield ["The top 15% of the hippocampus is replaced by CSF", *spans(shares)]
     shares = [study.change(f"brain-{loss}", BRAIN) / -loss for loss in LOSSES]
-    yield ["The whole brain shrinks by 1, 5 or 10% in its skull, at 2 mm", *spans(shares)]
+    yield [
+        "The whole brain shrinks by 1, 5 or 10% within the skull, in 2 mm voxels",
+        *spans(shares),
+    ]
     for title, regions in (("GM", ["GM"]), ("the whole brain", BRAIN)):
         share = -np.diff(study.ml("thinned", regions))[:, 0] / truths["thinned"][0]
-        yield [f"A simulated cortex loses 0.2 mm to the CSF: in {title}", *spans([share])]
+        yield [f"The cortex thins by 0.2 mm: volume of {title}", *spans([share])]
 
 
 def people_needed(study: Study, truths: Mapping[str, list[float]]) -> Iterator[list[object]]:
@@ -177,11 +191,14 @@ def people_needed(study: Study, truths: Mapping[str, list[float]]) -> Iterator[l
         axis=0,
     )
     errors = np.sqrt(np.square(rescan_changes(study, FIVE)).mean(axis=0)) / seen
-    yield ["Error of a measured change, %", *100 * errors]
+    yield ["Test-retest error divided by sensitivity, %", *100 * errors]
     factor = 2 * (stats.norm.ppf(0.975) + stats.norm.ppf(0.8)) ** 2 / (SLOWING * YEARLY_LOSS) ** 2
     for spread in SPREADS:
         counts = np.ceil(factor * (errors**2 + spread**2)).astype(int)
-        yield [f"People in each arm, if true losses have an SD of {spread:.0%}", *counts]
+        yield [
+            f"People in each arm, if the true annual loss has a between-person SD of {spread:.0%}",
+            *counts,
+        ]
 
 
 def cost(folder: Path) -> list[object]:
@@ -202,7 +219,19 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         pairs, truths = make_pairs()
         study = Study(pairs, Path(name))
-        publish("visits-noise", ["No true change", "In, %", *WAYS], without_change(study))
-        publish("visits-changes", ["Share that is seen, %", *WAYS], seen_of_changes(study, truths))
+        publish(
+            "visits-noise",
+            ["Pair of scans", "Absolute difference in volume, %", *WAYS],
+            without_change(study),
+        )
+        publish(
+            "visits-changes",
+            ["Measured loss, % of the simulated loss", *WAYS],
+            seen_of_changes(study, truths),
+        )
         publish("visits-people", ["", *WAYS], people_needed(study, truths))
-        publish("visits-time", ["Work", "Time beside two runs", "Peak MB"], [cost(Path(name))])
+        publish(
+            "visits-time",
+            ["Scans", "Run time relative to two separate runs", "Peak memory, MB"],
+            [cost(Path(name))],
+        )
