@@ -57,4 +57,4 @@ if __name__ == "__main__":
         for name, group in VOLUME_GROUPS.items()
     ]
     header = [f"{size} mm, {way}" for size in (1, 2) for way in ("separately", "`--longitudinal`")]
-    publish("rescan-errors", ["SD of the difference, %", *header, "Degrees of freedom"], rows)
+    publish("rescan-errors", ["Test-retest error, %", *header, "Degrees of freedom"], rows)
