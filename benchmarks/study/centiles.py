@@ -43,10 +43,17 @@ def figures(splits: list[tuple[pd.DataFrame, pd.DataFrame]], middle_age: float) 
 if __name__ == "__main__":
     cohort = pd.read_csv(data("ixi/cohort/results.csv"), dtype={"subject": str})
     age, rng = cohort.age.median(), np.random.default_rng(0)
-    rows = [[f"The other {len(cohort) - 1}", *figures([(cohort, cohort)], age)]]
+    rows = [[f"All {len(cohort) - 1} other people", *figures([(cohort, cohort)], age)]]
     for count in (30, 12):
         orders = (rng.permutation(len(cohort)) for _ in range(DRAWS))
         splits = [(cohort.iloc[order[count:]], cohort.iloc[order[:count]]) for order in orders]
-        rows.append([f"{count} others, drawn {DRAWS} times", *figures(splits, age)])
-    header = ["Controls", "Scored, %", "Outside the 5th to 95th, %", f"Under {age:.0f}", "Older"]
-    publish("centiles", [*header, "A hippocampus 25% smaller is under the 5th, %"], rows)
+        rows.append([f"{count} other people, in {DRAWS} random samples", *figures(splits, age)])
+    header = [
+        "Controls",
+        "Values given a centile, %",
+        "Values outside the 5th to 95th centile, %",
+        f"The same, under age {age:.0f}",
+        "The same, in older people",
+        "Hippocampi below the 5th centile after a 25% loss, %",
+    ]
+    publish("centiles", header, rows)
