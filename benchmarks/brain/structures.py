@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from common import data, publish
+from numpy.typing import ArrayLike
 from structure_ways import METHODS, Structures
 
 import mrseg
@@ -58,6 +59,11 @@ def dice(ours: np.ndarray, theirs: np.ndarray, *numbers: int) -> float:
 
 def sides_dice(ours: np.ndarray, theirs: np.ndarray, name: str) -> float:
     return float(np.mean([dice(ours, theirs, number) for number in numbers_of(name)]))
+
+
+def correlation_and_bias(ours_ml: ArrayLike, theirs_ml: ArrayLike) -> tuple[float, float]:
+    """Over people. The bias is the relative difference of the mean volumes."""
+    return np.corrcoef(ours_ml, theirs_ml)[0, 1], np.mean(ours_ml) / np.mean(theirs_ml) - 1
 
 
 def structure_scores(ours: np.ndarray, theirs: np.ndarray) -> Measures:
@@ -160,7 +166,7 @@ def agreement(dataset: str, people: list[str], method: str) -> dict[str, str]:
         for name, our, their in zip(
             CORRELATED, np.transpose(ours), np.transpose(theirs), strict=True
         ):
-            correlation, bias = np.corrcoef(our, their)[0, 1], our.mean() / their.mean() - 1
+            correlation, bias = correlation_and_bias(our, their)
             cells[f"{name}: correlation; bias"] = f"{correlation:.2f}; {bias:+.0%}"
     return cells
 
