@@ -1,4 +1,4 @@
-"""`brain` beside ANTs, in accuracy, on scans that played no part in choosing the defaults."""
+"""`brain` beside ANTs, in accuracy, on the scans held out from the settings for structures."""
 
 import tempfile
 from pathlib import Path

@@ -66,7 +66,7 @@ def atrophy() -> Iterator[Row]:
             )
         yield [
             f"{share:.0%} of a hippocampus turned to CSF",
-            "Share that is seen",
+            "Measured loss over true loss",
             *spans(seen, ""),
         ]
 
@@ -106,9 +106,9 @@ def side_bias() -> Iterator[Row]:
             for each in found
         ]
         cells.append(f"{100 * abs(np.mean(leads, axis=0)).max():.1f}")
-    yield ["Mirrored", "Greatest side bias of a structure or lobe", *cells]
+    yield ["Mirrored", "Largest left-right bias of a structure or lobe", *cells]
 
 
 if __name__ == "__main__":
     rows = [*atrophy(), *lesions(), *thick_slices(), *side_bias()]
-    publish("changes", ["Change to three brains", "Measure, %", *METHODS], rows)
+    publish("changes", ["Alteration", "Change in volume, unless stated, %", *METHODS], rows)

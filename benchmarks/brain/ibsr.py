@@ -9,11 +9,11 @@ import mrseg
 
 SCANS = {subject: [mrseg.load(path) for path in paths] for subject, paths in ibsr_scans().items()}
 ABLATION: dict[str, dict[str, Any]] = {
-    "without regions": {"regions.iterations": 0},
-    "without the bias field": {"bias.method": "none"},
-    "with N4": {"bias.method": "n4"},
-    "with EM": {"optimizer.name": "em"},
-    "with free tissue weights": {"mixture.free_weights": True},
+    "without the supervoxel stage": {"regions.iterations": 0},
+    "without bias field correction": {"bias.method": "none"},
+    "with N4 for the bias field": {"bias.method": "n4"},
+    "with EM in place of the optimizer": {"optimizer.name": "em"},
+    "with fitted tissue weights": {"mixture.free_weights": True},
     "with equal tissue weights": {"mixture.weights": [1, 1, 1]},
 }
 
@@ -76,7 +76,7 @@ def side_by_side() -> None:
     methods = {"`brain` in IBSR's convention": np.array(relabelled), "`brain-ibsr`": table()}
     publish(
         "ibsr-methods",
-        ["Ten scans, %", *TISSUE_COLUMNS, "Lowest accuracy", "Lowest CSF"],
+        ["Ten scans, %", *TISSUE_COLUMNS, "Lowest accuracy", "Lowest Dice of CSF"],
         ([name, *rows.mean(axis=0), *rows.min(axis=0)[:2]] for name, rows in methods.items()),
     )
 
@@ -94,12 +94,12 @@ def main() -> None:
         ],
     )
 
-    variants = {"as it is": full[:, :4]}
+    variants = {"with its defaults": full[:, :4]}
     variants |= {name: table(settings=settings) for name, settings in ABLATION.items()}
     variants |= dict([left_out(whole_mask=True), left_out(whole_mask=False)])
     publish(
         "ablation",
-        ["`brain-ibsr`", *TISSUE_COLUMNS, "Lowest accuracy", "Lowest CSF"],
+        ["`brain-ibsr`", *TISSUE_COLUMNS, "Lowest accuracy", "Lowest Dice of CSF"],
         ([name, *rows.mean(axis=0), *rows.min(axis=0)[:2]] for name, rows in variants.items()),
     )
 

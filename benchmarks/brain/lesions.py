@@ -18,7 +18,13 @@ BY_EXPERTS = {
     "mslesseg": ("sub-18_ses-1", "sub-39_ses-1"),
     "thick": ("sub-252", "sub-465"),
 }
-HEADER = ["Dice", "Found, ml", "Reference, ml", "Lesion recall", "Lesion precision"]
+HEADER = [
+    "Dice, %",
+    "Found, ml",
+    "Reference, ml",
+    "Lesion-wise sensitivity, %",
+    "Lesion-wise precision, %",
+]
 CONFLUENT_MM = 10
 Row = list[object]
 
@@ -69,7 +75,7 @@ def in_slices() -> Iterator[Row]:
         found = [lesion_ml(mrseg.segment(file(dataset, subject, "T1w"), flair=f)) for f in thick]
         changes = np.divide(found, lesion_ml(with_flair(dataset, subject))) - 1
         title = f"{dataset} {subject.partition('_')[0]}, its FLAIR in slices of 3, 5 and 8 mm"
-        yield [title, "Lesion volume", ", ".join(f"{change:+.0%}" for change in changes)]
+        yield [title, "Change in lesion volume", ", ".join(f"{change:+.0%}" for change in changes)]
 
 
 def confluent() -> Iterator[Row]:
@@ -81,17 +87,17 @@ def confluent() -> Iterator[Row]:
     before, after = with_flair("ms", "sub-26"), mrseg.segment(t1, flair=flair)
     true_ml = lesions.sum() * t1.voxel_ml
     overlap = (after.images["label-lesion_mask"].data > 0)[lesions].mean()
-    title = f"ms sub-26, painted up to {true_ml:.0f} ml of lesions"
+    title = f"ms sub-26, with lesions added to make {true_ml:.0f} ml"
     yield [
         title,
-        "Volume found; their voxels found",
+        "Measured volume over true volume; voxel-wise sensitivity",
         f"{lesion_ml(after) / true_ml:.0%}; {overlap:.0%}",
     ]
     fits = [result.details["parameters"] for result in (before, after)]
     mean, sigma = (fits[1][name]["WM"] / fits[0][name]["WM"] - 1 for name in ("means", "sigmas"))
-    yield ["", "White matter's mean and σ on the T1", f"{mean:+.1%}, {sigma:+.0%}"]
+    yield ["", "Change in the mean, and in the SD, of WM on the T1", f"{mean:+.1%}, {sigma:+.0%}"]
     grey, white = (after.volumes_ml[name] / before.volumes_ml[name] - 1 for name in ("GM", "WM"))
-    yield ["", "GM and WM", f"{grey:+.1%}, {white:+.1%}"]
+    yield ["", "Change in GM volume, and in WM volume", f"{grey:+.1%}, {white:+.1%}"]
 
 
 def added_time() -> Row:

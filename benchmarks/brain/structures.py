@@ -33,10 +33,10 @@ CEREBELLUM = (7, 8, 46, 47, 172)
 ABLATIONS = {
     "`brain`": {},
     "No network": {"prior.network": False},
-    "Atlas placed by the affine only": {"prior.atlas": "affine"},
+    "Affine registration of the atlas only": {"prior.atlas": "affine"},
     "No atlas": {"prior.atlas": "never"},
-    "No regions": {"regions.iterations": 0},
-    "EM for the optimizer": {"optimizer.name": "em"},
+    "No supervoxel stage": {"regions.iterations": 0},
+    "EM in place of the optimizer": {"optimizer.name": "em"},
     "No local bias field": {"bias.local_mm": 0},
 }
 Measures = dict[str, float]
@@ -121,14 +121,14 @@ def volumes(result: mrseg.Segmentation) -> Measures:
 def accuracy_table() -> None:
     columns = {}
     for dataset, chosen in CHOSEN_ON.items():
-        halves: dict[str, list[Measures]] = {"tuned on": [], "held out": []}
+        halves: dict[str, list[Measures]] = {"in view": [], "held out": []}
         for subject in subjects(dataset):
-            half = "tuned on" if subject in chosen else "held out"
+            half = "in view" if subject in chosen else "held out"
             halves[half].append(segmented(dataset, subject)[0])
         columns |= {f"{dataset}, {len(rows)} {half}": mean(rows) for half, rows in halves.items()}
     names = dict.fromkeys(name for column in columns.values() for name in column)
     rows = [[name, *(shown(column, name) for column in columns.values())] for name in names]
-    publish("structures", ["Dice or share, %", *columns], rows)
+    publish("structures", ["Dice, or percentage of voxels", *columns], rows)
 
 
 def agreement_table() -> None:
@@ -138,7 +138,7 @@ def agreement_table() -> None:
         names = ["sub-0001"] if dataset == "freesurfer" else subjects(dataset)
         people = [name for name in names if name not in repeats]
         columns = [agreement(dataset, people, method) for method in METHODS]
-        title = f"{dataset}, {len(people)}"
+        title = f"{dataset}, n = {len(people)}"
         for index, name in enumerate(columns[0]):
             rows.append(["" if index else title, name, *(column[name] for column in columns)])
     publish("agreement", ["Scans", "Measure", *METHODS], rows)
@@ -180,7 +180,12 @@ def rescan_table() -> None:
         rows.append([f"{first} and {second}", apart["GM"], apart["WM"], structures])
     publish(
         "rescans",
-        ["Difference between the two scans, %", "GM", "WM", "Five structures, each side"],
+        [
+            "Difference between the two scans, %",
+            "GM",
+            "WM",
+            "Five structures, mean",
+        ],
         rows,
     )
 

@@ -55,7 +55,7 @@ def whole(cases: Cases) -> None:
         both = [dice(ours[..., s] > 0, theirs[..., s] > 0) for s in (slice(None), complete(theirs))]
         rows.append([both[0], *sides, both[1]])
     named = zip([*CASES, "**Mean**"], [*rows, np.mean(rows, axis=0)], strict=True)
-    header = ["CT", "Both lungs", "Right", "Left", "Both, less slices that the reference skipped"]
+    header = ["CT", "Both lungs", "Right", "Left", "Both, without slices that the reference omits"]
     publish("lung", header, ([name, *(f"{d:.4f}" for d in row)] for name, row in named))
 
 
