@@ -112,10 +112,15 @@ def test_the_readmes_figures_are_those_of_the_sections_that_they_link_to():
     figures = [
         (figure, sections(target)[anchor])
         for words, target, anchor in links(ROOT / "README.md")
-        for figure in re.findall(r"\d+ to \d+|\d+\.\d+", words)
+        for figure in re.findall(r"\d+ to \d+|\d+\.\d+|\d+%", words)
     ]
     assert len(figures) > 8
     assert not [figure for figure, section in figures if figure not in section]
+
+
+def test_the_readme_links_to_every_page():
+    linked = {target for _, target, _ in links(ROOT / "README.md")}
+    assert set(PAGES) - linked == {ROOT / "README.md"}
 
 
 def test_each_column_of_results_csv_is_defined_and_no_other(clean_result):
