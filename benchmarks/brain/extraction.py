@@ -48,10 +48,22 @@ def against_references(heads: dict[str, LabelledHead]) -> Iterator[Row]:
         sizes.append([mask.sum(), (tissues > 0).sum()])
         cut_ml.append((~mask & (tissues > 1)).sum() * scan.voxel_ml)
     scans, (ours, theirs) = f"{len(heads)} elderly heads", np.transpose(sizes)
-    yield scans, "Dice of the mask", f"{np.mean(scores):.3f}, at worst {min(scores):.3f}"
-    yield "", "Its volume against the reference's", mean_and_worst(100 * (ours / theirs - 1))
-    yield "", "Correlation of the two", f"{np.corrcoef(ours, theirs)[0, 1]:.3f}"
-    yield "", "Brain cut off", f"{np.mean(cut_ml):.1f} ml, at worst {max(cut_ml):.1f}"
+    yield (
+        scans,
+        "Dice of the intracranial mask",
+        f"{np.mean(scores):.3f}, at worst {min(scores):.3f}",
+    )
+    yield "", "Mask volume, relative to the reference", mean_and_worst(100 * (ours / theirs - 1))
+    yield (
+        "",
+        "Correlation of mask volume with the reference",
+        f"{np.corrcoef(ours, theirs)[0, 1]:.3f}",
+    )
+    yield (
+        "",
+        "Brain tissue outside the mask",
+        f"{np.mean(cut_ml):.1f} ml, at worst {max(cut_ml):.1f}",
+    )
 
 
 def under_known_changes(heads: dict[str, LabelledHead]) -> Iterator[Row]:
@@ -63,8 +75,12 @@ def under_known_changes(heads: dict[str, LabelledHead]) -> Iterator[Row]:
         for axis, fold in product(range(3), (3.5, 1 / 3.5)):
             shading.append(100 * (mask_of(under_a_ramp(head, axis, fold)).sum() / plain - 1))
     change = "Change in intracranial volume"
-    yield "The same, with 17% less brain", change, mean_and_worst(atrophy)
-    yield "The same, under 3.5-fold ramps in six directions", change, mean_and_worst(shading)
+    yield "The same heads, with the brain shrunk by 17%", change, mean_and_worst(atrophy)
+    yield (
+        "The same heads, with a 3.5-fold bias field in each of six directions",
+        change,
+        mean_and_worst(shading),
+    )
 
 
 def hydrocephalus(heads: dict[str, LabelledHead]) -> Iterator[Row]:
@@ -74,7 +90,7 @@ def hydrocephalus(heads: dict[str, LabelledHead]) -> Iterator[Row]:
         aseg = mrseg.segment(scan).label_maps["aseg"].data
         scores.append(f"{dice(np.isin(aseg, VENTRICLES), ventricles):.2f}")
         sizes_ml.append(f"{ventricles.sum() * scan.voxel_ml:.0f}")
-    scans = f"Three, with ventricles swollen to {', '.join(sizes_ml)} ml"
+    scans = f"Three of them, with ventricles enlarged to {', '.join(sizes_ml)} ml"
     yield scans, "Dice of the lateral ventricles", ", ".join(scores)
 
 
@@ -93,7 +109,7 @@ def one_person() -> Iterator[Row]:
     spread = f"{100 * np.ptp(sizes_ml) / np.mean(sizes_ml):.1f}%"
     sizes = ", ".join(f"{ml:.0f}" for ml in sizes_ml)
     scans_are = "One person's FLAIR and T1, and later FLAIR, T1 and T2"
-    yield scans_are, "Largest less smallest mask", f"{spread} ({sizes} ml)"
+    yield scans_are, "Range of the intracranial volumes", f"{spread} ({sizes} ml)"
 
 
 def loose_stripping() -> Iterator[Row]:
@@ -102,8 +118,8 @@ def loose_stripping() -> Iterator[Row]:
     for margin_mm in (2, 4, 6):
         loose = mrseg.segment(loosely_stripped(scan, brain, margin_mm)).volumes_ml
         changes = (f"{100 * (loose[tissue] / whole[tissue] - 1):+.1f}%" for tissue in ("GM", "WM"))
-        scans = f"A 1 mm head, stripped {margin_mm} mm from the brain"
-        yield scans, "GM and WM against the whole head's", ", ".join(changes)
+        scans = f"A 1 mm head, skull-stripped with a margin of {margin_mm} mm"
+        yield scans, "Change in grey matter, and in white matter", ", ".join(changes)
 
 
 if __name__ == "__main__":
