@@ -141,35 +141,55 @@ def thinning(folder: Path) -> Iterator[Row]:
             seen.append((mean_mm(before) - mean_mm(after)) / THINNED_MM)
             volumes.append(cortex_ml(before) / head.cortex_ml - 1)
             lost.append((cortex_ml(before) - cortex_ml(after)) / head.lost_ml(THINNED_MM))
-    title = "Three label maps, each drawn with two blurs, then thinned by 0.2 mm"
-    yield [title, "Share of the thinning that is seen", _span(seen)]
+    title = "Three simulated heads at two levels of blur, with the cortex thinned by 0.2 mm"
+    yield [title, "Measured thinning, relative to the true thinning", _span(seen)]
     paths = [folder / "before.nii", folder / "after.nii"]
     for scan, path in zip(scans, paths, strict=True):
         scan.to_nibabel().to_filename(path)
     means = together(paths, folder)[[f"thickness_{name}_mm" for name in HEMISPHERES]].mean(axis=1)
-    yield ["", "The last of them, with `--longitudinal`", f"{-np.diff(means)[0] / THINNED_MM:.0%}"]
-    yield ["", "The cortex's volume: its error", _span(volumes, "+")]
-    yield ["", "The cortex's volume: share of its loss that is seen", _span(lost)]
+    yield [
+        "",
+        "The same for one pair, with `--longitudinal`",
+        f"{-np.diff(means)[0] / THINNED_MM:.0%}",
+    ]
+    yield ["", "Error of the cortical volume", _span(volumes, "+")]
+    yield ["", "Measured loss of cortical volume, relative to the true loss", _span(lost)]
 
 
 def real_scans() -> Iterator[Row]:
     head, theirs = of_scan(*HEAD), freesurfer_mm()[["lh_MeanThickness", "rh_MeanThickness"]].mean()
-    yield ["freesurfer", "Mean thickness; FreeSurfer's", f"{mean_mm(head):.2f}; {theirs:.2f} mm"]
-    yield ["", "Correlation over its 68 regions", correlation_with_freesurfer(head)]
+    yield [
+        "One real head",
+        "Mean thickness: mrseg; FreeSurfer",
+        f"{mean_mm(head):.2f}; {theirs:.2f} mm",
+    ]
+    yield ["", "Correlation with FreeSurfer across 68 regions", correlation_with_freesurfer(head)]
     their_ml = np.isin(mrseg.load(file(*HEAD, "aseg")).data, (3, 42)).sum() / 1000
-    yield ["", "The cortex's volume; FreeSurfer's", f"{cortex_ml(head):.0f}; {their_ml:.0f} ml"]
+    yield ["", "Cortical volume: mrseg; FreeSurfer", f"{cortex_ml(head):.0f}; {their_ml:.0f} ml"]
 
     pairs = [[of_scan("miccai2012", name).thickness_mm for name in pair] for pair in RESCANS]
     for title, part, names in (
-        ("miccai2012's rescans", "hemisphere", HEMISPHERES),
+        ("miccai2012, test-retest", "hemisphere", HEMISPHERES),
         ("", "lobe", OF_LOBES),
     ):
         off = [abs(after[name] / before[name] - 1) for before, after in pairs for name in names]
-        yield [title, f"Difference in a {part}", f"{np.mean(off):.1%}, at worst {max(off):.1%}"]
+        yield [
+            title,
+            f"Mean absolute difference in a {part}",
+            f"{np.mean(off):.1%}, at worst {max(off):.1%}",
+        ]
     means = {name: mean_mm(of_scan("miccai2012", name)) for name in subjects("miccai2012")}
     young = [mm for name, mm in means.items() if name not in AGES]
-    yield ["miccai2012", "Ten scans at 20 to 34 years", f"{min(young):.2f} to {max(young):.2f} mm"]
-    yield ["", "At 54, 75 and 83", ", ".join(f"{means[name]:.2f}" for name in AGES) + " mm"]
+    yield [
+        "miccai2012",
+        "Mean thickness in ten scans at ages 20 to 34",
+        f"{min(young):.2f} to {max(young):.2f} mm",
+    ]
+    yield [
+        "",
+        "Mean thickness at ages 54, 75 and 83",
+        ", ".join(f"{means[name]:.2f}" for name in AGES) + " mm",
+    ]
 
 
 def added_time(folder: Path) -> Row:
@@ -178,19 +198,23 @@ def added_time(folder: Path) -> Row:
     ratio = median(with_it.seconds / without.seconds for without, with_it in costs)
     return [
         "A 1 mm head",
-        "Time added; peak memory",
+        "Added run time; peak memory",
         f"{ratio - 1:.0%}; {costs[-1][1].megabytes:.0f} MB",
     ]
 
 
 if __name__ == "__main__":
-    header = ["Phantoms", "Error of the mean, mm", "Mean error at one point, mm"]
+    header = [
+        "Phantom's thickness and image quality",
+        "Error of the mean thickness, mm",
+        "Mean absolute error at a single point, mm",
+    ]
     publish("thickness-phantoms", header, on_phantoms())
     header = [
-        "Voxels, mm",
-        "Phantoms' worst mean, mm",
-        "A real head's change, mm",
-        "Its correlation",
+        "Voxel size, mm",
+        "Phantoms: largest error of the mean, mm",
+        "Real head: change in the mean, mm",
+        "Real head: regional correlation with FreeSurfer",
     ]
     publish("thickness-voxels", header, by_voxel_size())
     with tempfile.TemporaryDirectory() as name:
