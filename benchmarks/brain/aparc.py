@@ -29,8 +29,11 @@ def beside_freesurfer() -> Iterator[Row]:
     ours, theirs = result.label_maps["aparcaseg"].data, mrseg.load(file(*HEAD, "aparc+aseg")).data
     in_both = (ours >= 1000) & (theirs >= 1000)
     for title, (found, true) in {
-        "Mean Dice of the regions, within the cortex of both": (ours[in_both], theirs[in_both]),
-        "The same over the whole image": (
+        "Mean Dice of the regions, in voxels that both tools label as cortex": (
+            ours[in_both],
+            theirs[in_both],
+        ),
+        "Mean Dice of the regions, in all voxels": (
             each[(ours > 0) | (theirs > 0)] for each in (ours, theirs)
         ),
     }.items():
@@ -41,19 +44,22 @@ def beside_freesurfer() -> Iterator[Row]:
     regions = pd.DataFrame(result.details["aparc"]).T[QUANTITIES].astype(float)
     their_mm = freesurfer_mm()[[f"{r.hemisphere}_{r.gyrus}" for r in REGIONS]].to_numpy()
     yield [
-        "Thickness: correlation over the regions",
+        "Thickness: correlation across the regions",
         np.corrcoef(regions.thickness_mm, their_mm)[0, 1],
     ]
     yield ["Thickness: mean difference", f"{(regions.thickness_mm - their_mm).mean():+.2f} mm"]
     off = regions.volume_ml * 1000 / np.bincount(theirs.ravel())[[r.value for r in REGIONS]] - 1
     low, middle, high = np.percentile(off, (25, 50, 75))
     yield [
-        "Volume: median difference, and its quartiles",
+        "Regional volume: median difference (interquartile range)",
         f"{middle:+.0%} ({low:+.0%} to {high:+.0%})",
     ]
     meshes = (result.surfaces[f"hemi-{side}_white.surf"].agg_data() for side in "LR")
     handles = (1 - (len(vertices) - len(faces) // 2) // 2 for vertices, faces in meshes)
-    yield ["Handles in the left and the right white surface", ", ".join(map(str, handles))]
+    yield [
+        "Topological defects (handles) in mrseg's left and right white surfaces",
+        ", ".join(map(str, handles)),
+    ]
 
 
 def added_time(folder: Path) -> Row:
@@ -84,7 +90,10 @@ def on_rescans(folder: Path) -> Iterator[Row]:
         for session, name in enumerate(pair)
     ]
     pd.DataFrame(visits).to_csv(folder / "visits.csv", index=False)
-    for title, longitudinal in (("Each scan alone", False), ("`--longitudinal`", True)):
+    for title, longitudinal in (
+        ("Each scan processed separately", False),
+        ("`--longitudinal`", True),
+    ):
         out = folder / str(longitudinal)
         mrseg.batch(folder / "visits.csv", out, extras="aparc", longitudinal=longitudinal)
         table = pd.read_csv(out / "aparc.csv", index_col=["session", "subject", "region"])
@@ -127,10 +136,17 @@ def on_phantoms() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    header = ["Phantoms", "Error of the white area", "White surface, mm", "Pial surface, mm"]
+    header = [
+        "Phantom's thickness and image quality",
+        "Error of the white surface's area",
+        "Error of the white surface, mm",
+        "Error of the pial surface, mm",
+    ]
     publish("aparc-phantoms", header, on_phantoms())
     with tempfile.TemporaryDirectory() as name:
         publish(
             "aparc", ["Measure", "Result"], [*beside_freesurfer(), added_time(Path(name, "timed"))]
         )
-        publish("aparc-rescans", ["Rescans", "Volume", "Thickness", "Area"], on_rescans(Path(name)))
+        publish(
+            "aparc-rescans", ["Processing", "Volume", "Thickness", "Area"], on_rescans(Path(name))
+        )
