@@ -60,9 +60,9 @@ if __name__ == "__main__":
             "transforms",
             [
                 "Scan",
-                "T1 in the template",
-                "Round trip, mm",
-                "Aligned FLAIR, against the uncorrected",
+                "Correlation of the T1s in template space",
+                "Inverse-consistency error, mm",
+                "Correlation of the registered FLAIRs",
             ],
             [[title, *row(*paths, folder)] for title, paths in SCANS.items()],
         )
