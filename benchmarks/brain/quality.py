@@ -71,7 +71,14 @@ def real_table() -> list[str]:
         cells = [f"{figure:.3f}" for figure in figures]
         warned = sum(bool(scan["causes"]) for scan in scans)
         rows.append([f"`{dataset}`", len(scans), *cells, min(sharpness, default=""), warned])
-    header = ["Median motion", "Highest", "Most saturated", "Most floored", "Least sharp", "Warned"]
+    header = [
+        "Median `motion_rings`",
+        "Highest `motion_rings`",
+        "Highest `saturated_share`",
+        "Highest `floored_share`",
+        "Lowest `slice_sharpness`",
+        "Scans with a warning",
+    ]
     publish("quality-real", ["Data set", "Scans", *header], rows)
     return wrong
 
@@ -83,7 +90,7 @@ def spoilt_scans(
     scan, tissues = good.scan.upright(), good.labels.upright().data
     for degrees in (1, 2, 4):
         moved = with_motion(scan, degrees, phase_axis, seed=phase_axis)
-        yield f"Turns of {degrees}°", "motion", moved
+        yield f"Head rotations of {degrees}°", "motion", moved
     for share in (0.05, 0.25, 0.85):
         yield f"{share:.0%} of WM clipped", "ceiling", clipped(scan, tissues == 3, share)
     for share in (0.1, 0.5):
@@ -93,7 +100,7 @@ def spoilt_scans(
         if mm % step_mm == 0:
             thick = in_thick_slices(scan, slice_axis, mm // step_mm)
             yield f"Slices of {mm} mm", "coarse", thick
-    yield "Those, resampled", "coarse", resampled(thick, scan)
+    yield "The same slices, resampled to the original voxels", "coarse", resampled(thick, scan)
     if step_mm == 1:
         yield "Voxels of 3 mm", "coarse", in_large_voxels(scan, 3)
 
@@ -124,7 +131,7 @@ def spoilt_table() -> list[str]:
             found = "" if motion is None else f"{motion:.3f}", verdict
             rows.append([f"`{Path(name).parent}`", fault, *percents, *found])
     header = [f"{part}, %" for part in ("CSF", *PROMISED, "Worst structure")]
-    publish("quality-spoilt", ["Head", "Fault", *header, "Motion", "Warning"], rows)
+    publish("quality-spoilt", ["Data set", "Artefact", *header, "`motion_rings`", "Warning"], rows)
     return wrong
 
 
