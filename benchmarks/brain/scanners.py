@@ -16,16 +16,16 @@ CAUSES = {"noise": "it is noisy", "contrast": "contrast is low", "CJV": "CJV"}
 def fine_cases(good: GoodScan) -> Iterator[tuple[str, mrseg.Volume]]:
     for level in (0.05, 0.08, 0.14):
         yield f"Noise of {level:.0%}", good.noisy(level)
-    yield "Noise of 8%, non-local means", good.denoised(0.08)
-    yield "Noise of 8%, Gaussian of 0.7 mm", good.smoothed(0.08, 0.7)
+    yield "Noise of 8%, then a non-local means filter", good.denoised(0.08)
+    yield "Noise of 8%, then a Gaussian filter of 0.7 mm", good.smoothed(0.08, 0.7)
     for ratio in (0.8, 0.88):
-        yield f"Cortex at {ratio:.0%}", good.with_cortex_at(ratio)
+        yield f"Cortex intensity at {ratio:.0%}", good.with_cortex_at(ratio)
 
 
 def coarse_cases(good: GoodScan) -> Iterator[tuple[str, mrseg.Volume]]:
     for degrees in (15, 35):
-        yield f"Pitched by {degrees}°", good.pitched(degrees)
-    yield "Cortex at 85%", good.with_cortex_at(0.85)
+        yield f"Tilted by {degrees}°", good.pitched(degrees)
+    yield "Cortex intensity at 85%", good.with_cortex_at(0.85)
     yield "Bright marrow", good.with_marrow()
 
 
@@ -53,7 +53,7 @@ def rows_of(name: str, shown: tuple[str, ...]) -> Iterator[list[object]]:
             ", ".join(warned),
         ]
 
-    yield row("As it came", first)
+    yield row("Unaltered", first)
     for case, scan in (fine_cases if extras else coarse_cases)(GoodScan(first)):
         yield row(case, mrseg.segment(scan, extras=extras))
 
@@ -64,5 +64,12 @@ if __name__ == "__main__":
         ("scanners-coarse", COARSE, ("intracranial", "Brain", "GM", "WM")),
     ):
         changes = [f"{part[0].upper()}{part[1:]}, %" for part in shown]
-        header = ["Head", "Scan", *changes, "`noise_level`", "`grey_white_contrast`", "Warning"]
+        header = [
+            "Scan",
+            "Alteration",
+            *changes,
+            "`noise_level`",
+            "`grey_white_contrast`",
+            "Warning",
+        ]
         publish(table, header, [row for name in names for row in rows_of(name, shown)])
