@@ -17,12 +17,13 @@ from mrseg.io.tables import format_table
 from mrseg.measures import Measure
 from mrseg.quantities import is_sum
 from mrseg.study.analysis.pairing import pair_scans
-from mrseg.study.analysis.sample import Sample, reason_to_leave_out
+from mrseg.study.analysis.sample import Sample
 from mrseg.study.analysis.scanners import on_paired_scanners
 from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table.methods import contrast_in
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.people import on_people, person_of_row
+from mrseg.study.table.ratings import reason_to_leave_out
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.results import Row, measures, plausible, values_of
 

@@ -16,6 +16,7 @@ from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import commonest, contrast_in, method_in
 from mrseg.study.table.people import on_people, people_of_two_sexes, person_of_row
+from mrseg.study.table.ratings import reason_to_leave_out
 from mrseg.study.table.reading import read_results
 from mrseg.study.table.repeats import on_repeated_rows, repeated_rows
 from mrseg.study.table.results import Row, identity_of, values_of
@@ -188,16 +189,6 @@ def chosen_measures(
 def _fits(measure: Measure, pattern: str) -> bool:
     names = [measure.name, measure.region] if measure.kind == "anatomy" else [measure.name]
     return any(fnmatchcase(name.lower(), pattern.strip().lower()) for name in names)
-
-
-def reason_to_leave_out(row: Row, verdict: str, include_implausible: bool) -> str:
-    if row["status"] != "ok":
-        return "the segmentation failed" if row["status"] == "failed" else "the status is not ok"
-    if verdict == "reject":
-        return "the rating is reject"
-    if row["implausible"] and verdict != "accept" and not include_implausible:
-        return "the result is implausible"
-    return ""
 
 
 def _on_verdicts(

@@ -91,6 +91,17 @@ def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[s
     return ratings, warnings if strangers else []
 
 
+def reason_to_leave_out(row: Row, verdict: str, include_implausible: bool) -> str:
+    """Why a scan's measures must not be used, or ""."""
+    if row["status"] != "ok":
+        return "the segmentation failed" if row["status"] == "failed" else "the status is not ok"
+    if verdict == "reject":
+        return "the rating is reject"
+    if row["implausible"] and verdict != "accept" and not include_implausible:
+        return "the result is implausible"
+    return ""
+
+
 def _verdict(cell: str, table: Path, line: int) -> str:
     for verdict in VERDICTS:
         if cell.lower() in (verdict, verdict[0], f"{verdict}ed", f"{verdict}ful"):
