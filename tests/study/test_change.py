@@ -9,6 +9,8 @@ from support import ROOT, rows
 
 import mrseg
 from mrseg.study.person.rescans import VOLUME_GROUPS
+from mrseg.study.running.change import write_change
+from mrseg.study.table.reading import read_results
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 THALAMUS = "volume_Left-Thalamus_ml"
@@ -67,6 +69,23 @@ def test_scans_that_cannot_be_compared_are_left_out(caplog):
     assert np.isnan(found.low["volume_lesions_ml"]), "no rescan error is known for lesions"
     assert "implausible: 0 (session 1)" in caplog.text
     assert "as the method is atlas, and not network: 0 (session 3)." in caplog.text
+
+
+def test_a_batchs_rates_and_pages_follow_the_ratings_in_its_folder():
+    table = visits([0, 1, 2, 3], loss=0.01).assign(method="network+longitudinal", error="")
+    table = table.assign(implausible=[False, True, False, False], volume_GM_ml=600)
+    table.loc[3, [THALAMUS, "volume_GM_ml"]] = 4, 300
+    scans, _ = read_results(folder := Path(saved(table)))
+    Path("r/ratings.csv").write_text("subject,session,rating\n0,3,reject\n0,1,accept\n")
+    written = write_change(scans, folder)
+    rate = {row["measure"]: row for row in rows(written.table)}[THALAMUS]
+    assert (float(rate["percent_per_year"]), rate["scans"]) == (pytest.approx(-1), "3")
+    assert "reject: 0 (session 3)." in " ".join(written.warnings)
+    page = (folder / written.pages["0"]).read_text("utf-8")
+    assert "A scan is not used" in page and "no main volume has changed" in page
+
+    Path("r/ratings.csv").write_text("subject,rating\n0,perhaps\n")
+    assert rows(write_change(scans, folder).table)[0]["scans"] == "3", "the implausible one is out"
 
 
 def test_a_visit_of_another_contrast_is_left_out(caplog):

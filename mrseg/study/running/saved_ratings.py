@@ -62,7 +62,8 @@ def with_ratings(
     try:
         found, said = read_ratings(table, [dict(entry.row) for entry in entries])
     except InputError as error:
-        return list(entries), record, [*warnings, f"{error} The report is made without it."]
+        unread = f"{error} The report and any rates of change are made without these ratings."
+        return list(entries), record, [*warnings, unread]
 
     latest, rated, outdated = dict(record.latest), [], []
     for entry, in_file in zip(entries, found, strict=True):

@@ -139,7 +139,7 @@ def summarize_batch(
     write_whole({out / saved_ratings.RECORD: record.encode()} | pages)
     return BatchResult(
         rows,
-        warnings + said,
+        warnings + [text for text in said if text not in change.warnings],
         scan_warnings,
         provenance["note"],
         out / results.TABLE,
