@@ -85,6 +85,9 @@ class Job:
     """The scan's file or folder, whose name and header may say what kind of image it is."""
     visit_rank: int | None = None
     """Its place among the person's visits, from 0 for the first, if that is known."""
+    lacks: Mapping[str, str] = field(default_factory=dict)
+    """A further contrast that a batch asks for and has not found, with the reason. The scan is
+    refused unless it has that contrast itself."""
 
 
 class Registrations(NamedTuple):

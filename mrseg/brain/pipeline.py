@@ -14,6 +14,7 @@ from mrseg.brain.measures.thickness import mean_thickness
 from mrseg.brain.planning import register_and_resolve, requested_plan
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
+from mrseg.errors import InputError
 from mrseg.measures import Measure
 from mrseg.method import Job, Outcome
 
@@ -48,6 +49,9 @@ def fit_brain(job: Job, settings: BrainSettings, priors: Priors) -> CheckedFit:
     is_declared = not plan.finds_contrast
     prepare = stages.prepare_brain if is_declared else stages.prepare_and_find_contrast
     brain, plan, aligned, focal_prediction = prepare(job, plan, priors)
+    for name, reason in job.lacks.items():
+        if name != plan.contrast.name:
+            raise InputError(f"{reason} The image itself is a {plan.contrast.title}.")
     brain, plan = register_and_resolve(job, plan, priors, brain)
     if is_declared and not plan.contrast.as_main.shows_cortex:
         focal_prediction = stages.check_declared_flair(job, plan, priors, brain, aligned)

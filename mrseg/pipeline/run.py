@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -122,14 +123,16 @@ def run(
     checksums: Mapping[str, str] | None = None,
     corrections: Corrections | None = None,
     contrast: str | None = None,
+    lacks: Mapping[str, str] | None = None,
 ) -> Segmentation:
     """`checksums` are those of the input files by role, if the caller has taken them already.
 
     A `contrast` is declared for this scan alone, and takes the place of the pipeline's.
+    `lacks` is as in `Job`.
     """
     job, inputs = prepare(request, image, mask, reference, companions, contrast)
     scan, method = inputs["image"], request.pipeline.method
-    job = with_corrections(job, corrections, method)
+    job = with_corrections(replace(job, lacks=lacks or {}), corrections, method)
     with about(scan.name), using_threads(request.threads):
         if not request.has_tissue_model:
             method.warm_up()

@@ -24,6 +24,7 @@ class Visit(NamedTuple):
     checksums: Mapping[str, str]
     corrections: Corrections | None = None
     contrast: str | None = None
+    lacks: Mapping[str, str] | None = None
 
 
 def run_visits(
@@ -41,7 +42,7 @@ def run_visits(
             job, inputs = prepare(
                 request, visit.image, visit.mask, visit.reference, visit.companions, visit.contrast
             )
-            job = replace(job, visit_rank=ranks[index])
+            job = replace(job, visit_rank=ranks[index], lacks=visit.lacks or {})
             prepared[index] = with_corrections(job, visit.corrections, method), inputs
         except Exception as error:
             results[index] = error

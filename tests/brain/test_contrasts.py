@@ -226,7 +226,7 @@ def test_companions_are_found_beside_the_scan(tmp_path, image, flair, lesions, o
         (tmp_path / name).touch()
     (scan,) = read_study(tmp_path, companions=("flair", "lesions")).scans
     assert scan.companions == {"flair": tmp_path / flair, "lesions": tmp_path / lesions}
-    assert "no t2" in read_study(tmp_path, companions=("t2",)).scans[0].lacks
+    assert "no t2" in read_study(tmp_path, companions=("t2",)).scans[0].lacks["t2"]
 
 
 @pytest.mark.parametrize(
@@ -246,7 +246,7 @@ def test_two_flairs_of_one_session_are_not_guessed_between(tmp_path):
     (folder := tmp_path / "sub-1/anat").mkdir(parents=True)
     for end in ("T1w", "run-1_FLAIR", "run-2_FLAIR"):
         (folder / f"sub-1_{end}.nii").touch()
-    assert "could both be" in read_study(tmp_path, companions=("flair",)).scans[0].lacks
+    assert "could both be" in read_study(tmp_path, companions=("flair",)).scans[0].lacks["flair"]
 
 
 def test_lesions_are_scored_one_by_one(mrseg_cli):

@@ -5,11 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pinned_cases import flair
 from simulated_studies import GM, saved, study
 from support import rows, save
 
 import mrseg
 from mrseg.brain import phantom
+from mrseg.pipeline.request import make_request
+from mrseg.study.running.plan import make_plan
 from mrseg.study.sources.reading import read_study
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -40,11 +43,43 @@ def test_each_session_gives_its_best_contrast(pattern):
     assert sorted(chosen(names, any_contrast=True)) == sorted(best)
 
 
+def lacking(source, role, **options):
+    """The names of the images that a batch `--with` that role refuses without reading them."""
+    study = read_study(source, contrast="auto", companions=[role], **options)
+    plan = make_plan(study, study.scans, make_request(), Path("results").absolute(), False)
+    return [scan.image.name for scan in study.scans if scan.output in plan.missing]
+
+
 def test_a_flair_that_is_the_scan_needs_no_second_one():
     chosen(["a_T1w.nii", "a_FLAIR.nii", "b_FLAIR.nii"])
     with_t1, alone = read_study("in", None, "auto", None, ["flair"], None, True).scans
     assert with_t1.companions == {"flair": Path("in/a_FLAIR.nii")}
-    assert (alone.image.name, alone.companions, alone.lacks) == ("b_FLAIR.nii", {}, "")
+    assert (alone.image.name, alone.companions, alone.lacks) == ("b_FLAIR.nii", {}, {})
+
+
+@pytest.mark.parametrize(("role", "suffix"), [("flair", "FLAIR"), ("t2", "T2w")])
+@pytest.mark.parametrize("pattern", ["sub-{0}/anat/sub-{0}_{1}.nii", "{1}/p{0}.nii"])
+def test_only_a_scan_of_another_contrast_lacks_a_further_image(role, suffix, pattern):
+    own, t1 = (
+        pattern.format(1, suffix),
+        "sub-2/anat/sub-2_T1w.nii" if "sub" in pattern else "T1.nii",
+    )
+    chosen([own, t1])
+    assert lacking("in", role, any_contrast=True) == [Path(t1).name]
+    lines = f"a,in/{own},,\nb,in/{t1},,\nc,in/{t1},,{role}\nd,in/{own},,pd\n"
+    Path("m.csv").write_text(f"subject,image,{role},image_contrast\n{lines}")
+    assert lacking("m.csv", role) == [Path(t1).name, Path(own).name]
+
+
+def test_the_image_tells_whether_a_scan_without_a_flair_is_one_itself(mrseg_cli, brain):
+    save(Path("x.nii"), flair(brain).data, brain.affine)
+    save(Path("y.nii"), brain.scan, brain.affine)
+    Path("m.csv").write_text("subject,image,flair\na,x.nii,\nb,y.nii,\n")
+    mrseg_cli("batch", "m.csv", "--with=flair")
+    alone, t1 = rows("results/results.csv")
+    assert (alone["status"], alone["image_contrast"], alone["lesion_count"]) == ("ok", "flair", "3")
+    assert t1["status"] == "failed" and "line 3 of m.csv has no flair" in t1["error"]
+    assert "1 already done" in mrseg_cli("batch", "m.csv", "--with=flair").out
 
 
 def test_any_contrast_needs_the_contrast_to_be_found(mrseg_cli):

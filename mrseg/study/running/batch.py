@@ -79,7 +79,7 @@ def batch(
     with_ : str or iterable of str, optional
         Any of "flair", "t2", "lesions" and "focal". Each comes from the manifest's column of that
         name, or from beside the scan. A scan that lacks one fails, unless its manifest only leaves
-        "lesions" or "focal" empty.
+        "lesions" or "focal" empty. A scan that is itself a FLAIR or a T2 needs no second one.
     pipeline : str or path, optional
         A pipeline's name or TOML file. The default is "brain", or a named data set's own.
     model : str or path, optional

@@ -106,8 +106,8 @@ def make_plan(
 
 def _lacks(scan: Scan) -> str:
     """The error of a scan that lacks a file, or ""."""
-    if scan.lacks:
-        return f"{scan.image}: {scan.lacks}"
+    if scan.lacks and not scan.may_be_what_it_lacks:
+        return f"{scan.image}: {next(iter(scan.lacks.values()))}"
     absent = [path for path in scan.inputs.values() if not os.path.lexists(path)]
     return f"{absent[0]}: no such file." if absent else ""
 

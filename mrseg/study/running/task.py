@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mrseg._runtime.checksums import package_checksum
+from mrseg.contrasts import IMAGE_CONTRAST
 from mrseg.io import nifti
 from mrseg.io.formats import checksum
 from mrseg.io.label_tables import table_beside
@@ -102,8 +103,6 @@ class Task:
             return None
 
     def is_done(self) -> bool:
-        if self.scan.lacks:
-            return False
         try:
             sidecar = self.sidecar()
             record = sidecar["batch"]
@@ -112,6 +111,7 @@ class Task:
             # Reading the inputs takes longest, so it comes last.
             return (
                 complete
+                and self.scan.lacks.keys() <= {sidecar.get(IMAGE_CONTRAST)}
                 and self.slices.exists()
                 and (not record.get("folding") or self.folding.stat().st_size == record["folding"])
                 and self._has_key(record, earlier)

@@ -80,6 +80,7 @@ def _checked(task: Task) -> "Visit":
         checksums,
         corrections=task.corrections(checksums),
         contrast=scan.contrast,
+        lacks=scan.lacks,
     )
 
 

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from mrseg.contrasts import FURTHER_CONTRASTS
 from mrseg.errors import unknown
 from mrseg.io import formats
 from mrseg.io.contrast_names import contrast_in_name
+from mrseg.io.header_contrast import claims_of
 from mrseg.method import COMPANIONS
 from mrseg.study.sources.scan import Scan
 
@@ -50,16 +52,36 @@ def role_of(path: Path) -> str | None:
 
 def with_neighbours(scan: Scan, roles: Sequence[str]) -> Scan:
     """The scan with each companion that lies beside it, or with the reason why one does not."""
-    found = {}
+    found, lacks = {}, {}
     for role in roles:
         candidates = _candidates(scan.image, role)
         if not candidates:
-            return replace(scan, lacks=f"no {role} image lies beside it.")
-        if len(candidates) > 1:
+            lacks[role] = f"no {role} image lies beside it."
+        elif len(candidates) > 1:
             names = " and ".join(path.name for path in candidates[:2])
-            return replace(scan, lacks=f"{names} could both be its {role}. Use a manifest.")
-        found[role] = candidates[0]
-    return replace(scan, companions=found)
+            lacks[role] = f"{names} could both be its {role}. Use a manifest."
+        else:
+            found[role] = candidates[0]
+    return replace(scan, companions=found, lacks=lacks)
+
+
+def stated_contrasts(image: Path) -> set[str]:
+    """The contrasts that an image has according to its header or its name."""
+    return {claim.contrast for claim in claims_of(image) if claim.contrast}
+
+
+def with_own_contrast_counted(scan: Scan, declared: str | None) -> Scan:
+    """A scan that is itself a FLAIR lacks no FLAIR, and likewise for a T2.
+
+    `declared` is the contrast that the settings give to all scans, if any.
+    """
+    if len(scan.lacks) != 1 or not scan.lacks.keys() <= set(FURTHER_CONTRASTS):
+        return scan
+    declared = scan.contrast or declared
+    own = {declared} if declared else stated_contrasts(scan.image)
+    if scan.lacks.keys() <= own:
+        return replace(scan, lacks={})
+    return replace(scan, may_be_what_it_lacks=not own)
 
 
 def _candidates(image: Path, role: str) -> list[Path]:

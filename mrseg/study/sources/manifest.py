@@ -59,7 +59,7 @@ def _scan_of(row: TableRow, path: Path, root: Path, companions: Sequence[str]) -
         mask=_optional_path(mask, root),
         columns=columns,
         companions={role: file for role, file in files.items() if file},
-        lacks=f"line {row.line} of {path} has no {empty[0]}." if empty else "",
+        lacks={role: f"line {row.line} of {path} has no {role}." for role in empty},
     )
 
 

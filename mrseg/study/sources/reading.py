@@ -13,7 +13,11 @@ from mrseg.study.sources import bids
 from mrseg.study.sources.contrast_choice import PREFERENCE, with_declared_contrasts
 from mrseg.study.sources.datasets import dataset_names, default_data_folder, load_dataset
 from mrseg.study.sources.folder import read_folder
-from mrseg.study.sources.further_images import role_of, with_neighbours
+from mrseg.study.sources.further_images import (
+    stated_contrasts,
+    with_neighbours,
+    with_own_contrast_counted,
+)
 from mrseg.study.sources.manifest import read_manifest
 from mrseg.study.sources.scan import REPORT_FILES, Scan, Study, matching, safe_name
 
@@ -85,12 +89,16 @@ def read_study(
     scans = [scan for scan in study.scans if scan.image in images]
     if companions:
         scans = [with_neighbours(scan, _besides(scan, companions, any_contrast)) for scan in scans]
+    if any_contrast or not path.is_dir():
+        declared = None if contrast == AUTO else contrast
+        scans = [with_own_contrast_counted(scan, declared) for scan in scans]
     return replace(study, scans=scans)
 
 
 def _besides(scan: Scan, companions: Sequence[str], any_contrast: bool) -> list[str]:
     """A session whose scan is its FLAIR or its T2 needs no second image of that contrast."""
-    return [role for role in companions if not any_contrast or role != role_of(scan.image)]
+    own = stated_contrasts(scan.image) if any_contrast else set()
+    return [role for role in companions if role not in own]
 
 
 def _searched_for(contrast: str) -> str:

@@ -67,8 +67,10 @@ class Scan:
     """The folder and stem of its files, within the results."""
     companions: dict[str, Path] = field(default_factory=dict)
     """Its further contrasts and its mask of lesions, as far as they were asked for."""
-    lacks: str = ""
-    """Why one of those could not be found."""
+    lacks: dict[str, str] = field(default_factory=dict)
+    """Those that could not be found, each with the reason."""
+    may_be_what_it_lacks: bool = False
+    """Whether it may itself be the FLAIR or T2 that it lacks, which only its image can tell."""
     contrast: str | None = None
     """Its `image_contrast`, if the manifest declares it."""
 
