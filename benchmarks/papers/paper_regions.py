@@ -37,10 +37,12 @@ class Condition:
 
 
 CONDITIONS = {
-    "As it is": Condition(),
+    "Unaltered scans": Condition(),
     "Starting from k-means labels": Condition(kmeans_labels=True),
-    "One iteration on voxels, against six": Condition(voxel_iterations=1),
-    "One generation an iteration": Condition(ONE_GENERATION),
+    "5 iterations on supervoxels and 1 on voxels, against 6 on voxels": Condition(
+        voxel_iterations=1
+    ),
+    "One generation in each iteration": Condition(ONE_GENERATION),
     "The same, from random Gaussians and k-means labels": Condition(
         ONE_GENERATION, random_start=True, kmeans_labels=True
     ),
@@ -113,5 +115,12 @@ if __name__ == "__main__":
         gain, p = f"{gains.mean():+.2f}".replace("-", "−"), figure(wilcoxon_p(gains), 2)
         csf = f"{regions[1]:.0f}, {voxels[1]:.0f}"
         rows.append([name, regions[0], voxels[0], gain, p, csf])
-    header = ["Accuracy, %", "With regions", "Without", "Gain", "p", "CSF's Dice with, without"]
+    header = [
+        "Accuracy, %",
+        "With supervoxels",
+        "Without",
+        "Gain",
+        "p",
+        "Dice of CSF: with, without",
+    ]
     publish("regions", header, rows)
