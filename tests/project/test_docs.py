@@ -123,6 +123,16 @@ def test_the_readme_links_to_every_page():
     assert set(PAGES) - linked == {ROOT / "README.md"}
 
 
+def test_the_architecture_names_each_package_and_only_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"`([\w./]+(?:\.py|/))`", page))
+    paths = [*ROOT.glob("mrseg/**/*")]
+    missing = [name for name in named if not (ROOT / name).exists()]
+    assert not [name for name in missing if not any(path.match(name) for path in paths)]
+    for parent in ("mrseg", "mrseg/brain", "mrseg/study"):
+        assert {f"{init.parent.name}/" for init in ROOT.glob(f"{parent}/*/__init__.py")} <= named
+
+
 def test_each_column_of_results_csv_is_defined_and_no_other(clean_result):
     page, defined = (ROOT / "docs/columns.md").read_text(encoding="utf-8"), set()
     for cell in re.findall(r"^\| (`.*?`) \|", page, re.M):
