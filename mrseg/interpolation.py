@@ -51,19 +51,13 @@ def displaced(grid: np.ndarray, displacements: np.ndarray) -> np.ndarray:
 
 def regridded(image: np.ndarray, to_voxels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A 3-D `image` on a grid of `shape`, whose voxels the affine `to_voxels` takes to its own."""
-    values = np.empty(shape, np.float32)
-    grid = np.ascontiguousarray(image[..., None], np.float32)
-    in_slabs(_regrid, len(values), grid, np.ascontiguousarray(to_voxels, float), values)
-    return values
+    return _mean_over_affines(image, [to_voxels], shape)
 
 
 def regridded_means(image: np.ndarray, to_voxels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """As `regridded`, but a voxel that is larger than the image's own gets their mean."""
-    offsets = across_a_voxel(to_voxels[:3, :3])
-    total = np.zeros(shape, np.float32)
-    for offset in offsets:
-        total += regridded(image, from_matvec(np.eye(3), offset) @ to_voxels, shape)
-    return total / np.float32(len(offsets))
+    shifts = (from_matvec(np.eye(3), offset) for offset in across_a_voxel(to_voxels[:3, :3]))
+    return _mean_over_affines(image, [shift @ to_voxels for shift in shifts], shape)
 
 
 def across_a_voxel(axes: np.ndarray) -> np.ndarray:
@@ -72,19 +66,36 @@ def across_a_voxel(axes: np.ndarray) -> np.ndarray:
     return np.array(list(product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts)))) @ axes.T
 
 
+def _mean_over_affines(
+    image: np.ndarray, affines: list[np.ndarray], shape: tuple[int, ...]
+) -> np.ndarray:
+    values = np.zeros(shape, np.float32)
+    grid = np.ascontiguousarray(image[..., None], np.float32)
+    in_slabs(_regrid, len(values), grid, np.array(affines, float), values)
+    return values
+
+
 @kernel
 def _regrid(
-    start: int, stop: int, grid: np.ndarray, to_voxels: np.ndarray, values: np.ndarray
+    start: int, stop: int, grid: np.ndarray, affines: np.ndarray, values: np.ndarray
 ) -> None:
-    length, m = values.shape[2], to_voxels
+    """All affines sample a row in turn, while its part of the grid is in the processor's cache."""
+    length = values.shape[2]
     run, lower = np.empty((3, length), np.float32), np.empty((3, length), np.int32)
+    found = np.empty(length, np.float32)
     for i in range(start, stop):
         for j in range(values.shape[1]):
-            for axis in range(3):
-                first, step = m[axis, 0] * i + m[axis, 1] * j + m[axis, 3], m[axis, 2]
+            row = values[i, j]
+            for m in affines:
+                for axis in range(3):
+                    first, step = m[axis, 0] * i + m[axis, 1] * j + m[axis, 3], m[axis, 2]
+                    for k in range(length):
+                        run[axis, k] = first + step * np.int32(k)
+                _look_up(grid, run, lower, found)
                 for k in range(length):
-                    run[axis, k] = first + step * np.int32(k)
-            _look_up(grid, run, lower, values[i, j])
+                    row[k] += found[k]
+            for k in range(length):
+                row[k] /= np.float32(len(affines))
 
 
 @kernel
