@@ -129,16 +129,22 @@ def _add_hemisphere(
 
     `unnormalised` is in blocks: `(classes, 2, 2, 2, *half the grid)`.
     """
+    classes, length = len(unnormalised), probabilities.shape[2]
+    values, totals = np.empty((classes, length), np.float32), np.empty(length, np.float32)
     for i in range(start, stop):
         for j in range(probabilities.shape[1]):
-            for k in range(probabilities.shape[2]):
-                values = unnormalised[:, i % 2, j % 2, k % 2, i // 2, j // 2, k // 2]
-                total = np.float32(0)
-                for index in range(len(values)):
-                    total += values[index]
-                scale = np.float32(weights[i] / total)
-                for index in range(len(values)):
-                    probabilities[targets[i], j, k, index] += scale * values[index]
+            totals[:] = 0
+            for index in range(classes):
+                for k in range(length):
+                    values[index, k] = unnormalised[
+                        index, i % 2, j % 2, k % 2, i // 2, j // 2, k // 2
+                    ]
+                    totals[k] += values[index, k]
+            row = probabilities[targets[i], j]
+            for k in range(length):
+                scale = np.float32(weights[i] / totals[k])
+                for index in range(classes):
+                    row[k, index] += scale * values[index, k]
 
 
 def _thin_part(lesions: np.ndarray, sigma_voxels: float = 1.5, solid: float = 0.6) -> np.ndarray:
