@@ -38,7 +38,7 @@ class AbnormalMap:
     def focal(self) -> np.ndarray:
         """uint8 (n,): 1 in a mass, 2 in a cavity and 0 elsewhere, as in a focal mask."""
         numbers = [FOCAL_CLASSES.index(n) + 1 if n in FOCAL_CLASSES else 0 for n in self.sources]
-        return np.array([0, *numbers], np.uint8)[self.codes]
+        return np.array([0, *numbers], np.uint8).take(self.codes)
 
     @property
     def focal_source(self) -> Source | None:

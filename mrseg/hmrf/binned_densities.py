@@ -24,7 +24,7 @@ def binned_densities(model: ClassModel, width: float, bins: int) -> np.ndarray:
     labels, least = membership.argmax(axis=0), max(LEAST_DENSITY, NEGLIGIBLE * model.outliers)
 
     # Nearly half of the Gaussians are not searched, and so are the same in all models.
-    shared = (rows == rows[0]).all(axis=(0, 2))
+    shared = (rows == rows[0]).all(axis=0).all(axis=1)
     densities = np.full((1, len(membership), bins), LEAST_DENSITY, np.float32)
     _add_gaussians(rows[:1].compress(shared, 1), labels[shared], width, least, densities)
     densities = densities.repeat(len(rows), axis=0)

@@ -64,8 +64,9 @@ def histogram(
     if strata is None:
         counts = np.bincount(cells, sizes, bins)[None]
     else:
-        cells = strata.of_sites * bins + cells
-        counts = np.bincount(cells, sizes, len(strata.priors) * bins).reshape(-1, bins)
+        in_strata = strata.of_sites * bins
+        in_strata += cells
+        counts = np.bincount(in_strata, sizes, len(strata.priors) * bins).reshape(-1, bins)
     filled = counts.any(axis=0) & inliers
     shares = counts[:, filled] / counts[:, filled].sum()
     return Histogram(levels[filled], shares, None if strata is None else strata.priors)

@@ -49,10 +49,10 @@ def group_sums(values: np.ndarray, groups: np.ndarray, group_count: int) -> np.n
 @kernel
 def _number_groups(start: int, stop: int, prior: np.ndarray, groups: np.ndarray) -> None:
     for site in range(start, stop):
-        likeliest = 0
+        likeliest, highest = 0, prior[site, 0]
         for label in range(prior.shape[1]):
-            if prior[site, label] > prior[site, likeliest]:
-                likeliest = label
+            if prior[site, label] > highest:
+                likeliest, highest = label, prior[site, label]
         groups[site] = likeliest * (len(CERTAINTY_STEPS) + 1)
         for step in CERTAINTY_STEPS:
-            groups[site] += prior[site, likeliest] >= step
+            groups[site] += highest >= step

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Voxels(Sites):
     neighbours: Lattice
     mask: np.ndarray
 
-    @property
+    @cached_property
     def sampled_prior(self) -> np.ndarray | None:
         return None if self.prior is None else self.prior[self.sampled]
 

@@ -94,7 +94,7 @@ def marked_as_mni(volume: Volume) -> Volume:
 
 def _in_file_order(data: np.ndarray) -> np.ndarray:
     """Reordering is slow, and most of a result is zero, so only the rest is copied."""
-    if data.flags.f_contiguous or not data.any():
+    if data.flags.f_contiguous or not np.count_nonzero(data):  # `any` is slow on a flipped view
         return data
     box = bounding_box(data != 0)
     part = data[box].copy()  # strides of a power of two would crowd the processor's cache

@@ -105,7 +105,8 @@ class Outlines:
         voxels = np.add(steps[:, up] * rows[::-1, None], first_row, dtype=np.float32)
         shape, voxels = voxels.shape[1:], voxels.reshape(3, -1)
         values = interpolate(self._values, voxels[self._axes[0]].T).reshape(shape)
-        shades = np.nan_to_num((values - self._black) / self._range, posinf=0)
+        shades = (values - self._black) / self._range
+        shades[~np.isfinite(shades)] = 0
         structures = commonest(self._structures, voxels[self._axes[1]].T).reshape(shape)
         return (255 * np.clip(shades, 0, 1)).astype(np.uint8), structures
 

@@ -58,7 +58,8 @@ class Brain:
         for axis, step_mm in enumerate(spacing):
             # A whole brain ends in a small spherical cap. A larger last slice means it was cut off.
             cap_mm2 = 2 * np.pi * max_radius_mm * step_mm + brain_stem_mm2
-            areas_mm2 = [mask.take(end, axis).sum() * spacing.prod() / step_mm for end in (0, -1)]
+            slices = np.moveaxis(mask, axis, 0)
+            areas_mm2 = [slices[end].sum() * spacing.prod() / step_mm for end in (0, -1)]
             margin = int(np.ceil(margin_mm / step_mm))
             widths.append([margin if area < cap_mm2 else 0 for area in areas_mm2])
         shift = from_matvec(np.eye(3), [1 - before for before, _ in widths])

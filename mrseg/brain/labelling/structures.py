@@ -50,7 +50,7 @@ def sizes_of(
     voxel_ml : float
         The volume of one voxel.
     """
-    of_parcels = np.bincount(parcels, fractions[:, CORTEX] * _IS_CEREBRAL[zones], len(PARCELS))
+    of_parcels = np.bincount(parcels, fractions[:, CORTEX] * _IS_CEREBRAL.take(zones), len(PARCELS))
     return Sizes(group_sums(fractions, zones, len(_IS_CEREBRAL)) * voxel_ml, of_parcels * voxel_ml)
 
 
@@ -72,7 +72,7 @@ def find_structures(
     volumes_ml = {label.name: float(by_number[label.value]) for label in STRUCTURE_LABELS}
     return Structures(
         labels=structure_labels(table, classes, zones),
-        parcels=(parcels + 1) * ((classes == CORTEX) & _IS_CEREBRAL[zones]),
+        parcels=(parcels + 1) * ((classes == CORTEX) & _IS_CEREBRAL.take(zones)),
         volumes_ml=volumes_ml | _lobe_volumes(sizes.parcels),
         parcels_ml=sizes.parcels,
     )

@@ -25,7 +25,7 @@ class Tissues:
     @cached_property
     def labels(self) -> np.ndarray:
         """(n,): CSF, GM, WM or `NO_TISSUE`."""
-        return self.table.tissue_of_class[self.fit.labels]
+        return self.table.tissue_of_class.take(self.fit.labels)
 
     @property
     def label_values(self) -> np.ndarray:

@@ -29,7 +29,7 @@ class Candidate(NamedTuple):
 def encode_folding(result: "Segmentation") -> bytes:
     """The content of a scan's file. It is empty unless the template was registered to the scan."""
     registration = result.details.get("mask", {}).get("registration")
-    if not registration or not result.labels.data.any():
+    if not registration or not np.count_nonzero(result.labels.data):
         return b""
     from mrseg.brain.measures.folding import folding_pattern
     from mrseg.registration.transform import Affine
