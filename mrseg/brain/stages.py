@@ -207,7 +207,7 @@ def register_atlas(
             registered, template, priors.atlas, contrast, plan.deforms_atlas, correction
         )
         if structures:
-            prior = fuse_priors(prior, structures)
+            prior = fuse_priors(prior, structures, overwrite_atlas=True)
             atlas = atlas._replace(zones=with_predicted_spaces(atlas.zones, structures))
             if tissues is not None:
                 prior = with_predicted_tissues(prior, structures, tissues)

@@ -14,8 +14,8 @@ def with_useless_prior(monkeypatch, change):
     """As a lab's model that has learnt nothing of use changes the prior."""
     fuse = fusion.fuse_priors
 
-    def changed(*arguments):
-        prior = fuse(*arguments)
+    def changed(*arguments, **options):
+        prior = fuse(*arguments, **options)
         change(prior.probabilities)
         prior.probabilities[:] /= prior.probabilities.sum(axis=1, keepdims=True)
         return prior

@@ -56,7 +56,10 @@ _CSF_SPACES = {
 
 
 def fuse_priors(
-    atlas: SpatialPrior, prediction: StructurePrediction, fusion: Fusion = FUSION
+    atlas: SpatialPrior,
+    prediction: StructurePrediction,
+    fusion: Fusion = FUSION,
+    overwrite_atlas: bool = False,
 ) -> SpatialPrior:
     """The prior of both. Outside the network's input grid it is the atlas's.
 
@@ -68,11 +71,11 @@ def fuse_priors(
         At m of those voxels.
     fusion : Fusion
         The parameters.
+    overwrite_atlas : bool
+        Whether the result may reuse the memory of the atlas's prior, which is 80 MB at 1 mm.
     """
-    probabilities, near_nuclei = (
-        atlas.probabilities.copy(),
-        np.zeros(len(atlas.probabilities), bool),
-    )
+    probabilities = atlas.probabilities if overwrite_atlas else atlas.probabilities.copy()
+    near_nuclei = np.zeros(len(probabilities), bool)
 
     def fuse_chunk(start: int) -> None:
         chunk = slice(start, start + CHUNK_VOXELS)
