@@ -63,7 +63,13 @@ def find_brain(job: Job, plan: Plan, priors: Priors) -> Brain:
     threshold = plan.contrast.as_main.mask_threshold
     with job.clock.stage("mask"):
         if plan.mask in ("detect", "extract"):
-            found = find_mask(job.scan, priors.head_network, plan.mask == "extract", threshold)
+            found = find_mask(
+                job.scan,
+                priors.head_network,
+                plan.mask == "extract",
+                threshold,
+                meanwhile=priors.read_ahead if plan.uses_network else None,
+            )
         else:
             found = given_or_foreground_mask(job.scan, job.mask)
         found = with_corrected_mask(job, found, priors, threshold)
@@ -114,12 +120,13 @@ def prepare_and_find_contrast(job: Job, plan: Plan, priors: Priors) -> Prepared:
     The scan is first prepared as a T1. If it is none, it is prepared again, and so gets exactly the
     result that it would get if its contrast were declared.
     """
-    from mrseg.brain.contrast.identification import identify_contrast
     from mrseg.brain.contrast.refusal import naming_other_images
 
     trial = replace(job, warnings=[])
     with naming_other_images(job):
         brain, _, aligned, _ = prepare_brain(trial, plan, priors)
+    from mrseg.brain.contrast.identification import identify_contrast
+
     found = identify_contrast(job, priors, brain, _further_values(aligned))
     plan = replace(plan, image_contrast=found.image_contrast, finds_contrast=False)
     if not found.is_prepared:

@@ -1,7 +1,7 @@
 """Tell a scan's contrast from the focal network's prediction and from a few of its intensities."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mrseg.brain.focal.network_input import GRID_AFFINE, SHAPE
 from mrseg.brain.focal.prediction import FocalPrediction
@@ -78,7 +78,7 @@ def _enhancement(prediction: FocalPrediction, brightest_voxels: int = 10) -> flo
     centre, white = bounding_box(_box(_CENTRE_MM)), _median(prediction, "WM")
     image = prediction.image.data[centre]
     is_healthy = sum(prediction.probabilities[name][centre] for name in ("Mass", "Cavity")) < 0.3
-    excess = is_healthy * (image - np.maximum(ndimage.grey_opening(image, 3), white)) / white
+    excess = is_healthy * (image - np.maximum(scipy.ndimage.grey_opening(image, 3), white)) / white
     return max(
         float(np.sort(excess[_box(box)[centre]])[-brightest_voxels:].mean())
         for box in (_DEEP_VEINS_MM, _CHOROID_PLEXUS_MM)

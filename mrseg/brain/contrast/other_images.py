@@ -1,7 +1,7 @@
 """Recognise images of a head that mrseg cannot segment, by their intensities."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mrseg.brain.contrast.classification import tissue_ratio
 from mrseg.brain.extraction.brain import Brain
@@ -50,10 +50,10 @@ def has_bright_skull(
     """
     inside, image = head.inside > 0.5, head.image.data
     brain = np.median(image[inside])
-    layer = ndimage.maximum_filter(inside, 5) & ~inside
+    layer = scipy.ndimage.maximum_filter(inside, 5) & ~inside
     if np.percentile(image[layer], 30) < min_layer_ratio * brain:
         return False
-    peaks = ndimage.maximum_filter(image, 5)[inside & ~ndimage.binary_erosion(inside)]
+    peaks = scipy.ndimage.maximum_filter(image, 5)[inside & ~scipy.ndimage.binary_erosion(inside)]
     return bool(np.percentile(peaks, 30) > min_peak_ratio * brain)
 
 

@@ -1,12 +1,14 @@
 """Run the head network, which predicts the intracranial mask and the head's pose."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy  # its submodules load at first use, and `brain-ibsr` needs none of them
 from nibabel.affines import apply_affine, from_matvec
 
-from mrseg._runtime.threads import in_threads
+from mrseg._runtime.threads import in_threads, side_by_side
 from mrseg.brain.extraction.holes import with_holes_filled
 from mrseg.brain.extraction.network_input import (
     CENTRE_MM,
@@ -143,6 +145,7 @@ def initial_prediction(
     below_vertex_mm: float = 75,
     vertex_percentile: float = 99.7,
     typical_scale: float = 0.92,
+    meanwhile: Callable[[], object] | None = None,
 ) -> HeadPrediction | None:
     """Run the network once, from a rough estimate of the head's position.
 
@@ -161,6 +164,8 @@ def initial_prediction(
         The percentile of the bright voxels' heights that is taken as the top of the head.
     typical_scale : float
         The linear size of a typical head, relative to the template.
+    meanwhile : callable, optional
+        Other work, which is done while the network runs, since that takes only one core.
 
     Returns
     -------
@@ -176,7 +181,7 @@ def initial_prediction(
     level = np.percentile(upright[:, 2], vertex_percentile) - below_vertex_mm
     middle = orientation @ [*upright[upright[:, 2] > level, :2].mean(axis=0), level]
     linear = typical_scale * orientation
-    return _predict(signal, network, from_matvec(linear, middle - linear @ CENTRE_MM))
+    return _predict(signal, network, from_matvec(linear, middle - linear @ CENTRE_MM), meanwhile)
 
 
 def find_head(
@@ -253,7 +258,11 @@ def _refined_prediction(signal: Volume, network: "Network", start: Affine) -> He
 
 
 def _predict(
-    signal: Volume, network: "Network", to_scan: np.ndarray, min_blocks: int = 30
+    signal: Volume,
+    network: "Network",
+    to_scan: np.ndarray,
+    meanwhile: Callable[[], object] | None = None,
+    min_blocks: int = 30,
 ) -> HeadPrediction | None:
     """Run the network once. None if it finds no head.
 
@@ -265,7 +274,8 @@ def _predict(
     affine = to_scan @ GRID_AFFINE
     to_voxels = (to_padded @ affine).round(DECIMALS)
     image = Volume(regridded(np.pad(signal.data, 1), to_voxels, SHAPE), affine)
-    blocks, in_template = network(to_blocks(network_input(image.data)[None]))
+    run = partial(network, to_blocks(network_input(image.data)[None]))
+    blocks, in_template = side_by_side(run, meanwhile)[0] if meanwhile else run()
     (inside,) = (1 + np.tanh(from_blocks(blocks) / 2)) / 2  # the logistic function
 
     block_centres = (np.s_[COORDINATE_STEP // 2 :: COORDINATE_STEP],) * 3

@@ -1,5 +1,6 @@
 """Choose the mask: the user's, a stripped scan's foreground, or the inside of the skull."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -78,6 +79,7 @@ def find_mask(
     threshold: float = 0.5,
     max_outside_if_stripped: float = 0.02,
     min_outside_if_whole: float = 0.2,
+    meanwhile: Callable[[], object] | None = None,
 ) -> BrainMask:
     """Find the mask with the head network. A tightly stripped brain keeps its own.
 
@@ -97,6 +99,8 @@ def find_mask(
     min_outside_if_whole : float
         It is a whole head if more than this fraction does. Between the two, it is loosely stripped,
         and is trimmed.
+    meanwhile : callable, optional
+        As for `initial_prediction`.
     """
     denoised = without_bright_noise(scan).data
     background = bg.background_value(denoised)
@@ -112,7 +116,7 @@ def find_mask(
             head and not is_whole_head and head.fraction_outside(signal) < max_outside_if_stripped
         )
 
-    first = initial_prediction(signal, network)
+    first = initial_prediction(signal, network, meanwhile=meanwhile)
     head = first if is_tightly_stripped(first) else find_head(signal, network, first)
     if head is None:
         return _stripped_or_refused(scan, is_whole_head, NOT_FOUND)

@@ -7,8 +7,8 @@ the mirror image of the other one to compare it with.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from nibabel.affines import from_matvec
-from scipy import ndimage
 
 from mrseg.brain.networks.blocks import BLOCK, to_blocks
 from mrseg.interpolation import regridded
@@ -107,7 +107,7 @@ def _local_mean(sampled: np.ndarray, is_tissue: np.ndarray, sigma_mm: float = 28
     """
     sigma = sigma_mm / (2 * VOXEL_MM)
     sums, support = (
-        ndimage.gaussian_filter(each, sigma, output=np.float32, mode="constant", truncate=2.5)
+        scipy.ndimage.gaussian_filter(each, sigma, output=np.float32, mode="constant", truncate=2.5)
         for each in (sampled.clip(0.6, 1.4) * is_tissue, is_tissue)
     )
     return regridded((sums + 1e-3) / (support + 1e-3), np.diag([0.5, 0.5, 0.5, 1]), SHAPE)

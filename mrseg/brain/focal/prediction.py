@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from mrseg._runtime.threads import in_threads
 from mrseg.brain.extraction.brain import Brain
@@ -77,4 +77,5 @@ def _of_hemisphere(
     network: "Network", main: Scaled, further: Scaled | None, is_right: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     blocks, contrast_logits = network(network_input(main, further, is_right))
-    return softmax(from_blocks(blocks)[:, : SHAPE[0] // 2], axis=0), contrast_logits
+    logits = from_blocks(blocks)[:, : SHAPE[0] // 2]
+    return scipy.special.softmax(logits, axis=0), contrast_logits

@@ -84,6 +84,10 @@ class Priors:
         """FreeSurfer's cortical regions (Desikan and others, 2006), registered to the template."""
         return _desikan_killiany()
 
+    def read_ahead(self) -> list[object]:
+        """Read the parts that every scan of the `brain` pipeline needs, before their first use."""
+        return [self.template, self.atlas, self.focal_network, self.structure_network]
+
     def prepare_atlas(self) -> None:
         """Build the atlas and cache it, unless it is cached already."""
         if not is_cached(cache_file("atlas"), _atlas_checksum()):
