@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from nibabel.gifti import GiftiImage
+from PIL import Image
 
 from mrseg._runtime.output import to_json, write_whole
+from mrseg._runtime.threads import side_by_side
 from mrseg.contrasts import CONTRASTS, image_contrast_of
 from mrseg.evaluation.scores import Scores
 from mrseg.io import formats, nifti
@@ -17,7 +19,7 @@ from mrseg.labels import Label, LabelMap, label_table
 from mrseg.pipeline.corrections.saving import safeguards
 from mrseg.pipeline.measures import MeasureRow, measures_of, method_of
 from mrseg.pipeline.names import is_extra_of, output_name
-from mrseg.report.qc import qc_picture, structures_picture
+from mrseg.report.qc import as_png, qc_picture, structures_picture
 from mrseg.version import __version__
 from mrseg.volume import Volume
 
@@ -177,6 +179,13 @@ class Segmentation:
 
 def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     """Every file but the sidecar, by the end of its name."""
+    picture = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
+    png, files = side_by_side(lambda: as_png(picture), lambda: _encode_others(result, stem))
+    return files | {"qc.png": png}
+
+
+def _encode_others(result: Segmentation, stem: str) -> dict[str, bytes]:
+    """The images, surfaces, transforms and tables."""
     if result.labels.picture and result.labels.data.ndim == 2:
         from mrseg.io import pictures
 
@@ -211,7 +220,6 @@ def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
 
         volumes = result.contrasts["flair-before"], result.contrasts["flair-after"], changes
         files[lesion_change.FILE] = lesion_change.picture(*(each.upright() for each in volumes))
-    files["qc.png"] = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
     return files
 
 
@@ -239,7 +247,7 @@ def gallery_of(result: Segmentation) -> dict[str, Any]:
     return gallery | {key: result.details.get(key) for key in ("histogram", "thresholds")}
 
 
-def _picture(result: Segmentation, title: str) -> bytes:
+def _picture(result: Segmentation, title: str) -> Image.Image:
     if anatomy := _anatomy(result):
         return structures_picture(*anatomy, title)
     scan, labels = result.scan.upright(), result.labels.upright().data

@@ -28,8 +28,8 @@ def qc_picture(
     legend: tuple[Label, ...],
     title: str,
     details: Mapping[str, Any],
-) -> bytes:
-    """A PNG file. `scan` is upright, and `found` lies on its grid. `details` are the sidecar's."""
+) -> Image.Image:
+    """The labels in colour. `scan` is upright, and `found` is on its grid. `details` is the sidecar."""
     parts = [_planes(slices.View(scan, found, legend)), _key(_colours_by_name(legend))]
     if "thresholds" in details and "histogram" in details:
         parts.append(_histogram(details["histogram"], details["thresholds"], parts[0].width))
@@ -43,8 +43,8 @@ def structures_picture(
     flair: Volume | None,
     thickness: Volume | None,
     title: str,
-) -> bytes:
-    """A PNG file with a row of slices for each plane. `to_scan` is the affine registration."""
+) -> Image.Image:
+    """A row of slices for each plane. `to_scan` is the affine registration."""
     from mrseg.report.outlines import COLOURS, MASK_EDGE, PIXELS_PER_MM, Outlines, drawn_in
 
     outlines = Outlines(scan, structures, to_scan)
@@ -68,6 +68,12 @@ def structures_picture(
             pictures[cut_mm] = Image.fromarray(coloured.over(grey, 2, cut_mm, PIXELS_PER_MM))
         rows += [_row(pictures, 2, "thickness, "), _key(THICKNESS_KEY)]
     return _stacked(title, rows)
+
+
+def as_png(picture: Image.Image) -> bytes:
+    file = io.BytesIO()
+    picture.save(file, "PNG", compress_level=1)
+    return file.getvalue()
 
 
 def _cuts_through_focal(scan: Volume, structures: np.ndarray, to_scan: np.ndarray) -> list[int]:
@@ -95,16 +101,14 @@ def _row(pictures: Mapping[int, Image.Image], axis: int, prefix: str = "") -> Im
     return canvas
 
 
-def _stacked(title: str, parts: list[Image.Image]) -> bytes:
+def _stacked(title: str, parts: list[Image.Image]) -> Image.Image:
     size = max(part.width for part in parts), LINE + sum(part.height for part in parts)
     parts = [_text(title), *parts]
     canvas, top = Image.new("RGB", size), 0
     for part in parts:
         canvas.paste(part, (0, top))
         top += part.height
-    file = io.BytesIO()
-    canvas.save(file, "PNG", compress_level=1)
-    return file.getvalue()
+    return canvas
 
 
 def _planes(view: slices.View) -> Image.Image:
