@@ -49,6 +49,7 @@ def command(
 ) -> None:
     """Segment one scan, and write its labels, a JSON file of measures and a picture."""
     from mrseg._runtime.output import check_writable
+    from mrseg._runtime.threads import using_threads
     from mrseg.io.formats import stem
     from mrseg.pipeline.corrections.finding import find_corrections
     from mrseg.pipeline.request import make_request
@@ -81,7 +82,8 @@ def command(
     assert image is not None
     corrections = find_corrections(output, subject or stem(image), image)
     result = run(request, image, mask, reference, companions, corrections=corrections)
-    paths = result.save(output, subject)
+    with using_threads(threads):
+        paths = result.save(output, subject)
     warn(result.warnings)
     contrast = result.image_contrast and f", contrast {result.image_contrast}"
     print(f"{image}: pipeline {plan.name}, optimizer {plan.optimizer_name}{contrast}\n")

@@ -29,7 +29,7 @@ def qc_picture(
     title: str,
     details: Mapping[str, Any],
 ) -> Image.Image:
-    """The labels in colour. `scan` is upright, and `found` is on its grid. `details` is the sidecar."""
+    """`scan` is upright, and `found` lies on its grid. `details` are the sidecar's."""
     parts = [_planes(slices.View(scan, found, legend)), _key(_colours_by_name(legend))]
     if "thresholds" in details and "histogram" in details:
         parts.append(_histogram(details["histogram"], details["thresholds"], parts[0].width))

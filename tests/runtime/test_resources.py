@@ -142,3 +142,15 @@ def test_optimizers_trials_keep_to_the_same_limits(
     machine({"memory.max": gib * GIB})
     monkeypatch.setattr(processes, "in_workers", record)
     assert next(processes.in_processes(abs, [(1,)] * 200, jobs)) == expected
+
+
+@pytest.mark.parametrize("command", ["segment", "batch"])
+def test_with_one_thread_the_files_are_written_on_one_too(
+    command, pictures, mrseg_cli, monkeypatch
+):
+    shared = []
+    monkeypatch.setattr("mrseg._runtime.threads.available_cores", lambda: 8)
+    monkeypatch.setattr("mrseg._runtime.threads._helpers", lambda count, _: shared.append(count))
+    source = pictures if command == "batch" else pictures / "p0.png"
+    run = mrseg_cli(command, source, "--pipeline", "multilevel", "--threads", 1)
+    assert (run.code, shared) == (0, [])

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from mrseg._runtime.checksums import package_checksum
 from mrseg._runtime.output import write_whole
+from mrseg._runtime.threads import using_threads
 from mrseg.errors import InputError, about
 from mrseg.io.checks import check_file
 from mrseg.study.running.same_person import encode_folding
@@ -58,7 +59,8 @@ def perform(work: Work) -> list[str]:
         with failing_alone(index):
             if isinstance(result, Exception):
                 raise result
-            _save(work[index], result, records[index])
+            with using_threads(work[index].request.threads):
+                _save(work[index], result, records[index])
             work[index].file(TRACEBACK).unlink(missing_ok=True)
     return errors
 
