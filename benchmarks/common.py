@@ -33,14 +33,16 @@ _STOPWATCH = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+megabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+print(time.perf_counter() - start, megabytes, used.ru_utime + used.ru_stime)
 """
 
 
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    processor_seconds: float = float("nan")
 
 
 def data(name: str = "") -> Path:
@@ -60,7 +62,7 @@ def ibsr_scans() -> dict[str, tuple[Path, Path]]:
 
 
 def measure(*command: object, repeats: int = 1) -> Cost:
-    """The median time and the peak memory of a whole process."""
+    """The median times and the peak memory of a whole process."""
     costs = []
     for _ in range(repeats):
         run = subprocess.run(
@@ -69,7 +71,8 @@ def measure(*command: object, repeats: int = 1) -> Cost:
         if run.returncode:
             sys.exit(run.stderr)
         costs.append(Cost(*map(float, run.stdout.split())))
-    return Cost(median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+    seconds, megabytes, processor_seconds = zip(*costs, strict=True)
+    return Cost(median(seconds), max(megabytes), median(processor_seconds))
 
 
 def peer(name: str, *paths: Path) -> Cost:

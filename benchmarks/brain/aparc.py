@@ -1,6 +1,5 @@
 """The Desikan-Killiany regions beside FreeSurfer's and on rescans, and the surfaces on phantoms."""
 
-import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -63,20 +62,13 @@ def beside_freesurfer() -> Iterator[Row]:
 
 
 def added_time(folder: Path) -> Row:
-    def cost(extras: str) -> tuple[float, float]:
-        """The processor time of a whole process, and its peak memory."""
-        before = os.times()
-        peak = measure(
-            *MRSEG, "segment", file(*HEAD, "T1w"), "-o", folder, "--save", extras
-        ).megabytes
-        after = os.times()
-        user = after.children_user - before.children_user
-        return user + after.children_system - before.children_system, peak
-
-    costs = [(cost("thickness"), cost("aparc,surfaces")) for _ in range(3)]
-    ratio = median(with_them / without for (without, _), (with_them, _) in costs)
+    command = *MRSEG, "segment", file(*HEAD, "T1w"), "-o", folder, "--save"
+    costs = [
+        (measure(*command, "thickness"), measure(*command, "aparc,surfaces")) for _ in range(3)
+    ]
+    ratio = median(more.processor_seconds / less.processor_seconds for less, more in costs)
     title = "Processor time that `aparc,surfaces` adds to a run with thickness; peak memory"
-    return [title, f"{ratio - 1:.0%}; {costs[-1][1][1]:.0f} MB"]
+    return [title, f"{ratio - 1:.0%}; {costs[-1][1].megabytes:.0f} MB"]
 
 
 def on_rescans(folder: Path) -> Iterator[Row]:

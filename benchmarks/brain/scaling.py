@@ -32,9 +32,8 @@ def main(folder: Path) -> None:
                 measure(*command)  # a first run also compiles
             costs.append(measure(*command, repeats=3))
         size = "×".join(map(str, large.shape))
-        rows.append(
-            [f"`{pipeline}`", size, *np.divide(costs[1], costs[0]), round(costs[1].megabytes)]
-        )
+        time, memory, _ = np.divide(costs[1], costs[0])
+        rows.append([f"`{pipeline}`", size, time, memory, round(costs[1].megabytes)])
     publish(
         "scaling",
         ["Pipeline", "Ten times the voxels", "Times the time", "Times the memory", "Peak MB"],
