@@ -80,7 +80,7 @@ def command(
 
 
 def _print_effects(found: "Statistics") -> None:
-    from mrseg.report.effects import significant, worth_showing
+    from mrseg.report.stats.effects import significant, worth_showing
 
     for term, of_term in found.tables.items():
         shown = worth_showing(of_term, found.measures)

@@ -11,7 +11,7 @@ from mrseg.evaluation.formula import Term, find_column, parse_formula
 from mrseg.evaluation.regression import false_discovery_rates
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
-from mrseg.report.effects import Effects, Model
+from mrseg.report.stats.effects import Effects, Model
 from mrseg.study.analysis.models import fit_model
 from mrseg.study.analysis.predictors import complete_cases
 from mrseg.study.analysis.sample import Sample

@@ -11,7 +11,7 @@ from mrseg.evaluation.regression import fit_linear
 from mrseg.evaluation.robust import uneven_groups
 from mrseg.evaluation.slopes import choose_slopes
 from mrseg.measures import Measure
-from mrseg.report.effects import Model
+from mrseg.report.stats.effects import Model
 
 SPARE_PEOPLE = 2  # beyond one for each coefficient
 _EXACT_FIT = 1e-12  # residuals this small, as a share of the values, are rounding

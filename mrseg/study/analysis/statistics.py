@@ -199,7 +199,7 @@ def run_statistics(
             )
             files = {}
             if out is not None:
-                from mrseg.report.effects_page import effects_files
+                from mrseg.report.stats.page import effects_files
 
                 files = effects_files(effects)
     folder = source if source.is_dir() else source.parent

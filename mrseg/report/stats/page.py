@@ -5,9 +5,9 @@ from collections.abc import Collection
 from itertools import product
 
 from mrseg.io.tables import format_table
-from mrseg.report import effect_plots
-from mrseg.report.effect_maps import effect_map, rows_by_atlas
-from mrseg.report.effects import SIGNIFICANT, Effects, significant, worth_showing
+from mrseg.report.stats import scatter_plots
+from mrseg.report.stats.brain_maps import effect_map, rows_by_atlas
+from mrseg.report.stats.effects import SIGNIFICANT, Effects, significant, worth_showing
 from mrseg.report.templates import data_address, render
 
 MOST_PANELS = 12
@@ -16,7 +16,7 @@ MOST_PANELS = 12
 def effects_files(effects: Effects) -> dict[str, bytes]:
     """By their names. The page comes last."""
     tables = effects.tables
-    plots = {"forest.png": ("All measures", effect_plots.forest_plot(tables, effects.measures))}
+    plots = {"forest.png": ("All measures", scatter_plots.forest_plot(tables, effects.measures))}
     for term in effects.terms:
         rows = [
             row
@@ -27,15 +27,15 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
         models = [
             model for model in effects.models if model.measure.name in list(ranked)[:MOST_PANELS]
         ]
-        if models and effect_plots.can_plot(models[0], term):
+        if models and scatter_plots.can_plot(models[0], term):
             file = _file_name("adjusted", "-by-".join(term), plots)
             title = f"By {' and '.join(term)}, adjusted for the rest"
-            plots[file] = title, effect_plots.adjusted_plot(models, term)
+            plots[file] = title, scatter_plots.adjusted_plot(models, term)
 
     # The brain comes first on the page, as a forest of 96 regions is long.
     plots = _brain_maps(effects) | plots
     page = render(
-        "effects.html",
+        "stats/page.html",
         effects=effects,
         tables=tables,
         headings=effects.headings,

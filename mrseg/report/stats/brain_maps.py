@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from mrseg.brain.priors.atlas.parcels import PARCEL_LABELS, PARCELS
 from mrseg.brain.priors.desikan_killiany.regions import REGIONS
 from mrseg.measures import Measure
-from mrseg.report.effects import SIGNIFICANT
 from mrseg.report.plots import literal, png
+from mrseg.report.stats.effects import SIGNIFICANT
 from mrseg.structures import SIDES, cortex_of
 
 Row = Mapping[str, Any]

@@ -11,8 +11,8 @@ from matplotlib.ticker import LogFormatter
 from mrseg.evaluation.design import Variable
 from mrseg.evaluation.formula import Term
 from mrseg.measures import Measure
-from mrseg.report.effects import SIGNIFICANT, Model
 from mrseg.report.plots import literal, panel_grid, png
+from mrseg.report.stats.effects import SIGNIFICANT, Model
 
 _LINE_INCHES, _PANEL_INCHES, _FRAME_INCHES = 0.2, 3.2, (0.8, 1.3)
 _LETTER_INCHES, _LONGEST_NAME = 0.06, 70
