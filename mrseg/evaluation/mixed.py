@@ -25,7 +25,11 @@ _RIDGE = 1e-9  # lets the information be inverted where two variances cannot be 
 
 
 def fit_mixed(
-    values: np.ndarray, design: np.ndarray, person: np.ndarray, slopes: np.ndarray
+    values: np.ndarray,
+    design: np.ndarray,
+    person: np.ndarray,
+    slopes: np.ndarray,
+    contrasts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """Fit by restricted maximum likelihood (REML).
 
@@ -38,10 +42,12 @@ def fit_mixed(
         Each scan's person, numbered from 0 without gaps.
     slopes : ndarray of shape (n, k)
         The columns on which each person has a slope of their own, beside an intercept.
+    contrasts : ndarray of shape (m, p)
+        The linear combinations of the fixed effects that are estimated.
 
     Returns
     -------
-    estimates, errors, degrees_of_freedom : ndarray of shape (p,)
+    estimates, errors, degrees_of_freedom : ndarray of shape (m,)
     robust : tuple of ndarray
         The errors and degrees of freedom of `robust_errors`.
     """
@@ -56,7 +62,7 @@ def fit_mixed(
     white = whitening @ _by_person(np.column_stack([design, values]), person)
     white_values = white[..., -1].ravel()
     basis, triangle = np.linalg.qr(white[..., :-1].reshape(len(white_values), -1))
-    to_estimates, projection = np.linalg.inv(triangle), basis.T @ white_values
+    to_estimates, projection = contrasts @ np.linalg.inv(triangle), basis.T @ white_values
     unexplained = white_values - basis @ projection
     squares = unexplained @ unexplained + _NOISE_FLOOR * size**2
     noise = squares / (len(values) - design.shape[1])

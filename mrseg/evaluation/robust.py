@@ -32,11 +32,11 @@ def uneven_groups(variables: Mapping[str, Variable], people: np.ndarray) -> set[
 def robust_errors(
     basis: np.ndarray, to_estimates: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bell and McCaffrey's errors (CR2) and degrees of freedom, each of shape (p,).
+    """Bell and McCaffrey's errors (CR2) and degrees of freedom, each of shape (m,).
 
-    For two groups and nothing else, the errors are Welch's. The design is `basis`
-    (people, scans, p), which is orthonormal, times the inverse of `to_estimates`. `residuals`
-    are (people, scans, 1).
+    For two groups and nothing else, the errors are Welch's. `basis` (people, scans, p) is an
+    orthonormal basis of the design, and `to_estimates` (m, p) turns coordinates in that basis into
+    the estimates. `residuals` are (people, scans, 1).
     """
     room, axes = np.linalg.eigh(np.eye(basis.shape[1]) - basis @ basis.mT)
     stretch = np.where(room > _FITTED_EXACTLY, room, np.inf) ** -0.5
