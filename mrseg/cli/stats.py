@@ -80,13 +80,14 @@ def command(
 
 
 def _print_effects(found: "Statistics") -> None:
-    from mrseg.report.stats.effects import significant, worth_showing
+    from mrseg.report.stats.effects import worth_showing
+    from mrseg.report.stats.names import three_digits
 
     for term, of_term in found.tables.items():
         shown = worth_showing(of_term, found.measures)
         lines = [
             [found.headings[row["measure"]]]
-            + [significant(row[name]) for name in _FIGURES]
+            + [three_digits(row[name]) for name in _FIGURES]
             + [f"{row['p']:.2g}", f"{row['q']:.2g}", str(row["n"])]
             for row in shown
         ]

@@ -61,8 +61,8 @@ def left_views() -> tuple[View, ...]:
     turned = {
         "lateral": maps.transpose(0, 3, 2, 1)[:, ::-1, ::-1],
         "medial": maps.transpose(0, 3, 2, 1)[:, ::-1, :, ::-1],
-        "from below": maps.transpose(0, 2, 1, 3)[:, ::-1, ::-1],
-        f"cut at z = {CUT_Z_MM}": maps.transpose(0, 2, 1, 3)[:, ::-1, :, cut::-1],
+        "inferior": maps.transpose(0, 2, 1, 3)[:, ::-1, ::-1],
+        f"z = {CUT_Z_MM} mm": maps.transpose(0, 2, 1, 3)[:, ::-1, :, cut::-1],
     }
     return tuple(_looked_at(name, each[0], each[1:]) for name, each in turned.items())
 

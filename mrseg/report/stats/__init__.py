@@ -1,1 +1,1 @@
-"""The page, the figures and the methods paragraph of `mrseg stats`, and the figures of `compare`."""
+"""The page, figures and methods paragraph of `mrseg stats`, and the figures of `compare`."""

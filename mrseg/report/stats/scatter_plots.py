@@ -1,73 +1,37 @@
-"""Plots of a study's effects, as PNG files."""
+"""Measures plotted against a predictor, with the fitted line and its confidence band."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from mrseg.evaluation.design import Variable
 from mrseg.evaluation.formula import Term
-from mrseg.measures import Measure
-from mrseg.report.plots import literal, panel_grid, png
-from mrseg.report.stats.effects import SIGNIFICANT, Model
+from mrseg.quantities import INTRACRANIAL
+from mrseg.report.stats import figures, names
+from mrseg.report.stats.effects import Effects, Model, sample_size, without_intracranial
+from mrseg.report.stats.figures import COLOURS, LINE, MARGIN, MARKERS, Grid, Heading, Picture
+from mrseg.report.stats.names import capitalized, joined
 
-_LINE_INCHES, _PANEL_INCHES, _FRAME_INCHES = 0.2, 3.2, (0.8, 1.3)
-_LETTER_INCHES, _LONGEST_NAME = 0.06, 70
-_MOST_TERMS = 8
-_JITTER = 0.3  # of the distance between two groups
+_LINE_POINTS = 25
+_JITTER, _DODGE = 0.4, 0.7  # the widths of one cloud of points and of several, between two ticks
 _GOLDEN = 0.618  # its multiples spread evenly
+_MOST_P_VALUES = 8  # in one panel
+_MOST_VECTOR_POINTS = 1000  # more are stored as pixels, to keep an SVG file small
 
 
-def forest_plot(
-    by_term: Mapping[str, Sequence[Mapping[str, Any]]], described: Mapping[str, Measure]
-) -> bytes:
-    """A panel for each term, with each measure's effect and interval in percent."""
-    terms = list(by_term)[:_MOST_TERMS]
-    measures = list(dict.fromkeys(row["measure"] for term in terms for row in by_term[term]))
-    names = [literal(described[measure].title, _LONGEST_NAME) for measure in measures]
-    width = _PANEL_INCHES * len(terms) + _LETTER_INCHES * max(map(len, names))
-    size = np.add(_FRAME_INCHES, (width, _LINE_INCHES * len(measures)))
-    figure = Figure(figsize=tuple(size), layout="constrained")
-    panels = figure.subplots(1, len(terms), sharey=True, squeeze=False)[0]
-    for axes, term in zip(panels, terms, strict=True):
-        for row in by_term[term]:
-            place = measures.index(row["measure"])
-            colour = "C3" if row["q"] < SIGNIFICANT else "0.35"
-            axes.plot([row["low_percent"], row["high_percent"]], [place, place], color=colour)
-            axes.plot(row["estimate_percent"], place, "o", color=colour, markersize=4)
-        axes.axvline(0, color="0.6", linewidth=1)
-        axes.set(title=literal(term), xlabel="% of the mean")
-        axes.grid(axis="y", alpha=0.25)
-    panels[0].set_yticks(range(len(measures)), names, size=8)
-    panels[0].set_ylim(len(measures) - 0.5, -0.5)
-    figure.suptitle(f"Effects with 95% intervals. Red: q < {SIGNIFICANT}", size=10)
-    return png(figure)
+class Curve(NamedTuple):
+    """The fit in one group, in the measure's own unit."""
 
-
-def adjusted_plot(models: Sequence[Model], term: Term) -> bytes:
-    """A panel for each measure, against one or two columns, with the other terms taken off."""
-    figure, panels = panel_grid(len(models), columns=3, width_inches=4)
-    for axes, model in zip(panels, models, strict=False):
-        # A number goes along the axis, and a group gives the colour.
-        along, *others = sorted(term, key=lambda name: bool(model.variables[name].levels))
-        x, (values, fitted) = model.variables[along], model.adjusted(term)
-        if model.is_log:
-            values, fitted = np.exp(values), np.exp(fitted)
-            _use_log_scale(axes)
-        groups = model.variables[others[0]] if others else Variable(np.zeros(len(values)), ("",))
-        for index, level in enumerate(groups.levels):
-            rows = groups.values == index
-            points = Variable(x.values[rows], x.levels)
-            _draw(axes, points, values[rows], fitted[rows], f"C{index}", literal(level))
-        if others:
-            axes.legend(title=literal(others[0]), fontsize=8, title_fontsize=8)
-        if x.levels:
-            axes.set_xticks(range(len(x.levels)), [literal(level) for level in x.levels])
-        axes.set(title=literal(model.measure.heading), xlabel=literal(along), ylabel="adjusted")
-    return png(figure)
+    x: np.ndarray
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
 
 def can_plot(model: Model, term: Term) -> bool:
@@ -75,21 +39,199 @@ def can_plot(model: Model, term: Term) -> bool:
     return len(term) <= 2 and numbers <= 1
 
 
+def curves(model: Model, along: str, by: str | None = None) -> list[Curve]:
+    """One for each group of the column `by`, over that group's range of the column `along`."""
+    x, groups = model.variables[along], _groups(model, by)
+    ranges = [x.values[groups.values == index] for index in range(len(groups.levels))]
+    places = [
+        np.unique(own) if x.levels else np.linspace(own.min(), own.max(), _LINE_POINTS)
+        for own in ranges
+    ]
+    sizes = [len(each) for each in places]
+    points = {along: Variable(np.concatenate(places), x.levels)}
+    if by:
+        points[by] = Variable(np.repeat(np.arange(len(sizes)), sizes), groups.levels)
+    mean, reach = model.predicted(points)
+    fitted = _in_own_unit(model, np.array([mean, mean - reach, mean + reach]))
+    parts = np.split(fitted, np.cumsum(sizes)[:-1], axis=1)
+    return [Curve(at, *part) for at, part in zip(places, parts, strict=True)]
+
+
+@figures.paper_style()
+def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Picture:
+    """A panel for each of the `models`, against the one or two columns of the `term`."""
+    # A number goes along the axis, and a group gives the colour. Of two columns of groups, one
+    # that changes within people, such as the visit, goes along the axis.
+    first = models[0]
+    along, *others = sorted(
+        term, key=lambda n: (bool(first.variables[n].levels), not _changes_within(first, n))
+    )
+    by, grid = next(iter(others), None), Grid(len(models))
+    if _ticks(first, along, grid.panel_width, has_sizes=not by).is_rotated:
+        grid = Grid(len(models), most_columns=2)
+    levels = list(dict.fromkeys(level for model in models for level in _groups(model, by).levels))
+    legend = [f"{effects.predictors[by].name}: {level}" for level in levels] if by else []
+    entry_width = max(map(figures.text_width, legend), default=0) + 0.6
+    legend_columns = max(int(grid.width / entry_width), 1)
+    ticks = [_ticks(model, along, grid.panel_width, has_sizes=not by) for model in models]
+    figure, panels = grid.draw(
+        [_heading(effects, model, term) for model in models],
+        _explanation(effects, models, term),
+        above=(LINE + MARGIN / 2) * math.ceil(len(legend) / legend_columns) + MARGIN * bool(by),
+        below=max(each.room for each in ticks),
+    )
+    for axes, model, own_ticks in zip(panels, models, ticks, strict=True):
+        _draw(axes, model, along, by, levels)
+        if own_ticks.labels:
+            style = {"rotation": 90} if own_ticks.is_rotated else {}
+            axes.set_xticks(range(len(own_ticks.labels)), own_ticks.labels, **style)
+            axes.set_xlim(-0.5, len(own_ticks.labels) - 0.5)
+        axes.set(xlabel=effects.predictors[along].axis_label, ylabel=_y_label(model, term))
+    if by:
+        handles = [Line2D([], [], ms=3, **_style(index)) for index in range(len(levels))]
+        labels = [f" {capitalized(text)}" for text in legend]  # one that starts with _ is dropped
+        figure.legend(handles, labels, loc="upper left", ncols=legend_columns, handletextpad=0.3)
+    return figures.rendered(figure)
+
+
+def _explanation(effects: Effects, models: Sequence[Model], term: Term) -> str:
+    """What the lines are, and what the values are adjusted for."""
+    if all(models[0].variables[name].levels for name in term):
+        sentences = ["Bars: fitted means with 95% confidence intervals."]
+    else:
+        sentences = ["Lines: fitted means with 95% confidence bands."]
+    interacting, used = (
+        models[0].interacting_with(term),
+        set().union(*(m.variables for m in models)),
+    )
+    covariates = [
+        predictor.name
+        for name, predictor in effects.predictors.items()
+        if name in used and name not in (*term, *interacting)
+    ]
+    if covariates:
+        sentences.append(f"Values are adjusted for {joined(covariates)}.")
+    if INTRACRANIAL in used and (exceptions := without_intracranial(models)):
+        sentences.append(f"The adjustment for intracranial volume is not made for {exceptions}.")
+    if interacting:
+        condition = effects.condition(models[0], interacting)
+        sentences.append(f"Because of an interaction, values are those expected {condition}.")
+    if len(effects.models) > 1:
+        sentences.append(
+            f"q: p corrected for {len(effects.models)} measures (false discovery rate)."
+        )
+    return " ".join(sentences)
+
+
+def _heading(effects: Effects, model: Model, term: Term) -> Heading:
+    coefficients = effects.coefficients_of(model, term)
+    rows = {row["term"]: row for row in effects.rows if row["measure"] == model.measure.name}
+    shown = ("p", "q") if len(effects.models) > 1 else ("p",)
+    tests = {
+        each.scale: names.p_equals({key: rows[name][key] for key in shown})
+        for name, each in coefficients.items()
+    }
+    if len(tests) > _MOST_P_VALUES:
+        lines = [sample_size([model]), "See the table for the p values"]
+    elif len(tests) > 1:
+        lines = [sample_size([model]), *(f"{scale}: {test}" for scale, test in tests.items())]
+    elif len(term) > 1:
+        lines = [sample_size([model]), *(f"Interaction: {test}" for test in tests.values())]
+    else:
+        lines = [sample_size([model]), *tests.values()]
+        lines = lines if model.is_mixed else [", ".join(lines)]
+    return Heading(capitalized(names.name_of(model.measure)), lines)
+
+
+def _y_label(model: Model, term: Term) -> str:
+    label = names.quantity_of(model.measure)
+    label = f"adjusted {label}" if model.variables.keys() - set(term) else label
+    label += f" + {model.log_offset:.3g}" if model.log_offset else ""
+    return names.with_unit(capitalized(label), names.unit_of(model.measure))
+
+
+class _Ticks(NamedTuple):
+    labels: list[str]
+    is_rotated: bool
+    room: float
+    """In inches, beyond one line of text."""
+
+
+def _ticks(model: Model, along: str, width: float, has_sizes: bool) -> _Ticks:
+    """The groups' whole names, each with its number of people if it `has_sizes`."""
+    values, levels = model.variables[along]
+    if not levels:
+        return _Ticks([], False, 0)
+    sizes = [
+        [f"n = {len(set(model.people[values == at]))}"] * has_sizes for at in np.unique(values)
+    ]
+    labels = [[level, *size] for level, size in zip(levels, sizes, strict=True)]
+    slot = width / len(levels)
+    words = [word for level, *size in labels for word in (*level.split(), *size)]
+    if max(map(figures.text_width, words)) > slot:
+        texts = [", ".join(label) for label in labels]
+        return _Ticks(texts, True, max(map(figures.text_width, texts)) - LINE)
+    lines = [[*figures.wrapped(level, slot), *size] for level, *size in labels]
+    return _Ticks(["\n".join(each) for each in lines], False, LINE * (max(map(len, lines)) - 1))
+
+
+def _draw(axes: Axes, model: Model, along: str, by: str | None, levels: Sequence[str]) -> None:
+    """`levels` are the groups of `by` in all panels, so that each keeps its colour."""
+    x, groups = model.variables[along], _groups(model, by)
+    values = _in_own_unit(model, model.adjusted((along, by) if by else (along,)))
+    is_large = len(values) > _MOST_VECTOR_POINTS
+    for index, curve in enumerate(curves(model, along, by)):
+        place, rows = levels.index(groups.levels[index]), np.flatnonzero(groups.values == index)
+        style, at = _style(place), x.values[rows]
+        if x.levels:
+            shift = _DODGE * ((place + 0.5) / len(levels) - 0.5)
+            at = at + shift + _JITTER / len(levels) * (np.arange(len(rows)) * _GOLDEN % 1 - 0.5)
+            reach = curve.mean - curve.low, curve.high - curve.mean
+            bar = {"fmt": "_k", "ms": 16 / len(levels), "capsize": 2, "elinewidth": 1, "zorder": 3}
+            axes.errorbar(curve.x + shift, curve.mean, reach, **bar)
+        else:
+            colour = style["color"]
+            if _changes_within(model, along):
+                paths = _each_persons_scans(at, values[rows], model.people[rows])
+                lines = LineCollection(paths, colors=colour, linewidths=0.3, alpha=0.35)
+                axes.add_collection(lines).set_rasterized(is_large)
+            axes.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.22, linewidth=0)
+            axes.plot(curve.x, curve.mean, color=colour, zorder=3)
+        size = 1.5 if is_large else 2.8
+        axes.plot(at, values[rows], ls="", ms=size, mew=0, alpha=0.6, rasterized=is_large, **style)
+    if model.is_log:
+        _use_log_scale(axes)
+
+
+def _each_persons_scans(x: np.ndarray, y: np.ndarray, people: np.ndarray) -> list[np.ndarray]:
+    order = np.lexsort((x, people))
+    starts = np.unique(people[order], return_index=True)[1]
+    return np.split(np.column_stack([x, y])[order], starts[1:])
+
+
 def _use_log_scale(axes: Axes) -> None:
     """With plain numbers at its ticks, in place of powers of ten."""
     axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else range(1, 10)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps) if high > 3 * low else MaxNLocator(5))
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.4)))
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
-def _draw(
-    axes: Axes, x: Variable, values: np.ndarray, fitted: np.ndarray, colour: str, label: str
-) -> None:
-    places, first = np.unique(x.values, return_index=True)
-    if x.levels:
-        spread = _JITTER * (np.arange(len(values)) * _GOLDEN % 1 - 0.5)
-        axes.scatter(x.values + spread, values, 16, colour, alpha=0.6, label=label)
-        axes.hlines(fitted[first], places - _JITTER, places + _JITTER, colour, linewidth=2)
-    else:
-        axes.scatter(x.values, values, 16, colour, alpha=0.6, label=label)
-        axes.plot(places, fitted[first], color=colour)
+def _groups(model: Model, by: str | None) -> Variable:
+    return model.variables[by] if by else Variable(np.zeros(len(model.values)), ("",))
+
+
+def _changes_within(model: Model, column: str) -> bool:
+    """Whether anyone has scans with different values in it."""
+    pairs = set(zip(model.people, model.variables[column].values, strict=True))
+    return len(pairs) > len(set(model.people))
+
+
+def _in_own_unit(model: Model, values: np.ndarray) -> np.ndarray:
+    return np.exp(values) if model.is_log else values
+
+
+def _style(group: int) -> dict[str, Any]:
+    return {"color": COLOURS[group % len(COLOURS)], "marker": MARKERS[group % len(MARKERS)]}

@@ -10,7 +10,8 @@ from mrseg.evaluation.design import Design, check_not_collinear, person_means
 from mrseg.evaluation.influence import suspects
 from mrseg.evaluation.regression import Fit, fit_linear
 from mrseg.evaluation.slopes import has_common_start, people_who_change
-from mrseg.report.stats.effects import SIGNIFICANT, Effects, Model
+from mrseg.report.stats.effects import Effects, Model
+from mrseg.report.stats.names import SIGNIFICANT
 
 _DECISIVE_FACTOR = 10  # by which p must change, as any scan can tip a p that is near the limit
 _MOST_EXAMPLES = 3

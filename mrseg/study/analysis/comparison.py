@@ -60,8 +60,8 @@ def compare(
     *folders : str or path
         Two or more folders of results, as separate arguments or as one list.
     out : str or path, optional
-        A folder for `comparison.csv`, `by_subject.png` and `bland_altman.png`. Without it,
-        nothing is written.
+        A folder for `comparison.csv`, and for the figures `by_subject` and `bland_altman` as PNG
+        and SVG. Without it, nothing is written.
     seed : int, optional
         It has no effect, as nothing here is random.
     include_implausible : bool, optional
@@ -233,15 +233,13 @@ def _statistics(pairs: list[Pairs]) -> list[Row]:
 
 
 def _write_files(rows: list[Row], pairs: list[Pairs], out: Path) -> list[Path]:
-    from mrseg.report.plots import bland_altman_plot, by_subject_plot
+    from mrseg.report.stats.comparison_plots import bland_altman_plot, by_subject_plot
 
     pairs = [pair for pair in pairs if pair.measure.shown_in != "files"] or pairs
-    files = {
-        out / "comparison.csv": format_table(rows, list(rows[0])),
-        out / "by_subject.png": by_subject_plot(pairs),
-    }
-    volumes = [pair for pair in pairs if pair.measure.kind == "anatomy"]
-    if volumes:
-        files[out / "bland_altman.png"] = bland_altman_plot(volumes)
-    write_whole(files)
-    return list(files)
+    files = {"comparison.csv": format_table(rows, list(rows[0]))}
+    files |= by_subject_plot(pairs).files("by_subject")
+    if volumes := [pair for pair in pairs if pair.measure.kind == "anatomy"]:
+        files |= bland_altman_plot(volumes).files("bland_altman")
+    contents = {out / name: content for name, content in files.items()}
+    write_whole(contents)
+    return list(contents)

@@ -13,7 +13,7 @@ from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
 from mrseg.report.stats.effects import Effects, Model
 from mrseg.study.analysis.models import fit_model
-from mrseg.study.analysis.predictors import complete_cases
+from mrseg.study.analysis.predictors import complete_cases, describe_predictor
 from mrseg.study.analysis.sample import Sample
 from mrseg.study.analysis.scanners import on_scanners
 from mrseg.study.analysis.sites import with_sites_apart
@@ -56,28 +56,36 @@ def find_effects(
     adjusts = intracranial and is_measured and any(measure.head_size for measure in measures)
     covariates = ([site] if site else []) + ([INTRACRANIAL] if adjusts else [])
     sample, variables = complete_cases(sample, list(dict.fromkeys(named + covariates)), site)
-    adjustments = [_on_head_size(sample, INTRACRANIAL in variables, is_measured)]
-    if site:
-        sites = len(variables[site].levels)
-        if sites > 1:
-            adjustments.append(f"Each of the {sites} sites in {site} has a mean of its own.")
-        else:
-            adjustments.append(f"All scans have the same {site}, so nothing is adjusted for it.")
-            covariates.remove(site)
+    if site and len(variables[site].levels) == 1:
+        covariates.remove(site)
 
     outcomes = {measure: values_of(sample.rows, measure.name) for measure in measures}
-    for measure in (measure for measure in measures if measure.name in logged):
-        outcomes[measure], said = _logarithms(measure, outcomes[measure])
-        adjustments += said
+    offsets = {m: _log_offset(m, outcomes[m]) for m in measures if m.name in logged}
+    outcomes |= {measure: np.log(outcomes[measure] + offsets[measure]) for measure in offsets}
     models, not_fitted = _fit_each(sample, outcomes, terms, covariates, variables)
-    models = [model._replace(is_log=model.measure.name in logged) for model in models]
+    models = [
+        model._replace(is_log=model.measure in offsets, log_offset=offsets.get(model.measure, 0))
+        for model in models
+    ]
     unchecked = {m.name: v for m, v in outcomes.items() if m.name not in (*variables, *logged)}
     warnings = [*sample.warnings, *sample.on_left_out(), *_on_gaps(sample, models), *not_fitted]
     warnings += on_far_values(sample.rows, unchecked)
     warnings += on_scanners(sample, variables, [n for n in named if n != INTRACRANIAL], site)
-    scans = [str(results.identity_of(row)) for row in sample.rows]
     return Effects(
-        formula, terms, models, _rows(models), adjustments, scans, sample.left_out, warnings
+        formula=formula,
+        terms=terms,
+        models=models,
+        rows=_rows(models),
+        predictors={
+            name: describe_predictor(sample.rows[0], name, variable)
+            for name, variable in variables.items()
+        },
+        site=site,
+        has_intracranial=is_measured,
+        scans=[str(results.identity_of(row)) for row in sample.rows],
+        left_out=sample.left_out,
+        kept=sample.kept_in_doubt(),
+        warnings=warnings,
     )
 
 
@@ -102,24 +110,11 @@ def _fit_each(
     return models, [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
 
 
-def _logarithms(measure: Measure, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """To leave out the zeros, which have none, would leave out the people without lesions."""
+def _log_offset(measure: Measure, values: np.ndarray) -> float:
+    """Zero has no logarithm, but to leave it out would leave out the people without lesions."""
     if (values < 0).any():
         raise InputError(f"{measure.name} has negative values, so --log cannot be used for it.")
-    if not (values == 0).any():
-        return np.log(values), []
-    offset = min(values[values > 0], default=1) / 2
-    added = f"{measure.title} has zeros, so {offset:.3g}, half its least other value, is added."
-    return np.log(values + offset), [added]
-
-
-def _on_head_size(sample: Sample, is_adjusted: bool, is_measured: bool) -> str:
-    if is_adjusted:
-        mean = ", as each person's mean" if len(set(sample.people)) < len(sample.rows) else ""
-        return f"Volumes are adjusted for intracranial volume{mean}."
-    if is_measured:
-        return "Nothing is adjusted for intracranial volume."
-    return "Nothing is adjusted for head size: intracranial volume was not measured."
+    return min(values[values > 0], default=1) / 2 if (values == 0).any() else 0
 
 
 def _on_gaps(sample: Sample, models: list[Model]) -> list[str]:

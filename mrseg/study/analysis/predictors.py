@@ -9,14 +9,18 @@ from mrseg.errors import InputError, about, listed
 from mrseg.evaluation.design import Variable, person_means
 from mrseg.measures import Measure
 from mrseg.quantities import INTRACRANIAL
+from mrseg.report.stats.names import TIME, Predictor, name_of, unit_of
 from mrseg.study.analysis.sample import Sample
 from mrseg.study.sources.columns import has_doubtful_comma, is_missing, is_number
 from mrseg.study.sources.dates import read_dates
+from mrseg.study.sources.timeline import YEARS
+from mrseg.study.table.demographics import column_of
 from mrseg.study.table.odd_values import on_far_values
 from mrseg.study.table.results import Row
 from mrseg.study.table.variables import read_variable
 
 _CODES = range(3, 7)  # so many distinct whole numbers may stand for groups
+_OLDEST_YEARS = 120  # ages above it are in another unit
 _RARE = 0.2  # as a share of the people who have several scans
 
 
@@ -49,6 +53,21 @@ def complete_cases(
         notices += _on_coding(name, variable, sample.people)
         notices += _on_rare_changes(name, variable.values, sample.people)
     return replace(sample, warnings=sample.warnings + notices), variables
+
+
+def describe_predictor(row: Row, column: str, variable: Variable) -> Predictor:
+    """Its name in a sentence, and its unit if that can be told. `row` is the first scan's."""
+    cell = row[column]
+    if isinstance(cell, Measure):
+        return Predictor(name_of(cell), unit_of(cell))
+    if variable.levels:
+        return Predictor(column)
+    if column.lower() == YEARS:
+        return TIME
+    if column == column_of([row], "age") and variable.values.max() <= _OLDEST_YEARS:
+        return Predictor("age", "year")
+    is_dates = not is_number(str(cell).strip()) or float(cell) != variable.values[0]
+    return Predictor(column, "year" if is_dates else "")
 
 
 def _check_not_numbers(column: str, variable: Variable) -> None:

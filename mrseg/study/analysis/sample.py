@@ -103,6 +103,16 @@ class Sample:
             )
         return replace(self, warnings=warnings)
 
+    def kept_in_doubt(self) -> dict[str, int]:
+        """The numbers of scans that another analysis might have left out, by the reason."""
+        counts = {
+            "that automatic quality control had flagged as implausible": sum(
+                bool(row.get("implausible")) for row in self.rows
+            ),
+            "with a mass or a cavity": sum(bool(_focal_kinds(row)) for row in self.rows),
+        }
+        return {reason: count for reason, count in counts.items() if count}
+
     def on_left_out(self) -> list[str]:
         """A sentence for each reason."""
         names = defaultdict(list)

@@ -14,6 +14,7 @@ from mrseg.evaluation.repeatability import FEWEST_PEOPLE
 from mrseg.evaluation.repeatability import repeatability as repeatability_of
 from mrseg.io.tables import format_table
 from mrseg.measures import Measure
+from mrseg.report.stats.names import unit_of, with_unit
 from mrseg.study.analysis.sample import Sample, chosen_measures, read_sample
 from mrseg.study.table import parcels
 from mrseg.study.table.odd_values import on_far_values
@@ -21,6 +22,8 @@ from mrseg.study.table.results import Row, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from mrseg.report.stats.effects import Effects
 
 REGIONS_NOT_TESTED = "For the regions of {}, give --measures, such as 'thickness*'."
 
@@ -37,6 +40,8 @@ class Statistics(NamedTuple):
     """Sentences on what was fitted."""
     warnings: list[str]
     files: list[Path]
+    methods: str = ""
+    """A paragraph for a paper, followed by its references."""
 
 
 def stats(
@@ -58,6 +63,7 @@ def stats(
     Each measure gets a linear model: ordinary least squares or, where people have several scans,
     a mixed model with an intercept and, if the data allow, slopes for each. The `mrseg` logger
     names who was left out, and why. The table's `attrs["description"]` says what was fitted.
+    With a formula, `attrs["methods"]` is a paragraph for a paper, with its references.
 
     Parameters
     ----------
@@ -142,6 +148,7 @@ def stats(
     log_warnings(found.warnings)
     table = statistics_frame(found.rows)
     table.attrs["description"] = " ".join(found.description)
+    table.attrs["methods"] = found.methods
     return table
 
 
@@ -188,16 +195,7 @@ def run_statistics(
             logged = _logged(sample, chosen, log)
             effects = find_effects(sample, formula, chosen, intracranial, site, logged)
             effects.warnings.extend(cautions(effects))
-            found = Statistics(
-                effects.rows,
-                effects.tables,
-                effects.measures,
-                effects.headings,
-                effects.description(),
-                effects.warnings,
-                [],
-            )
-            files = {}
+            found, files = _of_effects(effects), {}
             if out is not None:
                 from mrseg.report.stats.page import effects_files
 
@@ -210,6 +208,26 @@ def run_statistics(
     contents = {out / name: content for name, content in files.items()}
     write_whole(contents, filter(None, [source, ratings]))
     return found._replace(files=list(contents))
+
+
+def _of_effects(effects: "Effects") -> Statistics:
+    from mrseg.report.stats.methods import methods_text, summary
+
+    headings = {
+        name: with_unit(model.measure.title, "%" if model.is_log else unit_of(model.measure))
+        for name, model in effects.model_of.items()
+    }
+    paragraph, references = methods_text(effects)
+    return Statistics(
+        effects.rows,
+        effects.tables,
+        effects.measures,
+        headings,
+        summary(effects),
+        effects.warnings,
+        [],
+        "\n\n".join([paragraph, *references]),
+    )
 
 
 def _as_list(patterns: str | Iterable[str] | None) -> list[str]:
