@@ -92,7 +92,8 @@ def stats(
     exclude_focal : bool
         Whether to leave out the scans that have a mass or a cavity. Otherwise they are named.
     out : str or path, optional
-        A folder for the table, the plots and the page. Without it, nothing is written.
+        A folder for the table, the figures and the page. Without it, nothing is written. The
+        figures of an earlier formula are removed from it, unless they were edited.
 
     Returns
     -------
@@ -186,8 +187,7 @@ def run_statistics(
         modelled = re.findall(r"\w+", f"{formula or ''} {site or ''}".lower())
         sample = sample.of_one_method(chosen, modelled)
         if formula is None:
-            found = _repeatability(sample.with_people_checked(), chosen)
-            files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
+            found, effects = _repeatability(sample.with_people_checked(), chosen), None
         else:
             from mrseg.study.analysis.cautions import cautions
             from mrseg.study.analysis.effects import find_effects
@@ -195,19 +195,23 @@ def run_statistics(
             logged = _logged(sample, chosen, log)
             effects = find_effects(sample, formula, chosen, intracranial, site, logged)
             effects.warnings.extend(cautions(effects))
-            found, files = _of_effects(effects), {}
-            if out is not None:
-                from mrseg.report.stats.page import effects_files
-
-                files = effects_files(effects)
+            found = _of_effects(effects)
     folder = source if source.is_dir() else source.parent
     if not measures and (tables := [kind.file for kind in parcels.TABLES if kind.is_in(folder)]):
         found.description.append(REGIONS_NOT_TESTED.format(" and ".join(tables)))
     if out is None:
         return found
-    contents = {out / name: content for name, content in files.items()}
-    write_whole(contents, filter(None, [source, ratings]))
-    return found._replace(files=list(contents))
+    inputs = filter(None, [source, ratings])
+    if effects is None:
+        files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
+        write_whole({out / name: content for name, content in files.items()}, inputs)
+    else:
+        from mrseg.report.stats.page import effects_files
+        from mrseg.study.analysis.earlier_files import replace_analysis
+
+        files = effects_files(effects)
+        found.warnings.extend(replace_analysis(out, files, inputs))
+    return found._replace(files=[out / name for name in files])
 
 
 def _of_effects(effects: "Effects") -> Statistics:

@@ -1,0 +1,73 @@
+"""Replace the files of an earlier analysis, without losing anything that a user made or edited."""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from html import unescape
+from pathlib import Path
+
+from mrseg._runtime.output import to_json, write_whole
+from mrseg.report.stats.page import PAGE, TABLE, stem_of
+from mrseg.study.table.edits import free_name, read_earlier
+
+RECORD = "mrseg-checksums.json"
+"""The SHA-256 of each file as it was written."""
+
+
+def replace_analysis(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path]) -> list[str]:
+    """Write the `files`, and remove those of an earlier formula. Returns warnings.
+
+    A file that differs from what mrseg wrote is never removed. If it is in the way of a new file,
+    it is kept under another name.
+    """
+    written, warnings = _written_earlier(folder), []
+    changes: dict[Path, bytes | None] = {}
+    for path in sorted(folder.glob("*")):
+        if not (path.is_file() and (path.name in files or path.name in written)):
+            continue
+        content = read_earlier(path)
+        is_as_written = _digest(content) == written.get(path.name)
+        if path.name not in files and is_as_written:
+            changes[path] = None
+        elif path.name not in files:
+            warnings.append(f"{path} is from an earlier analysis. It is kept, as it was edited.")
+        elif not is_as_written and content != files[path.name]:
+            changes[copy := free_name(folder, f"{path.stem}-edited-*{path.suffix}")] = content
+            warnings.append(f"{path} had been edited, so that version is kept as {copy.name}.")
+    digests = {name: _digest(content) for name, content in files.items()}
+    changes[folder / RECORD] = to_json({"format_version": 1, "sha256": digests}).encode()
+    write_whole(changes | {folder / name: content for name, content in files.items()}, inputs)
+    return warnings
+
+
+def _written_earlier(folder: Path) -> dict[str, str]:
+    """The checksums, by the files' names."""
+    try:
+        return dict(json.loads((folder / RECORD).read_bytes())["sha256"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return dict(_written_before_0_4(folder))
+
+
+def _written_before_0_4(folder: Path) -> Iterator[tuple[str, str]]:
+    """Those releases kept no checksums, but their page holds a copy of each figure."""
+    page = read_earlier(folder / PAGE) if (folder / PAGE).is_file() else b""
+    if b"<title>mrseg statistics: " not in page:
+        return
+    yield PAGE, _digest(page)
+    if (folder / TABLE).is_file():
+        yield TABLE, _digest(read_earlier(folder / TABLE))
+    pattern = r'<img src="data:image/png;base64,((?:[\w+/=]{4})*)" alt="([^"]*)">'
+    for picture, title in re.findall(pattern, page.decode(errors="replace"), re.ASCII):
+        if by := re.fullmatch("By (.*), adjusted for the rest", unescape(title)):
+            stem = stem_of("adjusted", by[1].replace(" and ", "-by-"))
+        elif on := re.fullmatch(r"The effect of (.*) on the cortex's (\w+)", unescape(title)):
+            stem = stem_of(f"brain_{on[2]}", on[1])
+        else:
+            stem = "forest"
+        yield f"{stem}.png", _digest(base64.b64decode(picture))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
