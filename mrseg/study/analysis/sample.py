@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
 from mrseg.contrasts import IMAGE_CONTRAST
-from mrseg.errors import InputError, listed, unknown
+from mrseg.errors import InputError, listed
 from mrseg.measures import Measure
 from mrseg.quantities import FOCAL_VOLUMES, is_sum
+from mrseg.study.analysis.patterns import fits, has_values, no_such_measure
 from mrseg.study.sources.scan import PARTICIPANT_ID
 from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import commonest, contrast_in, method_in
@@ -152,7 +152,7 @@ def read_judged(
     """All scans, and for each the reason to leave it out, or ""."""
 
     def is_asked_for(measure: Measure) -> bool:
-        return any(_fits(measure, pattern) for pattern in ",".join(patterns).split(","))
+        return any(fits(measure, pattern) for pattern in ",".join(patterns).split(","))
 
     rows, warnings = read_results(source, is_asked_for if patterns else None)
     rows, said = results.with_decimal_points(rows)
@@ -189,16 +189,13 @@ def chosen_measures(
     chosen = set()
     for pattern in ",".join(patterns).split(","):
         candidates = unsummed if set("*?[") & set(pattern) else measures
-        fitting = {name for name, measure in candidates.items() if _fits(measure, pattern)}
+        fitting = {name for name, measure in candidates.items() if fits(measure, pattern)}
         if not fitting:
-            raise unknown("measure", pattern, measures)
+            raise no_such_measure(pattern, rows)
         chosen |= fitting
+    if not any(has_values(rows, measures[name]) for name in chosen):
+        raise no_such_measure(pattern, rows)
     return [measure for name, measure in measures.items() if name in chosen]
-
-
-def _fits(measure: Measure, pattern: str) -> bool:
-    names = [measure.name, measure.region] if measure.kind == "anatomy" else [measure.name]
-    return any(fnmatchcase(name.lower(), pattern.strip().lower()) for name in names)
 
 
 def _on_verdicts(
