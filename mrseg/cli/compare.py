@@ -11,7 +11,7 @@ from mrseg.cli import options
 from mrseg.cli.printing import print_table, warn
 from mrseg.measures import Measure
 
-_HEADER = ["measure", "subjects", "A", "B", "B − A", "95% from", "to", "p", "p, Holm"]
+_HEADER = ["measure", "subjects", "A", "B", "B − A", "95% CI from", "to", "p", "p, Holm"]
 _FIGURES = ("mean_first", "mean_second", "mean_difference", "ci_low", "ci_high")
 
 
@@ -36,7 +36,8 @@ def command(
         described = ((row, comparison.measures[row["measure"]]) for row in rows)
         print_table(_HEADER, [_cells(row, m) for row, m in described if m.shown_in != "files"])
         print()
-    print("Intervals are by Student's t, and p by Wilcoxon's signed-rank test, over subjects.")
+    print("Each subject counts once. The confidence intervals are from Student's t distribution.")
+    print("p is from Wilcoxon's signed-rank test, without and with Holm's correction.")
     print("Written:", *comparison.files, sep="\n  ")
 
 

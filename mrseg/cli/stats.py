@@ -19,32 +19,44 @@ def command(
     results: options.Results,
     formula: Annotated[
         str | None,
-        Option(metavar="TEXT", help="Columns joined by + * and :, such as 'group * age + sex'."),
+        Option(
+            metavar="TEXT",
+            help="The predictors: columns joined by + * and :, as in 'group * age + sex'.",
+        ),
     ] = None,
     measures: Annotated[
         list[str] | None,
-        Option(metavar="GLOB", help="Only these, such as '*Hippocampus*'. May be repeated."),
+        Option(
+            metavar="GLOB",
+            help="Test only these measures, such as '*Hippocampus*'. May be repeated.",
+        ),
     ] = None,
     ratings: options.Ratings = None,
     repeatability: Annotated[
-        bool, Option("--repeatability", help="Measure how well each person's scans agree.")
+        bool,
+        Option("--repeatability", help="Measure test-retest reliability, instead of a formula."),
     ] = False,
     intracranial: Annotated[
         bool, Option(help="Whether to adjust volumes for intracranial volume.")
     ] = True,
     site: Annotated[
         str | None,
-        Option(metavar="COLUMN", help="Adjust for the sites in this column, even if numbered."),
+        Option(metavar="COLUMN", help="Adjust for site, as named or numbered in this column."),
     ] = None,
     log: Annotated[
         list[str] | None,
-        Option(metavar="GLOB", help="Fit these as logarithms, with effects in percent."),
+        Option(metavar="GLOB", help="Log-transform these measures. Their effects are in percent."),
     ] = None,
     include_implausible: options.IncludeImplausible = False,
     exclude_focal: options.ExcludeFocal = False,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="DIR", help="The default is stats/ in RESULTS."),
+        Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="Where to write the files. The default is RESULTS/stats.",
+        ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the table as JSON.")] = False,
 ) -> None:
@@ -91,9 +103,9 @@ def _print_effects(found: "Statistics") -> None:
             + [f"{row['p']:.2g}", f"{row['q']:.2g}", str(row["n"])]
             for row in shown
         ]
-        print_table([term, "estimate", "95% from", "to", "% of mean", "p", "q", "scans"], lines)
+        print_table([term, "estimate", "95% CI from", "to", "% of mean", "p", "q", "scans"], lines)
         if rest := len(of_term) - len(shown):
-            print(f"The files have {rest} more measures. None of those has q < 0.05.")
+            print(f"Not shown: {rest} more, none with q < 0.05. They are in the files.")
         print()
 
 
@@ -107,5 +119,5 @@ def _print_repeatability(found: "Statistics") -> None:
         ]
         for row in found.rows
     ]
-    print_table(["measure", "ICC", "CV (%)", "people"], lines)
+    print_table(["measure", "ICC", "CV (%)", "participants"], lines)
     print()

@@ -42,7 +42,7 @@ def make_design(terms: Sequence[Term], variables: Mapping[str, Variable]) -> Des
     for name, variable in variables.items():
         if np.ptp(variable.values) == 0:
             value = variable.levels[0] if variable.levels else f"{variable.values[0]:g}"
-            raise InputError(f"{name} is {value} in every scan, so it can explain nothing.")
+            raise InputError(f"{name} is {value} in every scan, so its effect cannot be estimated.")
     known = {frozenset(term) for term in [(), *terms]}
     columns = [np.ones(len(next(iter(variables.values())).values))]
     names, origins = ["intercept"], [Term()]
@@ -59,14 +59,17 @@ def check_not_collinear(design: Design) -> None:
     unit = design.matrix / np.maximum(np.linalg.norm(design.matrix, axis=0), 1e-300)
     for index in range(1, unit.shape[1]):
         if not unit[:, index].any():
-            raise InputError(f"no scan has {design.names[index]}. Take out that interaction.")
+            raise InputError(
+                f"no scan has the combination {design.names[index]}. Remove that interaction from "
+                "the formula."
+            )
         weights = np.linalg.lstsq(unit[:, :index], unit[:, index])[0]
         if np.linalg.norm(unit[:, :index] @ weights - unit[:, index]) < _COLLINEAR:
             needed = np.flatnonzero(np.abs(weights[1:]) > _COLLINEAR) + 1
             others = " and ".join(design.names[other] for other in needed) or "the intercept"
             raise InputError(
-                f"{design.names[index]} is collinear with {others}: it follows from them, so "
-                "their effects cannot be told apart. Leave one out."
+                f"{design.names[index]} is collinear with {others}: one can be computed from the "
+                "rest, so their effects cannot be separated. Remove one of them from the model."
             )
 
 

@@ -20,8 +20,8 @@ def parse_formula(formula: str, columns: Collection[str]) -> list[Term]:
     outcome, tilde, predictors = formula.rpartition("~")
     if tilde and outcome.strip():
         raise InputError(
-            f"a formula has only the predictors, as '{predictors.strip()}'. Every volume is an "
-            "outcome, unless --measures chooses some."
+            f"write only the predictors in the formula, as in '{predictors.strip()}'. The outcomes "
+            "are all volumes, or those that you choose with --measures."
         )
     terms: dict[frozenset[str], Term] = {}
     for summand in predictors.split("+"):
@@ -30,7 +30,9 @@ def parse_formula(formula: str, columns: Collection[str]) -> list[Term]:
             for factor in summand.split("*")
         ]
         if len(factors) > MOST_CROSSED:
-            raise InputError(f"the formula '{formula}' crosses more than {MOST_CROSSED} columns.")
+            raise InputError(
+                f"the formula '{formula}' has an interaction of more than {MOST_CROSSED} columns."
+            )
         for count in range(1, len(factors) + 1):
             for chosen in combinations(factors, count):
                 term = tuple(dict.fromkeys(name for factor in chosen for name in factor))
@@ -42,8 +44,8 @@ def _column(name: str, formula: str, columns: Collection[str]) -> str:
     name = name.strip()
     if not name:
         raise InputError(
-            f"the formula '{formula}' lacks a column's name. It is names joined by + * and :, "
-            "such as 'age + sex'."
+            f"the formula '{formula}' lacks a column name. Write column names joined by +, * or "
+            ":, as in 'age + sex'."
         )
     return find_column(name, columns)
 

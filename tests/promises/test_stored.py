@@ -47,8 +47,8 @@ def test_a_stored_study_is_tested_without_the_scans_that_were_rejected(mrseg_cli
     assert set(table["measure"]) == {name for name in stored[0] if name.startswith("volume_")}
     assert set(table["n"]) == {len(stored)} and set(table["subjects"]) == {7}
     run = mrseg_cli("stats", results, "--formula=age", "--ratings", results / "ratings.csv", "-o.")
-    assert "the rating is reject: 007 (session 2)" in run.err
-    assert "rated doubt, and kept: a (session 1)" in run.err
+    assert "rejected on visual inspection: 007 (session 2)" in run.err
+    assert "rated as doubtful: a (session 1)" in run.err
 
 
 def test_stored_sidecars_give_the_numbers_of_their_table(tmp_path):

@@ -105,7 +105,7 @@ def test_an_unknown_order_and_a_rejected_scan_are_said(page):
     said = answers(page, mrseg.person(saved(table), "ann", ratings="ratings.csv"))
     assert "no dates" in said["Change"] and page.locator("th.visit").count() == 2
     warnings = page.inner_text("#warnings")
-    assert "not known which scan came first" in warnings and "rating is reject" in warnings
+    assert "not known which scan came first" in warnings and "was rejected" in warnings
 
 
 def test_the_command_opens_an_earlier_releases_results_and_refuses_what_it_cannot(mrseg_cli):

@@ -65,7 +65,7 @@ def change_results(folder, **cells):
 
 def test_an_area_is_tested_when_asked_and_adjusted_for_head_size(folder):
     unasked = mrseg.stats(folder, "age")
-    assert "regions of aparc.csv, give" in unasked.attrs["description"]
+    assert "regions in aparc.csv were not tested" in unasked.attrs["description"]
     assert not unasked["measure"].str.contains("ctx").any()
 
     found = mrseg.stats(folder, "age", measures=SHRINKING)
@@ -82,7 +82,7 @@ def test_an_effect_is_drawn_on_its_own_side_and_each_atlas_has_its_picture(folde
     mrseg.stats(folder, "age", measures="area*superiort*,volume*precentral*", out=folder)
     pictures = {path.stem for path in folder.glob("brain*.png")}
     assert pictures == {"brain_area_age", "brain_volume_age", "brain_volume-aparc_age"}
-    picture = np.array(Image.open(folder / "brain_area_age.png"), int)[:, :900]
+    picture = np.array(Image.open(folder / "brain_area_age.png"), int)[:-300]
     left, right = np.array_split(picture[..., 2] - picture[..., 0] > 50, 2)
     assert right.sum() > 2000 > 10 * left.sum()
 
@@ -164,7 +164,7 @@ def test_it_leaves_out_the_scans_that_stats_leaves_out(folder, caplog):
     tables = mrseg.export(folder, "enigma", out=folder, **options)
     assert len(by_stats) == 6 and re.findall("left out.*", caplog.text) == by_stats
     assert all(table["SubjID"].tolist() == SUBJECTS[6:] for table in tables.values())
-    assert "004, as the rating is reject" in (folder / "README-enigma.txt").read_text()
+    assert "004, as the segmentation was rejected" in (folder / "README-enigma.txt").read_text()
 
     kept = mrseg.export(folder, "enigma", include_implausible=True)[VOLUMES]["SubjID"]
     assert (

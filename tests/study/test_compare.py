@@ -39,7 +39,7 @@ def test_runs_are_averaged_before_the_tests(mrseg_cli):
     assert (volume["p_holm"], dice["p_holm"]) == pytest.approx((2 * p[0], p[1]))
     interval = stats.ttest_1samp(differences[:, 0], 0).confidence_interval()
     assert (volume["ci_low"], volume["ci_high"]) == pytest.approx(interval)
-    assert len(list(Path("results/comparison").iterdir())) == 3
+    assert len(list(Path("results/comparison").iterdir())) == 5
 
 
 @pytest.mark.parametrize("subjects", [5, 10])
@@ -55,7 +55,7 @@ def test_three_folders_give_three_pairs_and_scopes_are_not_mixed(mrseg_cli):
     write("c", [(1, "", 610, 0.9)], "within the reference")
     run = mrseg_cli("compare", "a", "b", "c", "--json")
     found = [row["first"] + row["second"] + row["measure"][0] for row in json.loads(run.out)]
-    assert found == ["abv", "abd", "acv", "bcv"] and "different scopes" in run.err
+    assert found == ["abv", "abd", "acv", "bcv"] and "different parts" in run.err
     assert "B − A" in mrseg_cli("compare", "a", "c").out
 
 
@@ -64,7 +64,7 @@ def test_single_results_compare_and_strangers_do_not(mrseg_cli, clean_result):
         clean_result.save(folder)
     write("c", [("other", "", 600, 0.8)])
     assert json.loads(mrseg_cli("compare", "a", "b", "--json").out)[0]["mean_difference"] == 0
-    assert mrseg_cli("compare", "a", "c").refused("no finished scan in common")
+    assert mrseg_cli("compare", "a", "c").refused("no successfully segmented scan in common")
     assert mrseg_cli("compare", "a", "none").refused("none")
     assert mrseg_cli("compare", "a").refused("two or more")
 
@@ -75,7 +75,7 @@ def test_the_function_returns_the_commands_table_and_writes_only_when_asked(
     write("a", [(s, "", 600 + s, 0.8) for s in range(8)])
     write("b", [(s, "", 600 + s**2, 0.9) for s in range(7)])
     table = mrseg.compare("a", Path("b"), seed=4)
-    assert capfd.readouterr() == ("", "") and "only in a" in caplog.text
+    assert capfd.readouterr() == ("", "") and "scans of a are left out" in caplog.text
     assert sorted(path.name for path in Path().iterdir()) == ["a", "b"]
     assert list(table["mean_difference"]) == pytest.approx([10, 0.1])
 

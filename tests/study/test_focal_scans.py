@@ -35,8 +35,8 @@ def test_they_can_be_left_out(table, mrseg_cli):
     without = mrseg.stats(saved(table[2:]), "age")
     pd.testing.assert_frame_equal(mrseg.stats(saved(table), "age", exclude_focal=True), without)
     run = mrseg_cli("stats", "r", "--formula", "age", "--exclude-focal")
-    assert "as it has a mass: s0 (session v0)." in run.err
-    assert "as it has a cavity: s1 (session v0)." in run.err
+    assert "the brain had a mass: s0 (session v0)." in run.err
+    assert "the brain had a cavity: s1 (session v0)." in run.err
     assert "not searched for masses: s2 (session v0)." in run.err
 
 

@@ -41,7 +41,9 @@ def test_effects_are_in_percent_and_agree_with_statsmodels(mrseg_cli):
         "stats", "r", "--formula=group", "--log=lesions", "--measures=GM,lesions", "--json"
     )
     assert {row["measure"]: row["unit"] for row in json.loads(run.out)} == {GM: "ml", LESIONS: "%"}
-    assert "lesions (%, by log)" in Path("r/stats/stats.html").read_text(encoding="utf-8")
+    assert "lesion volume (%, log-transformed)" in Path("r/stats/stats.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_people_without_lesions_stay_in():
@@ -50,12 +52,12 @@ def test_people_without_lesions_stay_in():
     found = mrseg.stats(saved(table), "age", measures="lesions", log="*", intracranial=False)
     slope = np.polyfit(table.age, np.log(table[LESIONS] + 0.05), 1)[0]
     assert (found.n[0], found.estimate[0]) == (24, pytest.approx(100 * (np.exp(slope) - 1)))
-    assert "lesions has zeros, so 0.05" in found.attrs["description"]
+    assert "was zero in some scans, 0.05 ml" in found.attrs["description"]
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [("--log=lesoins", "unknown measure"), ("--log=lesions --measures=GM", "fits no measure")],
+    [("--log=lesoins", "unknown measure"), ("--log=lesions --measures=GM", "matches no measure")],
 )
 def test_a_pattern_that_changes_nothing_is_refused(mrseg_cli, options, cause):
     run = mrseg_cli("stats", saved(with_lesions()), "--formula=age", *options.split())

@@ -42,7 +42,7 @@ def test_a_new_measure_is_one_function_and_one_line(mrseg_cli, brain, monkeypatc
     assert effects["width_Brain_mm"] == pytest.approx(
         np.polyfit(np.arange(5) ** 2, widths_mm, 1)[0], 1e-5
     )
-    assert "width Brain (mm)" in Path("stats/stats.html").read_text(encoding="utf-8")
+    assert "Brain width (mm)" in Path("stats/stats.html").read_text(encoding="utf-8")
     result = mrseg.segment("s0.nii", pipeline="brain-quick")
     assert ("width_Brain_mm", pytest.approx(widths_mm[0]), "mm") in result.measures
 

@@ -94,7 +94,7 @@ def test_a_manifest_may_declare_some_contrasts(mrseg_cli, brain):
     Path("m.csv").write_text(manifest.format("T1-gad"))
     run = mrseg_cli("batch", "m.csv")
     assert [row["image_contrast"] for row in rows("results/results.csv")] == ["t1-gad", "t2"]
-    assert "left out, as the contrast is" in run.out
+    assert "left out because the image contrast was" in run.out
     page = Path("results/report.html").read_text("utf-8")
     assert "T2-weighted and gadolinium-enhanced T1-weighted images were" in page
     assert "The scan is T2-weighted" in mrseg.person("results", "b").read_text("utf-8")
@@ -127,7 +127,9 @@ def test_contrasts_are_pooled_only_in_a_model_that_has_them(caplog):
     table = study().assign(image_contrast=["t2"] * 6 + ["t1"] * 18)
     table.loc[:5, GM] += 300
     assert set(mrseg.stats(saved(table), "age").n) == {18}
-    assert "left out, as the contrast is t2, and not t1: s0 (session v0)" in caplog.text
+    assert (
+        "left out because the image contrast was t2 instead of t1: s0 (session v0)" in caplog.text
+    )
     assert set(mrseg.stats("r", "age", site="image_contrast").n) == {24}
     effects = mrseg.stats("r", "age + image_contrast", measures=GM).set_index("term")
     assert effects.estimate["image_contrast[t2]"] == pytest.approx(300, abs=40)

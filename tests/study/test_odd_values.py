@@ -45,8 +45,8 @@ def test_a_slip_that_erases_an_effect_is_named_with_both_results(column, value, 
     table.loc[3, column] = value
     p = effect(mrseg.stats(saved(table), "age"), "age").p
     assert (
-        f"s3 (session v0) alone decides age on GM (p = {p:.2g} with it, {clean:.2g} without)"
-        in caplog.text
+        "the effect of age on grey matter volume depends on one participant, s3: without that "
+        f"participant, p is {clean:.2g} instead of {p:.2g}." in caplog.text
     )
 
 
@@ -54,18 +54,18 @@ def test_a_scan_that_makes_an_effect_is_named(caplog):
     table = study().assign(dose=[*np.random.default_rng(0).uniform(0, 3, 23), 8])
     table.loc[23, GM] += 200
     assert effect(mrseg.stats(saved(table), "dose + age"), "dose").p < 0.01
-    assert "s23 (session v0) alone decides dose on GM" in caplog.text
+    assert "effect of dose on grey matter volume depends on one participant, s23:" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("rows", "column", "value", "who"),
-    [([5], GM, 900, "s1 (session v2)"), ([3, 4, 5], "age", 720, "s1")],
+    [([5], GM, 900, "scan, s1 (session v2)"), ([3, 4, 5], "age", 720, "participant, s1")],
 )
 def test_with_visits_a_scan_or_a_whole_person_is_named(rows, column, value, who, caplog):
     table = study(visits=3)
     table.loc[rows, column] = value
     mrseg.stats(saved(table), "group * years + age", measures="GM")
-    assert f"{who} alone decides" in caplog.text
+    assert f"depends on one {who}:" in caplog.text
 
 
 @pytest.mark.parametrize("visits", [1, 3])
@@ -96,7 +96,7 @@ def test_a_noisy_column_that_acts_only_between_people_is_named(caplog):
     table = study(visits=4)
     table["head"] = table.pop(ICV) * np.random.default_rng(1).normal(1, 0.01, len(table))
     mrseg.stats(saved(table), "sex + head + age", measures="GM")
-    assert "for GM, head has one effect within people and another between" in caplog.text
+    assert "for grey matter volume, the effect of head within participants differs" in caplog.text
 
 
 @pytest.mark.parametrize(("column", "value"), [("sex", "M"), ("age", 75)])
@@ -104,7 +104,7 @@ def test_a_slip_at_one_visit_is_named(column, value, caplog):
     table = study(visits=3)
     table.loc[0, column] = value
     mrseg.stats(saved(table), "age + sex + years")
-    assert f"{column} changes between the scans of only s0." in caplog.text
+    assert f"{column} changes between scans in only a few participants: s0." in caplog.text
     assert "years changes" not in caplog.text
 
 

@@ -26,13 +26,13 @@ def test_stats_and_compare_keep_the_commonest_method(usual, other, caplog):
     shutil.move("r", "alone")
     pd.testing.assert_frame_equal(mrseg.stats(saved(table), "age"), alone)
     assert (
-        f"the method is {other}, and not {usual}: s0 (session v0), s1 (session v0)." in caplog.text
+        f"method was {other} instead of {usual}: s0 (session v0), s1 (session v0)." in caplog.text
     )
 
     shutil.move("r", "mixed")
     compared = mrseg.compare("mixed", saved(study().assign(method=other, output="")))
     assert set(compared.subjects) == {22} and set(compared.mean_difference) == {0}
-    assert "mixed: left out, as the method" in caplog.text and "the methods " in caplog.text
+    assert "mixed: left out because" in caplog.text and "segmentation methods " in caplog.text
 
 
 def test_a_trimmed_table_never_pools_methods_in_silence(caplog):
@@ -45,7 +45,7 @@ def test_a_trimmed_table_never_pools_methods_in_silence(caplog):
 
 def test_a_scan_of_unknown_method_is_named(caplog):
     mrseg.stats(saved(study().assign(method=[""] + ["future"] * 23, output="")), "age")
-    assert "the method is not known, and taken to be future: s0 (session v0)." in caplog.text
+    assert "is unknown, and is assumed to be future: s0 (session v0)." in caplog.text
 
 
 def test_a_structure_is_tested_even_if_most_scans_fell_back():
@@ -70,7 +70,7 @@ def test_a_scan_that_fell_back_is_known_in_a_table_of_release_0_2(sign, caplog):
         sidecar.write_text(sidecar.read_text().replace("structures_ml", "other"))
     found = mrseg.stats(saved(table), "method", measures="GM")
     assert (list(found.term), list(found.n)) == (["method[internal]"], [9])
-    assert "the method is intensity, and not atlas: c (session 1)." in caplog.text
+    assert "method was intensity instead of atlas: c (session 1)." in caplog.text
 
 
 def test_a_batchs_means_are_of_one_method(mrseg_cli, brain):
@@ -79,4 +79,4 @@ def test_a_batchs_means_are_of_one_method(mrseg_cli, brain):
     printed = mrseg_cli("batch", "study.csv", "--jobs=1", "--include-implausible").out
     line = next(line for line in printed.splitlines() if line.startswith("GM (ml)"))
     assert line.split()[2:4] == ["1", f"{float(rows('results/results.csv')[1][GM]):.1f}"]
-    assert "the method is intensity, and not network: slab." in printed
+    assert "method was intensity instead of network: slab." in printed

@@ -43,7 +43,7 @@ def folder(tmp_path):
 def test_regions_are_tested_when_asked_and_only_volumes_for_head_size(folder):
     unasked = mrseg.stats(folder, "age")
     assert set(unasked["measure"]) == {"volume_GM_ml", "volume_intracranial_ml"}
-    assert "give --measures" in unasked.attrs["description"]
+    assert "Choose them with --measures" in unasked.attrs["description"]
 
     found = mrseg.stats(folder, "age", measures=THINNING).set_index(["measure", "term"])
     assert found.loc[f"volume_{THINNING}_ml"].index.tolist() == ["age", "volume_intracranial_ml"]
@@ -56,8 +56,8 @@ def test_regions_are_tested_when_asked_and_only_volumes_for_head_size(folder):
 
 def test_an_effect_is_drawn_on_its_own_side_of_the_brain(folder):
     mrseg.stats(folder, "age", measures="thickness*central*", out=folder / "stats")
-    assert [path.name for path in folder.glob("stats/brain*")] == ["brain_thickness_age.png"]
-    picture = np.array(Image.open(folder / "stats/brain_thickness_age.png"), int)[:, :900]
+    assert [path.name for path in folder.glob("stats/brain*.png")] == ["brain_thickness_age.png"]
+    picture = np.array(Image.open(folder / "stats/brain_thickness_age.png"), int)[:-300]
     left, right = np.array_split(picture[..., 2] - picture[..., 0] > 50, 2)
     assert left.sum() > 2000 > 10 * right.sum()
 
@@ -133,7 +133,7 @@ def test_a_table_without_a_needed_column_is_named(folder, caplog):
     edited(folder, "parcels.csv", lambda table: table.drop(columns="region"))
     mrseg.stats(folder, "age", measures="volume*")
     assert "parcels.csv is not used" in caplog.text
-    with pytest.raises(mrseg.InputError, match=r"unknown measure.*parcels\.csv is not used"):
+    with pytest.raises(mrseg.InputError, match=r"no scan has a cortical.*parcels\.csv is not used"):
         thinning(folder)
 
 

@@ -61,7 +61,7 @@ def test_a_person_who_moves_to_another_site_stays_one(has_sessions, caplog):
     found = mrseg.stats(saved(table), "years", site="site").query("term == 'years'")
     assert set(found.subjects) == {24}
     assert list(found.estimate) == pytest.approx(list(expected.estimate), abs=0.5)
-    assert "at several sites count as one person each: s1, s3" in caplog.text
+    assert "and count as one person each: s1, s3" in caplog.text
 
 
 @pytest.mark.parametrize("options", [{"formula": "age"}, {"repeatability": True}])
@@ -83,7 +83,7 @@ def test_a_person_of_two_sexes_is_named(caplog):
 def test_a_rating_that_fits_two_sites_scans_is_named(caplog):
     Path("ratings.csv").write_text("subject,rating\n03,reject\n")
     mrseg.stats(saved(numbered_by_site()), "age", site="site", ratings="ratings.csv")
-    assert "cannot tell apart the rows of 03 (session v0)." in caplog.text
+    assert "several rows of the results: 03 (session v0)." in caplog.text
 
 
 @pytest.mark.parametrize("options", [{"formula": "group * years"}, {"repeatability": True}])

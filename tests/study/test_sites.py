@@ -42,7 +42,7 @@ def test_a_site_in_the_formula_is_groups_too_and_a_single_site_changes_nothing()
     [
         ("--formula=age --site=cente", "Did you mean 'centre'"),
         ("--formula=group --site=clinic", "clinic[2] is collinear with group[AD]"),
-        ("--repeatability --site=centre", "go with a --formula"),
+        ("--repeatability --site=centre", "need a --formula"),
     ],
 )
 def test_a_site_that_cannot_be_used_is_refused(mrseg_cli, options, cause):
@@ -102,7 +102,7 @@ def test_like_voxels_and_unknown_scanners_are_no_difference(caplog):
 def test_a_new_scanner_during_a_study_is_named(caplog):
     table = study(visits=3)
     mrseg.stats(saved(table.assign(field_strength_t=1.5 + 1.5 * (table.years == 2))), "years")
-    assert "differs with years" in caplog.text and "between one person's scans" in caplog.text
+    assert "differs with years" in caplog.text and "scans of one participant" in caplog.text
 
 
 def test_compare_names_pairs_from_different_scanners(caplog, tmp_path):

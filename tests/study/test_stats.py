@@ -55,26 +55,23 @@ def test_the_command_writes_a_page_and_names_who_is_left_out(mrseg_cli):
     command = "stats", saved(table), "--formula=age * <b>$x$ + sex", "--ratings=ratings.csv"
     run = mrseg_cli(*command, "--json")
     for said in (
-        *(
-            "age is missing: s0 (session",
-            "age is '89+': s1 (session",
-            "failed: s2 (session",
-            "implausible: s3 (session v0).",
-        ),
-        *(
-            "keeps them): s5 (session",
-            "reject: s6 (session",
-            "doubt, and kept: s7 (session",
-            "no value: s8 (session",
-            "lack: x",
-        ),
+        "age was missing: s0 (session",
+        "age was unusable ('89+'): s1 (session",
+        "failed: s2 (session",
+        "implausible: s3 (session v0).",
+        "intracranial volume was not measured: s5 (session",
+        "--no-intracranial",
+        "visual inspection: s6 (session",
+        "rated as doubtful: s7 (session",
+        "no value for volume_WM_ml, and are left out there: s8 (session",
+        "lack: x",
     ):
         assert said in run.err
     first = json.loads(run.out)[0]
     assert first["n"] == 18 and " ".join(first) == "measure term estimate low high p q n"
     page = Path("r/stats/stats.html").read_text()
     assert page.count("<img") == len(list(Path("r/stats").glob("*.png"))) == 5
-    assert "<b>" not in page and "s6 (session v0)" in page
+    assert "<b>$" not in page and "s6 (session v0)" in page
     assert "adjusted for intracranial volume" in mrseg_cli(*command, "--measures=GM").out
 
 
@@ -96,7 +93,7 @@ def test_spellings_and_spreadsheets_change_nothing(caplog):
         ("GM ~ age", "only the predictors"),
         ("age + years", "years is 0 in every scan"),
         ("age + months", "months is collinear with age"),
-        ("name", "too few people: 24"),
+        ("name", "too few participants (24)"),
     ],
 )
 def test_a_formula_that_cannot_be_fitted_gets_a_plain_message(mrseg_cli, formula, cause):
@@ -115,7 +112,7 @@ def test_repeatability_agrees_with_a_published_table(mrseg_cli):
     cv = np.sqrt(np.var(marks, axis=1, ddof=1).mean()) / np.mean(marks)
     assert (round(row["icc"], 2), row["cv"], row["subjects"]) == (0.17, pytest.approx(cv), 6)
     assert (
-        "only one scan: s6" in run.err and "ICC" in mrseg_cli("stats", "r", "--repeatability").out
+        "no second scan: s6" in run.err and "ICC" in mrseg_cli("stats", "r", "--repeatability").out
     )
     assert mrseg_cli("stats", saved(study()), "--repeatability").refused("several scans")
 

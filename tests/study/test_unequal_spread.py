@@ -30,7 +30,10 @@ def test_two_groups_get_welchs_error(visits):
     freedom = (1 / 4 + 1 / 20) ** 2 / (1 / 4**2 / 3 + 1 / 20**2 / 19)
     assert found.p[0] == pytest.approx(2 * stats.t.sf(abs(welch.statistic), freedom))
     assert found.p[0] > 0.05 > stats.ttest_ind(means["AD"], means["control"]).pvalue
-    assert "errors are robust (CR2) for group[AD] on GM." in found.attrs["description"]
+    assert (
+        "(CR2) standard errors are used for group[AD] on grey matter volume."
+        in found.attrs["description"]
+    )
 
 
 def test_only_the_uneven_groups_get_robust_errors_which_are_statsmodels_hc2():

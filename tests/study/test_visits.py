@@ -40,7 +40,7 @@ def test_with_equal_visits_the_test_of_rates_is_students_of_each_persons_slope()
     )
     expected = theirs.pvalue, *theirs.confidence_interval()
     assert (ours.p, ours.low, ours.high) == pytest.approx(expected, rel=1e-3)
-    assert "an intercept and a slope on years for each person" in found.attrs["description"]
+    assert "a random intercept and a random slope for time" in found.attrs["description"]
 
 
 def test_with_missed_visits_it_finds_who_changes_faster_and_agrees_with_statsmodels():
@@ -84,7 +84,7 @@ def test_it_says_which_model_the_data_allowed(visits, is_unequal, formula, slope
 def test_too_few_people_for_a_slope_is_said(caplog):
     table = study(visits=3).query("years == 0 or subject in ('s0', 's20')")
     assert "slope" not in mrseg.stats(saved(table), "years").attrs["description"]
-    assert "too few for each person's own slope on years" in caplog.text
+    assert "no random slope for years" in caplog.text
 
 
 def test_copies_of_each_scan_add_no_evidence():

@@ -9,9 +9,9 @@ from mrseg.errors import InputError, listed
 from mrseg.evaluation.design import Design, check_not_collinear, person_means
 from mrseg.evaluation.influence import suspects
 from mrseg.evaluation.regression import Fit, fit_linear
-from mrseg.evaluation.slopes import has_common_start, people_who_change
+from mrseg.evaluation.slopes import MOST_SLOPES, has_common_start, people_who_change
 from mrseg.report.stats.effects import Effects, Model
-from mrseg.report.stats.names import SIGNIFICANT
+from mrseg.report.stats.names import SIGNIFICANT, name_of
 
 _DECISIVE_FACTOR = 10  # by which p must change, as any scan can tip a p that is near the limit
 _MOST_EXAMPLES = 3
@@ -27,37 +27,51 @@ def cautions(effects: Effects) -> list[str]:
 
 def _on_lacking_slopes(models: Sequence[Model]) -> list[str]:
     return [
-        f"the data are too few for each person's own slope on {name}. Its errors are robust "
-        "where those are wider, but from few people they are rough."
+        f"the model has no random slope for {name}. One random slope needs at least 3 participants "
+        f"with repeated scans, two need at least 12, and a model has at most {MOST_SLOPES}. Robust "
+        "standard errors are used instead where they are larger, but with few participants they "
+        "are imprecise."
         for name in dict.fromkeys(name for model in models for name in model.slopes.lacking)
     ]
 
 
 def _on_deciding_scans(effects: Effects) -> list[str]:
-    decided, shown = defaultdict(list), effects.tables
+    decided = defaultdict(list)
     for model in effects.models:
-        columns = [at for at, name in enumerate(model.design.names) if name in shown]
-        for who, example in _deciders(model, columns, effects.scans):
-            decided[who].append(example)
-    return [
-        f"{who} alone decides {listed(examples, _MOST_EXAMPLES)}. Check its values and pictures."
-        for who, examples in decided.items()
-    ]
+        columns = [at for at, name in enumerate(model.design.names) if name in effects.tables]
+        for who, column, p_without in _deciders(model, columns, effects.scans):
+            name = model.design.names[column]
+            coefficient = effects.coefficients[name]
+            is_sole = model.design.terms.count(model.design.terms[column]) == 1
+            effect = f"{coefficient.term if is_sole else coefficient} on {name_of(model.measure)}"
+            decided[who].append((effect, p_without, model.fit.p[column]))
+    warnings = []
+    for (noun, who), ((effect, p_without, p), *others) in decided.items():
+        also = listed((each for each, *_ in others), _MOST_EXAMPLES)
+        warnings.append(
+            f"the effect of {effect} depends on one {noun}, {who}: without that {noun}, "
+            f"p is {p_without:.2g} instead of {p:.2g}. "
+            + (f"The same goes for the effect of {also}. " if also else "")
+            + "Check the values in the table, and the segmentation in the report."
+        )
+    return warnings
 
 
-def _deciders(model: Model, columns: list[int], scans: list[str]) -> Iterator[tuple[str, str]]:
-    """Each scan or person without whom a column of the design gets the other verdict."""
+def _deciders(
+    model: Model, columns: list[int], scans: list[str]
+) -> Iterator[tuple[tuple[str, str], int, float]]:
+    """Each scan or person without whom a column of the design gets the other verdict, and its p."""
     for rows in suspects(model.values, model.design.matrix, model.people):
         kept = np.delete(np.arange(len(model.values)), rows)
         without = _refit(model, model.design._replace(matrix=model.design.matrix[kept]), kept)
         if without is None:
             continue
-        who = scans[model.scans[rows[0]]] if len(rows) == 1 else str(model.people[rows[0]])
+        person = model.people[rows[0]]
+        is_person = person not in model.people[kept]
+        who = ("participant", person) if is_person else ("scan", scans[model.scans[rows[0]]])
         pairs = np.column_stack([model.fit.p, without.p])
         decided = [column for column in columns if _is_decisive(*sorted(pairs[column]))]
-        for column in decided:
-            change = "p = {:.2g} with it, {:.2g} without".format(*pairs[column])
-            yield who, f"{model.design.names[column]} on {model.measure.title} ({change})"
+        yield from ((who, column, without.p[column]) for column in decided)
         columns = [column for column in columns if column not in decided]
 
 
@@ -78,11 +92,11 @@ def _on_within_and_between(models: Sequence[Model]) -> list[str]:
             design = Design(wider, [*names, name], [*terms, (name,)])
             fit = _refit(model, design, np.arange(len(values)))
             if fit is not None and fit.p[-1] < SIGNIFICANT / len(models):
-                differing[name].append(model.measure.title)
+                differing[name].append(name_of(model.measure))
     return [
-        f"for {listed(titles, _MOST_EXAMPLES)}, {name} has one effect within people and another "
-        "between them. The model blends the two, and so adjusts the other terms wrongly. Give each "
-        f"person one value of {name}, and its change since their first scan in another column."
+        f"for {listed(titles, _MOST_EXAMPLES)}, the effect of {name} within participants differs "
+        "from its effect between participants. The model mixes the two, which can bias the other "
+        f"estimates. Use two columns instead: {name} at the first scan, and its change since then."
         for name, titles in differing.items()
     ]
 

@@ -30,6 +30,8 @@ from mrseg.study.table.results import Row, measures, plausible, values_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_CONVENTIONS = "may define the tissues differently, which would be part of the difference."
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -143,7 +145,10 @@ def compare_folders(
 def _usable_scans(folder: Path, include_implausible: bool) -> Sample:
     rows, notices = read_results(folder)
     if not include_implausible and not plausible(rows):
-        raise InputError(f"{folder}: all its results are implausible. Use --include-implausible.")
+        raise InputError(
+            f"{folder}: all results are flagged as implausible. To compare them all the same, use "
+            "--include-implausible."
+        )
     finished = [row for row in rows if row["status"] == "ok"]
     reasons = (reason_to_leave_out(row, "", include_implausible) for row in finished)
     sample = Sample(finished, [], notices + on_people(finished)).without(reasons)
@@ -160,21 +165,20 @@ def _pair_tables(
     rows = [row for pair in shared for row in pair]
     pipelines = sorted(_distinct(rows, "pipeline") - {"external"})
     if len(pipelines) > 1:
-        warnings.append(
-            f"the pipelines {' and '.join(pipelines)} may label by different conventions."
-        )
+        warnings.append(f"the pipelines {' and '.join(pipelines)} {_CONVENTIONS}")
     elif len(methods := sorted(_distinct(rows, "method") - {"external"})) > 1:
-        warnings.append(f"the methods {' and '.join(methods)} may label by different conventions.")
+        warnings.append(f"the segmentation methods {' and '.join(methods)} {_CONVENTIONS}")
     if len(contrasts := sorted(set(map(contrast_in, rows)) - {""})) > 1:
         warnings.append(
-            f"the contrasts {' and '.join(contrasts)} are compared, and give different volumes."
+            f"the contrasts {' and '.join(contrasts)} are compared, and different contrasts give "
+            "different volumes for the same brain."
         )
     kinds = {"anatomy", "score"}
     if len(_distinct(rows, "score_scope")) > 1:
         kinds = {"anatomy"}
         warnings.append(
-            f"{first_name} and {second_name} were scored in different scopes, so only volumes are "
-            "compared. Run both with --within-reference, or neither."
+            f"{first_name} and {second_name} were scored over different parts of the image, so "
+            "only volumes are compared. Run both batches with --within-reference, or neither."
         )
 
     pairs = []

@@ -50,7 +50,9 @@ def find_effects(
     named = list(dict.fromkeys(column for term in terms for column in term))
     measures = [measure for measure in measures if measure.name not in named]
     if not measures:
-        raise InputError("every chosen measure is in the formula, so none is left to explain.")
+        raise InputError(
+            "every chosen measure is a predictor in the formula, so there is no outcome."
+        )
 
     is_measured = bool(np.isfinite(values_of(sample.rows, INTRACRANIAL)).any())
     adjusts = intracranial and is_measured and any(measure.head_size for measure in measures)
@@ -107,7 +109,9 @@ def _fit_each(
             faults.setdefault(str(error), []).append(measure.name)
     if not models:
         raise sample.error(next(iter(faults)))
-    return models, [f"not fitted: {listed(names)}, as {why}" for why, names in faults.items()]
+    return models, [
+        f"no model was fitted for {listed(names)}, because {why}" for why, names in faults.items()
+    ]
 
 
 def _log_offset(measure: Measure, values: np.ndarray) -> float:
@@ -125,7 +129,7 @@ def _on_gaps(sample: Sample, models: list[Model]) -> list[str]:
         if names := listed(results.identity_of(sample.rows[index]) for index in lacking):
             measures.setdefault(names, []).append(model.measure.name)
     return [
-        f"left out of {listed(lacked, 3)}, as there is no value: {names}."
+        f"these scans have no value for {listed(lacked, 3)}, and are left out there: {names}."
         for names, lacked in measures.items()
     ]
 

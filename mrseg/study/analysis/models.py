@@ -40,11 +40,11 @@ def fit_model(
     _check_enough(count, len(design.names))
     check_not_collinear(design)
     if np.ptp(values) == 0:
-        raise InputError("the measure is the same in every scan.")
+        raise InputError("the measure has the same value in every scan.")
     basis = np.linalg.qr(design.matrix).Q
     residuals = values - basis @ (basis.T @ values)
     if np.abs(residuals).max() < _EXACT_FIT * np.abs(values).max():
-        raise InputError("the measure follows exactly from the formula's columns.")
+        raise InputError("the predictors explain the measure exactly, so nothing can be tested.")
     tested = {name: used[name] for name in in_formula}
     slopes = choose_slopes(terms, tested, people)
     doubted = uneven_groups(tested, people) | set(slopes.lacking)
@@ -56,6 +56,6 @@ def fit_model(
 def _check_enough(people: int, coefficients: int) -> None:
     if people < coefficients + SPARE_PEOPLE:
         raise InputError(
-            f"there are too few people: {people}, where a model with {coefficients} coefficients "
+            f"there are too few participants ({people}). A model with {coefficients} coefficients "
             f"needs at least {coefficients + SPARE_PEOPLE}."
         )

@@ -31,20 +31,27 @@ def pair_scans(
         if not pairs and visits and repeated:
             names = listed(dict.fromkeys(identity_of(rows[0]) for rows in repeated))
             raise InputError(
-                f"the scans of {' and '.join(sides)} cannot be paired, as several rows have the "
-                f"same subject, session and run: {names}. Tell them apart in both tables."
+                f"the scans of {' and '.join(sides)} cannot be paired, because several rows have "
+                f"the same subject, session and run: {names}. Give each row its own subject, "
+                "session or run in both tables."
             )
         if not pairs:
-            raise InputError(f"{' and '.join(sides)} have no finished scan in common.")
+            raise InputError(
+                f"{' and '.join(sides)} have no successfully segmented scan in common."
+            )
         one, other = map(identity_of, pairs[0])
-        warnings.append(f"no names match exactly, so unlike scans are paired: {one} with {other}.")
+        warnings.append(
+            "no scan has exactly the same name in both folders, so different scans of the same "
+            f"session are paired, such as {one} with {other}."
+        )
 
     paired = {id(row) for pair in pairs for row in pair}
     for name, other_name, rows in ((*sides, first), (*sides[::-1], second)):
         if unpaired := [identity_of(row) for row in rows if id(row) not in paired]:
-            doubt = ", or repeated and not told apart" if repeated else ""
+            doubt = ", or have several rows with the same name" if repeated else ""
             warnings.append(
-                f"only in {name}, or failed in {other_name}{doubt}: {listed(unpaired, 40)}."
+                f"these scans of {name} are left out, because they have no usable result in "
+                f"{other_name}{doubt}: {listed(unpaired, 40)}."
             )
     return pairs, warnings
 

@@ -19,7 +19,7 @@ from mrseg.study.table.results import Row, identity_of
 
 # The warning that a scan gets if its thickness was asked for and cannot be measured.
 _NO_THICKNESS = re.compile(r"no cortical thickness .*?\b(?:as|because) (.*?)\.(?:\s|$)", re.I)
-_SUITABLE_SCANS = "It needs a T1-weighted scan with voxels of about 1 mm."
+_SUITABLE_SCANS = "Thickness needs a T1-weighted scan with voxels of about 1 mm."
 _MOST_REASONS = 3
 
 
@@ -53,7 +53,7 @@ def no_such_measure(pattern: str, rows: Sequence[Row]) -> InputError:
         # A region's area is that of the surface from which its thickness is measured.
         needs_thickness = all(measure.quantity in ("thickness", "area") for measure in fitting)
         if needs_thickness and not has_thickness:
-            why = _why_no_thickness(rows) or f"Thickness is measured only on request. {kind.remedy}"
+            why = _why_no_thickness(rows) or f"It is measured only on request. {kind.remedy}"
             what = "a cortical thickness" + " or a surface area" * (fitting[-1].quantity == "area")
             return InputError(f"{start} {what}. {why} {_SUITABLE_SCANS}")
         return InputError(f"{start} {kind.what}. {kind.remedy}")
@@ -71,7 +71,7 @@ def _why_no_thickness(rows: Sequence[Row]) -> str:
         if found := _NO_THICKNESS.search(row.get("warnings", "")):
             scans[found[1]].append(identity_of(row))
     return " ".join(
-        f"For {listed(scans[reason], 3)}, thickness was not measured because {reason}."
+        f"The batch gave this reason for {listed(scans[reason], 3)}: {reason}."
         for reason in sorted(scans, key=lambda reason: -len(scans[reason]))[:_MOST_REASONS]
     )
 
@@ -105,7 +105,7 @@ def _optional_measures() -> list[_Optional]:
         ),
         _Optional(
             "the volumes of structures",
-            "They are measured only by the pipeline brain, and only if its atlas can be registered.",
+            "Only the pipeline brain measures them, and only if its atlas can be registered.",
             known(*STRUCTURE_VOLUMES, *(SUMS.keys() - {"volume_brain_ml"})),
         ),
         _Optional(

@@ -20,6 +20,7 @@ from mrseg.study.table.results import Row
 from mrseg.study.table.variables import read_variable
 
 _CODES = range(3, 7)  # so many distinct whole numbers may stand for groups
+_NO_INTRACRANIAL = "intracranial volume was not measured"
 _OLDEST_YEARS = 120  # ages above it are in another unit
 _RARE = 0.2  # as a share of the people who have several scans
 
@@ -38,9 +39,11 @@ def complete_cases(
                 read_dates(variables[column].levels)
         for index in np.flatnonzero(np.isnan(variables[column].values)):
             reasons[index] = reasons[index] or _why_missing(sample.rows[index], column)
+    if _NO_INTRACRANIAL in reasons:
+        notices.append("use --no-intracranial to include scans that have no intracranial volume.")
     sample = sample.without(reasons)
     if not sample.rows:
-        raise sample.error("no scan is left.")
+        raise sample.error("no scan has all the values that the formula needs.")
     variables = {name: each.at(np.equal(reasons, "")) for name, each in variables.items()}
     numbers = {name: each.values for name, each in variables.items() if not each.levels}
     notices += on_far_values(sample.rows, numbers)
@@ -75,18 +78,18 @@ def _check_not_numbers(column: str, variable: Variable) -> None:
     doubtful = [level for level in variable.levels if has_doubtful_comma(level)]
     if len(doubtful) > len(variable.levels) / 2:
         raise InputError(
-            f"{column} has '{doubtful[0]}', where the comma may mark decimals or thousands. Write "
-            "it with a decimal point, or with no mark."
+            f"{column} has '{doubtful[0]}', where the comma could be a decimal comma or a "
+            "thousands separator. Use a decimal point, and no thousands separator."
         )
 
 
 def _why_missing(row: Row, column: str) -> str:
     if column == INTRACRANIAL:
-        return "intracranial volume was not measured (--no-intracranial keeps them)"
+        return _NO_INTRACRANIAL
     cell = "" if isinstance(row.get(column), Measure) else str(row.get(column) or "")
     if is_number(cell):
-        return f"{column} is {cell}, which is read as a code for no value"
-    return f"{column} is missing" if is_missing(cell) else f"{column} is '{cell}'"
+        return f"{column} was missing (coded as {cell})"
+    return f"{column} was missing" if is_missing(cell) else f"{column} was unusable ('{cell}')"
 
 
 def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
@@ -94,12 +97,13 @@ def _on_coding(name: str, variable: Variable, people: np.ndarray) -> list[str]:
     if variable.levels:
         sizes = [len(set(people[variable.values == index])) for index in distinct]
         alone = [level for level, size in zip(variable.levels, sizes, strict=True) if size == 1]
-        return [f"in {name}, only one person has {listed(alone)}."] if alone else []
+        warning = f"these groups of {name} have only one participant each: {listed(alone)}."
+        return [warning] if alone else []
     is_personal = len(set(zip(people, variable.values, strict=True))) == len(set(people))
     if is_personal and len(distinct) in _CODES and (np.diff(distinct) == 1).all():
         return [
-            f"{name} is read as a number. If it stands for groups, write them as A, B, C. For "
-            "sites, give --site."
+            f"{name} is treated as a continuous variable. If its numbers stand for groups, replace "
+            "them with words or letters. If they stand for sites, use --site."
         ]
     return []
 
@@ -112,6 +116,6 @@ def _on_rare_changes(name: str, values: np.ndarray, people: np.ndarray) -> list[
     if not 0 < len(changing) <= _RARE * returning:
         return []
     return [
-        f"{name} changes between the scans of only {listed(changing)}. That weighs heavily on its "
-        "effect, so check that it is no slip."
+        f"{name} changes between scans in only a few participants: {listed(changing)}. Such "
+        "changes strongly affect its estimate, so check that they are not typing errors."
     ]

@@ -29,7 +29,7 @@ _MOST_NAMED = 40
 class Sample:
     rows: list[Row]
     left_out: list[tuple[str, str]]
-    """Each scan's name, and the reason."""
+    """Each scan's name, and the reason as a methods paragraph would put it after "because"."""
     warnings: list[str]
 
     @property
@@ -51,14 +51,15 @@ class Sample:
         All contrasts are kept if `image_contrast` is among the `modelled` columns.
         """
         columns = [measure.name for measure in measures]
-        kept = self._of_commonest("method", method_in, columns)
+        kept = self._of_commonest("segmentation method", method_in, columns)
         if IMAGE_CONTRAST not in modelled:
-            kept = kept._of_commonest("contrast", contrast_in, columns)
+            kept = kept._of_commonest("image contrast", contrast_in, columns)
         warnings = list(kept.warnings)
         pipelines = sorted({row["pipeline"] for row in kept.rows if row.get("pipeline")})
         if len(pipelines) > 1:
             warnings.append(
-                f"the pipelines {listed(pipelines)} are pooled, though their volumes may differ."
+                f"scans from different pipelines ({listed(pipelines)}) are analysed together, "
+                "although the pipelines may give different volumes."
             )
         return replace(kept, warnings=warnings)
 
@@ -67,19 +68,22 @@ class Sample:
     ) -> "Sample":
         chosen = commonest(self.rows, kind_of, columns)
         kept = self.without(
-            f"the {noun} is {kind}, and not {chosen}" if kind not in ("", chosen) else ""
+            f"the {noun} was {kind} instead of {chosen}" if kind not in ("", chosen) else ""
             for kind in map(kind_of, self.rows)
         )
         if chosen and (names := listed(identity_of(r) for r in kept.rows if not kind_of(r))):
-            notice = f"the {noun} is not known, and taken to be {chosen}: {names}."
+            notice = (
+                f"the {noun} of these scans is unknown, and is assumed to be {chosen}: {names}."
+            )
             return replace(kept, warnings=[*kept.warnings, notice])
         return kept
 
     def without_focal(self) -> "Sample":
         """Leave out the scans that have a mass or a cavity, and name those never searched."""
-        kept = self.without(kinds and f"it has a {kinds}" for kinds in map(_focal_kinds, self.rows))
+        present = map(_focal_kinds, self.rows)
+        kept = self.without(kinds and f"the brain had a {kinds}" for kinds in present)
         if names := listed(identity_of(row) for row in kept.rows if not _was_searched(row)):
-            notice = f"kept, though not searched for masses: {names}."
+            notice = f"these scans are included, but were not searched for masses: {names}."
             return replace(kept, warnings=[*kept.warnings, notice])
         return kept
 
@@ -87,7 +91,7 @@ class Sample:
         """Warn of the scans that have a mass or a cavity."""
         if names := listed((identity_of(r) for r in self.rows if _focal_kinds(r)), _MOST_NAMED):
             notice = (
-                f"kept, although they have a mass or a cavity: {names}. "
+                f"these scans are included, although they have a mass or a cavity: {names}. "
                 "--exclude-focal leaves them out."
             )
             return replace(self, warnings=[*self.warnings, notice])
@@ -98,8 +102,8 @@ class Sample:
         warnings = self.warnings + on_repeated_rows(self.rows, has_site_option)
         if names := listed(people_of_two_sexes(self.rows)):
             warnings.append(
-                f"sex differs between the scans of {names}. If they are different people, name "
-                f"them in a column {PARTICIPANT_ID}."
+                f"sex differs between the scans of {names}. If they are different people, give "
+                f"each their own name in a column {PARTICIPANT_ID}."
             )
         return replace(self, warnings=warnings)
 
@@ -118,7 +122,9 @@ class Sample:
         names = defaultdict(list)
         for name, reason in self.left_out:
             names[reason].append(name)
-        return [f"left out, as {why}: {listed(who, _MOST_NAMED)}." for why, who in names.items()]
+        return [
+            f"left out because {why}: {listed(who, _MOST_NAMED)}." for why, who in names.items()
+        ]
 
     def error(self, cause: str) -> InputError:
         """It says who is left out, which is often the reason behind the cause."""
@@ -164,7 +170,7 @@ def read_judged(
         verdicts, said = ratings.read_current_ratings(rated, rows, folder)
         warnings += said + _on_verdicts(rows, verdicts, include_implausible)
     elif (unused := folder / ratings.TABLE).is_file():
-        warnings.append(f"{unused} is not used. To use it, give it with --ratings.")
+        warnings.append(f"the ratings in {unused} are not applied. To apply them, use --ratings.")
     reasons = [
         reason_to_leave_out(row, rating.verdict, include_implausible)
         for row, rating in zip(rows, verdicts, strict=True)
@@ -185,7 +191,7 @@ def chosen_measures(
     if not patterns:
         if anatomy := [measure for measure in unsummed.values() if measure.kind == "anatomy"]:
             return anatomy
-        raise InputError("it has no volumes. Choose other columns with --measures.")
+        raise InputError("the table has no volumes. Choose other measures with --measures.")
     chosen = set()
     for pattern in ",".join(patterns).split(","):
         candidates = unsummed if set("*?[") & set(pattern) else measures
@@ -202,7 +208,7 @@ def _on_verdicts(
     rows: Sequence[Row], verdicts: Sequence[ratings.Rating], include_implausible: bool
 ) -> list[str]:
     notices = []
-    for verdict, words in (("doubt", "rated doubt"), ("", "not rated")):
+    for verdict, words in (("doubt", "were rated as doubtful"), ("", "have no rating")):
         names = [
             identity_of(row)
             for row, rating in zip(rows, verdicts, strict=True)
@@ -210,7 +216,7 @@ def _on_verdicts(
             and not reason_to_leave_out(row, verdict, include_implausible)
         ]
         if names:
-            notices.append(f"{words}, and kept: {listed(names)}.")
+            notices.append(f"these scans are included, although they {words}: {listed(names)}.")
     deciding = {
         identity_of(row)
         for row, rating in zip(rows, verdicts, strict=True)
@@ -222,7 +228,7 @@ def _on_verdicts(
         if identity_of(alike[0]) in deciding and len({r.get("output") for r in alike}) < len(alike)
     ):
         notices.append(
-            f"the ratings cannot tell apart the rows of {names_in_doubt}. Check who is left out, "
-            "or give each row its own subject or session in both tables."
+            f"one rating applies to several rows of the results: {names_in_doubt}. Check which "
+            "scans are left out, or give each row its own subject or session in both tables."
         )
     return notices

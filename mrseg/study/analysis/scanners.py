@@ -31,11 +31,15 @@ def on_scanners(
         for name in compared:
             if name != site and (counts := _uneven_counts(scanner, variables[name], people)):
                 yield (
-                    f"{column} differs with {name} ({counts}), and may pass for its effect. "
-                    "Adjust for it with --site, or in the formula."
+                    f"{column} differs with {name} ({counts}), so a scanner effect could be "
+                    f"mistaken for an effect of {name}. Adjust for {column} with --site, or add it "
+                    "to the formula."
                 )
         if not _follows_from(scanner, people):
-            yield f"{column} changes between one person's scans, and may pass for a change in them."
+            yield (
+                f"{column} changes between the scans of one participant, so a scanner effect could "
+                "be mistaken for a change in the brain."
+            )
     for column, min_ratio in _NOTABLE_RATIOS.items():
         values = values_of(sample.rows, column)
         for name in compared:
@@ -44,9 +48,10 @@ def on_scanners(
             others = [each for each in adjusted if each is not variables[name]]
             if medians := _uneven_medians(values, variables[name], people, others, min_ratio):
                 yield (
-                    f"{column} differs with {name} (medians of {medians}), and may pass for its "
-                    "effect. If the scanner or the protocol differs, adjust for that with --site. "
-                    f"Otherwise check that the effect stays with {column} in the formula."
+                    f"{column} differs with {name} (medians of {medians}), so image quality could "
+                    f"be mistaken for an effect of {name}. If the scanner or the protocol differs, "
+                    f"adjust for that with --site. Otherwise, add {column} to the formula and "
+                    "check that the effect remains."
                 )
 
 
@@ -57,8 +62,8 @@ def on_paired_scanners(sides: tuple[str, str], pairs: Sequence[tuple[Row, Row]])
         differing = np.flatnonzero(np.abs(scanners[::2] - scanners[1::2]) > 0)  # NaN is unknown
         if names := listed(identity_of(pairs[index][0]) for index in differing):
             yield (
-                f"{column} differs between {' and '.join(sides)} for {names}, and is part of "
-                "their difference."
+                f"{column} differs between {' and '.join(sides)} for {names}, so the "
+                "measured difference includes a scanner effect."
             )
 
 

@@ -54,13 +54,15 @@ def with_sites_apart(sample: Sample, site: str, *, independent_fraction: float =
     warnings = list(sample.warnings)
     if names := listed(name for name in dict.fromkeys(people) if name in apart):
         warnings.append(
-            f"names that several sites use count as different people at each site: {names}. If "
-            "one person was scanned at several sites, give each of those scans its own session."
+            f"these subject names occur at several sites, and count as different people at each "
+            f"site: {names}. If one person was scanned at several sites, give each of those scans "
+            "its own session."
         )
     if names := listed(name for name in dict.fromkeys(people) if name in shared - apart):
         warnings.append(
-            f"names with different visits at several sites count as one person each: {names}. If "
-            f"they are different people, name them in a column {PARTICIPANT_ID}."
+            f"these subjects have different sessions at several sites, and count as one person "
+            f"each: {names}. If they are different people, give each their own name in a column "
+            f"{PARTICIPANT_ID}."
         )
     return replace(sample, rows=renamed, warnings=warnings)
 

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
     from mrseg.report.stats.effects import Effects
 
-REGIONS_NOT_TESTED = "For the regions of {}, give --measures, such as 'thickness*'."
+REGIONS_NOT_TESTED = (
+    "The regions in {} were not tested. Choose them with --measures, as in 'thickness*'."
+)
 
 
 class Statistics(NamedTuple):
@@ -170,14 +172,14 @@ def run_statistics(
     if (formula is not None) == repeatability:
         raise InputError("give either a --formula, such as 'age + sex', or --repeatability.")
     if repeatability and (site is not None or log):
-        raise InputError("--site and --log go with a --formula, and not with --repeatability.")
+        raise InputError("--site and --log need a --formula. They do not apply to --repeatability.")
     if out is not None:
         check_writable(out)
     sample = read_sample(source, ratings, include_implausible, measures)
     sample = sample.without_focal() if exclude_focal else sample.with_focal_named()
     with about(source):
         if not sample.rows:
-            raise InputError(f"no scan can be used: {' '.join(sample.on_left_out())}")
+            raise sample.error("no scan can be used.")
         try:
             chosen = chosen_measures(sample.rows, measures)
         except InputError as error:
@@ -246,7 +248,7 @@ def _logged(sample: Sample, chosen: Sequence[Measure], patterns: Sequence[str]) 
         }
         if fitting.isdisjoint(measure.name for measure in chosen):
             raise InputError(
-                f"--log '{pattern}' fits no measure that is tested. Add it to --measures."
+                f"--log '{pattern}' matches no measure that is tested. Add it to --measures."
             )
         logged |= fitting
     return logged
@@ -256,10 +258,10 @@ def _repeatability(sample: Sample, measures: Sequence[Measure]) -> Statistics:
     _, person, scans = np.unique(sample.people, return_inverse=True, return_counts=True)
     if np.count_nonzero(scans > 1) < FEWEST_PEOPLE:
         raise InputError(
-            f"repeatability needs at least {FEWEST_PEOPLE} people with several scans each, under "
-            "one subject, with different sessions or runs."
+            f"repeatability needs at least {FEWEST_PEOPLE} participants with several scans each. "
+            "Give a participant's scans the same subject, and different sessions or runs."
         )
-    sample = sample.without("" if scans[one] > 1 else "there is only one scan" for one in person)
+    sample = sample.without("" if scans[one] > 1 else "there was no second scan" for one in person)
     rows, undefined, people = [], [], sample.people
     columns = {measure.name: values_of(sample.rows, measure.name) for measure in measures}
     for name, values in columns.items():
@@ -268,13 +270,16 @@ def _repeatability(sample: Sample, measures: Sequence[Measure]) -> Statistics:
             rows.append({"measure": name, **found._asdict()})
         else:
             undefined.append(name)
-    said = f"constant, or measured too seldom: {listed(undefined)}."
+    said = (
+        "repeatability cannot be computed for these measures, because they are constant or too "
+        f"few participants have repeated values: {listed(undefined)}."
+    )
     if not rows:
-        raise InputError(f"all measures are {said}")
+        raise InputError(said)
     description = [
-        f"{len(sample.rows)} scans of {len(set(people))} people.",
-        "ICC is the share of the variance that lies between people: ICC(1,1).",
-        "CV is the standard deviation within a person, over the mean.",
+        f"{len(sample.rows)} scans of {len(set(people))} participants.",
+        "ICC is the intraclass correlation ICC(1,1) of Shrout and Fleiss (1979).",
+        "CV is the within-participant standard deviation, as a percentage of the mean.",
     ]
     warnings = [*sample.warnings, *sample.on_left_out(), *([said] if undefined else [])]
     warnings += on_far_values(sample.rows, columns)

@@ -92,13 +92,13 @@ def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[s
 
 
 def reason_to_leave_out(row: Row, verdict: str, include_implausible: bool) -> str:
-    """Why a scan's measures must not be used, or ""."""
+    """Why a scan's measures must not be used, or "". The methods paragraph quotes it."""
     if row["status"] != "ok":
-        return "the segmentation failed" if row["status"] == "failed" else "the status is not ok"
+        return "the segmentation failed" if row["status"] == "failed" else "the status was not ok"
     if verdict == "reject":
-        return "the rating is reject"
+        return "the segmentation was rejected on visual inspection"
     if row["implausible"] and verdict != "accept" and not include_implausible:
-        return "the result is implausible"
+        return "automatic quality control flagged the result as implausible"
     return ""
 
 
