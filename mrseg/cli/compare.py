@@ -1,5 +1,6 @@
 """`mrseg compare`"""
 
+from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -12,7 +13,7 @@ from mrseg.cli.printing import print_table, warn
 from mrseg.measures import Measure
 
 _HEADER = ["measure", "subjects", "A", "B", "B − A", "95% CI from", "to", "p", "p, Holm"]
-_FIGURES = ("mean_first", "mean_second", "mean_difference", "ci_low", "ci_high")
+_MEANS, _DIFFERENCES = ("mean_first", "mean_second"), ("mean_difference", "ci_low", "ci_high")
 
 
 def command(
@@ -42,6 +43,8 @@ def command(
 
 
 def _cells(row: dict[str, Any], measure: Measure) -> list[str]:
-    figures = [measure.shown(row[name]) for name in _FIGURES]
+    # A difference can be far smaller than the digits that suit the measure itself.
+    figures = [measure.shown(row[name]) for name in _MEANS]
+    figures += [replace(measure, digits=".3g").shown(row[name]) for name in _DIFFERENCES]
     p_values = [f"{row['p']:.2g}", f"{row['p_holm']:.2g}"]
     return [measure.heading, str(row["subjects"]), *figures, *p_values]

@@ -93,7 +93,7 @@ def test_sites_logarithms_and_unequal_groups():
     robust = (mrseg.stats("r", "group", **options).errors == "robust").sum()
     for said in (
         "5 measures (4 volumes and 1 cortical thickness)",
-        "Site was included as a categorical covariate, with 3 levels.",
+        "Site (defined by centre) was included as a categorical covariate, with 3 levels.",
         "except for intracranial volume itself and cortical thickness.",
         "White matter lesion volume was log-transformed",
         "zero in some scans, 0.05 ml (half its smallest positive value)",

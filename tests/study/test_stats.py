@@ -63,7 +63,7 @@ def test_the_command_writes_a_page_and_names_who_is_left_out(mrseg_cli):
         "--no-intracranial",
         "visual inspection: s6 (session",
         "rated as doubtful: s7 (session",
-        "no value for volume_WM_ml, and are left out there: s8 (session",
+        "volume_WM_ml because there is no value: s8 (session",
         "lack: x",
     ):
         assert said in run.err

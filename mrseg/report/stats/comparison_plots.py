@@ -6,13 +6,13 @@ import numpy as np
 
 from mrseg.evaluation.paired import Pairs, wilcoxon_p
 from mrseg.report.stats import figures
-from mrseg.report.stats.figures import COLOURS, LINE, MARGIN, MARKERS, Grid, Heading, Picture
+from mrseg.report.stats.figures import COLOURS, LINE, MARGIN, Grid, Heading, Picture
 from mrseg.report.stats.names import (
     capitalized,
     name_of,
     p_equals,
+    printed,
     quantity_of,
-    three_digits,
     unit_of,
     with_unit,
 )
@@ -36,9 +36,8 @@ def by_subject_plot(pairs: Sequence[Pairs]) -> Picture:
         places = np.arange(len(pair.subjects))
         axes.vlines(places, pair.first, pair.second, color="0.75", linewidth=0.6)
         for side, values in zip(pair.sides, (pair.first, pair.second), strict=True):
-            index = list(sides).index(side) % len(COLOURS)
-            style = {"color": COLOURS[index], "marker": MARKERS[index], "ms": 2.8, "ls": ""}
-            (markers[sides[side]],) = axes.plot(places, values, **style)
+            style = figures.group_style(list(sides).index(side))
+            (markers[sides[side]],) = axes.plot(places, values, ls="", ms=3, mfc="none", **style)
         step = int(len(places) * LINE / grid.panel_width) + 1
         axes.set_xticks(places[::step], pair.subjects[::step], rotation=90)
         axes.set(xlabel="Participant", ylabel=_label(quantity_of(pair.measure), pair))
@@ -52,7 +51,7 @@ def bland_altman_plot(pairs: Sequence[Pairs]) -> Picture:
     headings = []
     for pair in pairs:
         title, lines = _heading(pair, sides)
-        bias, *limits = (three_digits(each).replace("-", "−") for each in _bias_and_limits(pair))
+        bias, *limits = map(printed, _bias_and_limits(pair))
         agreement = f", limits {' to '.join(limits)}" if limits else ""
         headings.append(Heading(title, [*lines, f"Mean {bias}{agreement}"]))
     note = (

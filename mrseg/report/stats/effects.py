@@ -168,6 +168,12 @@ class Effects:
                     found = self.coefficients_of(model, term) | found
         return found
 
+    def title_of(self, name: str) -> str:
+        """A coefficient's term, and which of the term's coefficients it is if there are several."""
+        coefficient = self.coefficients[name]
+        count = sum(other.term == coefficient.term for other in self.coefficients.values())
+        return f"{coefficient.term} ({coefficient.scale})" if count > 1 else coefficient.term
+
     def names_of(self, term: Term) -> list[str]:
         """What the rows call a term's coefficients: "sex[M]" for sex."""
         names = (

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 WIDTH = 7.1  # 180 mm, the two columns of a journal's page
 DOTS_PER_INCH = 300
@@ -24,10 +26,10 @@ LINE = 0.125
 MARGIN = 0.08
 # Okabe and Ito's, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-MARKERS = "os^DvPX"
 
-_CHARACTER, _BOLD_CHARACTER = 0.056, 0.063  # mean widths, with some room for capitals
-_Y_LABELS, _X_LABELS = 0.6, 0.46  # the room for an axis's ticks and label
+_MARKERS = "os^DvP"
+_FILL = 0.93  # of a line, as some lines have wider letters than the whole text has on average
+_Y_LABELS, _X_LABELS = 0.6, 0.48  # the room for an axis's ticks and label
 _PANEL_HEIGHT = 1.35
 _STYLE = {
     "font.sans-serif": ["DejaVu Sans", "Arial"],
@@ -79,13 +81,21 @@ def rendered(figure: Figure, svg_dots_per_inch: int = DOTS_PER_INCH) -> Picture:
     return Picture(png.getvalue(), svg.getvalue(), figure.get_figwidth())
 
 
-def text_width(text: str) -> float:
-    return _CHARACTER * len(text)
+def group_style(index: int) -> dict[str, Any]:
+    """Groups differ in their markers too, for print in black and white."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def text_width(text: str, is_bold: bool = False) -> float:
+    font = FontProperties(weight="bold" if is_bold else "normal")
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
 
 
 def wrapped(text: str, width: float, is_bold: bool = False) -> list[str]:
     """The whole text, in lines that fit the `width`. No line breaks within "p = 0.01"."""
-    characters = int(width / (_BOLD_CHARACTER if is_bold else _CHARACTER))
+    if not text or (needed := text_width(text, is_bold)) <= width:
+        return [text] if text else []
+    characters = int(_FILL * len(text) * width / needed)
     joined = re.sub(" ([=<]) ", "\0\\1\0", text)
     return [line.replace("\0", " ") for line in textwrap.wrap(joined, max(characters, 1))]
 
@@ -110,17 +120,18 @@ def add_axes(figure: Figure, left: float, top: float, width: float, height: floa
 class Grid(NamedTuple):
     """Panels in rows, each with a heading above it."""
 
-    count: int
+    size: int
+    """The number of panels."""
     most_columns: int = 3
 
     @property
     def columns(self) -> int:
-        return min(self.count, 2 if self.count == 4 else self.most_columns)
+        return min(self.size, 2 if self.size == 4 else self.most_columns)
 
     @property
     def width(self) -> float:
         """Of the figure. A single panel fills one column of a journal's page."""
-        return WIDTH / 2 if self.count == 1 else WIDTH
+        return WIDTH / 2 if self.size == 1 else WIDTH
 
     @property
     def panel_width(self) -> float:
@@ -133,14 +144,14 @@ class Grid(NamedTuple):
 
         `above` is room for a legend, and `below` is further room for each panel's tick labels.
         """
-        cell, height = self.width / self.columns, 2 if self.count == 1 else _PANEL_HEIGHT
+        cell, height = self.width / self.columns, 2 if self.size == 1 else _PANEL_HEIGHT
         room = cell - 3 * MARGIN
         titles = [wrapped(each.title, room, is_bold=True) for each in headings]
         details = [[part for ln in each.lines for part in wrapped(ln, room)] for each in headings]
         counts = [len(title) + len(lines) for title, lines in zip(titles, details, strict=True)]
         text_heights = [
             LINE * max(counts[row * self.columns : (row + 1) * self.columns])
-            for row in range(math.ceil(self.count / self.columns))
+            for row in range(math.ceil(self.size / self.columns))
         ]
         rest, notes = MARGIN + height + _X_LABELS + below, wrapped(note, self.width - 2 * MARGIN)
         foot = MARGIN + above + sum(text_heights) + rest * len(text_heights)
@@ -156,7 +167,7 @@ class Grid(NamedTuple):
             top += text_heights[row] + MARGIN
             axes = add_axes(figure, left + MARGIN + _Y_LABELS, top, self.panel_width, height)
             axes.yaxis.set_label_coords(-(_Y_LABELS - 0.17) / self.panel_width, 0.5)
-            axes.xaxis.set_label_coords(0.5, -(0.24 + below) / height)
+            axes.xaxis.set_label_coords(0.5, -(0.26 + below) / height)
             axes.locator_params(nbins=5)
             panels.append(axes)
         return figure, panels

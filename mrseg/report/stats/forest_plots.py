@@ -11,7 +11,7 @@ from mrseg.report.stats.effects import Effects, Model, Row, is_main, sample_size
 from mrseg.report.stats.figures import COLOURS, LINE, MARGIN, WIDTH, Picture, wrapped, write
 from mrseg.report.stats.names import SIGNIFICANT, capitalized, name_of, p_value
 
-_P_COLUMN, _NARROWEST_PANEL, _AXIS = 0.52, 1.45, 0.25  # inches
+_P_COLUMN, _NARROWEST_PANEL, _AXIS = 0.52, 1.6, 0.25  # inches
 
 
 @figures.paper_style()
@@ -23,9 +23,16 @@ def forest_plot(effects: Effects, coefficients: Sequence[str]) -> Picture:
     width = max(WIDTH, start + _NARROWEST_PANEL * len(coefficients))
     cell = (width - start) / len(coefficients)
     described = [effects.coefficients[name] for name in coefficients]
-    titles = [wrapped(capitalized(each.term), cell - _P_COLUMN, is_bold=True) for each in described]
+    titles = [
+        wrapped(capitalized(effects.title_of(name)), cell - _P_COLUMN, is_bold=True)
+        for name in coefficients
+    ]
     labels = [
-        [percent_of(models), *wrapped(each.scale, cell), *wrapped(each.condition, cell)]
+        [
+            percent_of(models),
+            *wrapped(each.scale, cell - MARGIN),
+            *wrapped(each.condition, cell - MARGIN),
+        ]
         for each in described
     ]
     note = (

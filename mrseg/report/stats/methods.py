@@ -213,7 +213,8 @@ def _covariates(effects: Effects) -> Iterator[str]:
     model = effects.fullest
     if effects.site in model.variables and (effects.site,) not in effects.terms:
         sites = len(model.variables[effects.site].levels)
-        yield f"Site was included as a categorical covariate, with {sites} levels."
+        name = "Site" if effects.site.lower() == "site" else f"Site (defined by {effects.site})"
+        yield f"{name} was included as a categorical covariate, with {sites} levels."
     adjusted = [each for each in effects.models if INTRACRANIAL in each.variables]
     if not adjusted:
         cause = "" if effects.has_intracranial else ", which was not measured"

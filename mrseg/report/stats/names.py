@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import NamedTuple
-
-import numpy as np
 
 from mrseg.measures import Measure
 
@@ -79,9 +78,6 @@ class Coefficient(NamedTuple):
     def meaning(self) -> str:
         return ", ".join(filter(None, (self.scale, self.condition)))
 
-    def __str__(self) -> str:
-        return f"{self.term} ({self.meaning})"
-
 
 def side_and_region(measure: Measure) -> tuple[str, str]:
     """The side is "left", "right" or ""."""
@@ -121,9 +117,8 @@ def with_unit(name: str, unit: str) -> str:
 
 
 def capitalized(text: str) -> str:
-    """Names with capitals of their own, such as "pTau", stay as they are."""
-    first = text.partition(" ")[0]
-    return text[:1].upper() + text[1:] if first.islower() else text
+    """Names with a spelling of their own, such as "pTau" or "noise_level", stay as they are."""
+    return text[0].upper() + text[1:] if re.match("[a-z-]+([ ,:]|$)", text) else text
 
 
 def joined(words: Iterable[str]) -> str:
@@ -145,7 +140,15 @@ def three_digits(value: float) -> str:
     >>> three_digits(-0.0012345), three_digits(1234.5)
     ('-0.00123', '1230')
     """
-    return np.format_float_positional(value, 3, fractional=False, trim="-")
+    return format(Decimal(f"{value:#.3g}"), "f")
+
+
+def printed(value: float) -> str:
+    """
+    >>> printed(-0.5)
+    '−0.500'
+    """
+    return three_digits(value).replace("-", "−")
 
 
 def p_value(p: float) -> str:

@@ -1,9 +1,12 @@
 """The files of `mrseg stats`: the table, the figures, and a page that holds them all."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
+
+import numpy as np
 
 from mrseg.evaluation.formula import Term
 from mrseg.io.tables import format_table
@@ -112,27 +115,27 @@ def _brain_maps(effects: Effects) -> Iterator[Shown]:
         by_atlas = rows_by_atlas(effects.tables[name], effects.measures, quantity)
         for atlas, of_regions in by_atlas.items():
             kind = f"brain_{quantity}" + "-aparc" * (atlas == "aparc" and len(by_atlas) > 1)
-            title = f"Map of cortical {quantity}: {effects.coefficients[name]}"
+            title = f"Cortical {quantity} by {effects.title_of(name)}, {_ATLASES[atlas]} atlas"
             caption = (
-                f"The regions are based on the {_ATLASES[atlas]} atlas, drawn on the ICBM152 "
-                "template. Blue is a negative effect, and red a positive one. The axial cut shows "
-                "the insula."
+                "The regions are drawn on the ICBM152 template. Blue is a negative effect, and red "
+                "a positive one. The axial cut shows the insula."
             )
             yield Shown(stem_of(kind, name), title, caption, effect_map(effects, atlas, of_regions))
 
 
 def _forest_plots(effects: Effects) -> Iterator[Shown]:
     coefficients = _coefficients(effects)
-    starts = range(0, len(coefficients), _FOREST_PANELS)[:_MOST_FORESTS]
-    for number, start in enumerate(starts, 1):
+    drawn = coefficients[: _FOREST_PANELS * _MOST_FORESTS]
+    parts = np.array_split(drawn, math.ceil(len(drawn) / _FOREST_PANELS))
+    for number, part in enumerate(parts, 1):
         caption = "Each effect is in percent of that measure's mean in this sample."
         if any(model.is_log for model in effects.models):
             caption += " For a log-transformed measure, it is the percentage difference."
-        if start == starts[-1] and (rest := len(coefficients[start + _FOREST_PANELS :])):
+        if number == len(parts) and (rest := len(coefficients) - len(drawn)):
             caption += f" The tables have {names.counted(rest, 'more coefficient')}."
-        picture = forest_plot(effects, coefficients[start : start + _FOREST_PANELS])
-        stem, part = (f"forest-{number}", ", continued") if start else ("forest", "")
-        yield Shown(stem, f"Forest plot of all measures{part}", caption, picture)
+        title = "Forest plot of all measures" + f", {number} of {len(parts)}" * (len(parts) > 1)
+        stem = f"forest-{number}" if number > 1 else "forest"
+        yield Shown(stem, title, caption, forest_plot(effects, part.tolist()))
 
 
 def _lines(effects: Effects, coefficient: str, measures: Collection[str]) -> list[Row]:
@@ -142,7 +145,7 @@ def _lines(effects: Effects, coefficient: str, measures: Collection[str]) -> lis
         model = effects.model_of[row["measure"]]
         unit = "%, log-transformed" if model.is_log else names.unit_of(model.measure)
         figures = {
-            f"{end}{scale}": names.three_digits(row[f"{end}{scale}"]).replace("-", "−")
+            f"{end}{scale}": names.printed(row[f"{end}{scale}"])
             for end, scale in product(("estimate", "low", "high"), ("", "_percent"))
         }
         lines.append(

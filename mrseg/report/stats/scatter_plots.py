@@ -15,7 +15,7 @@ from mrseg.evaluation.formula import Term
 from mrseg.quantities import INTRACRANIAL
 from mrseg.report.stats import figures, names
 from mrseg.report.stats.effects import Effects, Model, sample_size, without_intracranial
-from mrseg.report.stats.figures import COLOURS, LINE, MARGIN, MARKERS, Grid, Heading, Picture
+from mrseg.report.stats.figures import LINE, MARGIN, Grid, Heading, Picture, group_style
 from mrseg.report.stats.names import capitalized, joined
 
 _LINE_POINTS = 25
@@ -83,12 +83,12 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
     for axes, model, own_ticks in zip(panels, models, ticks, strict=True):
         _draw(axes, model, along, by, levels)
         if own_ticks.labels:
-            style = {"rotation": 90} if own_ticks.is_rotated else {}
-            axes.set_xticks(range(len(own_ticks.labels)), own_ticks.labels, **style)
+            rotation = 90 if own_ticks.is_rotated else 0
+            axes.set_xticks(range(len(own_ticks.labels)), own_ticks.labels, rotation=rotation)
             axes.set_xlim(-0.5, len(own_ticks.labels) - 0.5)
         axes.set(xlabel=effects.predictors[along].axis_label, ylabel=_y_label(model, term))
     if by:
-        handles = [Line2D([], [], ms=3, **_style(index)) for index in range(len(levels))]
+        handles = [Line2D([], [], ms=3, **group_style(index)) for index in range(len(levels))]
         labels = [f" {capitalized(text)}" for text in legend]  # one that starts with _ is dropped
         figure.legend(handles, labels, loc="upper left", ncols=legend_columns, handletextpad=0.3)
     return figures.rendered(figure)
@@ -168,10 +168,10 @@ def _ticks(model: Model, along: str, width: float, has_sizes: bool) -> _Ticks:
     labels = [[level, *size] for level, size in zip(levels, sizes, strict=True)]
     slot = width / len(levels)
     words = [word for level, *size in labels for word in (*level.split(), *size)]
-    if max(map(figures.text_width, words)) > slot:
+    if max(map(figures.text_width, words)) > slot - MARGIN / 2:
         texts = [", ".join(label) for label in labels]
         return _Ticks(texts, True, max(map(figures.text_width, texts)) - LINE)
-    lines = [[*figures.wrapped(level, slot), *size] for level, *size in labels]
+    lines = [[*figures.wrapped(level, slot - MARGIN / 2), *size] for level, *size in labels]
     return _Ticks(["\n".join(each) for each in lines], False, LINE * (max(map(len, lines)) - 1))
 
 
@@ -182,13 +182,13 @@ def _draw(axes: Axes, model: Model, along: str, by: str | None, levels: Sequence
     is_large = len(values) > _MOST_VECTOR_POINTS
     for index, curve in enumerate(curves(model, along, by)):
         place, rows = levels.index(groups.levels[index]), np.flatnonzero(groups.values == index)
-        style, at = _style(place), x.values[rows]
+        style, at = group_style(place), x.values[rows]
         if x.levels:
             shift = _DODGE * ((place + 0.5) / len(levels) - 0.5)
             at = at + shift + _JITTER / len(levels) * (np.arange(len(rows)) * _GOLDEN % 1 - 0.5)
             reach = curve.mean - curve.low, curve.high - curve.mean
-            bar = {"fmt": "_k", "ms": 16 / len(levels), "capsize": 2, "elinewidth": 1, "zorder": 3}
-            axes.errorbar(curve.x + shift, curve.mean, reach, **bar)
+            bar: dict[str, Any] = {"ms": 16 / len(levels), "capsize": 2, "zorder": 3}
+            axes.errorbar(curve.x + shift, curve.mean, reach, fmt="_k", **bar)
         else:
             colour = style["color"]
             if _changes_within(model, along):
@@ -231,7 +231,3 @@ def _changes_within(model: Model, column: str) -> bool:
 
 def _in_own_unit(model: Model, values: np.ndarray) -> np.ndarray:
     return np.exp(values) if model.is_log else values
-
-
-def _style(group: int) -> dict[str, Any]:
-    return {"color": COLOURS[group % len(COLOURS)], "marker": MARKERS[group % len(MARKERS)]}

@@ -39,12 +39,9 @@ def _on_deciding_scans(effects: Effects) -> list[str]:
     decided = defaultdict(list)
     for model in effects.models:
         columns = [at for at, name in enumerate(model.design.names) if name in effects.tables]
-        for who, column, p_without in _deciders(model, columns, effects.scans):
-            name = model.design.names[column]
-            coefficient = effects.coefficients[name]
-            is_sole = model.design.terms.count(model.design.terms[column]) == 1
-            effect = f"{coefficient.term if is_sole else coefficient} on {name_of(model.measure)}"
-            decided[who].append((effect, p_without, model.fit.p[column]))
+        for culprit, column, p_without in _deciders(model, columns, effects.scans):
+            effect = f"{effects.title_of(model.design.names[column])} on {name_of(model.measure)}"
+            decided[culprit].append((effect, p_without, model.fit.p[column]))
     warnings = []
     for (noun, who), ((effect, p_without, p), *others) in decided.items():
         also = listed((each for each, *_ in others), _MOST_EXAMPLES)

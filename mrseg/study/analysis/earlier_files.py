@@ -35,7 +35,7 @@ def replace_analysis(folder: Path, files: Mapping[str, bytes], inputs: Iterable[
             warnings.append(f"{path} is from an earlier analysis. It is kept, as it was edited.")
         elif not is_as_written and content != files[path.name]:
             changes[copy := free_name(folder, f"{path.stem}-edited-*{path.suffix}")] = content
-            warnings.append(f"{path} had been edited, so that version is kept as {copy.name}.")
+            warnings.append(f"{path} was edited, or is not mrseg's, so it is kept as {copy.name}.")
     digests = {name: _digest(content) for name, content in files.items()}
     changes[folder / RECORD] = to_json({"format_version": 1, "sha256": digests}).encode()
     write_whole(changes | {folder / name: content for name, content in files.items()}, inputs)

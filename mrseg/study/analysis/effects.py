@@ -129,7 +129,7 @@ def _on_gaps(sample: Sample, models: list[Model]) -> list[str]:
         if names := listed(results.identity_of(sample.rows[index]) for index in lacking):
             measures.setdefault(names, []).append(model.measure.name)
     return [
-        f"these scans have no value for {listed(lacked, 3)}, and are left out there: {names}."
+        f"left out of the analysis of {listed(lacked, 3)} because there is no value: {names}."
         for names, lacked in measures.items()
     ]
 
