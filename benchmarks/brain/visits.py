@@ -132,13 +132,13 @@ def without_change(study: Study) -> Iterator[list[object]]:
         changes = np.abs([study.change(name, [region]) for region in LARGE])
         yield [
             title,
-            "Largest among GM, WM and each side of those structures",
+            "Largest among GM, WM and the four deep structures on each side",
             *100 * changes.max(axis=0),
         ]
     back = [study.ml("reversed", [r])[:, ::-1] / study.ml(RESCANS[-1][0], [r]) - 1 for r in LARGE]
     yield [
         "Real rescans, listed in one order and then the other",
-        "Largest among GM, WM and each side of those structures",
+        "Largest among GM, WM and the four deep structures on each side",
         *100 * np.abs(back).max(axis=(0, 2)),
     ]
 
