@@ -53,7 +53,7 @@ if __name__ == "__main__":
         "Values given a centile, %",
         "Values outside the 5th to 95th centile, %",
         f"The same, under age {age:.0f}",
-        "The same, in older people",
+        f"The same, from age {age:.0f}",
         "Hippocampi below the 5th centile after a 25% loss, %",
     ]
     publish("centiles", header, rows)
