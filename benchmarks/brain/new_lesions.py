@@ -123,25 +123,25 @@ if __name__ == "__main__":
             ["203 days apart, with multiple sclerosis", *counts(sidecar)],
         ]
         publish("new-lesions", ["Pair of visits", "New", "Enlarged", "Shrunk"], rows)
-        header = ["Marked lesions that were detected", "Their percentage of the marked volume"]
+        header = ["Marked lesions that were detected", "Their volume, % of all marked volume"]
         header += ["Detections that overlap a marked lesion", "False-positive detections"]
         publish("new-lesions-raters", header, [beside_raters(changes, sidecar)])
 
         fine = visit("ms/sub-26")
         pairs = {
-            "1 mm voxels; a rotated copy with added noise": (
+            "Later: 1 mm voxels. Earlier: a rotated copy with added noise": (
                 rescanned(fine, folder, np.random.default_rng(0)),
                 fine,
             ),
-            "3 mm slices; the real previous visit, in 4 mm slices": clinical,
-            "Thick slices resampled to 2 mm; a real visit three years earlier": (
+            "Later: 3 mm slices. Earlier: the real previous visit, in 4 mm slices": clinical,
+            "Later: thick slices resampled to 2 mm. Earlier: a real visit three years before": (
                 days[1],
                 visit("wholehead/sub-10"),
             ),
-            "Thick slices resampled to 2 mm; a real visit with motion": days,
+            "Later: thick slices resampled to 2 mm. Earlier: a real visit with motion": days,
         }
         header = [
-            "FLAIR with the spheres, and the earlier FLAIR",
+            "Pair of FLAIRs",
             "Spheres detected",
             "Total new",
             "Total enlarged",
