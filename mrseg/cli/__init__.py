@@ -101,7 +101,7 @@ def run_command() -> None:
     except SystemExit as leaving:
         # Typer exits without a message on Ctrl-C.
         if leaving.code == _EXIT_INTERRUPTED:
-            print("Interrupted. No file is half written.", file=sys.stderr)
+            print("Interrupted. No file was left half written.", file=sys.stderr)
         raise
     except (InputError, OSError, MemoryError) as error:
         reason = "out of memory." if isinstance(error, MemoryError) else error

@@ -25,13 +25,17 @@ _LEVELS = ("participant", "group")
 def command(
     source: Annotated[
         str,
-        Argument(metavar="MANIFEST|BIDS|FOLDER", help="Or a name from `mrseg list manifests`."),
+        Argument(
+            metavar="MANIFEST|BIDS|FOLDER",
+            help="A CSV file that lists the scans, a BIDS data set, a folder of scans, or a name "
+            "from `mrseg list manifests`.",
+        ),
     ],
     more: Annotated[
         list[str] | None,
         Argument(
             metavar="[OUT participant|group]",
-            help="For the BIDS-app form: the output folder, then the level.",
+            help="To call mrseg as a BIDS app: the output folder, then the analysis level.",
         ),
     ] = None,
     output: options.Output = _OUTPUT,
@@ -42,12 +46,15 @@ def command(
             "--participant-label",
             "--participant_label",
             metavar="LABEL,...",
-            help="Only these; one or several.",
+            help="Segment only these subjects.",
         ),
     ] = None,
     pattern: Annotated[
         str | None,
-        Option(metavar="GLOB", help="Only the images whose name fits this, as '*_T1.nii.gz'."),
+        Option(
+            metavar="GLOB",
+            help="Segment only the images whose name matches this pattern, such as '*_T1.nii.gz'.",
+        ),
     ] = None,
     any_contrast: Annotated[
         bool, Option("--any-contrast", help="Where a session has no T1, take its T2, FLAIR or PD.")
@@ -55,11 +62,18 @@ def command(
     companions: Annotated[
         list[str] | None,
         Option(
-            "--with", metavar="WHAT,...", help="Use each scan's flair, t2, lesions or focal too."
+            "--with",
+            metavar="WHAT,...",
+            help="Also use these images of each scan: flair, t2, lesions (your lesion mask) or "
+            "focal (your mask of a mass or cavity).",
         ),
     ] = None,
     longitudinal: Annotated[
-        bool, Option("--longitudinal", help="Measure each person's visits together, for change.")
+        bool,
+        Option(
+            "--longitudinal",
+            help="Segment each person's visits jointly, to measure change more precisely.",
+        ),
     ] = False,
     jobs: options.Jobs = None,
     scheduler: Annotated[
@@ -74,26 +88,36 @@ def command(
     reference_map: options.ReferenceMap = "",
     include_implausible: options.IncludeImplausible = False,
     one_file: Annotated[
-        bool, Option("--one-file", help="Also write a report that holds its pictures, for mail.")
+        bool,
+        Option(
+            "--one-file",
+            help="Also write the report as one file with its pictures, to send by email.",
+        ),
     ] = False,
     seed: options.Seed = 0,
     threads: Annotated[
-        int | None, Option(metavar="N", help="For each scan. The default shares the cores out.")
+        int | None,
+        Option(
+            metavar="N",
+            help="Threads for each scan. By default the cores are divided among the jobs.",
+        ),
     ] = None,
 ) -> None:
-    """Segment a whole study, and write a table and a report. Run again, it does what is missing."""
+    """Segment a whole study, and write a table and a report. A rerun skips finished scans."""
     from mrseg.study.running.batch import run_batch
 
     more_participants, level = more or [], "participant"
     if len(more_participants) >= 2 and more_participants[1] in _LEVELS:
         folder, level, *more_participants = more_participants
         if output not in (_OUTPUT, Path(folder)):
-            raise InputError(f"{folder} and {output} are two output folders. Give one.")
+            raise InputError(
+                f"two output folders were given, {folder} and {output}. Give only one."
+            )
         output = Path(folder)
     if more_participants and not participants:
         raise InputError(
-            f"{more_participants[0]}: batch takes one manifest or folder, not several. "
-            "As a BIDS app it is called so: mrseg batch BIDS OUT participant"
+            f"{more_participants[0]}: batch takes one manifest or folder, not several. To call it "
+            "as a BIDS app, write: mrseg batch BIDS OUT participant"
         )
     with _ProgressDisplay() as display:
         result = run_batch(
@@ -154,12 +178,12 @@ def _print_result(result: "BatchResult", include_implausible: bool) -> None:
     sample = Sample(counted, [], []).of_one_method()
     _print_measures(sample.rows)
     for clause in sample.on_left_out():
-        print(f"Of these figures, some scans are {clause}")
+        print(f"In the summary, some scans are {clause}")
     if names := [identity_of(row) for row in result.rows if row.get("implausible")]:
-        left_out = "" if include_implausible else ", and left out of these figures"
+        left_out = "" if include_implausible else ", and left out of the summary"
         print(f"{len(names)} IMPLAUSIBLE{left_out}: {listed(names)}.")
     for scope in {row.get("score_scope") for row in result.rows} - {None}:
-        print(f"Scores are taken {scope}.")
+        print(f"Scores are calculated {scope}.")
     if result.note:
         print(result.note)
     _print_warnings(result.scan_warnings)
@@ -180,7 +204,7 @@ def _print_warnings(by_scan: dict[str, list[str]]) -> None:
         print("Warnings:")
     for of_scans in kinds.values():
         names, texts = list(of_scans), list(of_scans.values())
-        first = f". For {names[0]}" if len(set(texts)) > 1 else ""
+        first = f". For example, {names[0]}" if len(set(texts)) > 1 else ""
         print(f"  {listed(names, _MOST_NAMED)}{first}: {texts[0]}")
 
 

@@ -9,14 +9,22 @@ from mrseg.cli.printing import long_progress, percent, print_table, progress_bar
 
 
 def command(
-    manifest: Annotated[str, Argument(help="A CSV of subject, image and reference, or ibsr18.")],
+    manifest: Annotated[
+        str,
+        Argument(
+            help="A CSV file with the columns subject, image and reference, or the name ibsr18."
+        ),
+    ],
     output: options.ModelOutput,
     data: options.Data = None,
     structures: Annotated[
-        bool, Option("--structures", help="Learn the deep structures, and not the tissues.")
+        bool,
+        Option(
+            "--structures", help="Learn the labels of the deep structures instead of the tissues."
+        ),
     ] = False,
     folds: Annotated[
-        int | None, Option(metavar="K", help="Also cross-validate, by subject.")
+        int | None, Option(metavar="K", help="Also cross-validate in K folds, split by subject.")
     ] = None,
     assignments: options.Assignments = None,
     reference_map: options.ReferenceMap = "",
@@ -56,12 +64,15 @@ def command(
         print_table(["structure", "Dice"], ([name, percent(dice)] for name, dice in rows))
         print()
     elif folds:
-        print(f"Pipeline brain, cross-validated in {folds} folds. Percent, within the reference:\n")
+        print(
+            f"Pipeline brain, cross-validated in {folds} folds. Scores in percent, within the "
+            "reference:\n"
+        )
         rows = [*table.iterrows(), ("mean", table.mean())]
         header = ["scan", "accuracy", "Dice CSF", "Dice GM", "Dice WM"]
         print_table(header, ([name, *map(percent, scores)] for name, scores in rows))
         print()
-    print(f"Model of {len(calibration.scans)} scans: {output}")
+    print(f"The model, fitted to {len(calibration.scans)} scans: {output}")
     if structures:
-        print(f"It has learnt: {', '.join(calibration.structures)}.")
+        print(f"It has learnt these structures: {', '.join(calibration.structures)}.")
     print(f"Use it with: mrseg segment --model {output}")

@@ -21,13 +21,16 @@ def command(
     site: options.SiteOfControls = None,
     measures: Annotated[
         list[str] | None,
-        Option(metavar="GLOB", help="Only these, such as '*Hippocampus*'. May be repeated."),
+        Option(
+            metavar="GLOB",
+            help="Only the measures that match, such as '*Hippocampus*'. May be repeated.",
+        ),
     ] = None,
     ratings: options.Ratings = None,
     include_implausible: options.IncludeImplausible = False,
     output: options.TableOutput = None,
 ) -> None:
-    """Give each volume of each scan its centile for age, sex and head size, among your controls."""
+    """Give each volume's centile among your controls, adjusted for age, sex and head size."""
     from mrseg.study.analysis.centiles import TABLE, run_centiles
 
     out = output or options.folder_of(results)
@@ -43,7 +46,7 @@ def command(
     warn(found.warnings)
     print(
         found.description,
-        "By chance, one healthy value in ten is outside the 5th to 95th centile.",
+        "By chance, one in ten values of healthy people is outside the 5th to 95th centile.",
         "",
         sep="\n",
     )
@@ -67,7 +70,7 @@ def _print_furthest(found: "Centiles") -> None:
             len(rows),
         )
         lines.append([name, listed(furthest), *map(str, counts)])
-    print_table(["scan", "furthest out, as z", "under 5th", "over 95th", "measures"], lines, 2)
+    print_table(["scan", "most extreme z scores", "under 5th", "over 95th", "measures"], lines, 2)
     if rest := len(by_scan) - len(lines):
-        print(f"The table has {rest} more scans, whose values are less extreme.")
+        print(f"centiles.csv has {rest} more scans, whose values are less extreme.")
     print()

@@ -13,7 +13,7 @@ def command(
     include_implausible: options.IncludeImplausible = False,
     output: options.TableOutput = None,
 ) -> None:
-    """Give each person's change in percent a year, and say whether it is more than noise."""
+    """Give each person's change in percent a year, and say if it exceeds measurement noise."""
     from statistics import median
 
     from mrseg.study.analysis.change import run_change
@@ -26,7 +26,7 @@ def command(
     )
     warn(found.warnings)
     for source in dict.fromkeys(rate.error_source for rate in found.rates if rate.error_source):
-        print(f"The rescan error is that of {source}.")
+        print(f"The rescan error is taken from {source}.")
     by_measure = defaultdict(list)
     for rate in found.rates:
         by_measure[rate.measure].append(rate)

@@ -19,13 +19,15 @@ def train(
     source: Annotated[
         Path,
         Argument(
-            metavar="LABELS.csv|FOLDER", help="Columns image, label, group; or class folders."
+            metavar="LABELS.csv|FOLDER",
+            help="A table with the columns image, label and group, or a folder with a subfolder "
+            "for each class.",
         ),
     ],
     output: options.ModelOutput,
     data: options.Data = None,
     network: Annotated[
-        str, Option(metavar="NAME", help="feed-forward or cascade.")
+        str, Option(metavar="NAME", help="The kind of classifier: feed-forward or cascade.")
     ] = "feed-forward",
     optimizer: Annotated[
         str | None,
@@ -36,9 +38,15 @@ def train(
         ),
     ] = None,
     assignments: options.Assignments = None,
-    folds: Annotated[int, Option(metavar="K", min=2, help="Folds of the cross-validation.")] = 5,
+    folds: Annotated[
+        int, Option(metavar="K", min=2, help="The number of cross-validation folds.")
+    ] = 5,
     positive: Annotated[
-        str | None, Option(metavar="CLASS", help="The class that sensitivity is about.")
+        str | None,
+        Option(
+            metavar="CLASS",
+            help="The class that counts as positive, for sensitivity and specificity.",
+        ),
     ] = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -72,11 +80,11 @@ def train(
 
 @app.command()
 def predict(
-    model: Annotated[Path, Argument(help="From `mrseg classify train`.")],
+    model: Annotated[Path, Argument(help="A model from `mrseg classify train`.")],
     images: Annotated[list[Path], Argument(metavar="IMAGE...")],
     as_json: options.Json = False,
 ) -> None:
-    """Give each image's likeliest class, and its probability."""
+    """Give each image's most probable class, and its probability."""
     from mrseg._runtime.output import to_json
     from mrseg.classify import pipeline
 
@@ -89,7 +97,7 @@ def predict(
 
 
 def _print_scores(scores: "ValidationScores") -> None:
-    scope = f"to {scores['positive']}" if scores["positive"] else "in the mean"
+    scope = f"for {scores['positive']}" if scores["positive"] else "(mean of classes)"
     rows = [
         ["accuracy", percent(scores["accuracy"])],
         ["balanced accuracy", percent(scores["balanced_accuracy"])],

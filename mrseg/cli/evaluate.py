@@ -11,7 +11,7 @@ from mrseg.cli.printing import number, percent, print_table
 
 def command(
     labels: Annotated[Path, Argument(help="The labels to score.")],
-    reference: Annotated[Path, Argument(help="The labels to hold them against.")],
+    reference: Annotated[Path, Argument(help="The reference labels to compare them with.")],
     within_reference: options.WithinReference = False,
     labels_map: Annotated[
         str, Option(metavar="OLD=NEW,...", help="Renumber the labels. Other values become 0.")

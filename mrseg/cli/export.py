@@ -12,14 +12,19 @@ from mrseg.cli.printing import warn
 def command(
     results: options.Results,
     format: Annotated[
-        str, Option(metavar="enigma|freesurfer", help="Whose files and columns to write.")
+        str, Option(metavar="enigma|freesurfer", help="The layout of the files and their columns.")
     ],
     ratings: options.Ratings = None,
     include_implausible: options.IncludeImplausible = False,
     exclude_focal: options.ExcludeFocal = False,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="DIR", help="The default is export/ in RESULTS."),
+        Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="The folder for the tables. The default is export/ in RESULTS.",
+        ),
     ] = None,
 ) -> None:
     """Write a study's measures in the layout of ENIGMA's or FreeSurfer's tables."""
@@ -35,4 +40,8 @@ def command(
     )
     warn(found.warnings)
     print(NOT_FREESURFERS, "", sep="\n")
-    print(f"Written, with {len(found.scans)} of the scans:", *found.files, sep="\n  ")
+    print(
+        f"These tables were written, with {len(found.scans)} of the scans:",
+        *found.files,
+        sep="\n  ",
+    )

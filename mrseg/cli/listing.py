@@ -15,7 +15,7 @@ def command(
         str | None, Argument(help="pipelines, optimizers, functions or manifests. Default: all.")
     ] = None,
 ) -> None:
-    """List what can be chosen by name."""
+    """List the pipelines, optimizers, test functions and named data sets."""
     if what is not None and what not in _LISTS:
         raise unknown("list", what, _LISTS)
     for name in [what] if what else _LISTS:
@@ -41,8 +41,8 @@ def _optimizers() -> Iterator[tuple[str, str]]:
             continue
         defaults = " ".join(f"{key}={value}" for key, value in asdict(optimizer).items())
         yield name, f"{(optimizer.__doc__ or name).splitlines()[0]}\n  {defaults}"
-    yield "em", "Expectation-maximisation: the baseline, for the brain pipelines only."
-    yield "exact", "The exact optimum: the yardstick, for lena, multilevel and lung only."
+    yield "em", "Expectation-maximisation, the usual method. For the brain pipelines only."
+    yield "exact", "The exact optimum, for comparison. For lena, multilevel and lung only."
 
 
 def _functions() -> Iterator[tuple[str, str]]:

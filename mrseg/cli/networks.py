@@ -28,13 +28,24 @@ class Name(StrEnum):
 
 def command(
     label_maps: Annotated[Path, Argument(help="A folder of whole-head label maps at 1 mm.")],
-    output: Annotated[Path | None, Option(help="The default replaces the shipped ones.")] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            help="The folder for the weights. By default they replace those that come with mrseg."
+        ),
+    ] = None,
     work: Annotated[Path, Option(help="For checkpoints.")] = Path("results/training"),
-    steps: Annotated[int | None, Option(min=1, help="The default is each one's own.")] = None,
+    steps: Annotated[
+        int | None, Option(min=1, help="Training steps. Each network has its own default.")
+    ] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     threads: Annotated[int, Option(min=1)] = 1,
-    network: Annotated[Name | None, Option(help="The default is each in turn.")] = None,
-    start: Annotated[Path | None, Option(help="An earlier run's output, to fine-tune.")] = None,
+    network: Annotated[
+        Name | None, Option(help="The network to train. By default all are trained in turn.")
+    ] = None,
+    start: Annotated[
+        Path | None, Option(help="The output of an earlier run, to fine-tune its weights.")
+    ] = None,
 ) -> None:
     """Train the networks on simulated scans. An interrupted run resumes when it is run again."""
     from mrseg.brain.networks.network import FOLDER

@@ -10,17 +10,34 @@ from mrseg.cli.printing import number, print_table, progress_bar
 
 
 def command(
-    name: Annotated[str, Argument(metavar="FUNCTION", help="See `mrseg list functions`.")],
+    name: Annotated[
+        str, Argument(metavar="FUNCTION", help="The test function. See `mrseg list functions`.")
+    ],
     dim: Annotated[
-        int | None, Option(metavar="D", help="Dimensions. The default is 5, unless they are fixed.")
+        int | None,
+        Option(
+            metavar="D",
+            help="The number of dimensions. The default is 5, unless the function has a fixed "
+            "number.",
+        ),
     ] = None,
     optimizer: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="May be repeated; the others are tested against the first."),
+        Option(
+            metavar="NAME",
+            help="An optimizer to run. May be repeated; the others are tested against the first.",
+        ),
     ] = None,
-    runs: Annotated[int, Option(metavar="N", min=1, help="For each optimizer.")] = 10,
+    runs: Annotated[
+        int, Option(metavar="N", min=1, help="The number of runs of each optimizer.")
+    ] = 10,
     budget: Annotated[
-        int | None, Option(metavar="N", min=1, help="Evaluations a run. The default is 10,000 D.")
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="Function evaluations in each run. The default is 10,000 for each dimension.",
+        ),
     ] = None,
     target: Annotated[
         float | None,
@@ -28,7 +45,11 @@ def command(
     ] = None,
     assignments: Annotated[
         list[str] | None,
-        Option("--set", metavar="optimizer.KEY=VALUE", help="Or NAME.KEY=VALUE, for one of them."),
+        Option(
+            "--set",
+            metavar="optimizer.KEY=VALUE",
+            help="Change a setting of all optimizers, or of one with NAME.KEY=VALUE.",
+        ),
     ] = None,
     output: options.Output = Path("results"),
     seed: options.Seed = 0,
@@ -87,4 +108,4 @@ def _print_rows(rows: list[dict[str, Any]]) -> None:
     print_table(["optimizer", "best", "mean", "successes", "ENES", *tests], lines)
     print("\nENES: all evaluations spent, divided by the successes.")
     if tests:
-        print(f"p: Wilcoxon's test against {rows[0]['optimizer']}. Successes tie in value.")
+        print(f"p: Wilcoxon's test against {rows[0]['optimizer']}. Successful runs count as ties.")

@@ -10,13 +10,26 @@ Output = Annotated[
 ]
 Data = Annotated[
     Path | None,
-    Option(metavar="DIR", help="Where the scans are. A data set's default: MRSEG_DATA, or data/."),
+    Option(
+        metavar="DIR",
+        help="The folder that holds the scans. For a named data set, the default is MRSEG_DATA, or "
+        "else data/.",
+    ),
 ]
 Pipeline = Annotated[
     str | None,
-    Option(metavar="NAME|FILE", help="See `mrseg list pipelines`. The default is brain."),
+    Option(
+        metavar="NAME|FILE",
+        help="The pipeline to run. See `mrseg list pipelines`. The default is brain.",
+    ),
 ]
-Optimizer = Annotated[str | None, Option(metavar="NAME", help="See `mrseg list optimizers`.")]
+Optimizer = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="An optimizer to use instead of the pipeline's. See `mrseg list optimizers`.",
+    ),
+]
 Model = Annotated[Path | None, Option(metavar="FILE", help="A model from `mrseg calibrate`.")]
 ModelOutput = Annotated[Path, Option("--output", "-o", metavar="MODEL", help="The file to write.")]
 Assignments = Annotated[
@@ -27,45 +40,63 @@ Save = Annotated[
     list[str] | None,
     Option(
         metavar="WHAT,...",
-        help="Also write aseg (structures), parcels (cortical regions), thickness (of the cortex), "
-        "aparc (FreeSurfer's Desikan-Killiany regions), surfaces (white and pial), "
-        "mni (template space), transforms (to the template and back, for ANTs), "
-        "probseg (tissue fractions), mask, bias, corrected, filled (without lesions) or "
-        "regions (supervoxels).",
+        help="Also write any of: aseg (structures), parcels (cortical regions), thickness "
+        "(cortical thickness), aparc (FreeSurfer's Desikan-Killiany regions), surfaces (white "
+        "and pial), mni (images in template space), transforms (to the template and back, for "
+        "ANTs), probseg (tissue fractions), mask (brain mask), bias (bias field), corrected "
+        "(bias-corrected scan), filled (lesion-filled scan), regions (supervoxels).",
     ),
 ]
-Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
+Seed = Annotated[
+    int, Option(metavar="N", min=0, help="The random seed. The same seed gives the same result.")
+]
 Jobs = Annotated[
     int | None,
-    Option(metavar="N", min=1, help="Processes. The default fits cores and memory."),
+    Option(
+        metavar="N",
+        min=1,
+        help="The number of parallel processes. The default depends on the cores and the memory.",
+    ),
 ]
-Threads = Annotated[int | None, Option(metavar="N", help="The default is all cores.")]
+Threads = Annotated[
+    int | None, Option(metavar="N", help="The number of threads. The default is one for each core.")
+]
 WithinReference = Annotated[
-    bool, Option("--within-reference", help="Score only the voxels that the reference labels.")
+    bool,
+    Option("--within-reference", help="Score only the voxels that have a label in the reference."),
 ]
 ReferenceMap = Annotated[
-    str, Option(metavar="OLD=NEW,...", help="Renumber the reference. Other values become 0.")
+    str, Option(metavar="OLD=NEW,...", help="Renumber the reference labels. Other values become 0.")
 ]
 Results = Annotated[
     Path, Argument(metavar="RESULTS", help="A folder from `mrseg batch`, or its results.csv.")
 ]
 Ratings = Annotated[
     Path | None,
-    Option(metavar="FILE", help="The report's ratings.csv. Rejected scans are left out."),
+    Option(
+        metavar="FILE", help="A ratings.csv exported from the report. Rejected scans are left out."
+    ),
 ]
 ExcludeFocal = Annotated[
     bool, Option("--exclude-focal", help="Leave out the scans with a mass or a cavity.")
 ]
 IncludeImplausible = Annotated[
-    bool, Option("--include-implausible", help="Count results that are marked implausible.")
+    bool,
+    Option("--include-implausible", help="Include the scans whose results are marked implausible."),
 ]
-Json = Annotated[bool, Option("--json", help="Print JSON. Any scores are fractions of 1.")]
+Json = Annotated[
+    bool, Option("--json", help="Print JSON. Scores are then fractions of 1, not percentages.")
+]
 TableOutput = Annotated[
-    Path | None, Option("--output", "-o", metavar="DIR", help="The default is RESULTS.")
+    Path | None,
+    Option(
+        "--output", "-o", metavar="DIR", help="The folder for the table. The default is RESULTS."
+    ),
 ]
 CONTROLS = Option(
     metavar="OTHER_RESULTS|COLUMN=VALUE",
-    help="Healthy people from the same scanner: another folder of results, or rows of this one.",
+    help="Healthy controls from the same scanner: another folder of results, or the rows of this "
+    "table that have VALUE in COLUMN.",
 )
 SiteOfControls = Annotated[
     str | None,
@@ -73,7 +104,10 @@ SiteOfControls = Annotated[
 ]
 Rescans = Annotated[
     Path | None,
-    Option(metavar="OTHER_RESULTS", help="Take the rescan error from these people's rescans."),
+    Option(
+        metavar="OTHER_RESULTS",
+        help="Estimate the rescan (test-retest) error from these results of rescanned people.",
+    ),
 ]
 
 

@@ -11,7 +11,9 @@ from mrseg.cli.printing import warn
 
 def command(
     results: options.Results,
-    subject: Annotated[str, Argument(metavar="SUBJECT", help="As in results.csv.")],
+    subject: Annotated[
+        str, Argument(metavar="SUBJECT", help="The person, named as in results.csv.")
+    ],
     controls: Annotated[str | None, options.CONTROLS] = None,
     site: options.SiteOfControls = None,
     rescans: options.Rescans = None,
@@ -19,10 +21,15 @@ def command(
     include_implausible: options.IncludeImplausible = False,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE.html", help="The default is in RESULTS."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE.html",
+            help="The page to write. By default it goes into RESULTS.",
+        ),
     ] = None,
 ) -> None:
-    """Write one page on one person: their pictures, centiles, change and new lesions."""
+    """Write a printable page for one person, with pictures, centiles, change and new lesions."""
     from mrseg.study.analysis.person import write_person
 
     page, warnings = write_person(

@@ -4,7 +4,7 @@ from mrseg.cli.printing import note, progress_bar
 
 
 def command() -> None:
-    """Prepare the atlas and the compiled code now, so that no first run has to.
+    """Prepare the atlas and the compiled code now, so that the first run need not do it.
 
     They go into the folder that MRSEG_CACHE names, or else into ~/.cache/mrseg. That folder may
     then be shared and read-only.

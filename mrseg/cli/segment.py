@@ -19,19 +19,29 @@ def command(
     image: Annotated[Path | None, Argument(help="The scan.")] = None,
     output: options.Output = Path("results"),
     pipeline: options.Pipeline = None,
-    mask: Annotated[Path | None, Option(metavar="FILE", help="Label only inside this.")] = None,
+    mask: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Your own brain mask. Only the voxels inside it are segmented."
+        ),
+    ] = None,
     flair: Annotated[
         Path | None, Option(metavar="FILE", help="A FLAIR of the same head, to find lesions.")
     ] = None,
     t2: Annotated[Path | None, Option(metavar="FILE", help="A T2 of the same head.")] = None,
     lesions: Annotated[
-        Path | None, Option(metavar="MASK", help="Your own lesions: white matter, or CSF if fluid.")
+        Path | None,
+        Option(
+            metavar="MASK",
+            help="Your own lesion mask. Lesions count as white matter, or as CSF where they look "
+            "like fluid.",
+        ),
     ] = None,
     focal: Annotated[
         Path | None, Option(metavar="MASK", help="Your own mask of a mass (1) or a cavity (2).")
     ] = None,
     reference: Annotated[
-        Path | None, Option(metavar="FILE", help="Labels to score the result against.")
+        Path | None, Option(metavar="FILE", help="Reference labels to score the result against.")
     ] = None,
     model: options.Model = None,
     optimizer: options.Optimizer = None,
@@ -42,10 +52,13 @@ def command(
     seed: options.Seed = 0,
     threads: options.Threads = None,
     subject: Annotated[
-        str | None, Option(metavar="NAME", help="Take a data set's subject, such as IBSR_09.")
+        str | None,
+        Option(metavar="NAME", help="Segment this subject of a named data set, such as IBSR_09."),
     ] = None,
     data: options.Data = None,
-    sample: Annotated[bool, Option("--sample", help="Take a sample that needs no data.")] = False,
+    sample: Annotated[
+        bool, Option("--sample", help="Segment a built-in sample image, which needs no download.")
+    ] = False,
 ) -> None:
     """Segment one scan, and write its labels, a JSON file of measures and a picture."""
     from mrseg._runtime.output import check_writable
@@ -121,7 +134,7 @@ def _print_result(result: "Segmentation") -> None:
             value, gap = result.details[key], result.details["gap"]
             print(f"{name}: {value:.6g}, {gap:.3g} below the exact optimum")
     if lesions := result.details.get("lesions"):
-        line = f"Lesions: {lesions['count']}, of {lesions['volume_ml']:.2f} ml in all"
+        line = f"Lesions: {lesions['count']}, with {lesions['volume_ml']:.2f} ml in all"
         if "deep_ml" in lesions:
             near, deep = lesions["periventricular_ml"], lesions["deep_ml"]
             line += f" ({near:.2f} periventricular, {deep:.2f} deep)"
