@@ -112,7 +112,7 @@ CONTRASTS = {
             shows_lesions=True,
             main=AsMainScan(mask_threshold=0.6, uses_tissue_network=True, shows_cortex=False),
             further=AsFurtherImage(0.5, lesion_mean=1.6, lesion_sigma=0.25),
-            advice="Use --set mixture.contrast=flair, or give it with --flair beside a T1.",
+            advice="Use --set mixture.contrast=flair, or give it with --flair together with a T1.",
         ),
         Contrast(
             "t2",
@@ -121,7 +121,7 @@ CONTRASTS = {
             brightness=(1.0, 0.43, 0.3),
             main=AsMainScan(fluid_threshold=0.8, max_intensity=4, uses_tissue_network=True),
             further=AsFurtherImage(0.3, lesion_mean=1.6, lesion_sigma=0.5),
-            advice="Use --set mixture.contrast=t2, or give it with --t2 beside a T1.",
+            advice="Use --set mixture.contrast=t2, or give it with --t2 together with a T1.",
         ),
         Contrast(
             "pd",

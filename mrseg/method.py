@@ -27,8 +27,8 @@ COMPANIONS = (*FURTHER_CONTRASTS, "lesions", "focal")
 NOT_CORRECTED = 255
 """In a job's correction of the structures: a voxel that the user has left as it was."""
 NOT_LONGITUDINAL = (
-    "--longitudinal needs the brain pipeline with its atlas, and no calibrated model of the "
-    "tissues."
+    "--longitudinal needs the brain pipeline with its atlas, and cannot be combined with a "
+    "calibrated model of the tissues."
 )
 
 

@@ -32,7 +32,8 @@ _snr = partial(
     "snr",
     label="SNR",
     worse="low",
-    meaning="The tissue's mean intensity over its spread. Higher is cleaner.",
+    meaning="Signal-to-noise ratio: the tissue's median intensity divided by its standard "
+    "deviation. Higher is better.",
 )
 
 _MINOR = "Left-*", "Right-*", "Outer-CSF", *(name for name in STRUCTURES if name not in TISSUES)
@@ -43,12 +44,13 @@ KNOWN = (
     _volume(
         "intracranial",
         head_size=False,
-        meaning="The head's size: all CSF, grey and white matter within the skull, and any mass.",
+        meaning="Intracranial volume: all CSF, grey and white matter within the skull, and any "
+        "mass.",
     ),
     _volume(
         "CSF",
         least_spread=0.09,
-        meaning="Cerebrospinal fluid, in the ventricles and round the brain.",
+        meaning="Cerebrospinal fluid, in the ventricles and around the brain.",
     ),
     _volume(
         "GM", meaning="Grey matter: the cortex of cerebrum and cerebellum, and the deep structures."
@@ -57,11 +59,14 @@ KNOWN = (
     _volume(
         "brain", shown_in="summary", meaning="The whole brain: grey and white matter together."
     ),
-    *(_volume(name, shown_in="files", meaning="Both sides together.") for name in _BILATERAL),
+    *(
+        _volume(name, shown_in="files", meaning="The sum of the left and right volumes.")
+        for name in _BILATERAL
+    ),
     _volume(
         "*Hippocampus",
         least_spread=0.07,
-        meaning="The hippocampus, on the person's own left or right.",
+        meaning="The hippocampus. Left and right are the person's own.",
     ),
     _volume(
         "*Lateral-Ventricle",
@@ -71,18 +76,21 @@ KNOWN = (
     _volume(
         "WM-hypointensities",
         shown_in="files",
-        meaning="White matter that is dark on the T1: a low estimate of the lesions.",
+        meaning="White matter that is dark on the T1. It underestimates the lesion volume.",
     ),
     *(_volume(name, shown_in="files", meaning="The volume of this structure.") for name in _MINOR),
     _lesions("lesions", meaning="All white-matter lesions."),
     _lesions("periventricular-lesions", meaning="Lesions within 10 mm of the lateral ventricles."),
     _lesions("deep-lesions", meaning="Lesions over 10 mm from the lateral ventricles."),
-    _focal("new-lesions", meaning="New lesions and what old ones gained, since the visit before."),
-    _focal("mass", meaning="Tumours with their oedema. They count as no tissue."),
+    _focal(
+        "new-lesions",
+        meaning="New lesions plus the growth of existing ones, since the previous visit.",
+    ),
+    _focal("mass", meaning="Tumours with their oedema. They are left out of all tissue volumes."),
     _focal("cavity", meaning="Old strokes with their scar, and resections. They count as CSF."),
     _volume("?*", meaning="The volume of this label."),
     _thickness("*-Cerebral-Cortex", meaning="The mean thickness of this hemisphere's cortex."),
-    _thickness("*-Cortex", shown_in="files", meaning="The mean thickness of this part's cortex."),
+    _thickness("*-Cortex", shown_in="files", meaning="The mean cortical thickness of this region."),
     _other(
         "lesion_count",
         "",
@@ -101,10 +109,15 @@ KNOWN = (
         worse="high",
         least_spread=0.6,
         negligible=1.0,
-        meaning="The number of lesions that are new since the visit before.",
+        meaning="The number of lesions that are new since the previous visit.",
     ),
-    _score("accuracy", "", meaning="The share of voxels that have the reference's label."),
-    _score("dice", "?*", label="Dice", meaning="The overlap with the reference. 100 is perfect."),
+    _score("accuracy", "", meaning="The fraction of voxels whose label agrees with the reference."),
+    _score(
+        "dice",
+        "?*",
+        label="Dice",
+        meaning="The Dice overlap with the reference labels. 100% is perfect.",
+    ),
     _other(
         "threshold",
         "?*",
@@ -118,7 +131,8 @@ KNOWN = (
         "",
         label="CJV",
         worse="high",
-        meaning="The spread of grey and white matter, over their contrast. Noise raises it.",
+        meaning="Coefficient of joint variation: the summed spread of the intensities in grey and "
+        "white matter, divided by the difference between their medians. Noise raises it.",
     ),
     # A plain "motion" would take the name of a column that many studies have of their own.
     _other(
@@ -129,40 +143,43 @@ KNOWN = (
         worse="high",
         least_spread=0.12,
         negligible=0.03,
-        meaning="The strength of rings from head motion. Most good scans give less than 0.02.",
+        meaning="The strength of ringing from head motion. Most good scans score less than 0.02.",
     ),
     _other(
         "saturated_share",
         "",
         unit="fraction",
         shown_in="files",
-        meaning="The share of the brain that is clipped at the highest intensity.",
+        meaning="The fraction of the brain that is clipped at the highest intensity.",
     ),
     _other(
         "floored_share",
         "",
         unit="fraction",
         shown_in="files",
-        meaning="The share of the brain that is clipped at the lowest intensity.",
+        meaning="The fraction of the brain that is clipped at the lowest intensity.",
     ),
     _other(
         "slice_sharpness",
         "",
         shown_in="files",
-        meaning="The fine detail along the most blurred axis, over that along the next.",
+        meaning="The fine detail along the most blurred axis, divided by that along the second "
+        "most blurred. It is low in a scan that was resampled from thick slices.",
     ),
     _other(
         "noise_level",
         "",
         digits=".3f",
         shown_in="files",
-        meaning="The noise's standard deviation, over the brighter of grey and white matter.",
+        meaning="The standard deviation of the noise, divided by the intensity of grey or white "
+        "matter, whichever is brighter.",
     ),
     _other(
         "grey_white_contrast",
         "",
         shown_in="files",
-        meaning="The difference between cortex and white matter, over the brighter of the two.",
+        meaning="The difference in intensity between cortex and white matter, divided by the "
+        "brighter of the two.",
     ),
     _snr("WM"),
     _snr("?*", shown_in="summary"),
@@ -171,20 +188,20 @@ KNOWN = (
         "?*",
         unit="fraction",
         shown_in="summary",
-        meaning="The tissue's share of the brain's mask.",
+        meaning="The fraction of the brain mask that this tissue fills.",
     ),
     _other(
         "bias_field_ratio",
         "",
         worse="high",
-        meaning="The brightest part of the coil's shading over its darkest. 1 is even.",
+        meaning="The 99th percentile of the bias field divided by its 1st. 1 means no bias field.",
     ),
     _other(
         "atlas_correlation",
         "",
         worse="low",
         least_spread=0.04,
-        meaning="How well the deformed atlas matches the scan. 1 is perfect.",
+        meaning="The correlation between the registered atlas and the scan. 1 is perfect.",
     ),
 )
 INTRACRANIAL = "volume_intracranial_ml"

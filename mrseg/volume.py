@@ -270,8 +270,8 @@ def _grid_difference(volume: Volume, affine: np.ndarray, shape: tuple[int, ...])
     }
     causes = [cause for cause, mm in effects.items() if mm > max(effects.values()) / 10]
     return (
-        f"Their {' and their '.join(causes)}, so that voxels lie up to {apart:.3g} voxels apart, "
-        f"where {GRID_TOLERANCE} is allowed."
+        f"Their {' and their '.join(causes)}, so that corresponding voxels are up to {apart:.3g} "
+        f"voxels apart. At most {GRID_TOLERANCE} is allowed."
     )
 
 

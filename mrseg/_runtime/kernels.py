@@ -55,11 +55,16 @@ class _Announcer(event.Listener):
 
 @cache
 def _announce_once() -> None:
-    logging.getLogger("mrseg").info("Compiling the voxel loops. Only a first run takes so long.")
+    logging.getLogger("mrseg").info(
+        "Compiling mrseg's numerical code. Only the first run needs this."
+    )
 
 
 event.register("numba:compile", _Announcer())
 if numba.config.DISABLE_JIT:
     log_warnings(
-        ["NUMBA_DISABLE_JIT is set, so the voxel loops are not compiled. A brain can take hours."]
+        [
+            "NUMBA_DISABLE_JIT is set, so mrseg's numerical code is not compiled. One scan can "
+            "take hours."
+        ]
     )

@@ -57,7 +57,9 @@ def write_whole(
     try:
         for path, content in files.items():
             if path.is_dir():
-                raise InputError(f"{path}: a folder is in the way of this output.")
+                raise InputError(
+                    f"{path}: this output cannot be written, as a folder has the same name."
+                )
             if content is not None:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 partials[path] = _temporary_name(path)

@@ -33,7 +33,7 @@ _main_module_lock = threading.Lock()
 
 class WorkerKilledError(OSError):
     def __init__(self) -> None:
-        super().__init__("a worker was killed, perhaps for lack of memory.")
+        super().__init__("a worker process was killed, perhaps for lack of memory.")
 
 
 class _ProcessWithoutMain(SpawnProcess):

@@ -68,8 +68,8 @@ def with_corrected_lesions(job: Job, fitted: FittedBrain) -> FittedBrain:
     lesions = (brain.in_mask(job.corrections["lesions"]) > 0) & ~others
     if unused := np.count_nonzero(job.corrections["lesions"]) - np.count_nonzero(lesions):
         job.warnings.append(
-            f"{unused * job.scan.voxel_ml:.2g} ml of its corrected lesions lie outside the mask, "
-            "or in a mass or a cavity, and are left out."
+            f"{unused * job.scan.voxel_ml:.2g} ml of the hand-corrected lesions lie outside the "
+            "brain mask, or in a mass or a cavity, and are left out."
         )
     erased = before & ~lesions & (tissues.labels == WM)  # a given mask may also hold fluid
     tissues = _relabelled(tissues, erased, tissues.table.index("White-Matter"))
@@ -137,8 +137,9 @@ def measured_with_corrected_structures(
     refused = _wanted_labels(job, corrected)[0] != labels
     if unused := np.count_nonzero(outside) + np.count_nonzero(refused):
         job.warnings.append(
-            f"{unused * job.scan.voxel_ml:.2g} ml of its corrected structures lie outside the mask "
-            "or disagree with its lesions or focal map, and are left out. Correct that map too."
+            f"{unused * job.scan.voxel_ml:.2g} ml of the hand-corrected structures lie outside the "
+            "brain mask, or conflict with the map of lesions or of masses and cavities, and are "
+            "left out. Correct that mask or map too."
         )
     again = {each.name: each for each in measure(corrected, (*SIZES, lesion_load))}
     return corrected, [again.get(each.name, each) for each in measures]

@@ -73,12 +73,12 @@ def _on_what_is_missing(fitted: FittedBrain, extras: Sequence[str]) -> list[str]
     if fitted.thickness:
         return []
     consequences = {
-        "aparc": "its Desikan-Killiany regions have volumes, but no thickness or area"
+        "aparc": "the Desikan-Killiany regions have volumes, but no thickness or area."
         if fitted.atlas
-        else "it has no Desikan-Killiany regions",
-        "surfaces": "no surfaces are written",
+        else "there are no Desikan-Killiany regions, as the structures were not segmented.",
+        "surfaces": "no surfaces are written, as they need the cortical thickness.",
     }
-    return [f"for that reason, {consequences[name]}." for name in consequences if name in extras]
+    return [text for name, text in consequences.items() if name in extras]
 
 
 def _gifti_images(

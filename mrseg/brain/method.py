@@ -53,15 +53,15 @@ class BrainMethod(Method, BrainSettings):
         if set(ATLAS_EXTRAS) & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
                 f"{', '.join(ATLAS_EXTRAS[:-1])} and {ATLAS_EXTRAS[-1]} need the brain pipeline "
-                "with its atlas, and no calibrated model of the tissues."
+                "with its atlas. They cannot be combined with a calibrated model of the tissues."
             )
         contrast = main_contrast(self.declared_contrast or T1.name)
         if "thickness" in extras and not contrast.as_main.measures_thickness:
             raise InputError("thickness is measured only in T1-weighted scans.")
         if self.labels.convention == "ibsr" and (has_model or not self.labels_structures):
             raise InputError(
-                "labels.convention=ibsr needs the atlas, and no calibrated model of the tissues. "
-                "Use it with --pipeline brain."
+                "labels.convention=ibsr needs the atlas, and cannot be combined with a calibrated "
+                "model of the tissues. Use it with --pipeline brain."
             )
         if "regions" in extras and not self.regions.iterations:
             raise InputError("there are no regions to save while regions.iterations is 0.")
@@ -69,8 +69,8 @@ class BrainMethod(Method, BrainSettings):
     def check_companions(self, companions: Collection[str], has_model: bool) -> None:
         if set(FURTHER_CONTRASTS) & set(companions) and (has_model or not self.labels_structures):
             raise InputError(
-                "a FLAIR or T2 needs the brain pipeline with its atlas, and no calibrated model "
-                "of the tissues."
+                "a FLAIR or T2 needs the brain pipeline with its atlas, and cannot be combined "
+                "with a calibrated model of the tissues."
             )
 
     def check_structure_model(self) -> None:

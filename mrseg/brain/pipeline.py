@@ -107,8 +107,8 @@ def finish_brain(job: Job, checked: CheckedFit, priors: Priors, scale: float = 1
         fitted = stages.measure_thickness(job, priors, fitted, measures, scale)
     if "filled" in job.extras and "Lesions" not in fitted.abnormal.sources:
         job.warnings.append(
-            "the filled image is the scan itself, as no lesions are found without the atlas. "
-            "Give them with --lesions, or use the brain pipeline."
+            "the lesion-filled image is identical to the scan, as no lesions are found without the "
+            "atlas. Give a lesion mask with --lesions, or use the brain pipeline."
         )
     with job.clock.stage("measure"):
         measures = [*measures, *mean_thickness(fitted)]

@@ -65,7 +65,7 @@ def register_and_resolve(job: Job, plan: Plan, priors: Priors, brain: Brain) -> 
     if not (plan.contrast.as_main.shows_cortex or plan.uses_network):
         raise InputError(
             f"a {plan.contrast.title} alone needs the brain pipeline with its atlas and its "
-            "networks, since it hardly tells grey from white matter."
+            "networks, since it has little contrast between grey and white matter."
         )
     earlier, brain = brain.registration, replace(brain, registration=None)
     # A mask that the network drew in something that is no head must not pass.
@@ -87,7 +87,9 @@ def register_and_resolve(job: Job, plan: Plan, priors: Priors, brain: Brain) -> 
             return brain, replace(
                 plan, prior="none", fallback_reason=found.reason, has_wrong_contrast=True
             )
-        return brain, _fall_back(job, plan, "none", "the template could not be registered to it")
+        return brain, _fall_back(
+            job, plan, "none", "the template could not be registered to the scan"
+        )
 
     reason = reason_for_no_atlas(brain, priors.template, found.to_scan) if plan.uses_atlas else ""
     if reason and not is_required:
@@ -118,7 +120,7 @@ def _prior(settings: BrainSettings, priors: Priors) -> Prior:
 def _needs_atlas(job: Job, plan: Plan) -> str:
     """What cannot do without the atlas, as the start of a sentence, or ""."""
     if job.contrasts:
-        return "further contrasts need"
+        return "an additional FLAIR or T2 needs"
     return "" if plan.contrast.as_main.shows_cortex else f"a {plan.contrast.title} alone needs"
 
 
@@ -127,7 +129,7 @@ def _fall_back(job: Job, plan: Plan, prior: Prior, reason: str) -> Plan:
         raise InputError(f"{needs} the atlas, which cannot be used, as {reason}.")
     lacks = "structures or template maps" if "mni" in job.extras else "structures"
     job.warnings.append(
-        f"the atlas cannot be used, as {reason}. It fell back to tissues from the "
-        f"intensities, as brain-quick gives them, and has no {lacks}."
+        f"the atlas cannot be used, as {reason}. mrseg fell back to a tissue segmentation from the "
+        f"intensities alone, as in brain-quick, so there are no {lacks}."
     )
     return replace(plan, prior=prior, fallback_reason=reason)

@@ -147,7 +147,9 @@ def check_declared_flair(
     with job.clock.stage("focal"):
         prediction = predict_focal(brain, _further_values(aligned), priors.focal_network)
     if main_contrast(classify_contrast(prediction)) is T1:
-        raise InputError(f"it does not look like a {plan.contrast.title}, but a T1. {T1.advice}")
+        raise InputError(
+            f"the scan does not look like a {plan.contrast.title}, but a T1. {T1.advice}"
+        )
     return prediction
 
 
@@ -302,13 +304,15 @@ def check_plausibility(
 ) -> list[Fault]:
     """List what is implausible in the result. A scan that is no brain at all is refused."""
     if fitted.plan.has_wrong_contrast:  # any other fault follows from that
-        result = "It fell back to tissues, whose names are probably wrong."
+        result = (
+            "mrseg fell back to a tissue segmentation alone, whose labels are probably swapped."
+        )
         return [Fault(f"{fitted.plan.fallback_reason} {result}", implausible=True)]
     quality = plausibility.quality_of(measures)
     if plausibility.lacks_brain_tissue(quality) and not _is_brain(priors, fitted):
         raise InputError(
-            "it does not look like a brain: it has no grey and white matter, and the template "
-            "matches it nowhere. To segment it anyway, use --set mask.method=stripped."
+            "it does not look like a brain: no grey and white matter is found, and the template "
+            "cannot be registered to it. To segment it anyway, use --set mask.method=stripped."
         )
     return plausibility.faults(with_corrected_structures(job, fitted), quality, job, priors)
 

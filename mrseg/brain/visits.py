@@ -22,8 +22,8 @@ from mrseg.errors import InputError
 from mrseg.method import Job, Outcome, Stopwatch
 
 Result = TypeVar("Result")
-NOT_MEASURED_JOINTLY = "it is not measured together with the person's other visits."
-OTHER_CONTRAST = f"{NOT_MEASURED_JOINTLY} They have another contrast."
+NOT_MEASURED_JOINTLY = "this visit is not measured together with the person's other visits."
+OTHER_CONTRAST = f"{NOT_MEASURED_JOINTLY} Those visits have another contrast."
 
 
 def segment_visits(
@@ -133,14 +133,14 @@ def _mismatch_error(
         if is_mirror_image(visits[other].fitted, visits[index].fitted):
             return InputError(
                 f"it seems to be a mirror image of {jobs[other].scan.name}, which has the same "
-                "subject: the folds of the two brains match only when left and right are "
-                "exchanged. One of them has a wrong orientation in its header. Convert it again "
-                "from the scanner's files, and run again."
+                "subject: the cortical folding of the two brains matches only when left and right "
+                "are exchanged. One of the two scans has a wrong orientation in its header. "
+                "Convert that scan again from the scanner's files, and run the batch again."
             )
     return InputError(
-        f"it seems to show another person than {jobs[others[0]].scan.name}, which has the "
-        "same subject: once aligned, the folds of the two brains do not match. Correct the "
-        "subjects, and run again."
+        f"it seems to show another person than {jobs[others[0]].scan.name}, which has the same "
+        "subject: after registration, the cortical folding of the two brains does not match. "
+        "Correct the subject names, and run the batch again."
     )
 
 

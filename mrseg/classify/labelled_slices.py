@@ -34,7 +34,9 @@ def list_examples(source: Path, data: Path | None = None) -> list[Example]:
     spellings = {example.label for example in examples}
     for name, count in Counter(label.lower() for label in spellings).items():
         if count > 1:
-            raise InputError(f"{source}: the class '{name}' is spelt in {count} ways. Choose one.")
+            raise InputError(
+                f"{source}: the class '{name}' is spelt in {count} ways. Use one spelling."
+            )
     return examples
 
 

@@ -93,7 +93,7 @@ def crop_to_head(picture: np.ndarray) -> np.ndarray:
     """The box of the largest bright component, scaled so that its 99th percentile is 1."""
     picture = np.nan_to_num(np.squeeze(picture).astype(np.float32), posinf=0, neginf=0)
     if picture.ndim != 2:
-        raise InputError(f"a slice has two dimensions, and this has {picture.ndim}.")
+        raise InputError(f"a slice must have two dimensions, but this image has {picture.ndim}.")
     picture -= picture.min()
     # Smoothing wipes out lettering and thin frames, and joins the scalp to the brain.
     smooth = picture

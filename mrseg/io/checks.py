@@ -45,8 +45,8 @@ def check_size(shape: Sequence[int]) -> None:
         raise InputError(f"its size, {_sizes(shape) or 'one number'}, is not that of an image.")
     if math.prod(map(int, shape)) > MAX_VOXELS:
         raise InputError(
-            f"it claims {_sizes(shape)} voxels, and the limit is {MAX_VOXELS:,}. "
-            "If its header is sound, crop or resample it."
+            f"its header gives {_sizes(shape)} voxels, and the limit is {MAX_VOXELS:,}. If the "
+            "header is correct, crop or resample the image."
         )
 
 

@@ -15,12 +15,14 @@ UNCOUNTED_SLICES = 2  # the headers understate the slices by this many
 def read(path: Path) -> Volume:
     header, stored = formats.companion(path, ".hdr"), formats.companion(path, ".buchar", ".img")
     if header is None or stored is None:
-        raise InputError("it is a header alone. Its .buchar or .img file must lie beside it.")
+        raise InputError(
+            "it is only a header. Its .buchar or .img file must be in the same folder."
+        )
     numbers = header.read_bytes().split()
     if len(numbers) != 4 or not all(map(bytes.isdigit, numbers)) or int(numbers[3]) > 1:
         raise InputError(
-            f"{header.name} is too short for Analyze, and is not IBSR's rows, columns, slices "
-            "and byte order."
+            f"{header.name} is too short for an Analyze header, and is not an IBSR header (rows, "
+            "columns, slices and byte order)."
         )
     rows, columns, stated, little_endian = map(int, numbers)
     checks.spatial_shape((columns, rows, stated))

@@ -48,7 +48,10 @@ def load(source: ImageSource, spacing: Sequence[float] | None = None) -> Volume:
     0.002
     """
     if spacing is not None and not isinstance(source, np.ndarray):
-        raise InputError("spacing is for arrays only. Files and images bring their own.")
+        raise InputError(
+            "spacing can be given only with an array. Files and nibabel images have their own "
+            "voxel sizes."
+        )
     if isinstance(source, Volume):
         with about(source.name):
             affine = np.asarray(source.affine, float)
@@ -109,7 +112,9 @@ def _read(path: Path) -> Volume:
         lines = str(error).strip().splitlines()
         cause = lines[-1][:_LONGEST_CAUSE] if lines else type(error).__name__
         kind = formats.extension(path) or "DICOM"
-        raise InputError(f"it is damaged, truncated, or no {kind} file ({cause}).") from error
+        raise InputError(
+            f"it is damaged, truncated, or not a valid {kind} file ({cause})."
+        ) from error
 
 
 def _read_by_format(path: Path) -> Volume:

@@ -33,7 +33,7 @@ _SIZE_FIELDS = {"spacedirections", "spacings", "elementspacing", "elementsize"}
 def read(path: Path) -> Volume:
     header, stored = formats.text_header(path), formats.detached_data(path)
     if stored:
-        with about(f"its voxels' file {stored.name}"):
+        with about(f"its data file {stored.name}"):
             checks.check_file(stored)
     if sizes := header.get("sizes") or header.get("dimsize"):
         checks.check_size([int(size) for size in sizes.split()])

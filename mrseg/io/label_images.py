@@ -29,7 +29,7 @@ def parse_mapping(text: str) -> dict[int, int]:
     except ValueError:
         mapping = {-1: -1}
     if not all(0 <= value < 2**16 for pair in mapping.items() for value in pair):
-        raise InputError(f"a label map reads like 10=1,20=2,30=3, not '{text}'.")
+        raise InputError(f"write the renumbering of labels as in 10=1,20=2,30=3, not '{text}'.")
     return mapping
 
 
@@ -65,7 +65,7 @@ def decode(
             }
             if unknown := structure_maps.unknown_numbers(counts):
                 warnings += (
-                    f"{volume.name}: these labels are unknown, and count to no tissue: "
+                    f"{volume.name}: these labels are unknown, and are not counted as any tissue: "
                     f"{listed(unknown)}.",
                 )
     return replace(volume, data=data, warnings=warnings), names
@@ -117,11 +117,11 @@ def _coding_by_bids(
     if len(present) < 2 or max(present) > label_tables.BIDS_HIGHEST_LABEL:
         return {}, {}, []
     if label_tables.folders_in_dataset(image):
-        said = "it has no dseg.tsv, so it is read as BIDS numbers tissues: 1 GM, 2 WM, 3 CSF."
+        said = "it has no dseg.tsv, so its labels are read as in BIDS: 1 GM, 2 WM, 3 CSF."
         return label_tables.BIDS_TISSUES, {}, [said]
     if image.name.startswith("sub-") and max(present) == TISSUE_COUNT:
         said = (
-            "it has no dseg.tsv and lies in no BIDS data set, so it is read as 1 CSF, 2 GM, 3 WM. "
+            "it has no dseg.tsv and is not in a BIDS data set, so it is read as 1 CSF, 2 GM, 3 WM. "
             "If it is numbered as in BIDS, map it with 1=2,2=3,3=1."
         )
         return {}, {}, [said]

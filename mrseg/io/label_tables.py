@@ -106,7 +106,8 @@ def _tissue_coding(rows: dict[int, TableRow], table: Path) -> Coding:
     for value in others:
         if list(recoded.values()).count(value) > 1:
             raise InputError(
-                f"{table}: its label {value} is not a tissue that mrseg knows, yet has the "
-                "number of one. Say what each label is, as with --reference-map 1=2,2=3,3=1."
+                f"{table}: its label {value} has the number of a tissue, but a name that mrseg "
+                "does not know. Say which tissue each label is, as with --reference-map "
+                "1=2,2=3,3=1."
             )
     return recoded, names

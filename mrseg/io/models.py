@@ -40,12 +40,14 @@ def read_model(
             if content["kind"] != kind:
                 raise InputError(f"it is a {content['kind']}, and a {kind} is needed.")
             if content["format_version"] > version:
-                raise InputError("it was written by a later mrseg. Upgrade mrseg to use it.")
+                raise InputError(
+                    "it was written by a later version of mrseg. Upgrade mrseg to use it."
+                )
             return build(content)
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, RecursionError) as error:
-            raise InputError(f"it is damaged, or no {kind} of mrseg's.") from error
+            raise InputError(f"it is damaged, or is not a {kind} that mrseg wrote.") from error
 
 
 def finite_array(values: ArrayLike, dtype: type = float) -> np.ndarray:

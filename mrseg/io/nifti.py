@@ -114,7 +114,9 @@ def _open(path: Path) -> SpatialImage:
     stored = formats.companion(path, ".img", ".img.gz")
     if header is None or stored is None:
         missing = ".hdr" if header is None else ".img"
-        raise InputError(f"it is half of a pair. Its {missing} file must lie beside it.")
+        raise InputError(
+            f"it is half of a pair of files. Its {missing} file must be in the same folder."
+        )
     with about(stored.name):
         checks.check_file(stored)
     with ImageOpener(str(header)) as file:

@@ -51,8 +51,8 @@ def without_overflow(
         return data, []
     warning = (
         f"its intensities have overflowed in {np.count_nonzero(values < 0):,} voxels: unsigned "
-        f"values were stored as signed ones, so the brightest became negative. {2 * half:,} is "
-        "added to those to restore them. Other programs may misread this file."
+        "values were stored as signed ones, so the brightest became negative. mrseg restores them "
+        f"by adding {2 * half:,}. Other programs may misread this file."
     )
     return (values % (2 * half)).astype(np.min_scalar_type(2 * half - 1)), [warning]
 

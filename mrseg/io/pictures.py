@@ -32,7 +32,7 @@ def read(path: Path) -> Volume:
             planes = [_plane(frame) for _, frame in frames]
     except Image.DecompressionBombError as error:
         limit = 2 * (Image.MAX_IMAGE_PIXELS or 0)
-        raise InputError(f"it claims more pixels than a picture's limit of {limit:,}.") from error
+        raise InputError(f"it has more pixels than the limit for a picture, {limit:,}.") from error
     if any(plane.shape != planes[0].shape for plane in planes):
         raise InputError("its pages differ in size, so they are not a volume.")
     return Volume(planes[0] if pages == 1 else np.stack(planes, axis=-1), AFFINE, picture=True)

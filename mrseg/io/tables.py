@@ -110,7 +110,8 @@ def _rows(
     for number, cells in lines:
         if any(cells[len(header) :]):
             raise InputError(
-                f"line {number} has more cells than the header. Quote any that holds a separator."
+                f"line {number} has more cells than the header. Put quotation marks around any "
+                "cell that contains the separator."
             )
         if [cell.lower() for cell in cells] != [name.lower() for name in header]:
             padded = cells + [""] * len(header)

@@ -50,17 +50,17 @@ def _odd_texture(
 ) -> str | None:
     """Lung is even, and a little denser than gas, whose level is sure only beside the room's."""
     if np.percentile(grey[lung], 25) > DENSEST_LUNG:
-        return "what was found is too dense for lung"
+        return "the region found is too dense for lung"
     core = ~morphology.grow_in_plane(~lung, BORDER_VOXELS)
     if core.sum(axis=(0, 1)).max() * spacing[0] * spacing[1] < SMALLEST_CORE_MM2:
         return None
     values = grey[core]
     if np.ptp(np.percentile(values, [25, 75])) > WIDEST_SPREAD:
-        return "what was found is too uneven for lung"
+        return "the region found is too uneven for lung"
     clipped = np.bincount(values).max() > CLIPPED_SHARE * values.size
     # One slice through a bulla is all gas too.
     if lung.shape[2] > 1 and in_room and not clipped and (values < GAS).mean() > BUBBLE_GAS_SHARE:
-        return "what was found is pure gas, as in the bowel"
+        return "the region found is pure gas, as in the bowel"
     return None
 
 

@@ -41,8 +41,8 @@ def left_and_right(
         names = _name_cores(cores, grey, middle, spacing, voxel_mm2)
     if names is None or not np.isin(names, (RIGHT, LEFT)).any():
         raise InputError(
-            "no lung was found: the air in the body is too little, or is all gas as in the bowel "
-            "or throat. Is it a CT of the chest?"
+            "no lung was found: the body holds too little air, or only gas as in the bowel or "
+            "throat. Is it a CT of the chest?"
         )
     # The watershed skips the cores' interiors, whose labels are already known.
     band = air & ~ndimage.binary_erosion(names > 0)

@@ -106,7 +106,9 @@ def _fresh_optimizer(optimizer: str | Optimizer, options: Mapping[str, object] |
     if not isinstance(optimizer, Optimizer):
         return make_optimizer(optimizer, options)
     if options:
-        raise InputError("options go with an optimizer's name. An instance has its own settings.")
+        raise InputError(
+            "options can be given only with an optimizer's name. An instance has its own settings."
+        )
     return deepcopy(optimizer)
 
 

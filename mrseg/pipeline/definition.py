@@ -114,7 +114,7 @@ def _read(path: Path) -> tuple[type[Method], dict[str, Any]]:
     for key, kind in _HEADINGS.items():
         checked(key, table.get(key, kind()), kind)
     if table.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-        raise InputError("it was written for a later mrseg. Upgrade mrseg to use it.")
+        raise InputError("it was written for a later version of mrseg. Upgrade mrseg to use it.")
     base = table.get("base", DEFAULT)
     if base not in pipeline_names():
         raise unknown("base", base, pipeline_names())

@@ -55,7 +55,10 @@ def prepare(progress: Progress | None = None) -> Path:
     with closing(in_workers(_take_step, range(len(_STEPS)), jobs=1)) as answers:
         for _, failure in answers:
             if isinstance(failure, WorkerKilledError):
-                raise InputError(f"{cache_folder()}: preparing it was cut short. Run it again.")
+                raise InputError(
+                    f"{cache_folder()}: the preparation of this cache was interrupted. Run the "
+                    "command again."
+                )
             if failure:
                 raise failure
             advance()

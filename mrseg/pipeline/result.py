@@ -312,6 +312,7 @@ def _earlier_results(result: Segmentation, folder: Path, stem: str, written: set
     )
     if stale:
         warnings.append(
-            f"{folder}: an earlier run's files do not belong to these labels: {', '.join(stale)}."
+            f"{folder}: these files are left from an earlier run, and do not belong to the new "
+            f"labels: {', '.join(stale)}."
         )
     return warnings

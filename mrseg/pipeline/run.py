@@ -160,7 +160,9 @@ def finish(
             scores, whole_image_scores = score_outcome(labels, truth, outcome.legend, within)
             of_coding = coding_warnings(labels, truth)
         if job.model and fingerprint(job.scan) in job.model.fitted_to:
-            job.warnings.append("the model was fitted to this scan, so its scores are no test.")
+            job.warnings.append(
+                "the model was fitted to this scan, so these scores are not an independent test."
+            )
 
     label_maps = {
         name: labelled._replace(data=scan.from_upright(labelled.data).data)

@@ -120,7 +120,10 @@ def _score_structures(
     names = structure_maps.NAMES | names
     warnings = [*found.warnings, *truth.warnings]
     if unscored := [names.get(number, str(number)) for number in sorted((ours | theirs) - scored)]:
-        warnings.append(f"only one of the two has these, which get no Dice: {', '.join(unscored)}.")
+        warnings.append(
+            "these labels are in only one of the two images, and get no Dice score: "
+            f"{', '.join(unscored)}."
+        )
     log_warnings(warnings)
     names = {number: names.get(number, str(number)) for number in sorted(scored)}
     return score(labels, reference, names, within_reference, spacing_mm)
@@ -137,7 +140,7 @@ def load_reference(
 ) -> tuple[Volume, dict[int, str]]:
     truth, names = decode(load_onto(source, scan), mapping)
     if not truth.data.any():
-        raise InputError(f"{truth.name}: the reference labels no voxel.")
+        raise InputError(f"{truth.name}: the reference is empty: it labels no voxel.")
     return truth, names
 
 
@@ -154,9 +157,12 @@ def coding_warnings(labels: Volume, truth: Volume) -> list[str]:
     gain = (agreeing_at_best - agreeing_now) / max(int(np.count_nonzero(theirs)), 1)
     one_to_one = len(set(best.values())) == len(best) > 1
     if gain > TELLING_GAIN and one_to_one:
-        return [f"{truth.name}: it seems renumbered. Try --reference-map {format_mapping(best)}."]
+        return [
+            f"{truth.name}: its labels seem to be numbered differently from mrseg's. Try "
+            f"--reference-map {format_mapping(best)}."
+        ]
     if values == [1] and (ours[theirs > 0] > 1).mean() > 0.25:
-        return [f"{truth.name}: it has one label only, which is scored as label 1 alone."]
+        return [f"{truth.name}: it has one label only, so it is compared with label 1 alone."]
     return []
 
 

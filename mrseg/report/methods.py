@@ -45,12 +45,12 @@ _NETWORK = (
 )
 _BY_ATLAS = "the deep grey structures, the ventricles and the lobes."
 _BY_NETWORK = (
-    "the lobes. For the deep grey structures and the ventricles, they were joined with the "
+    "the lobes. For the deep grey structures and the ventricles, the atlas was combined with the "
     f"probabilities from {_NETWORK}."
 )
 _MASKS = {
-    "extracted": f"the intracranial cavity was found by {_NETWORK}",
-    "trimmed": f"what skull stripping had left round the brain was removed by {_NETWORK}",
+    "extracted": f"the intracranial cavity was segmented by {_NETWORK}",
+    "trimmed": f"non-brain tissue that remained after skull stripping was removed by {_NETWORK}",
     "given": "a supplied brain mask was used",
     "stripped": "the skull had been removed beforehand",
 }
@@ -68,8 +68,8 @@ _LESIONS_BEFORE_0_3 = (
     "a class of the model, and each was bounded at half its peak contrast on FLAIR"
 )
 _THICKNESS = (
-    "Cortical thickness was the integral of the grey-matter fraction from the white matter's "
-    "surface outwards, up to the CSF or to the middle of a closed sulcus. It was averaged over "
+    "Cortical thickness was measured as the integral of the grey-matter fraction from the white "
+    "surface outwards, up to the CSF or to the middle of a closed sulcus, and was averaged over "
     "that surface."
 )
 _APARC = (
@@ -144,11 +144,13 @@ def _other_contrasts(sidecars: Sequence[Sidecar]) -> list[str]:
     sentences = []
     if with_network := [sidecar for sidecar in sidecars if "tissue_network_sha256" in sidecar]:
         sentences.append(
-            f"{_contrasts(with_network)} images got their prior of the tissues from a second "
-            "network of that kind."
+            f"For {_contrasts(with_network)} images, the tissue prior came from a second network "
+            "that was trained in the same way."
         )
     if sidecars[0]["settings"]["mixture"]["contrast"] == AUTO:
-        sentences.append("Unless it was declared, each scan's contrast was found from its image.")
+        sentences.append(
+            "Each scan's contrast was identified from the image, unless it had been declared."
+        )
     return sentences
 
 
@@ -191,7 +193,8 @@ def _brain(sidecar: Sidecar) -> list[str]:
         )
         if sidecar["model"]:
             sentences.append(
-                "A copy of it was trained further on labelled scans, and drew their structures."
+                "A copy of that network was fine-tuned on labelled scans, and segmented the "
+                "structures labelled in them."
             )
     bias = {
         "polynomial": "Intensity non-uniformity was estimated and corrected during the fit.",
@@ -205,14 +208,15 @@ def _volumes(sidecars: Sequence[Sidecar]) -> list[str]:
     if sidecars[0]["settings"]["mixture"]["partial_volume"] and not _has_tissue_model(sidecars[0]):
         sentences = ["Volumes were summed from each voxel's partial-volume fractions."]
     else:
-        sentences = ["Volumes were taken by counting the labelled voxels."]
+        sentences = ["Volumes were calculated by counting the labelled voxels."]
     if any("intracranial" in sidecar["volumes_ml"] for sidecar in sidecars):
         has_mass = any(map(_has_mass, sidecars))
         parts = "the three tissues and any mass" if has_mass else "the three tissues"
         sentences.append(f"Intracranial volume was the sum of {parts}.")
     if len({bool(sidecar.get("structures_ml")) for sidecar in sidecars}) > 1:
         sentences.append(
-            "Where the atlas could not be registered, intensity alone gave the tissues."
+            "Where the atlas could not be registered, the tissues were segmented from the "
+            "intensities alone."
         )
     return sentences
 
@@ -222,20 +226,22 @@ def _longitudinal(sidecars: Sequence[Sidecar]) -> list[str]:
     sentences = []
     if kinds & {"by skull", "by brain"}:
         sentences.append(
-            "Each person's visits were registered non-linearly to their mean. Volumes were those "
-            "of all visits' segmentations, carried to each visit by the Jacobians and averaged."
+            "Each person's visits were registered non-linearly to their mean image. The "
+            "segmentations of all visits were propagated to each visit, and their volumes, "
+            "weighted by the Jacobian determinants, were averaged."
         )
     if "by skull" in kinds:
         sentences.append(
             "Differences in scale and in gradient distortion between visits were estimated from "
-            "the skull, with polynomials of third degree, and removed."
+            "the skull with third-degree polynomials, and corrected."
         )
     if sentences and "alone" in kinds:
-        sentences.append("People with one visit kept that visit's own segmentation.")
+        sentences.append("For people with one visit, the cross-sectional segmentation was used.")
     if any("lesion_change" in sidecar for sidecar in sidecars):
         sentences.append(
-            "New, enlarged and shrunk lesions were found by subtracting the previous visit's "
-            "FLAIR, after it had been registered non-linearly and matched in blur and shading."
+            "New, enlarged and shrunk lesions were detected by subtracting the previous visit's "
+            "FLAIR, after it had been registered non-linearly and matched in resolution and bias "
+            "field."
         )
     return sentences
 
@@ -275,8 +281,9 @@ def _companions(sidecar: Sidecar) -> list[str]:
     sentences = []
     if contrasts := " and ".join(kind.upper() for kind in sidecar.get("contrasts", ())):
         sentences.append(
-            f"The {contrasts} images were registered rigidly by mutual information, each with a "
-            "bias field of its own, and the final labels were taken from all contrasts jointly."
+            f"The {contrasts} images were registered rigidly by mutual information, a separate "
+            "bias field was estimated for each, and the final labels were derived from all "
+            "contrasts jointly."
         )
     source = sidecar.get("lesions", {}).get("source")
     if source == "flair":
@@ -291,15 +298,15 @@ def _companions(sidecar: Sidecar) -> list[str]:
         )
     elif source == "given" and "lesions" in sidecar["inputs"]:
         sentences.append(
-            "Supplied lesion masks were left out of the fit, and counted as white matter, or as "
-            "CSF where they held fluid."
+            "Voxels in the supplied lesion masks were excluded from the fit, and counted as white "
+            "matter, or as CSF where they contained fluid."
         )
     if source := sidecar.get("focal", {}).get("source"):
-        found = "taken from supplied masks" if source == "given" else f"searched for by {_NETWORK}"
+        found = "taken from supplied masks" if source == "given" else f"detected by {_NETWORK}"
         found = "outlined by hand" if "focal" in sidecar.get("edited", ()) else found
         sentences.append(
-            f"Masses and cavities were {found}. They were left out of the registration and the "
-            "fit. A mass counted as no tissue, and a cavity as CSF."
+            f"Masses and cavities were {found}. They were excluded from the registration and the "
+            "fit. Masses were left out of all tissue volumes, and cavities counted as CSF."
         )
     return sentences
 

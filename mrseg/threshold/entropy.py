@@ -29,7 +29,7 @@ class Entropy2d:
         self.table = _entropies(counts.reshape(LEVELS, LEVELS))
         """The entropy at every (s, t), or EMPTY_QUADRANT where a quadrant is empty."""
         if self.table.max() < 0:
-            raise InputError("no pair of thresholds parts it into a dark and a bright class.")
+            raise InputError("no pair of thresholds divides it into a dark and a bright class.")
 
     def exact(self) -> tuple[int, int]:
         return divmod(int(self.table.argmax()), LEVELS - 1)
@@ -48,7 +48,9 @@ class Entropy2d:
         )
         optimizer.run(problem)
         if problem.best_value > 0:
-            raise InputError("the search found no thresholds that part it. Use --optimizer exact.")
+            raise InputError(
+                "the search found no thresholds that divide it. Use --optimizer exact."
+            )
         return int(problem.best_point[0]), int(problem.best_point[1])
 
     def bright(self, thresholds: tuple[int, int]) -> np.ndarray:

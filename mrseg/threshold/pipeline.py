@@ -80,7 +80,7 @@ def _count(job: Job) -> tuple[np.ndarray, Histogram]:
     mask = np.isfinite(data) if job.mask is None else job.mask
     counted = histogram(data if mask.all() else data[mask])
     if len(counted.counts) < 2:
-        raise InputError("it is constant within the mask, so no threshold parts it.")
+        raise InputError("it is constant within the mask, so no threshold divides it.")
     if is_noise(data, mask):
         job.warnings.append("it looks like pure noise, so its thresholds mean little.")
     return mask, counted

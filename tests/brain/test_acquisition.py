@@ -34,7 +34,7 @@ def test_saturation_is_named_with_its_share(scan, brain, share, scale, offset):
     data[50, 60, 50] = 2 * data.max()
     result = quickly(scan.with_data(scale * data + offset))
     assert result.details["quality"]["saturated_share"] == pytest.approx(true_share, abs=0.02)
-    assert "it is saturated" in result.warnings[0]
+    assert "the scan is saturated" in result.warnings[0]
 
 
 def test_few_grey_levels_or_a_few_clipped_voxels_are_no_saturation(scan, brain):
@@ -103,12 +103,12 @@ def test_real_rings_stand_out_however_tight_or_loose_the_mask_is(data):
 @pytest.mark.parametrize(("axis", "count"), [(0, 3), (1, 2), (2, 4)])
 def test_thick_slices_along_any_axis_are_named(scan, axis, count):
     result = quickly(in_thick_slices(scan, axis, count))
-    assert f"its slices are thick: {2 * count} mm" in result.warnings[0]
+    assert f"the scan's slices are thick: {2 * count} mm" in result.warnings[0]
 
 
 def test_large_voxels_are_named_though_no_side_is_long(data):
     scan = in_large_voxels(mrseg.load(data / "fast/T1w.nii.gz"), 3)
-    assert "its voxels are large: 3×3×3 mm" in quickly(scan).warnings[0]
+    assert "the scan's voxels are large: 3×3×3 mm" in quickly(scan).warnings[0]
 
 
 def test_thick_slices_are_still_named_after_resampling(scan):

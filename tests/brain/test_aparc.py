@@ -143,7 +143,7 @@ def test_a_t2_with_a_mass_loses_only_the_regions_in_the_mass(study, brain, tmp_p
     ratios = volumes_ml / study[2].loc["coarse", "volume_ml"]
     assert ratios["ctx-lh-insula"] < 0.3 and abs(ratios.filter(like="ctx-rh") - 1).median() < 0.15
     assert set(result.images["desc-aparcaseg_dseg"].data[mass & (brain.truth > 1)]) == {190}
-    assert any("it is a T2, and not a T1" in warning for warning in result.warnings)
+    assert any("the scan is a T2, and not a T1" in warning for warning in result.warnings)
 
 
 def test_visits_share_the_mean_of_their_registrations_where_both_have_brain(monkeypatch):

@@ -76,7 +76,7 @@ def test_too_many_folds_are_refused(mrseg_cli, lab):
     [
         (pickle.dumps({"kind": "calibration model"}), "damaged"),
         (b'{"kind": "calibration model", "format_version": 1}', "damaged"),
-        (b'{"kind": "calibration model", "format_version": 99}', "later mrseg"),
+        (b'{"kind": "calibration model", "format_version": 99}', "later version"),
         (b'{"kind": "classifier", "format_version": 1}', "it is a classifier"),
     ],
 )

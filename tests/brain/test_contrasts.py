@@ -165,7 +165,7 @@ def test_fluid_in_given_lesions_is_csf(brain, patient, pipeline):
     assert (result.labels.data[cavity] == 1).all()
     assert (result.labels.data[patient.lesions & ~cavity] == 3).all()
     assert (result.images["label-lesion_mask"].data == patient.lesions).all()
-    assert f"{cavity.sum() * 0.008:.1f} ml of its given lesions" in result.warnings[0]
+    assert f"{cavity.sum() * 0.008:.1f} ml of your lesion mask" in result.warnings[0]
     changed = result.images["desc-filled_T1w"].data != np.float32(scan.data)
     assert (changed == patient.lesions & ~cavity).all()
 
@@ -280,5 +280,5 @@ def test_a_filled_image_that_cannot_differ_from_the_scan_gets_a_warning(brain, p
     def warnings(**options):
         return " ".join(mrseg.segment(patient.t1, extras="filled", **options).warnings)
 
-    assert "the filled image is the scan itself" in warnings(pipeline="brain-quick")
+    assert "lesion-filled image is identical to the scan" in warnings(pipeline="brain-quick")
     assert "filled" not in warnings(pipeline="brain-quick", lesions=patient.lesions) + warnings()

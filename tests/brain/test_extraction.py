@@ -74,7 +74,7 @@ def test_what_a_loose_stripping_left_is_trimmed_and_is_no_intracranial_volume(he
     assert result.details["mask"]["source"] == "trimmed" and "intracranial" not in result.volumes_ml
     for tissue in ("GM", "WM"):
         assert result.volumes_ml[tissue] == pytest.approx(whole.volumes_ml[tissue], rel=0.04)
-    assert "what skull stripping had left" in methods_text([result.sidecar()]).paragraph.lower()
+    assert "remained after skull stripping" in methods_text([result.sidecar()]).paragraph.lower()
 
 
 def test_a_loosely_stripped_brain_may_be_larger_than_any_brain(head):

@@ -111,7 +111,7 @@ def test_a_given_mask_replaces_the_search_and_the_volumes_add_up(mrseg_cli, brai
     save(Path("head.nii"), head, brain.affine)
     save(Path("own.nii"), np.pad(marked, 8).astype(np.float32), brain.affine)
     run = mrseg_cli("segment", "head.nii", "--focal", "own.nii", "--pipeline", pipeline)
-    assert run.code == 0 and "its focal mask marks a mass of 7.2 ml in the right" in run.err
+    assert run.code == 0 and "your focal mask marks a mass of 7.2 ml in the right" in run.err
     assert (voxels("results/head_desc-focal_dseg.nii.gz") == np.pad(marked, 8)).all()
     assert "2\tCavity" in Path("results/head_desc-focal_dseg.tsv").read_text()
     sidecar = json.loads(Path("results/head_dseg.json").read_bytes())
@@ -164,7 +164,7 @@ def test_a_growing_mass_changes_no_structure_far_from_it(brain, tmp_path):
         parts_ml = sum(row[f"volume_{name}_ml"] for name in ("CSF", "GM", "WM", "mass"))
         assert parts_ml == pytest.approx(row["volume_intracranial_ml"])
     for text in table["warnings"]:
-        assert "which is not atrophy" in text and text.count("its focal mask marks") == 1
+        assert "which is not atrophy" in text and text.count("your focal mask marks") == 1
         assert "more than a deformation" not in text
 
 

@@ -48,5 +48,6 @@ def test_a_coarse_scan_on_a_fine_grid_gets_no_thickness(brain):
     result = mrseg.segment(finer, extras=["thickness"])
     assert not result.thickness_mm
     assert (
-        "no cortical thickness is measured, as it seems to be resampled or" in result.warnings[-1]
+        "no cortical thickness is measured, as the scan seems to be resampled or"
+        in result.warnings[-1]
     )

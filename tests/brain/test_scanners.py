@@ -57,7 +57,7 @@ def test_noise_and_contrast_are_those_of_the_simulation(clean_result):
 
 
 @pytest.mark.parametrize(
-    ("grey", "noise", "warning"), [(0.7, 0.125, "it is noisy"), (0.91, 0.01, "contrast is low")]
+    ("grey", "noise", "warning"), [(0.7, 0.125, "scan is noisy"), (0.91, 0.01, "contrast is low")]
 )
 def test_too_much_noise_or_too_little_contrast_is_named(brain, grey, noise, warning):
     image = brain.fractions @ (0.28, grey, 1)

@@ -161,7 +161,7 @@ def test_a_poor_fit_of_the_atlas_is_flagged(brain, clean_result):
     scrambled = (brain.truth > 0) & (np.indices(scan.shape)[0] > 52)
     scan[scrambled] = np.where(blotches, 1000, 400)[scrambled]
     result = mrseg.segment(mrseg.Volume(scan, brain.affine))
-    assert any("fits it poorly" in warning for warning in result.warnings), result.warnings
+    assert any("fits the scan poorly" in warning for warning in result.warnings), result.warnings
     assert clean_result.details["quality"]["atlas_correlation"] > 0.9 and not clean_result.warnings
 
 

@@ -47,7 +47,8 @@ def test_a_real_head_agrees_with_freesurfer(study, data):
 def test_coarse_voxels_get_volumes_and_the_reason_for_no_thickness(study):
     folder, table = study
     assert (
-        "no cortical thickness is measured, as its voxels are 2×2×2" in table["warnings"]["coarse"]
+        "no cortical thickness is measured, as the scan's voxels are 2×2×2"
+        in table["warnings"]["coarse"]
     )
     assert table.loc["coarse", HEMISPHERES].isna().all()
     assert not list(folder.glob("coarse/*thickness*"))

@@ -84,7 +84,7 @@ def test_the_brain_is_extracted_from_a_turned_head(head, degrees, flagged):
     found = result.labels.data > 0
     assert dice(found, head[1]) > 0.9 and found[head[1]].mean() > 0.99
     assert result.volumes_ml["intracranial"] == pytest.approx(found.sum() * 1.85**3 / 1000)
-    assert any("as its header says" in warning for warning in result.warnings) == flagged
+    assert any("the head is turned by" in warning for warning in result.warnings) == flagged
 
 
 def test_a_mask_overrides_extraction(head):

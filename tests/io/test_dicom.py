@@ -193,7 +193,7 @@ def test_slices_whose_spacing_changes_are_sent_to_dcm2niix(form, steps_mm):
 )
 def test_lost_slices_are_to_be_exported_again(steps_mm):
     message = refusal(write("scan", at_heights(np.cumsum([0, *steps_mm]))))
-    assert "slices lie 2 mm apart. A slice is missing. Export the series again." in message
+    assert "slices are 2 mm apart. A slice is missing. Export the series again." in message
 
 
 @pytest.mark.parametrize("files", [1, 3])
@@ -219,7 +219,7 @@ def test_one_slice_without_a_pixel_size_is_a_picture():
 def test_a_multiframe_file_must_place_all_of_its_frames():
     whole = enhanced(scan())
     del whole.PerFrameFunctionalGroupsSequence[7]
-    assert "claims 8 frames, and describes 7" in refusal(write("scan", [whole]))
+    assert "gives 8 frames, but describes 7" in refusal(write("scan", [whole]))
 
     older = scan(NumberOfFrames=8, PixelData=DATA.T.tobytes())[0]
     assert "voxel size is unknown" in refusal(write("scan", [older]))
@@ -260,7 +260,7 @@ def test_several_series_echoes_or_stacks_are_listed():
 
     echoes = scan(EffectiveEchoTime=10) + scan(DATA + 1, EffectiveEchoTime=90)
     for frames in echoes, scan() + scan(affine=np.eye(4)):
-        assert "2 series. Some share a file" in refusal(write("one", [enhanced(frames)]))
+        assert "2 series. Some series share a file" in refusal(write("one", [enhanced(frames)]))
 
 
 @pytest.mark.parametrize(

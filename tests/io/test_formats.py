@@ -87,7 +87,7 @@ def test_analyze_without_its_mat_gets_a_warning_and_may_be_half_gzipped():
     Path("a.mat").unlink()
     assert "left and right are assumed" in mrseg.load("a.img.gz").warnings[0]
     Path("a.img.gz").unlink()
-    assert ".img file must lie beside it" in refusal("a.hdr")
+    assert ".img file must be in the same folder" in refusal("a.hdr")
 
 
 @pytest.mark.parametrize(("unit", "per_mm"), [("meter", 1e-3), ("micron", 1e3)])

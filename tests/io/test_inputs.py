@@ -188,7 +188,7 @@ def test_a_stripped_brain_with_an_untidy_background_is_no_head(brain, quick_resu
     else:
         scan = np.pad((scan - 700) / 200 if change == "z-scored" else scan - 1, 3)
     result = mrseg.segment(scan, spacing=(2, 2, 2), pipeline="brain-quick")
-    assert result.details["mask"]["source"] == "stripped" and "not one value" in result.warnings[0]
+    assert result.details["mask"]["source"] == "stripped" and "non-uniform" in result.warnings[0]
     assert result.volumes_ml == pytest.approx(quick_result.volumes_ml, rel=0.06)
     grey = quick_result.details["parameters"]["means"]["GM"]
     expected = (grey - 700) / 200 if change == "z-scored" else grey
@@ -229,7 +229,7 @@ def test_no_coding_is_changed_or_mistaken_in_silence(mrseg_cli, brain):
     Path("dseg.tsv").write_text("index\tname\n1\tGM\n2\tWM\n3\tCSF\n")
     assert mrseg_cli("batch", "m.csv", "--pipeline=brain-quick").code == 0
     (row,) = rows("results/results.csv")
-    assert float(row["dice_WM"]) > 0.9 and "renumbered" in row["warnings"]
+    assert float(row["dice_WM"]) > 0.9 and "numbered differently" in row["warnings"]
     assert mrseg.evaluate("mine.nii", brain.truth_path, surfaces=False).accuracy == 1
 
     Path("dseg.tsv").write_text("index\tname\n1\tCortex\n2\tWM\n3\tCSF\n")

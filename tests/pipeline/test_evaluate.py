@@ -153,7 +153,10 @@ def test_a_table_says_which_labels_are_lesions_or_outside_the_brain(aseg, tmp_pa
 def test_labels_that_count_to_no_tissue_are_named(aseg):
     aseg[0, 0] = 138
     (warning,) = mrseg.segment(aseg, spacing=(1, 1, 1), pipeline="external").warnings
-    assert "no tissue: 138." in warning and warning.count(warning.partition(": ")[0]) == 1
+    assert (
+        "not counted as any tissue: 138." in warning
+        and warning.count(warning.partition(": ")[0]) == 1
+    )
 
 
 def test_a_part_makes_no_structure_that_its_map_lacks(ours_and_freesurfers):

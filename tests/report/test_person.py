@@ -46,7 +46,10 @@ def test_it_says_what_is_small_and_what_changed_as_the_tables_do(page):
     table.loc[table.subject == "ann", "volume_Thalamus_ml"] = 4.15
     said = answers(page, mrseg.person(saved(table), "ann", controls="group=control"))
     assert "Smaller than in 95% of comparable controls: left hippocampus." in said["Size for age"]
-    assert said["Change"] == "More than measurement noise, in 1.0 years: left hippocampus −6.0%."
+    assert (
+        said["Change"]
+        == "The change in 1.0 years exceeds measurement noise for: left hippocampus −6.0%."
+    )
     assert "For research" in page.inner_text("header") and "Age 70 to 71" in page.inner_text(
         "header"
     )
@@ -116,4 +119,4 @@ def test_the_command_opens_an_earlier_releases_results_and_refuses_what_it_canno
     assert mrseg_cli("person", "old", "007", "-o", "old/results.csv").refused(".html")
     assert mrseg_cli("person", "old", "007", "--site", "group").refused("--controls")
     lungs = pd.DataFrame({"subject": ["a"], "status": "ok", "volume_left_ml": 2000})
-    assert mrseg_cli("person", saved(lungs), "a").refused("no volumes of the brain")
+    assert mrseg_cli("person", saved(lungs), "a").refused("no brain volumes")

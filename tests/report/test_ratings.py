@@ -82,9 +82,9 @@ def test_the_folder_remembers_the_ratings_of_a_file_that_an_older_one_replaced(b
     page.click("td:text-is('p0')")
     page.keyboard.type("rcmotion\n")
     export(page, "results/ratings.csv")
-    assert "later ratings" not in batch().err
+    assert "more recent ratings" not in batch().err
     shutil.copy("older.csv", "results/ratings.csv")
-    assert "later ratings there, of p0" in batch().err
+    assert "more recent ratings in it for p0" in batch().err
     reopen_in_a_new_browser(page)
     assert ratings(page) == {"p0": ("rejectconflict", "motion")}
     page.click("#concern button:text-is('take accept')")
@@ -160,7 +160,9 @@ def test_a_colleague_imports_ratings_without_a_batch(batch, page):
     Path("typed.csv").write_bytes(b"QC\r\nSubject;Rating\r\np1;Rejected\r\np5;a\r\np5;d\r\nx;a\r\n")
     assert "lacks: x." in import_file(page, "typed.csv")
     assert ratings(page) == mine | {"p1": ("acceptconflict", ""), "p5": ("doubtconflict", "")}
-    assert "lacks: 007, b, a, 007" in import_file(page, STORED_02 / "results/ratings.csv")
+    assert "not in this report: 007, b, a, 007" in import_file(
+        page, STORED_02 / "results/ratings.csv"
+    )
 
 
 def test_a_comment_after_a_rating_is_on_the_rated_scan(batch, page):

@@ -115,11 +115,11 @@ def test_each_site_is_judged_by_its_own_controls(caplog):
         ({"age": 88}, "extrapolated, as the age is outside", True),
         ({"age": 95}, "over 5 years outside", False),
         ({"age": "89+"}, "age is missing", False),
-        ({"sex": ""}, "sex is not allowed for", True),
-        ({"sex": "2"}, "sex is not allowed for", True),
-        ({ICV: np.nan}, "head size is not allowed for", True),
+        ({"sex": ""}, "not adjusted for sex", True),
+        ({"sex": "2"}, "not adjusted for sex", True),
+        ({ICV: np.nan}, "not adjusted for head size", True),
         ({ICV: 700}, "no control has a head of that size", True),
-        ({"method": "atlas"}, "the controls' is network", False),
+        ({"method": "atlas"}, "the controls' method is network", False),
         ({"image_contrast": "t1-gad"}, "image_contrast is t1-gad for p0, but t1", True),
         ({"field_strength_t": 1.5}, "field_strength_t is 1.5 for p0", True),
         ({"implausible": True}, "implausible", False),
@@ -141,7 +141,7 @@ def test_the_release_is_compared_but_not_whether_visits_were_measured_together(c
         Path(folder, "s_dseg.json").write_text(json.dumps({"mrseg_version": release}))
         table["output"] = "s"
     assert len(centiles(people.assign(sex="female"), controls)) == 4
-    assert "release is 0.4 for p0, but 0.3" in caplog.text and "sex is not" not in caplog.text
+    assert "release is 0.4 for p0, but 0.3" in caplog.text and "for sex" not in caplog.text
 
 
 def test_unhealthy_controls_are_left_out_or_named(caplog):
@@ -174,7 +174,7 @@ def test_the_command_writes_the_table_and_refuses_what_it_cannot_use(mrseg_cli):
         "grup=AD": "Did you mean 'group'",
         "nowhere": "no such folder",
         saved(table.drop(columns="age"), "ageless"): "ageless: centiles need a column age",
-        saved(table.assign(method="atlas"), "atlas"): "no scan can be scored",
+        saved(table.assign(method="atlas"), "atlas"): "no scan can be given centiles",
     }.items():
         assert mrseg_cli("centiles", "r", "--controls", controls).refused(words)
 

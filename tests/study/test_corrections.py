@@ -214,7 +214,7 @@ def test_a_map_that_is_saved_while_its_scan_is_segmented_is_kept(batch, monkeypa
     before, finish, cut = total_ml(), run.finish, []
     with monkeypatch.context() as patch:
         patch.setattr(run, "finish", lambda *given: cut.append(cut_mask()) or finish(*given))
-        assert "does not follow that edit" in batch("--seed=1").out
+        assert "does not use that edit" in batch("--seed=1").out
     batch("--seed=1")
     assert row()["edited"] == "mask" and total_ml() == pytest.approx(before - cut[0] * SMALL_ML)
 
@@ -237,7 +237,7 @@ def test_segment_uses_an_edit_and_save_leaves_it_alone(batch, mrseg_cli):
     edit = MASK.read_bytes()
     result = mrseg.segment("a.nii", pipeline="brain-quick", optimizer="em", extras="mask")
     result.save("results/a")
-    assert MASK.read_bytes() == edit and "does not follow that edit" in result.warnings[-1]
+    assert MASK.read_bytes() == edit and "does not use that edit" in result.warnings[-1]
     assert mrseg_cli("segment", "a.nii", "--pipeline=multilevel", "-o", "results/a").code == 0
     assert "Corrected by hand: mask" in mrseg_cli("segment", "a.nii", *QUICK, "-o", "results/a").out
     assert MASK.read_bytes() == edit
@@ -256,8 +256,8 @@ def test_edits_that_cannot_be_used_are_kept_and_named(batch):
     edit = save_in_editor(TISSUES, np.minimum(voxels(TISSUES), 2))
     sitk.WriteImage(sitk.ReadImage(MASK), "results/a/a_desc-brain_mask.seg.nrrd")
     done = batch()
-    assert kept() == [edit] and "a_dseg.edit-1.nii.gz keeps that file" in done.out
-    assert "these are not: a/a_desc-brain_mask.seg.nrrd" in done.err
+    assert kept() == [edit] and "a_dseg.edit-1.nii.gz keeps the changed version" in done.out
+    assert "these files are not used: a/a_desc-brain_mask.seg.nrrd" in done.err
 
     cut_mask()
     Path("study.csv").write_text("subject,image\nb,a.nii\n")
@@ -377,5 +377,5 @@ def test_an_earlier_releases_structures_are_told_from_edited_ones(mrseg_cli, cle
 def test_a_later_releases_record_is_not_called_damaged(tmp_path):
     with ZipFile(tmp_path / "a_maps.zip", "w") as archive:
         archive.writestr("record.json", '{"format_version": 2, "new": 1}')
-    with pytest.raises(mrseg.InputError, match="a later mrseg"):
+    with pytest.raises(mrseg.InputError, match="a later version"):
         read_record(tmp_path / "a_maps.zip")

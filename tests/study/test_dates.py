@@ -84,7 +84,7 @@ def test_a_batch_writes_years_unless_the_user_has_given_them(pictures, mrseg_cli
     lines = ["a,post,p0.png,2021-07-02", "a,pre,p1.png,2020-01-01", "b,pre,p2.png,soon"]
     (pictures / "m.csv").write_text("\n".join(["subject,session,image,date", *lines]))
     command = "batch", pictures / "m.csv", "--pipeline=multilevel"
-    assert "not read as dates: 'soon'" in mrseg_cli(*command).err
+    assert "not be read as dates: 'soon'" in mrseg_cli(*command).err
     assert [row["years"][:4] for row in rows("results/results.csv")] == ["1.50", "0", ""]
 
     pd.read_csv(pictures / "m.csv").assign(Years=[9, 0, 0]).to_csv(pictures / "m.csv", index=False)

@@ -119,9 +119,9 @@ def test_the_report_flips_between_visits_and_shows_where_the_brain_shrank(study,
         "ann (session early)",
         "ann (session late)",
     ]
-    assert page.locator("#courses canvas").count() >= 5 and "Jacobians" in page.inner_text(
-        "#methods"
-    )
+    assert page.locator(
+        "#courses canvas"
+    ).count() >= 5 and "Jacobian determinants" in page.inner_text("#methods")
     page.keyboard.press("5")
     blue, red = page.evaluate("""() => {
         const canvas = document.querySelector(".plane");

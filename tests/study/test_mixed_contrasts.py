@@ -60,10 +60,8 @@ def test_a_flair_that_is_the_scan_needs_no_second_one():
 @pytest.mark.parametrize(("role", "suffix"), [("flair", "FLAIR"), ("t2", "T2w")])
 @pytest.mark.parametrize("pattern", ["sub-{0}/anat/sub-{0}_{1}.nii", "{1}/p{0}.nii"])
 def test_only_a_scan_of_another_contrast_lacks_a_further_image(role, suffix, pattern):
-    own, t1 = (
-        pattern.format(1, suffix),
-        "sub-2/anat/sub-2_T1w.nii" if "sub" in pattern else "T1.nii",
-    )
+    own = pattern.format(1, suffix)
+    t1 = "sub-2/anat/sub-2_T1w.nii" if pattern.startswith("sub") else "T1.nii"
     chosen([own, t1])
     assert lacking("in", role, any_contrast=True) == [Path(t1).name]
     lines = f"a,in/{own},,\nb,in/{t1},,\nc,in/{t1},,{role}\nd,in/{own},,pd\n"

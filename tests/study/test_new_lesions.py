@@ -77,7 +77,7 @@ def test_each_kind_of_change_is_told_apart_and_nothing_else_is_marked(study, bra
     assert float(late["volume_new-lesions_ml"]) == pytest.approx(truly_gained, rel=0.25)
     sidecar = json.loads((study / f"results/{late['output']}_dseg.json").read_text())
     assert sidecar["lesion_change"]["since"].endswith("turned.nii")
-    assert "found by subtracting" in (study / "results/report.html").read_text("utf-8")
+    assert "detected by subtracting" in (study / "results/report.html").read_text("utf-8")
     assert "volume_Left-Thalamus_ml" in {
         row["measure"] for row in rows(study / "results/change.csv")
     }

@@ -113,7 +113,7 @@ def test_a_site_that_uses_another_unit_is_named(column, factor, caplog):
     table = study()
     table.loc[:7, column] *= factor
     mrseg.stats(saved(table), "age")
-    assert f"far from the other scans, and kept: s0 (session v0) has {column} " in caplog.text
+    assert f"of the other scans, but are kept: s0 (session v0) has {column} " in caplog.text
 
 
 def test_the_first_of_two_visits_is_not_far_out(caplog):

@@ -40,7 +40,7 @@ def test_a_trimmed_table_never_pools_methods_in_silence(caplog):
     assert set(mrseg.stats(saved(table.assign(seconds=5)), "age").n) == {22}
     assert set(mrseg.stats(saved(table.assign(voxel_size_mm="1x1x1")), "age").n) == {22}
     assert set(mrseg.stats(saved(table), "age").n) == {24}
-    assert "the column method is taken for your own" in caplog.text
+    assert "the column method is treated as a column of your own" in caplog.text
 
 
 def test_a_scan_of_unknown_method_is_named(caplog):

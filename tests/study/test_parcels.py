@@ -147,7 +147,7 @@ def test_a_code_is_no_value_and_is_named_once(folder, code, caplog):
     assert thinning(folder) == true_thinning(first=1)
     caplog.clear()
     assert set(mrseg.stats(folder, "age", measures="*central*").n) == {len(AGES) - 1}
-    assert caplog.text.count(f"read as no value: {code} for 000") == 1
+    assert caplog.text.count(f"treated as missing: {code} for 000") == 1
 
 
 def test_two_scans_never_get_the_same_regions(folder):

@@ -119,7 +119,7 @@ def batch_of_another_image():
 def test_a_result_that_was_replaced_meanwhile_stays_out_of_the_table(meanwhile, caplog):
     table = run(participants=["p0", "p1"], meanwhile=meanwhile)
     assert list(table["status"]) == ["failed", "ok"] and table["threshold_1"].isna()[0]
-    assert "p0_dseg.json: another run replaced or removed it" in table["error"][0]
+    assert "p0_dseg.json: another run replaced or removed this result" in table["error"][0]
     assert table["error"][0] in caplog.text
     assert list(run(participants=["p0", "p1"])["status"]) == ["ok", "ok"]
 

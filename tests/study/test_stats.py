@@ -64,7 +64,7 @@ def test_the_command_writes_a_page_and_names_who_is_left_out(mrseg_cli):
         "visual inspection: s6 (session",
         "rated as doubtful: s7 (session",
         "volume_WM_ml because there is no value: s8 (session",
-        "lack: x",
+        "not in the results: x",
     ):
         assert said in run.err
     first = json.loads(run.out)[0]

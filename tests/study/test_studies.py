@@ -77,7 +77,7 @@ def test_a_pattern_chooses_the_scans(tmp_path):
     assert found(read_study(folder, pattern="*_t2.nii*"), folder) == ["a_t2", "b_t2"]
     bids = make_bids(tmp_path / "bids", "sub-1_acq-a", "sub-1_acq-b")
     assert found(read_study(bids, pattern="*acq-b*"), bids) == ["sub-1/anat/sub-1_acq-b_T1w"]
-    with pytest.raises(mrseg.InputError, match=r"fits the pattern 'x\*'. It has a_t1"):
+    with pytest.raises(mrseg.InputError, match=r"fits the pattern 'x\*'. Its files include a_t1"):
         read_study(folder, pattern="x*")
     with pytest.raises(mrseg.InputError, match=r"FLAIR scans: a_flair.*--pattern"):
         read_study(make(tmp_path / "flairs", "a_flair"))
@@ -215,7 +215,7 @@ def test_a_preprocessed_t1_gives_valid_names_and_its_t2_may_not_replace_it(mrseg
     report = json.loads(subprocess.run(validator, capture_output=True, env=quiet).stdout)
     assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
 
-    assert mrseg_cli(*command, "--set=mixture.contrast=t2").refused("its own output folder")
+    assert mrseg_cli(*command, "--set=mixture.contrast=t2").refused("another output folder")
     assert rows("results/results.csv") == [row]
 
 

@@ -50,10 +50,10 @@ def test_a_distorted_visit_that_lacks_its_lowest_4_cm_changes_nothing(brain, tmp
     assert table["volume_intracranial_ml"].tolist() == pytest.approx([expected_ml] * 2, rel=0.01)
     assert abs(change(table, "GM|WM")) < 0.5 and deep_changes(table).max() < 1.2
     for text in table["warnings"]:
-        assert "the scanner's gradients" in text and "child" not in text
+        assert "gradient distortion differs" in text and "child" not in text
         assert text.count("of the brain is missing") == 1 and "cut.nii, but not in all" in text
-        assert text.count("it is saturated") == 1
-    assert "cut.nii, which has this warning: it is saturated" in table["warnings"][0]
+        assert text.count("the scan is saturated") == 1
+    assert "cut.nii, which has this warning: the scan is saturated" in table["warnings"][0]
 
 
 def test_a_hippocampus_that_grows_marks_both_visits_as_implausible(brain, clean_result, tmp_path):
@@ -78,5 +78,5 @@ def test_eight_days_and_another_scanner_change_little(data, tmp_path):
 def test_a_head_that_lay_elsewhere_in_the_magnet_does_not_grow(data, tmp_path):
     table = measured(tmp_path, *(data / f"wholehead/sub-{n}_T1w.nii.gz" for n in (15, 16)))
     assert change(table, "GM|WM") < 0 and change(table, ".*-Lateral-Ventricle") > 5
-    assert table["warnings"].str.contains("elsewhere in the magnet").all()
+    assert table["warnings"].str.contains("positioned differently").all()
     assert not table["implausible"].any()

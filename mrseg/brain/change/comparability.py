@@ -8,7 +8,7 @@ from mrseg.brain.change.joint_fit import JointFit, ScannerScale
 from mrseg.brain.classes import CORTEX, FOCAL_CLASSES, WHITE_MATTER
 from mrseg.brain.measures.fitted import FittedBrain
 
-_MAY_MISLEAD = "which can pass for a change of several percent."
+_MAY_MISLEAD = "which can mimic a volume change of several percent."
 
 
 def comparability_warnings(
@@ -38,25 +38,31 @@ def comparability_warnings(
     yield from protocol_warnings(fits)
     if min(correlations) < min_correlation:
         yield (
-            f"the folds of the person's visits match poorly (correlation {min(correlations):.2f}). "
-            "Flip between them in the report, and check that they are one person's."
+            "the cortical folding matches poorly between the person's visits (correlation "
+            f"{min(correlations):.2f}). Switch between the visits in the report, and check that "
+            "they are all one person's."
         )
     scales = [visit.scale for visit in visits if visit.scale]
     if scales and scales[0].spread[1] > max_distortion:
         yield _distortion_warning(scales)
     if not scales and any(fitted.brain.source == "extracted" for fitted in fits):
-        yield "only some of the person's visits have a skull, so the scanner's distortion stays in."
+        yield (
+            "only some of the person's visits are whole-head scans, so scanner distortion cannot "
+            "be measured on the skull, and is not corrected."
+        )
     focal_ml = [sum(map(fitted.class_ml, FOCAL_CLASSES)) for fitted in fits]
     if max(focal_ml):
         yield (
             f"the person's visits have from {min(focal_ml):.0f} to {max(focal_ml):.0f} ml of mass "
-            "or cavity. There, each has its own labels. Tissue that it replaces or compresses "
-            "loses volume, which is not atrophy, so compare only structures far from it."
+            "or cavity. In that region, each visit is segmented separately. Tissue that a mass or "
+            "cavity replaces or compresses loses volume, which is not atrophy, so compare only "
+            "structures far from it."
         )
     if (replaced_ml := max(visit.replaced_ml for visit in visits)) > max_replaced_ml:
         yield (
-            f"in {replaced_ml:.0f} ml of brain, the person's visits differ by more than a "
-            "deformation, as after a stroke or with an artefact. There, each has its own labels."
+            f"in {replaced_ml:.0f} ml of the brain, the person's visits differ by more than a "
+            "deformation can explain, as after a stroke or with an artefact. In that region, each "
+            "visit is segmented separately."
         )
 
 
@@ -90,7 +96,7 @@ def protocol_warnings(
     contrast_differs = contrasts.max() > max_contrast_ratio * contrasts.min()
     if contrast_differs or max(brightest) > max_brightest_ratio * min(brightest):
         yield (
-            "the person's visits differ in contrast, as with another sequence or gadolinium, "
+            "the person's visits differ in contrast (perhaps another sequence, or gadolinium), "
             f"{_MAY_MISLEAD}"
         )
 
@@ -101,15 +107,15 @@ def _distortion_warning(scales: Sequence[ScannerScale]) -> str:
         skulls = [scale.skull for scale in scales]
         return (
             f"the skull's volume differs by {max(skulls) / min(skulls) - 1:.1%} between the "
-            "person's visits, evenly throughout, and that is taken out of all volumes but the "
-            "lesions'. Check the voxel sizes. If the skull is a growing child's, do not use "
-            "--longitudinal."
+            "person's visits, equally in all regions. All volumes except lesion volumes are "
+            "corrected for this difference in scale. Check the voxel sizes. If the person is a "
+            "growing child, do not use --longitudinal."
         )
     return (
-        "the scanner's gradients have distorted the person's visits differently, as when the head "
-        "lies elsewhere in the magnet or a scan lacks distortion correction. That changes local "
-        f"volumes by up to {most:.0%}. It is measured on the skull and taken out of all volumes "
-        "but the lesions', though some may remain."
+        "gradient distortion differs between the person's visits, as when the head was positioned "
+        "differently or one scan lacks distortion correction. It changes local volumes by up to "
+        f"{most:.0%}. It was estimated from the skull, and all volumes except lesion volumes are "
+        "corrected for it, though some distortion may remain."
     )
 
 

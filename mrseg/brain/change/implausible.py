@@ -88,7 +88,7 @@ def implausible_change(
     cause = (
         "The change of protocol is the likely cause."
         if protocol_differs
-        else "Check the order of the visits, and look for an artefact in one of them."
+        else "Check the order of the visits, and look for an artefact in one of the scans."
     )
     described = listed((f"{name} {changes[name]:+.0%}" for name in largest), 3)
     return f"the change between the person's visits is implausible: {described}. {cause}"

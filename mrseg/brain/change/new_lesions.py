@@ -49,13 +49,13 @@ def with_lesion_change(
     brain = later.brain
     if detection_limit > max_detection_limit:
         job.warnings.append(
-            "its FLAIR and the one before differ by much noise or motion, so small new lesions "
-            "may be missed, and some that are marked may be artefacts."
+            "this visit's FLAIR and the one before differ strongly in noise or motion, so small "
+            "new lesions may be missed, and some marked ones may be artefacts."
         )
     if (coverage := float(pair.seen[brain.mask].mean())) < min_coverage:
         job.warnings.append(
-            f"its FLAIR and the one before have only {coverage:.0%} of the brain in common. New "
-            "lesions are not looked for in the rest."
+            f"this visit's FLAIR and the one before have only {coverage:.0%} of the brain in "
+            "common. New lesions are not looked for in the rest of the brain."
         )
     masks = {label.abbreviation: grid == label.value for label in LESION_CHANGE_LABELS}
     counts = {kind: ndimage.label(mask, FULL_CONNECTIVITY)[1] for kind, mask in masks.items()}

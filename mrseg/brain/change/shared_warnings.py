@@ -37,8 +37,9 @@ def share_warnings(
             job.warnings[:] = [text for text in job.warnings if text != outdated]
             of_person.append(
                 f"about {joint.missing_ml:.0f} ml of the brain is missing in {job.scan.name}, but "
-                "not in all of the person's visits. Its volumes there are taken from the others. "
-                "No change is measured in that part, between any of the visits."
+                "not in all of the person's visits. That scan's volumes in the missing part are "
+                "taken from the other visits. No change is measured in that part, between any of "
+                "the visits."
             )
         # All the visits get one warning about their masses and cavities in any case.
         regions = focal_regions(visit, priors)
@@ -48,7 +49,8 @@ def share_warnings(
     for job, own in zip(jobs, of_visits, strict=True):
         job.warnings.extend(of_person)
         job.warnings.extend(
-            f"it shares its segmentation with {other.scan.name}, which has this warning: {text}"
+            f"this visit was segmented jointly with {other.scan.name}, which has this warning: "
+            f"{text}"
             for other, texts in zip(jobs, of_visits, strict=True)
             for text in texts
             if text not in own

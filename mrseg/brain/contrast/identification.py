@@ -82,10 +82,10 @@ def _disagreements(found: str, claims: Sequence[Claim]) -> list[str]:
             claimed = claim.other_kind or f"a {_in_words(str(claim.contrast))}"
             advice = claim.contrast and (
                 f" If the {claim.source} is right, use --set mixture.contrast={claim.contrast}, or "
-                "a manifest's column image_contrast."
+                "give the contrast in a manifest's column image_contrast."
             )
             return [
-                f"its {claim.source} says that it is {claimed}, but it looks like a "
+                f"the scan's {claim.source} says that it is {claimed}, but it looks like a "
                 f"{_in_words(found)}, and is segmented as one.{advice or ''}"
             ]
     return []

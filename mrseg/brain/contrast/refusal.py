@@ -78,11 +78,11 @@ def check_against_image(
     elif contrast == T1_WITH_GADOLINIUM:
         refuse_claimed_kinds(claim for claim in claims if claim.other_kind == ANGIOGRAM)
     if contrast != "t2" and has_bright_arteries(brain, prediction):
-        raise _refusal("it looks like an angiogram, as its vessels far outshine its brain")
+        raise _refusal("it looks like an angiogram, as the vessels are far brighter than the brain")
 
 
 def _refusal(cause: str) -> InputError:
     return InputError(
-        f"{cause}. mrseg segments T1, T2, FLAIR and proton-density MRI. If it is one of those, say "
-        "which, as in --set mixture.contrast=flair."
+        f"{cause}. mrseg segments T1, T2, FLAIR and proton-density MRI. If the scan is one of "
+        "those, declare its contrast, as in --set mixture.contrast=flair."
     )

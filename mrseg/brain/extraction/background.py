@@ -192,7 +192,7 @@ def normalised(
     subsample = values[:: len(values) // max_samples + 1]
     darkest, dark, bright = np.percentile(subsample, [0.02, 1, 99])
     if dark == bright:
-        raise InputError("the brain has one intensity throughout, so it shows no tissues.")
+        raise InputError("the brain has the same intensity everywhere, so it shows no tissues.")
     zero = darkest if dark < background else background
     intensity = np.zeros(data.shape, np.float32)
     intensity[mask] = np.maximum((values - np.float32(zero)) / np.float32(bright - zero), 0)

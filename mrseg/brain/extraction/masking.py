@@ -23,14 +23,17 @@ if TYPE_CHECKING:
     from mrseg.brain.networks.network import Network
 
 PURE_NOISE = "it looks like pure noise: neighbouring voxels are unrelated."
-TOO_THIN = "it is not a stripped brain, and too thin to find the brain in. Give --mask."
+TOO_THIN = (
+    "it is not a skull-stripped brain, and it is too thin a slab for the brain to be found. Give a "
+    "brain mask with --mask."
+)
 NOT_FOUND = (
-    "the brain was not found, so there is no registration to the template. Check that it is a "
-    "head with true voxel sizes, or give --mask."
+    "the brain was not found, so no registration to the template is possible. Check that the scan "
+    "shows a head and that its voxel sizes are correct, or give a brain mask with --mask."
 )
 BLURRED_BACKGROUND = (
-    "it is taken for a stripped brain whose background is not one value. If it is a whole head, "
-    "use --set mask.method=extract."
+    "the scan is treated as a skull-stripped brain with a non-uniform background. If it is a whole "
+    "head, use --set mask.method=extract."
 )
 
 

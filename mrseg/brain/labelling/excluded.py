@@ -50,8 +50,8 @@ def fluid_warnings(tissues: Tissues, brain: Brain, min_ml: float = 0.5) -> list[
     if (fluid_ml := fluid_voxels * brain.intensity.voxel_ml) < min_ml:
         return []
     return [
-        f"{fluid_ml:.1f} ml of its given lesions look like fluid, as in a stroke's cavity, and "
-        "count as CSF. The rest count as white matter."
+        f"{fluid_ml:.1f} ml of your lesion mask look like fluid, as in a stroke's cavity, and "
+        "count as CSF. The rest of the mask counts as white matter."
     ]
 
 

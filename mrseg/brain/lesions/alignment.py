@@ -92,19 +92,20 @@ def align(
     aligned = Aligned(
         contrast, values, to_image, blur_mm, fold_correlation(brain, values, blur_mm), sides_mm
     )
-    named = f"its {contrast.title}, {image.name},"
+    named = f"the {contrast.title}, {image.name},"
     if aligned.coverage < min_coverage or aligned.correlation < min_correlation:
         raise InputError(
-            f"{named} could not be aligned with it. Check that both show the same head, with true "
-            "orientations and voxel sizes, and that it covers at least a quarter of the brain."
+            f"{named} could not be aligned with the main scan. Check that both show the same head, "
+            "that their orientations and voxel sizes are correct, and that they have at least a "
+            "quarter of the brain in common."
         )
     if (
         aligned.correlation < certain_correlation
         and gyral_correlation(brain, values, blur_mm) < min_gyral_correlation
     ):
         raise InputError(
-            f"{named} seems to be another person's: once aligned, the folds of the two brains do "
-            f"not match (correlation {aligned.correlation:.2f})."
+            f"{named} seems to be another person's: after registration, the cortical folding of "
+            f"the two brains does not match (correlation {aligned.correlation:.2f})."
         )
     return aligned
 

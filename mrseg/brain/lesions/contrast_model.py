@@ -129,8 +129,9 @@ def check_contrast(further: FurtherContrast, name: str, max_t1_ratio: float = 0.
     declared, likeliest = further.aligned.contrast, CONTRASTS[apparent]
     if likeliest.darkest_first != declared.darkest_first:
         raise InputError(
-            f"its {declared.title}, {name}, looks like a {likeliest.title} instead: CSF is "
-            f"{csf / white:.2f} and grey matter {grey / white:.2f} times as bright as white matter."
+            f"the image given as the {declared.title}, {name}, looks like a {likeliest.title} "
+            f"instead: CSF is {csf / white:.2f} and grey matter {grey / white:.2f} times as bright "
+            "as white matter."
         )
 
 

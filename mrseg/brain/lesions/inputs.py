@@ -22,8 +22,8 @@ def coverage_warnings(aligned: Mapping[str, Aligned], min_coverage: float = 0.9)
         The fraction of the brain below which there is a warning.
     """
     return [
-        f"its {image.contrast.title} covers only {image.coverage:.0%} of the brain. The rest, and "
-        "its lesions, are labelled without it."
+        f"the {image.contrast.title} covers only {image.coverage:.0%} of the brain. The rest of "
+        "the brain, including any lesions there, is segmented without it."
         for image in aligned.values()
         if image.coverage < min_coverage
     ]

@@ -8,8 +8,8 @@ import numpy as np
 from mrseg.brain.measures.motion import MIN_SHARPNESS
 
 _IF_TOO_COARSE = (
-    "The CSF, and small structures such as the hippocampus, may be off by 10% or more. "
-    "Compare it only with scans of the same protocol."
+    "Compare it only with scans of the same protocol, as the volumes of CSF and of small "
+    "structures such as the hippocampus may be wrong by 10% or more."
 )
 
 
@@ -52,28 +52,33 @@ def acquisition_warnings(
     """
     if measured.saturated_share > max_saturated:
         yield (
-            f"it is saturated: {measured.saturated_share:.0%} of the brain is clipped at the "
-            "highest intensity. The hippocampus and other grey matter may be far too small. "
-            "Export or convert it without clipping, if you can."
+            f"the scan is saturated: {measured.saturated_share:.0%} of the brain is clipped at the "
+            "highest intensity. The hippocampus and other grey matter may be measured far too "
+            "small. If you can, export or convert the scan again without clipping."
         )
     if measured.floored_share > max_floored:
         yield (
-            f"its dark end is cut off: {measured.floored_share:.1%} of the brain is clipped at the "
-            "lowest intensity. The CSF and the ventricles may be far off. "
-            "Export or convert it without a window or threshold, if you can."
+            f"the scan's darkest values are cut off: {measured.floored_share:.1%} of the brain is "
+            "clipped at the lowest intensity. The volumes of CSF and the ventricles may be badly "
+            "wrong. If you can, export or convert the scan again without an intensity window or "
+            "threshold."
         )
     if measured.motion_rings is not None and measured.motion_rings > max_rings:
         yield (
-            f"it has rings from head motion (motion {measured.motion_rings:.3f}, where the limit "
-            f"is {max_rings}). Grey matter may be too small, as in atrophy. Look at the scan."
+            f"the scan shows ringing from head motion (motion score {measured.motion_rings:.3f}, "
+            f"where the limit is {max_rings}). Grey matter may be measured too small, which mimics "
+            "atrophy. Look at the scan."
         )
     if spacing.max() > max_slice_mm:
-        yield f"its slices are thick: {spacing.max():.2g} mm. {_IF_TOO_COARSE}"
+        yield f"the scan's slices are thick: {spacing.max():.2g} mm. {_IF_TOO_COARSE}"
     elif spacing.prod() > max_voxel_mm3:
         sides = "×".join(f"{side:.2g}" for side in spacing)
-        yield f"its voxels are large: {sides} mm. {_IF_TOO_COARSE}"
+        yield f"the scan's voxels are large: {sides} mm. {_IF_TOO_COARSE}"
     elif measured.slice_sharpness is not None and measured.slice_sharpness < MIN_SHARPNESS:
-        yield f"it is blurred along one axis, as if resampled from thick slices. {_IF_TOO_COARSE}"
+        yield (
+            "the scan is blurred along one axis, as if resampled from thick slices. "
+            f"{_IF_TOO_COARSE}"
+        )
 
 
 def contrast_warning(
@@ -94,16 +99,18 @@ def contrast_warning(
     """
     contrast, noise = measured.grey_white_contrast, measured.noise_level
     if contrast < min_contrast:
-        cause = f"its contrast is low: grey and white matter differ by {contrast:.1%}"
+        cause = f"the scan's contrast is low: grey and white matter differ by only {contrast:.1%}"
         limit = f"{min_contrast:.0%}"
     elif noise and contrast / noise < min_contrast_to_noise:
         cause = (
-            f"it is noisy: grey and white matter differ by {contrast / noise:.1f} times the noise"
+            f"the scan is noisy: grey and white matter differ by only {contrast / noise:.1f} times "
+            "the noise"
         )
         limit = f"{min_contrast_to_noise:g}"
     else:
         return ""
     return (
-        f"{cause}, where the limit is {limit}. Their volumes and the cortical thickness may be off "
-        "by 4% or more, so do not pool it with scans of another protocol."
+        f"{cause}, where at least {limit} is expected. Grey and white matter volumes and the "
+        "cortical thickness may be wrong by 4% or more, so do not pool this scan with scans of "
+        "another protocol."
     )

@@ -72,11 +72,16 @@ def focal_warning(regions: Sequence[FocalRegion], is_given: bool, most_named: in
     clauses = [_clause(region) for region in regions[:most_named]]
     if (rest := len(regions) - most_named) > 0:
         clauses.append(f"{rest} smaller ones" if rest > 1 else "a smaller one")
-    counted = {"mass": "A mass counts as no tissue.", "cavity": "A cavity counts as CSF."}
+    counted = {
+        "mass": "A mass is left out of all tissue volumes.",
+        "cavity": "A cavity counts as CSF.",
+    }
+    opening = "your focal mask marks" if is_given else "the scan seems to have"
     sentences = [
-        f"{'its focal mask marks' if is_given else 'it seems to have'} {'; and '.join(clauses)}.",
+        f"{opening} {'; and '.join(clauses)}.",
         *(text for kind, text in counted.items() if any(r.kind == kind for r in regions)),
-        "Volumes near it may be wrong, so look at the picture. This is not a diagnosis.",
+        "Volumes of nearby structures may be wrong, so look at the picture. This is not a "
+        "diagnosis.",
     ]
     return " ".join(sentences)
 

@@ -33,8 +33,9 @@ def in_ibsr_convention(outcome: Outcome, fitted: FittedBrain, job: Job) -> Outco
     """
     if fitted.atlas is None or fitted.structures is None:
         job.warnings.append(
-            "its tissues do not follow IBSR's convention, because without the atlas the ventricles "
-            "cannot be told from the sulci. The brain-ibsr pipeline needs no atlas."
+            "the tissue labels do not follow IBSR's convention, because without the atlas the "
+            "ventricles cannot be distinguished from the sulci. The brain-ibsr pipeline needs no "
+            "atlas."
         )
         return outcome
 

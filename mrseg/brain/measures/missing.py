@@ -31,10 +31,11 @@ _STEP, _GRID_MM = 2, 4  # every second voxel of the template is compared
 _CENTRE_MM, _RADII_MM = np.array([0, -18, 10]), np.array([70, 88, 68])  # of the template's brain
 _DIRECTIONS = {2: ("bottom", "top"), 1: ("back", "front"), 0: ("left", "right")}  # by axis
 _CAUSES: dict[MaskSource, str] = {
-    "extracted": "It was erased, as by defacing, or lies outside the field of view or the mask.",
-    "given": "It lies outside the given mask, or outside the field of view.",
-    "stripped": "It was stripped off with the skull, or lies outside the field of view.",
-    "trimmed": "It was stripped off with the skull, or lies outside the field of view.",
+    "extracted": "That part was erased, for example by defacing, or lies outside the field of view "
+    "or the mask.",
+    "given": "That part lies outside the given mask, or outside the field of view.",
+    "stripped": "That part was stripped off with the skull, or lies outside the field of view.",
+    "trimmed": "That part was stripped off with the skull, or lies outside the field of view.",
 }
 
 
@@ -98,7 +99,8 @@ def missing_warning(fitted: FittedBrain, job: Job, priors: Priors) -> str:
         where = ": " + ", ".join(f"{_rounded(ml)} ml {at}" for at, ml in by_location.items())
     return (
         f"about {_rounded(sum(by_location.values()))} ml of the brain is missing{where}. "
-        f"{_CAUSES[fitted.brain.source]} The volumes there, and the totals, are too small."
+        f"{_CAUSES[fitted.brain.source]} The volumes of that region, and the total volumes, are "
+        "too small."
     )
 
 

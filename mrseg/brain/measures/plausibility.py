@@ -107,7 +107,7 @@ def faults(
     brain = fitted.brain
     samples, sampled = sample_voxels(brain.intensity.data[brain.mask], brain.mask)
     if (levels := len(np.unique(samples.intensities))) < limits.min_grey_levels:
-        return [Fault(f"it has only {levels} grey levels. Is it a label image?", True)]
+        return [Fault(f"the scan has only {levels} grey levels. Is it a label image?", True)]
 
     warnings = acquisition_warnings(quality.acquisition, brain.intensity.spacing)
     found = [Fault(text, False) for text in warnings]
@@ -120,7 +120,7 @@ def faults(
     total_ml = fitted.total_ml
     if not limits.volume_ml[0] <= total_ml <= limits.volume_ml[1]:
         text = (
-            f"the brain measures {total_ml:.0f} ml, which is implausible for a whole adult's. "
+            f"the brain measures {total_ml:.0f} ml, which is implausible for a whole adult brain. "
             "Check the mask and the voxel sizes."
         )
         found.append(Fault(text, True))
@@ -161,14 +161,15 @@ def _wrong_contrast(
         order = contrast.darkest_first
         other = " or ".join(each.name for each in main_contrasts() if each.darkest_first != order)
         return (
-            f"it does not look like a {contrast.title} scan, as white matter would lie "
-            "outermost. The tissues' names are probably wrong. "
-            f"Try --set mixture.contrast= with {other}."
+            f"the scan does not look like a {contrast.title} scan: segmented as one, its white "
+            "matter lies outside its grey matter. The tissue labels are probably swapped. Try "
+            f"--set mixture.contrast= with {other}."
         )
     if quality.atlas_correlation is not None and quality.cjv > contrast.as_main.max_cjv:
         return (
-            f"its grey and white matter can hardly be told apart (CJV {quality.cjv:.2f}), so it "
-            "is very noisy, or a FLAIR and not a T1. For a FLAIR, use --set mixture.contrast=flair."
+            f"grey and white matter can hardly be told apart (CJV {quality.cjv:.2f}), so the scan "
+            "is either very noisy, or a FLAIR and not a T1. For a FLAIR, use --set "
+            "mixture.contrast=flair."
         )
     return ""
 
@@ -177,7 +178,10 @@ def _poor_fits(quality: Quality, plan: Plan, limits: Limits) -> list[Fault]:
     """The faults of the bias field, the contrast and the atlas's fit, the most basic first."""
     found, fit = [], quality.atlas_correlation
     if quality.bias_field_ratio > limits.max_bias_field_ratio:
-        text = f"the bias field varies {quality.bias_field_ratio:.1f}-fold. Some may remain."
+        text = (
+            f"the bias field varies {quality.bias_field_ratio:.1f}-fold across the brain, and may "
+            "not be fully corrected."
+        )
         found.append(Fault(text, False))
     max_cjv = limits.max_cjv if fit is None else limits.max_cjv_with_atlas
     # The tissue network does not need the two to differ in brightness.
@@ -192,8 +196,8 @@ def _poor_fits(quality: Quality, plan: Plan, limits: Limits) -> list[Fault]:
         found.append(Fault(text, False))
     if fit is not None and fit < limits.poor_atlas_correlation:
         text = (
-            f"the atlas fits it poorly (correlation {fit:.2f}), so the structures may be wrong. "
-            "Look at the picture."
+            f"the atlas fits the scan poorly (correlation {fit:.2f}), so the structures may be "
+            "wrong. Look at the picture."
         )
         found.append(Fault(text, fit < limits.failed_atlas_correlation))
     return found

@@ -54,21 +54,30 @@ def reason_for_no_thickness(fitted: FittedBrain, acquisition: Acquisition) -> st
     spacing = fitted.brain.intensity.spacing.round(3)  # a header's 1.6 is 1.60000002
     sharpness = acquisition.slice_sharpness
     if fitted.atlas is None:
-        return "it has no structures"
+        return "the structures were not segmented"
     if not fitted.contrast.as_main.measures_thickness:
-        return f"it is a {fitted.contrast.title}, and not a T1"
-    limits = f"The limits are {LONGEST_SIDE_MM} mm for a side, and {LARGEST_VOXEL_MM3} mm³"
+        return f"the scan is a {fitted.contrast.title}, and not a T1"
+    limits = (
+        f"Thickness needs voxels of at most {LONGEST_SIDE_MM} mm on each side and at most "
+        f"{LARGEST_VOXEL_MM3} mm³"
+    )
     if _is_too_coarse(spacing):
         sides = "×".join(f"{side:.3g}" for side in spacing)
-        return f"its voxels are {sides} mm, which blurs the cortex's two edges into one. {limits}"
+        return (
+            f"the scan's voxels are {sides} mm, too coarse to separate the white and pial "
+            f"surfaces. {limits}"
+        )
     if sharpness is not None and sharpness < MIN_SHARPNESS:
-        return "it seems to be resampled from thick slices, which blur the cortex's edges into one"
+        return (
+            "the scan seems to be resampled from thick slices, too coarse to separate the white "
+            "and pial surfaces"
+        )
     effective = effective_spacing(fitted.brain.intensity, fitted.brain.mask).round(3)
     if _is_too_coarse(effective):
         sides = "×".join(f"{side:.2g}" for side in effective)
         return (
-            f"it seems to be resampled or smoothed: it has only the detail of voxels of about "
-            f"{sides} mm, which blurs the cortex's two edges into one. {limits}"
+            "the scan seems to be resampled or smoothed: its effective resolution is about "
+            f"{sides} mm, too coarse to separate the white and pial surfaces. {limits}"
         )
     return ""
 

@@ -56,9 +56,9 @@ def reason_for_no_atlas(
     is_covered = sample(brain.intensity.with_data(brain.mask.astype(np.uint8)), points_mm)
     covered_ml = is_covered.sum() * every_nth * to_scan.move(inside).voxel_ml
     if is_covered.mean() < min_template_coverage:
-        return f"it holds only about {is_covered.mean():.0%} of a brain"
+        return f"the scan covers only about {is_covered.mean():.0%} of a brain"
     if covered_ml < min_mask_coverage * brain.mask.sum() * brain.intensity.voxel_ml:
-        return "its mask holds much more than a brain"
+        return "the mask covers much more than a brain"
     return ""
 
 

@@ -77,7 +77,7 @@ def fit_template(
         }
         best = max(correlations, key=correlations.__getitem__)
         if correlations[best] > max(MIN_CORRELATION, registration.correlation + contrast_margin):
-            reason = f"it does not look like a {contrast.title}, but a {best.title}."
+            reason = f"the scan does not look like a {contrast.title}, but a {best.title}."
             return RegistrationFailure(f"{reason} {best.advice}", best.name)
     return registration
 

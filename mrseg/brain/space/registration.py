@@ -28,12 +28,14 @@ class AffineRegistration(NamedTuple):
         messages = []
         if self.turned:
             messages.append(
-                "it does not lie as its header says, but is turned by "
-                f"{self.to_scan.degrees:.0f}°, so left and right may be swapped. Convert it again "
-                "from the scanner's files, or check the sides against a known landmark."
+                f"the head is turned by {self.to_scan.degrees:.0f}° from the orientation in the "
+                "scan's header, so left and right may be swapped. Convert the scan again from the "
+                "scanner's files, or check the sides against a known landmark."
             )
         if shows_cortex and self.correlation < MIN_CORRELATION:
-            messages.append("the template matches it only weakly. Check the mask in the picture.")
+            messages.append(
+                "the template matches the scan only weakly. Check the brain mask in the picture."
+            )
         return messages
 
     def as_dict(self) -> dict[str, Any]:

@@ -77,7 +77,9 @@ def _open_zip(path: Path) -> zipfile.ZipFile:
     try:
         return zipfile.ZipFile(path)
     except zipfile.BadZipFile as error:
-        raise InputError("it is truncated, or no zip file. Copy or download it again.") from error
+        raise InputError(
+            "it is truncated, or is not a zip file. Copy or download it again."
+        ) from error
 
 
 def _files_in(archive: zipfile.ZipFile) -> list[File]:
@@ -94,7 +96,7 @@ def _files_in(archive: zipfile.ZipFile) -> list[File]:
         if entry.flag_bits & _ZIP_ENCRYPTED_FLAG:
             raise InputError("it needs a password. Unpack it first.")
         if not formats.is_safe_to_unzip(entry):
-            raise InputError("it is compressed by another method than deflate. Unpack it first.")
+            raise InputError("it is compressed by a method other than deflate. Unpack it first.")
         start = _unzipped(archive, entry, formats.DICOM_START_BYTES)
         if formats.belongs_to_dicom(name, start):
             files.append(File(name, partial(_unzipped, archive, entry, entry.file_size)))

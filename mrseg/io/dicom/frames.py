@@ -114,10 +114,10 @@ def frames_of(file: File, dataset: Dataset) -> list[Frame]:
     count = int(dataset.get("NumberOfFrames") or 1)
     checks.check_size((dataset.Columns, dataset.Rows, count))
     if count > MAX_FRAMES:
-        raise InputError(f"it claims {count:,} frames, and the limit is {MAX_FRAMES:,}.")
+        raise InputError(f"its header gives {count:,} frames, and the limit is {MAX_FRAMES:,}.")
     described = dataset.get("PerFrameFunctionalGroupsSequence")
     if described and len(described) != count:
-        raise InputError(f"it claims {count} frames, and describes {len(described)}.")
+        raise InputError(f"its header gives {count} frames, but describes {len(described)}.")
     if count == 1:
         return [_frame(file, None, Fields.of_frame(dataset, 0))]
     frames = [_frame(file, index, Fields.of_frame(dataset, index)) for index in range(count)]

@@ -122,14 +122,14 @@ def _check_spacing(frames: list[Frame], heights_mm: np.ndarray) -> None:
     if (gap := _gap_of_lost_slices(steps)) is not None:
         raise InputError(
             f"there is a gap of {steps[gap]:.3g} mm between {frames[gap].name} and "
-            f"{frames[gap + 1].name}, where slices lie {steps.min():.3g} mm apart. A slice is "
-            "missing. Export the series again."
+            f"{frames[gap + 1].name}, but the other slices are {steps.min():.3g} mm apart. A slice "
+            "is missing. Export the series again."
         )
     change = np.abs(np.diff(steps)).argmax() + 1
     raise InputError(
-        f"its slice spacing changes at {frames[change].name}: slices lie {steps.min():.3g} to "
-        f"{steps.max():.3g} mm apart, and so not on one grid. Convert it with dcm2niix, and use "
-        "the evenly spaced file, whose name has _Eq."
+        f"its slice spacing changes at {frames[change].name}: the slices are {steps.min():.3g} to "
+        f"{steps.max():.3g} mm apart, so they do not form a regular grid. Convert it with "
+        "dcm2niix, and use the evenly spaced file, whose name contains _Eq."
     )
 
 

@@ -41,8 +41,9 @@ def values_of(slices: list[list[Frame]]) -> tuple[np.ndarray, list[str]]:
         for copy in copies:
             if not np.array_equal(rescaled(copy), planes[-1], equal_nan=True):
                 raise InputError(
-                    f"{first.name} and {copy.name} lie at one position and differ: it is a time "
-                    "series, or holds several images. Convert it with dcm2niix, and pick one."
+                    f"{first.name} and {copy.name} are different images at the same position, so "
+                    "this is a time series, or holds several images. Convert it with dcm2niix, and "
+                    "pick one."
                 )
     data = np.stack(planes, dtype=_common_type(planes)).T
 
@@ -51,7 +52,7 @@ def values_of(slices: list[list[Frame]]) -> tuple[np.ndarray, list[str]]:
         raise InputError("some of its files are MONOCHROME1, and some are not. Export it again.")
     if True in inverted:
         data = _inverted(data, frames, headers)
-        return data, ["it is MONOCHROME1, so its values are inverted, as a viewer shows them."]
+        return data, ["it is stored as MONOCHROME1, so its values are inverted, as in a viewer."]
     return data, []
 
 

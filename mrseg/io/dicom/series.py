@@ -107,11 +107,11 @@ def _files(stack: Stack) -> set[File]:
 def _ambiguous(stacks: list[Stack]) -> InputError:
     files = [_files(stack) for stack in stacks]
     if len(set().union(*files)) < sum(map(len, files)):
-        advice = "Some share a file, so convert them with dcm2niix"
+        advice = "Some series share a file, so convert them with dcm2niix"
     elif stacks[0][0].file.path is None:
-        advice = "Unpack it, and name a file of the one you want"
+        advice = "Unpack it, and give any file of the series that you want"
     else:
-        advice = "Name a file of the one you want"
+        advice = "Give any file of the series that you want"
     lines = [
         f"series {stack[0].series_title}, {describe(stack)}: {stack[0].file.path or stack[0].name}"
         for stack in stacks[:_MOST_STACKS_LISTED]

@@ -19,7 +19,7 @@ def with_corrections(job: Job, corrections: Corrections | None, method: Method) 
     maps = {name: labels.upright().data for name, labels in corrections.in_use.items()}
     given = job.given
     if "focal" in maps:
-        drawn = replace(job.scan, name="its corrected focal map")
+        drawn = replace(job.scan, name="the corrected map of masses and cavities")
         focal = [
             GivenMask(label.name, drawn.with_data(maps["focal"] == label.value), "image")
             for label in FOCAL_LABELS

@@ -27,8 +27,8 @@ from mrseg.pipeline.names import output_name
 from mrseg.volume import Volume
 
 WHOLE_MAP = (
-    "its structures were edited, but no copy of the map before the edit was kept. So the whole map "
-    "counts as corrected, and its volumes stay near those of the release that drew it."
+    "the structures were edited, but no copy of the unedited map was kept. The whole map therefore "
+    "counts as corrected, and its volumes stay close to those of the mrseg release that made it."
 )
 
 
@@ -181,7 +181,8 @@ def _read_edit(path: Path, name: str, scan: Volume) -> Volume:
         return read_labels(path, name, scan)
     except InputError as error:
         raise InputError(
-            f"{error} No file was changed. Mend this one, or delete it to go back to mrseg's own."
+            f"{error} No file was changed. Repair this file, or delete it to go back to mrseg's "
+            "own result."
         ) from error
 
 

@@ -68,7 +68,9 @@ def read_record(path: Path) -> MapRecord | None:
                 return record
     except (BadZipFile, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path}: it is damaged. Delete it, and run again.") from error
-    raise InputError(f"{path}: it was written by a later mrseg. Upgrade mrseg to use this folder.")
+    raise InputError(
+        f"{path}: it was written by a later version of mrseg. Upgrade mrseg to use this folder."
+    )
 
 
 def decode(content: bytes, scan: Volume) -> Volume:

@@ -66,8 +66,8 @@ def safeguards(
         if current.get(name) != used.get(name):
             guards.spared.add(editable.end)
             guards.warnings.append(
-                f"{path}: it was edited, and this result does not follow that edit. The file is "
-                "left as it is, for the next `mrseg batch` or `mrseg segment` that can use it."
+                f"{path}: it was edited, and this result does not use that edit. The file is left "
+                "as it is, for the next `mrseg batch` or `mrseg segment` that can use it."
             )
         elif editable.end in files:
             record.maps[name] = files[editable.end]
@@ -127,8 +127,9 @@ def _keep_other_label_images(
         if end.endswith(_LABEL_IMAGES) and path.is_file() and not nifti.has_own_encoding(path):
             copy = _keep(guards, path, path.read_bytes())
             guards.warnings.append(
-                f"{path}: another program had saved it, and {copy} keeps that file. Only a brain's "
-                "mask, lesions, focal map and structures can be corrected by hand."
+                f"{path}: another program had changed this file. It is now replaced, and {copy} "
+                "keeps the changed version. Only the brain mask, the lesions, the masses and "
+                "cavities, and the structures can be corrected by hand."
             )
 
 

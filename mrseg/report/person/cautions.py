@@ -10,26 +10,27 @@ PRINTED_CHARACTERS = 1900  # More would crowd the pictures off the first sheet.
 _LEAST_CHARACTERS = 110  # of a line, which even a short warning takes up
 
 _DIFFER = "(visits|scans) differ in (voxel|contrast|field_strength|scanner|image_contrast)"
-# By words that the warnings use. The first that fits counts, and the gravest come first.
+# By words that the warnings use, also in the results of earlier releases. The first that fits
+# counts, and the gravest come first.
 _HEADLINES = {
     "left out, as": "A scan is not used.",
-    "implausible": "The result is not believable.",
+    "implausible": "The result is implausible.",
     "order of the visits": "It is not known which scan came first.",
     "another person|one person's|sex differs": "The scans may not all be of this person.",
     "fell back": "The brain's structures could not be found.",
     "brain is missing": "Part of the brain is not in the scan.",
-    "head motion": "The head moved.",
+    "head motion": "The head moved during the scan.",
     _DIFFER: "The scans differ in a way that can mimic change.",
     "FLAIR and the one before": "New lesions are uncertain.",
     "more than a deformation": "Something other than atrophy differs between the scans.",
     "skull's volume|have a skull|distort": "The scanner's geometry may differ between the scans.",
-    "plain T1": "The scan is not of the usual kind.",
+    "plain T1": "The scan is not a plain T1.",
     "CJV": "The scan is noisy, or has poor contrast.",
     "bias field": "The scan's brightness is very uneven.",
     "clipped": "The scan's range of brightness is cut off.",
     "atlas fits": "The outlines may be wrong.",
     "slices|resampled": "The scan is too coarse for small structures.",
-    "controls|centiles|allowed for": "The centiles need care.",
+    "controls|centiles": "Read the centiles with caution.",
 }
 _COLUMNS = {
     "field_strength_t": "field strength (T)",
@@ -40,7 +41,8 @@ _COLUMNS = {
 _COLUMN = re.compile("|".join(_COLUMNS))
 # The findings describe masses and cavities, and each visit's own warnings are listed anyway.
 _SAID_ELSEWHERE = re.compile(
-    r"it seems to have a (mass|cavity)|its focal mask marks|it shares its segmentation"
+    r"(it|the scan) seems to have a (mass|cavity)|(its|your) focal mask marks"
+    r"|it shares its segmentation|this visit was segmented jointly"
 )
 
 

@@ -18,7 +18,9 @@ class Finding(NamedTuple):
 def findings(person: Person) -> list[Finding]:
     if not person.used:
         return [
-            Finding("Volumes", "None is shown, as no scan can be used. See the warnings.", True)
+            Finding(
+                "Volumes", "No volumes are shown, as no scan can be used. See the warnings.", True
+            )
         ]
     return [
         Finding("Size for age", *_size(person)),
@@ -46,7 +48,11 @@ def signed(percent: float) -> str:
 def _size(person: Person) -> tuple[str, bool]:
     scored = {line.title.lower(): line.centile.centile for line in person.lines if line.centile}
     if not scored:
-        cause = "the controls do not suit this scan" if person.norms else "no controls were given"
+        cause = (
+            "the controls are not comparable with this scan"
+            if person.norms
+            else "no controls were given"
+        )
         return f"Not assessed, as {cause}.", False
     low, high = CENTILES[0], CENTILES[-1]
     sides = {
@@ -58,7 +64,12 @@ def _size(person: Person) -> tuple[str, bool]:
         ],
     }
     if sentences := [f"{side}: {_joined(titles)}." for side, titles in sides.items() if titles]:
-        return " ".join([*sentences, "By chance, one healthy volume in ten is as far out."]), True
+        return " ".join(
+            [
+                *sentences,
+                "By chance, one in ten volumes of healthy people is also outside this range.",
+            ]
+        ), True
     return f"All main volumes lie between the controls' {low}th and {high}th centiles.", False
 
 
@@ -68,12 +79,13 @@ def _change(person: Person) -> tuple[str, bool]:
     changes = [line.change for line in person.lines if line.change]
     years = [visit.years for visit in person.used if visit.years is not None]
     if not changes:
-        cause = "are not comparable, or are of one day" if years[1:] else "have no dates"
+        cause = "are not comparable, or are all from the same day" if years[1:] else "have no dates"
         return f"Not assessed, as the scans {cause}.", False
     span = duration(max(years) - min(years))
     if all(change.low is None for change in changes):
         return (
-            f"The change in {span} cannot be told from noise, as no rescan error is known.",
+            f"The change in {span} cannot be distinguished from measurement noise, as no rescan "
+            "error is known.",
             False,
         )
     beyond = {
@@ -85,8 +97,8 @@ def _change(person: Person) -> tuple[str, bool]:
         return f"In {span}, no main volume has changed by more than measurement noise.", False
     titles = sorted(beyond, key=lambda title: -abs(beyond[title]))
     named = _joined(f"{title} {signed(beyond[title])}%" for title in titles)
-    doubt = " The scans were taken differently, so this may not be real." * differ(person)
-    return f"More than measurement noise, in {span}: {named}.{doubt}", True
+    doubt = " The scans were acquired differently, so this change may not be real." * differ(person)
+    return f"The change in {span} exceeds measurement noise for: {named}.{doubt}", True
 
 
 def duration(years: float) -> str:
@@ -106,10 +118,10 @@ def _lesions(person: Person) -> tuple[str, bool]:
     compared = [visit for visit in person.used if "lesion_change" in visit.sidecar]
     if not compared and len(person.used) > 1:
         need = "--longitudinal --with flair" if person.is_ordered else "the order of the visits"
-        sentences.append(f"New ones were not looked for: that needs {need}.")
+        sentences.append(f"New lesions were not looked for, as that needs {need}.")
     for visit in compared[:-3:-1]:
         counts = _lesion_change(visit.sidecar["lesion_change"])
-        sentences.append(f"At {visit.name}, since the scan before: {counts}.")
+        sentences.append(f"At {visit.name}, compared with the previous scan: {counts}.")
     changes = [visit.sidecar["lesion_change"]["count"] for visit in compared]
     if earlier := changes[:-2]:
         new = sum(count["new"] for count in earlier)
@@ -131,7 +143,7 @@ def _focal(visits: Sequence[Visit]) -> tuple[str, bool]:
     having = [visit for visit in visits if visit.sidecar.get("focal", {}).get("regions")]
     if not having:
         if "focal" not in latest.sidecar:
-            return _unknown(latest, "Not looked for."), False
+            return _unknown(latest, "Not looked for in this scan."), False
         return "None was found. Small ones are often missed, so this rules nothing out.", False
     focal = having[-1].sidecar["focal"]
     source = "Marked in your mask" if focal["source"] == "given" else "Suspected"
@@ -140,7 +152,7 @@ def _focal(visits: Sequence[Visit]) -> tuple[str, bool]:
     if len(visits) > 1 and visits[0] is not having[-1] and "focal" in visits[0].sidecar:
         first_ml = sum(region["volume_ml"] for region in visits[0].sidecar["focal"]["regions"])
         answer += f" At {visits[0].name} there was {f'{first_ml:.1f} ml' if first_ml else 'none'}."
-    return f"{answer} Volumes near it may be wrong.", True
+    return f"{answer} Volumes of nearby structures may be wrong.", True
 
 
 def _region(region: Mapping[str, Any]) -> str:

@@ -85,7 +85,7 @@ function describeRating({ verdict, comment, time }) {
 function describeConcern(scan) {
   const concern = concernOf(scan);
   if (concern === "conflict") return `It was also rated ${scan.conflicts.map(describeRating).join(" and ")}.`;
-  return concern && `The scan was replaced, so look at it again. The earlier one was rated ${describeRating(scan.ofOtherImages[0])}.`;
+  return concern && `The scan was replaced, so look at it again. The earlier scan was rated ${describeRating(scan.ofOtherImages[0])}.`;
 }
 
 function showRating() {
@@ -124,7 +124,7 @@ function showProgress() {
     replaced: count((scan) => concernOf(scan) === "replaced"),
   };
   const clauses = Object.entries(open).flatMap(([words, number]) => (number ? `, ${number} ${words}` : []));
-  const caution = unstored.size ? ". This browser keeps nothing: export before you leave." : "";
+  const caution = unstored.size ? ". This browser does not store the ratings: export them before you close the page." : "";
   byId("progress").textContent = `${count((scan) => scan.rating.verdict)} of ${scans.length} rated${clauses.join("")}${caution}`;
   byId("progress").className = clauses.length || caution ? "unsaved" : "";
 }

@@ -44,7 +44,7 @@ function readTable(text) {
     if (top < 0) continue;
     const body = rows.filter((cells, place) => place > top && String(names[place]) !== String(names[top]));
     const long = body.find((cells) => cells.slice(names[top].length).some(Boolean));
-    if (long) throw new Error(`the row of ${long[0]} has more cells than the header. Quote any that holds a separator.`);
+    if (long) throw new Error(`the row of ${long[0]} has more cells than the header. Put quotation marks around any cell that contains the separator.`);
     return body.map((cells) => Object.fromEntries(RATING_COLUMNS.map((name) => [name, cells[names[top].indexOf(name)] ?? ""])));
   }
   throw new Error("no line of it names the columns subject and rating.");
@@ -53,7 +53,7 @@ function readTable(text) {
 function ratingIn(line) {
   const word = line.rating.toLowerCase();
   const verdict = VERDICTS.find((each) => [each, each[0], `${each}ed`, `${each}ful`].includes(word)) ?? "";
-  if (word && !verdict) throw new Error(`${line.subject} has the rating '${line.rating}', and not ${VERDICTS.join(", ")}.`);
+  if (word && !verdict) throw new Error(`${line.subject} has the rating '${line.rating}'. Write one of ${VERDICTS.join(", ")}.`);
   const time = (/^\d{4}-\d\d-\d\d/.test(line.rated_at) && Date.parse(line.rated_at)) || 0;
   return { verdict, comment: line.comment, time, image: line.image_checksum };
 }
@@ -82,7 +82,7 @@ function importRatings(text) {
     }
   }
   const more = strangers.length > 10 ? `, and ${strangers.length - 10} more` : "";
-  const lacking = strangers.length ? ` It also rates scans that this report lacks: ${strangers.slice(0, 10).join(", ")}${more}.` : "";
+  const lacking = strangers.length ? ` It also rates scans that are not in this report: ${strangers.slice(0, 10).join(", ")}${more}.` : "";
   return `the ratings of ${rated.size} ${rated.size === 1 ? "scan" : "scans"} were imported.${lacking}`;
 }
 

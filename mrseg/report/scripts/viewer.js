@@ -200,7 +200,7 @@ function whyNoPictures(scan) {
   if (!scan) return "No scan fits the search and the filters.";
   if (scan.state === "failed") return "There are no pictures, as this scan was not segmented.";
   return (
-    "The pictures are missing. They are in the folder report_files/, which must lie beside this page. " +
+    "The pictures are missing. They are in the folder report_files/, which must be next to this page. " +
     "For a report that can be sent alone, run mrseg batch again with --one-file."
   );
 }

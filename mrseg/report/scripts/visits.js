@@ -61,7 +61,7 @@ function showVisits(scan) {
   const button = (visit) =>
     element("button", { ariaPressed: String(visit === scan), onclick: () => choose(visit) }, visit.name);
   byId("flips").replaceChildren(...visits.map(button));
-  const doubt = visits.some(({ rank }) => rank === null) ? " Their order is unknown, so it may be reversed." : "";
+  const doubt = visits.some(({ rank }) => rank === null) ? " The order of the visits is unknown, so the change may be reversed." : "";
   byId("span").textContent = `The change is from ${spanOf(scan).map(({ name }) => name).join(" to ")}.${doubt}`;
   Object.assign(byId("person-page"), { href: scan.page, hidden: !scan.page });
 

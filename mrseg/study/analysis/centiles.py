@@ -132,11 +132,13 @@ def run_centiles(
     norms = fit_norms(read_cohorts(sample, source, controls, site, measures))
     with about(source):
         if not norms.scans.rows:
-            raise norms.scans.error("no scan can be scored.")
+            raise norms.scans.error("no scan can be given centiles.")
         chosen = chosen_measures(norms.scans.rows, measures, with_sums=True)
         rows, unscored = _score(norms, chosen)
         if not rows:
-            raise InputError(f"the scans have no measure that {MIN_CONTROLS} controls have too.")
+            raise InputError(
+                f"the scans have no measure that at least {MIN_CONTROLS} controls also have."
+            )
     scans = norms.scans.with_focal_named()
     warnings = [
         *scans.warnings,
@@ -171,7 +173,10 @@ def _score(norms: Norms, measures: Sequence[Measure]) -> tuple[list[Row], list[s
             cells = (*names[at], measure.name, *map(float, figures))
             further = {"output": scans[at].get("output", "")} if need_outputs else {}
             by_scan[at].append(dict(zip(COLUMNS, cells, strict=True)) | further)
-    warning = f"not scored, as too few controls have a value above 0: {listed(unscored)}."
+    warning = (
+        "these measures get no centiles, as too few controls have a value above 0: "
+        f"{listed(unscored)}."
+    )
     return [row for at in sorted(by_scan) for row in by_scan[at]], [warning] if unscored else []
 
 
@@ -184,5 +189,7 @@ def _on_far_controls(norms: Norms, measures: Sequence[Measure]) -> list[str]:
             for index in at[abs(prediction.z(norms.positive(measure, values[at]))) > _FAR_Z]:
                 far[identity_of(controls.rows[index])].append(measure.name)
     names = listed(f"{scan} in {listed(columns, 2)}" for scan, columns in far.items())
-    warning = f"these controls lie far from the others, and widen the norms. Check them: {names}."
+    warning = (
+        f"these controls lie far from the others, and widen the normal range. Check them: {names}."
+    )
     return [warning] if names else []

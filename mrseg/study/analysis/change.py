@@ -109,8 +109,8 @@ def run_change(
             raise sample.error(
                 " ".join(
                     [
-                        "nobody has two scans on different days. The times come from a column "
-                        "years, acq_time or date.",
+                        "nobody has two scans on different days. The time of a scan is read from a "
+                        "column named years, acq_time or date.",
                         *(text[0].upper() + text[1:] for text in warnings),
                     ]
                 )
@@ -131,13 +131,15 @@ def rescan_errors(sample: Sample, source: Path | None) -> Errors:
     if not errors:
         raise InputError(
             f"{source}: the rescan error needs at least {FEWEST_PEOPLE} people with several scans "
-            f"each, under one subject, and within {rescans.MAX_DAYS} days if they have dates."
+            "each. A person's scans must have the same subject and, if they have dates, be at most "
+            f"{rescans.MAX_DAYS} days apart."
         )
     theirs, ours = {method for _, method in errors}, {row["method"] for row in sample.rows}
     if ours and theirs.isdisjoint(ours):
         raise InputError(
-            f"{source}: its method is {listed(each or 'unknown' for each in sorted(theirs))}, and "
-            f"the study's is {listed(each or 'unknown' for each in sorted(ours))}. Their errors "
-            "differ, so run both batches with the same options."
+            f"{source}: the method of these rescans is "
+            f"{listed(each or 'unknown' for each in sorted(theirs))}, but the study's is "
+            f"{listed(each or 'unknown' for each in sorted(ours))}. The rescan error depends on "
+            "the method, so run both batches with the same options."
         )
     return errors

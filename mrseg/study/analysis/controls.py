@@ -104,7 +104,7 @@ def other_methods(cohorts: Cohorts) -> list[str]:
     """For each scan, why it cannot be compared with the controls, or ""."""
     theirs = next((row["method"] for row in cohorts.controls.rows if row["method"]), "")
     return [
-        f"the method is {row['method']}, and the controls' is {theirs}"
+        f"the scan's method is {row['method']}, but the controls' method is {theirs}"
         if theirs and row["method"] not in ("", theirs)
         else ""
         for row in cohorts.scans.rows
@@ -132,14 +132,19 @@ def on_differences(cohorts: Cohorts) -> Iterator[str]:
         for (own, usual), names in unlike.items():
             yield (
                 f"{column} is {own} for {listed(names)}, but {usual} for most controls. That "
-                "alone can move a centile from the middle to either end."
+                "difference alone can move a centile from the middle of the range to either "
+                "extreme."
             )
         if any(len(theirs) > 1 for theirs in at_site.values()):
-            yield f"the controls differ in {column}, which widens the norms. See --site."
+            yield (
+                f"the controls differ in {column}, which widens the normal range. To compare each "
+                "scan with the controls of its own site, use --site."
+            )
         if not any(at_site.values()) or np.isnan(codes[: len(scans)]).all():
             unknown.append(column)
     if cohorts.are_apart and {"scanner_model", _RELEASE} & set(unknown):
         yield (
-            "mrseg cannot tell whether the controls had the same scanner, sequence and release of "
-            "mrseg. Check that they did, since norms do not carry over to another."
+            "mrseg cannot tell whether the scans and the controls had the same scanner, sequence "
+            "and release of mrseg. Check that they did, since the centiles are not valid "
+            "otherwise."
         )

@@ -25,15 +25,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOT_FREESURFERS = (
-    "These values are mrseg's, and not FreeSurfer's. The two differ systematically, so they must "
-    "not be pooled. Tell whoever receives these tables."
+    "These values were measured by mrseg, and not by FreeSurfer. The two differ systematically, so "
+    "they must not be pooled. Tell this to whoever receives these tables."
 )
 _DEFINITIONS = (
     "Volumes are in cubic millimetres, areas in square millimetres, and thickness in millimetres.",
     "NA marks a value that was not measured.",
     "The lateral ventricle includes its temporal horn, which FreeSurfer counts separately.",
-    "The intracranial volume is that of the mask within the skull, and not an estimate from a "
-    "registration, as FreeSurfer's eTIV is.",
+    "The intracranial volume is the volume of a segmentation of the inside of the skull. "
+    "FreeSurfer's eTIV is instead estimated from a registration.",
 )
 _MISSING = "NA"
 

@@ -60,8 +60,8 @@ class Norms:
         terms += ["site"] * (len(set(self.of_controls.site)) > 1)
         *others, last = terms
         return (
-            f"The norms are those of {len(self.controls.rows)} controls aged "
-            f"{self.age_range[0]:.0f} to {self.age_range[1]:.0f}, and allow for "
+            f"The centiles are based on {len(self.controls.rows)} controls aged "
+            f"{self.age_range[0]:.0f} to {self.age_range[1]:.0f}, and are adjusted for "
             f"{' and '.join(filter(None, [', '.join(others), last]))}."
         )
 
@@ -122,8 +122,9 @@ def fit_norms(cohorts: Cohorts) -> Norms:
     warnings = []
     if count < FEW_CONTROLS:
         warnings.append(
-            f"there are only {count} controls. The centiles allow for that, so they lie nearer to "
-            f"50 than they would with {FEW_CONTROLS} or more, and a real difference may be missed."
+            f"there are only {count} controls. The centiles include that uncertainty, so they lie "
+            f"nearer to 50 than they would with {FEW_CONTROLS} or more controls, and a real "
+            "difference may be missed."
         )
 
     low, high = of_controls.age.min(), of_controls.age.max()
@@ -133,8 +134,8 @@ def fit_norms(cohorts: Cohorts) -> Norms:
         f"fewer than {MIN_IN_GROUP} controls have the same {cohorts.site}"
     )
     reasons[beyond > MAX_EXTRAPOLATION_YEARS] = (
-        f"the age is over {MAX_EXTRAPOLATION_YEARS} years outside the controls' "
-        f"{low:.0f} to {high:.0f}"
+        f"the age is over {MAX_EXTRAPOLATION_YEARS} years outside the controls' range of {low:.0f} "
+        f"to {high:.0f}"
     )
     reasons[np.isnan(beyond)] = "the age is missing, or is not a number"
     scans, of_scans = cohorts.scans.without(reasons), of_scans.at(reasons == "")
@@ -170,10 +171,12 @@ def _with_usable_covariates(
     is_beyond = _beyond(of_scans.age, of_controls.age) > AGE_TOLERANCE_YEARS
     near = [np.count_nonzero(abs(of_controls.age - age) <= 10) for age in of_scans.age]
     cautions = {
-        "sex is not allowed for, as it is not known or too few controls share it": ~has_sex,
-        "head size is not allowed for, as the scan or the controls have no skull": ~has_size,
+        "the centiles are not adjusted for sex, as it is not known or too few controls have the "
+        "same sex": ~has_sex,
+        "the centiles are not adjusted for head size, as the scan or the controls are "
+        "skull-stripped": ~has_size,
         "the centiles are extrapolated, as no control has a head of that size": has_size & is_odd,
-        "the centiles are extrapolated, as the age is outside the controls'": is_beyond,
+        "the centiles are extrapolated, as the age is outside the controls' range": is_beyond,
         "the centiles are uncertain, as hardly any control is within ten years of that age": (
             np.less(near, MIN_IN_GROUP) & ~is_beyond
         ),

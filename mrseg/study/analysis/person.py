@@ -105,9 +105,11 @@ def write_person(
 ) -> tuple[Path, list[str]]:
     """The page's file, and warnings. Those on the whole study may name others, and stay off it."""
     if site and not controls:
-        raise InputError("--site goes with --controls.")
+        raise InputError("--site can be used only with --controls.")
     if out and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out}: the page's name must end in .html. A browser prints it as a PDF.")
+        raise InputError(
+            f"{out}: the page's name must end in .html. For a PDF, print the page from a browser."
+        )
     everyone, reasons = read_judged(source, ratings, include_implausible)
     sample = everyone.without(reasons)
     with about(source):
@@ -116,7 +118,7 @@ def write_person(
         if all(row["status"] != "ok" for row in rows):
             raise InputError(f"no scan of {name} was segmented. {rows[0].get('error', '')}".strip())
         if not MAIN_VOLUMES.keys() & table.measures(rows).keys():
-            raise InputError(f"{name} has no volumes of the brain, which the page is about.")
+            raise InputError(f"{name} has no brain volumes to show on a page.")
     out = out or (source if source.is_dir() else source.parent) / f"person-{safe_name(name)}.html"
     check_writable_file(out, filter(None, [source, ratings]))
 
@@ -146,7 +148,7 @@ def _find(rows: Sequence[Row], subject: str) -> tuple[str, list[int]]:
         }
         if len(found) > 1:
             raise InputError(
-                f"'{subject}' is several people. Name one of: {listed(sorted(found))}."
+                f"'{subject}' matches several people. Name one of: {listed(sorted(found))}."
             )
         if found:
             return min(found), [at for at, p in enumerate(people) if p in found]

@@ -156,7 +156,7 @@ def _on_contrast(row: Row) -> list[str]:
         return []
     return [
         f"the scan is {description_of(contrast_in(row))}. Its volumes can differ from those of a "
-        "plain T1 by a tenth or more."
+        "plain T1 by 10% or more."
     ]
 
 

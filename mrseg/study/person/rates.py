@@ -94,7 +94,8 @@ def find_rates(rows: Sequence[Row], errors: Errors) -> tuple[list[Rate], list[st
         for why, names in left_out.items()
     ]
     return rates, warnings + [
-        f"the scans differ in {column} for {listed(people)}. The intervals do not allow for that."
+        f"the scans differ in {column} for {listed(people)}. The confidence intervals of the rates "
+        "do not include that difference."
         for column, people in differing.items()
     ]
 

@@ -77,7 +77,7 @@ def benchmark_error(measure: Measure, method: str, longest_side_mm: float) -> Re
     percent, source = group.fine[way], "two young people's rescans at 1 mm"
     if longest_side_mm > MAX_FINE_MM:
         # One person's difference may be near 0 by chance. Most are over twice that at 1 mm.
-        percent, source = max(group.coarse[way], 2 * percent), "one old person's rescan at 2 mm"
+        percent, source = max(group.coarse[way], 2 * percent), "one elderly person's rescan at 2 mm"
     return RescanError(percent / 100 / 2**0.5, group.degrees, f"mrseg's benchmark of {source}")
 
 

@@ -219,7 +219,8 @@ def run_batch(
     plan = make_plan(study, chosen, request, folder, longitudinal)
     if not plan.tasks:
         raise InputError(
-            f"{out}: it has no up-to-date result. Run the participant level, with the same options."
+            f"{out}: it has no up-to-date result. Run the participant level first, with the same "
+            "options."
         )
     with running_in(out, plan.tasks[0].settings_checksum(roles)) as is_alone:
         if plan.to_do and not scheduler and not request.has_tissue_model:
@@ -273,7 +274,7 @@ def _say_warnings(first: Task) -> list[str]:
     """The first scan's warnings may hold for all, and be a reason to stop the batch."""
     sidecar = first.own_sidecar()
     warnings = results.warnings_of(first.scan, sidecar) if sidecar else []
-    log_warnings(f"{first.scan}, the first to finish: {text}" for text in warnings)
+    log_warnings(f"the first scan to finish, {first.scan}: {text}" for text in warnings)
     return warnings
 
 
@@ -305,7 +306,8 @@ def _worker_count(works: list[Work], asked: int | None, threads: int) -> int:
     by_memory = workers_in_memory(needed)
     if by_memory < by_cores:
         logging.getLogger("mrseg").info(
-            "The memory limits --jobs to %d. For small images, you can ask for more.", by_memory
+            "The available memory limits --jobs to %d. For small images, you can ask for more.",
+            by_memory,
         )
     return min(by_cores, by_memory)
 

@@ -169,7 +169,7 @@ def calibrate(
 def _labelled_scans(source: str | os.PathLike[str], data: Path | None) -> list[Scan]:
     listed = read_study(source, data).scans
     if not any(scan.reference for scan in listed):
-        raise InputError(f"{source}: no scan has a reference. Add a reference column.")
+        raise InputError(f"{source}: no scan has reference labels. Add a column named reference.")
     log_warnings(
         f"{scan} has no reference, and is left out." for scan in listed if not scan.reference
     )

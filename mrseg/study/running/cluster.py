@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from distributed import Future
 
 CONNECT_SECONDS = 10
-DIED = "every worker that took it died, perhaps for lack of memory."
+DIED = "every worker that took this scan died, perhaps for lack of memory."
 
 
 def run_on_cluster(works: Sequence[Work], address: str) -> Generator[tuple[Task, str], None, None]:
@@ -60,7 +60,7 @@ def _failure(future: "Future") -> Exception | None:
 
 def _errors(work: Work, future: "Future") -> Iterator[tuple[Task, str]]:
     if error := _failure(future):
-        return _all_failed(work, f"the cluster failed it: {type(error).__name__}: {error}")
+        return _all_failed(work, f"it failed on the cluster: {type(error).__name__}: {error}")
     return zip(work, future.result(), strict=True)
 
 

@@ -7,7 +7,7 @@ from mrseg._runtime.processes import in_workers
 from mrseg.study.running.task import Task
 from mrseg.study.running.work import Work, perform
 
-KILLED = "its worker was killed, perhaps for lack of memory. Run again, with fewer --jobs."
+KILLED = "its worker process was killed, perhaps for lack of memory. Run again, with fewer --jobs."
 
 
 def run_locally(works: Sequence[Work], jobs: int) -> Generator[tuple[Task, str], None, None]:

@@ -18,8 +18,8 @@ from mrseg.study.sources.scan import Scan, Study
 from mrseg.study.sources.timeline import timeline_of
 
 ONE_VISIT_EACH = (
-    "nobody has more than one scan, so --longitudinal changes nothing. A person's visits share a "
-    "subject and differ in session, or share a participant_id."
+    "nobody has more than one scan, so --longitudinal changes nothing. Give a person's visits the "
+    "same subject and different sessions, or the same participant_id."
 )
 
 
@@ -148,7 +148,7 @@ def _check_same_contrast(task: Task) -> None:
     if earlier and own and earlier != own:
         raise InputError(
             f"{task.results}: it holds the results of {image.name}, which those of "
-            f"{task.scan.image.name} would replace. Give it its own output folder, or delete "
+            f"{task.scan.image.name} would replace. Choose another output folder, or delete "
             f"{task.file('dseg.json').name}."
         )
 
@@ -160,6 +160,7 @@ def _check_own_extras(tasks: list[Task]) -> None:
         owner = owners.setdefault(task.file("desc-brain_mask.nii.gz"), task)
         if owner is not task:
             raise InputError(
-                f"{owner.scan.image} and {task.scan.image.name} differ only in desc, so their "
-                "further images would have the same names. Choose one with --pattern."
+                f"{owner.scan.image} and {task.scan.image.name} differ only in the BIDS entity "
+                "desc, so their additional outputs would have the same names. Choose one with "
+                "--pattern."
             )

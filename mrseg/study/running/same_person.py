@@ -73,9 +73,10 @@ def flag_same_people(
     if not pairs:
         return []
     return [
-        "by the folding of their brains, these look like the same person, or like identical "
-        f"twins: {listed(pairs.values(), max_named)}. Statistics would count them as independent. "
-        f"Give one person's scans the same subject, or the same value in a column {PARTICIPANT_ID}."
+        "judged by their cortical folding, these pairs look like the same person, or like "
+        f"identical twins: {listed(pairs.values(), max_named)}. Statistics would count them as "
+        "independent. Give one person's scans the same subject, or the same value in a column "
+        f"{PARTICIPANT_ID}."
     ]
 
 

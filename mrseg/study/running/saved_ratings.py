@@ -53,8 +53,8 @@ def with_ratings(
     table, warnings = folder / TABLE, []
     if record.folder not in ("", str(folder.resolve())):
         warnings.append(
-            f"{folder}: it was at {record.folder} before. If Firefox no longer shows your ratings, "
-            "open the report at that path, export them, and import them here."
+            f"{folder}: this folder was moved from {record.folder}. If Firefox no longer shows "
+            "your ratings, open the report at the old path, export them, and import them here."
         )
     record = record._replace(folder=str(folder.resolve()))
     if not table.is_file():
@@ -77,8 +77,9 @@ def with_ratings(
         rated.append(replace(entry, ratings=[_for_page(rating, entry) for rating in ratings]))
     if outdated:
         warnings.append(
-            f"{table}: an earlier batch found later ratings there, of {listed(outdated)}. The "
-            "report has both. Export the file again before you give it to `mrseg stats`."
+            f"{table}: this file seems outdated, as an earlier batch found more recent ratings in "
+            f"it for {listed(outdated)}. The report shows both ratings. Export the file again "
+            "before you give it to `mrseg stats`."
         )
     return rated, record._replace(latest=latest), warnings + said
 

@@ -27,7 +27,8 @@ def running_in(folder: Path, settings_checksum: str) -> Iterator[bool]:
             if any(not other.name.startswith(settings_checksum) for other in others):
                 raise InputError(
                     f"{folder}: another batch is running there with other settings, or with "
-                    "another mrseg. Wait until it has ended, or choose another output folder."
+                    "another version of mrseg. Wait until it has ended, or choose another output "
+                    "folder."
                 )
             held.callback(_remove, own)
             held.enter_context(locked(own))

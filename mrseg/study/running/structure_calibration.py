@@ -46,7 +46,7 @@ class StructureCalibrator:
         if not (find_spec("torch") and find_spec("onnx")):
             raise InputError(
                 "--structures needs PyTorch. Install it with the train extra, in mrseg's folder: "
-                "pip install '.[train]'. The model that it makes needs none."
+                "pip install '.[train]'. The finished model runs without PyTorch."
             )
         assert isinstance(request.pipeline.method, BrainMethod)
         self.request, self.method = request, request.pipeline.method
@@ -63,7 +63,7 @@ class StructureCalibrator:
             if plan.has_wrong_contrast:
                 raise InputError(plan.fallback_reason)
             if plan.fallback_reason:
-                raise InputError("it must hold a whole brain to be learnt from.")
+                raise InputError("a scan for calibration must show a whole brain.")
         with about(reference.name):
             labelled = prepare_labelled_brain(
                 brain, reference.upright().data, priors.lab_base_network

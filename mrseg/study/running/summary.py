@@ -27,7 +27,7 @@ MAILABLE_BYTES = 15_000_000  # of pictures. A mail adds a third, and may have 25
 _SLICE_STEPS = (1, 2, 3, 9)  # they leave 9, 5, 3 and 1 of a plane's slices
 _KEY_DIGITS, _TWINS_NAMED = 12, 5
 _NOT_SEGMENTED = "failed"  # in place of the checksum, so that the scan is rated again later
-_REPLACED = "another run replaced or removed it, or an input changed. Run the batch again."
+_REPLACED = "another run replaced or removed this result, or an input changed. Run the batch again."
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,11 @@ def summarize_batch(
             )
         entries.append(entry)
     if twins:
-        more = [f"So do {len(twins) - _TWINS_NAMED} more."] if twins[_TWINS_NAMED:] else []
+        more = (
+            [f"{len(twins) - _TWINS_NAMED} more scans also repeat an image."]
+            if twins[_TWINS_NAMED:]
+            else []
+        )
         warnings.append(" ".join(twins[:_TWINS_NAMED] + more))
     warnings += flag_same_people(candidates)
     # The reason why a result is implausible stays with it.

@@ -57,7 +57,7 @@ class TissueCalibrator:
         drawn = draw_examples(brain, features, truth.upright().data, self.examples, self.rng)
         if len(drawn.tissues) < min(FEWEST_EXAMPLES, self.examples):
             raise InputError(
-                f"{truth.name}: it labels under {FEWEST_EXAMPLES} brain voxels as 1, 2 or 3."
+                f"{truth.name}: it labels fewer than {FEWEST_EXAMPLES} brain voxels as 1, 2 or 3."
             )
         log_warnings(warnings_of(job, inputs))
         return drawn, fingerprint(job.scan)

@@ -26,7 +26,7 @@ def on_unused_edits(tasks: Sequence[Task], folder: Path) -> Iterator[str]:
     if misnamed:
         yield (
             f"{folder}: a correction is used only if it is saved over mrseg's own .nii.gz file, so "
-            f"these are not: {listed(misnamed)}."
+            f"these files are not used: {listed(misnamed)}."
         )
 
     own = {task.file("dseg.json") for task in tasks}

@@ -67,9 +67,7 @@ def read_bids(root: Path, contrasts: Sequence[str], pattern: str | None) -> Stud
         scans = sorted((s for s in scans if s.image in chosen), key=lambda scan: scan.image)
     for output, count in Counter(scan.output for scan in scans).items():
         if count > 1:
-            raise InputError(
-                f"{root}: {output.name} is there both as .nii and .nii.gz. Remove one."
-            )
+            raise InputError(f"{root}: {output.name} exists both as .nii and .nii.gz. Remove one.")
     subjects = {folder.name.removeprefix("sub-") for folder in root.glob("sub-*/")}
     without_scan = sorted(subjects - {scan.subject for scan, _ in found})
     notices = [f"sub-{subject} has no {' or '.join(suffixes)} scan." for subject in without_scan]
@@ -108,7 +106,10 @@ def check_not_raw(folder: Path) -> None:
     except (OSError, ValueError, LookupError, TypeError):
         generator = None
     if generator != "mrseg":
-        raise InputError(f"{folder}: it is another BIDS data set. Use {folder}/derivatives/mrseg.")
+        raise InputError(
+            f"{folder}: it is a BIDS data set that mrseg did not write. Write the results to "
+            f"{folder}/derivatives/mrseg."
+        )
 
 
 def describe_derivative(folder: Path, pipeline: str) -> None:

@@ -42,8 +42,9 @@ def use_decimal_points(rows: Sequence[dict[str, str]]) -> list[str]:
             continue
         if all(map(has_doubtful_comma, with_comma)):
             notices.append(
-                f"in {column}, '{with_comma[0]}' stays text, since its comma may mark decimals or "
-                "thousands. Write it with a decimal point, or with no mark."
+                f"in the column {column}, '{with_comma[0]}' stays text, since its comma may mark "
+                "decimals or thousands. Write numbers with a decimal point, and with no thousands "
+                "separator."
             )
             continue
         for row in rows:

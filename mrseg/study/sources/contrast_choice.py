@@ -46,13 +46,14 @@ def with_declared_contrasts(scans: Sequence[Scan], path: Path) -> tuple[list[Sca
     strange = [(scan, cell) for scan, cell in filled if cell.lower() not in spellings]
     if strange and len(strange) == len(filled):
         return list(scans), [
-            f"{IMAGE_CONTRAST} holds none of {', '.join(image_contrasts())}, so it is taken for a "
+            f"{IMAGE_CONTRAST} holds none of {', '.join(image_contrasts())}, so it is treated as a "
             "column of your own."
         ]
     if strange:
         raise InputError(
             f"{path}: the {IMAGE_CONTRAST} of {strange[0][0]} is '{strange[0][1]}'. Write one of "
-            f"{', '.join(image_contrasts())}, or leave it empty to have it found from the image."
+            f"{', '.join(image_contrasts())}, or leave the cell empty for mrseg to identify the "
+            "contrast."
         )
     return [
         replace(

@@ -63,13 +63,14 @@ def read_folder(
     if pattern and not images:
         images, left_out = found, defaultdict(list)
     notices = [
-        f"left out, as their names or headers say that they are {kind}: {listed(names)}."
+        f"these files are left out, as their names or headers say that they are {kind}: "
+        f"{listed(names)}."
         for kind, names in left_out.items()
     ]
     if not images:
         raise InputError(
             f"{folder}: it holds no scan for this pipeline. {' '.join(map(_sentence, notices))} "
-            "Choose files with --pattern, or take other contrasts than T1 with --any-contrast."
+            "Choose files with --pattern, or include contrasts other than T1 with --any-contrast."
             if notices
             else f"{folder}: it holds no scan."
         )

@@ -56,10 +56,10 @@ def with_neighbours(scan: Scan, roles: Sequence[str]) -> Scan:
     for role in roles:
         candidates = _candidates(scan.image, role)
         if not candidates:
-            lacks[role] = f"no {role} image lies beside it."
+            lacks[role] = f"no {role} image was found for it in its folder."
         elif len(candidates) > 1:
             names = " and ".join(path.name for path in candidates[:2])
-            lacks[role] = f"{names} could both be its {role}. Use a manifest."
+            lacks[role] = f"{names} could both be its {role}. Choose one in a manifest."
         else:
             found[role] = candidates[0]
     return replace(scan, companions=found, lacks=lacks)

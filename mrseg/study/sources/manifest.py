@@ -19,7 +19,7 @@ def read_manifest(path: Path, root: Path, companions: Sequence[str] = ()) -> Stu
     lines: dict[Identity, int] = {}
     for row in read_table(path, ("subject", "image", *companions), _OPTIONAL):
         if names_no_record(row["subject"]) and not _names_image(row["image"], root):
-            notices.append(f"line {row.line} names no scan, and is passed over.")
+            notices.append(f"line {row.line} names no scan, and is skipped.")
             continue
         scan = _scan_of(row, path, root, companions)
         if scan.identity in lines:

@@ -117,7 +117,7 @@ def _read_dataset(name: str, data: Path) -> Study:
         for subject, (image, reference) in sorted(found.items())
     ]
     absent = [subject for subject in dataset.subjects if subject not in found]
-    notices = [f"missing, and left out: {', '.join(absent)}."] if absent else []
+    notices = [f"these subjects are missing, and left out: {', '.join(absent)}."] if absent else []
     return Study(scans, notices)
 
 

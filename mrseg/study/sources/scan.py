@@ -155,7 +155,9 @@ def matching(images: list[Path], pattern: str | None, source: object) -> list[Pa
     chosen = [path for path in images if path.absolute().match(pattern)]
     if images and not chosen:
         names = listed((path.name for path in images), 3)
-        raise InputError(f"{source}: no scan fits the pattern '{pattern}'. It has {names}.")
+        raise InputError(
+            f"{source}: no scan fits the pattern '{pattern}'. Its files include {names}."
+        )
     return chosen
 
 

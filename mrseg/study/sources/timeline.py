@@ -12,7 +12,9 @@ from mrseg.study.sources.dates import DATE_COLUMNS, decimal_year, is_date, read_
 YEARS = "years"
 _OTHER_TIMES = re.compile(r"(years?|months?|weeks?|days?|time|age)([^a-z].*)?", re.IGNORECASE)
 _FIRST_VISIT = re.compile(r"pre.*|base(line)?|bl|before|first|initial|test", re.IGNORECASE)
-_HOW_TO_DATE = "Give each visit a date or years, in the manifest or in BIDS's sessions.tsv."
+_HOW_TO_DATE = (
+    "Give each visit a value in a column date or years, in the manifest or in BIDS's sessions.tsv."
+)
 _TOLERANCE_YEARS = 0.5  # users may round their years to whole ones
 
 Times = list[float | None]
@@ -72,16 +74,20 @@ def timeline_of(
 
     on_order = []
     if names_of := listed(lacking["agreement"]):
-        on_dates.append(f"years and the dates disagree for {names_of}. The years are used.")
+        on_dates.append(
+            f"the column years and the dates disagree for {names_of}. The column years is used."
+        )
     if names_of := listed(lacking["order"]):
         on_order.append(
             f"the order of the visits is unknown for {names_of}, so a change may be shown "
-            f"reversed, and undated visits get no rates and no new lesions. {_HOW_TO_DATE}"
+            "reversed. Undated visits get no rates of change, and are not searched for new "
+            f"lesions. {_HOW_TO_DATE}"
         )
     if names_of := listed(lacking["years"]):
         on_order.append(
-            f"the dates of the visits are unknown for {names_of}, so their order is taken from "
-            f"their names or other columns, and undated visits get no rates. {_HOW_TO_DATE}"
+            f"the dates of the visits are unknown for {names_of}, so the order of their visits is "
+            "taken from their names or from other columns. Undated visits get no rates of change. "
+            f"{_HOW_TO_DATE}"
         )
     return Timeline(timings, on_dates, on_order)
 
@@ -114,7 +120,11 @@ def _dates(rows: Sequence[Mapping[str, Any]]) -> tuple[Times, list[str]]:
     except InputError as error:
         return [None] * len(rows), [f"the dates are not used, as {error}"]
     unread = listed((f"'{c}'" for c, date in zip(cells, dates, strict=True) if c and not date), 3)
-    warnings = [f"not read as dates: {unread}. Write dates as YYYY-MM-DD."] if unread else []
+    warnings = (
+        [f"these cells could not be read as dates: {unread}. Write dates as YYYY-MM-DD."]
+        if unread
+        else []
+    )
     return [None if date is None else decimal_year(date) for date in dates], warnings
 
 

@@ -14,7 +14,7 @@ from mrseg.study.table.results import VOXEL_SIZE, Row, measures, values_of
 
 # What a row from before 0.3 shows of its method: whether it has structures, or fell back.
 _WITH_STRUCTURES, _FALLEN_BACK = "atlas", "intensity"
-_FALLBACK_WARNING = "It fell back to tissues"
+_FALLBACK_WARNING = "fell back to"
 
 
 def with_methods(rows: Sequence[Row], folder: Path) -> tuple[list[Row], list[str]]:
@@ -23,8 +23,9 @@ def with_methods(rows: Sequence[Row], folder: Path) -> tuple[list[Row], list[str
     if _is_users_method(rows):
         if "output" not in rows[0] and len({row["method"] for row in rows} - {""}) > 1:
             notices.append(
-                "the column method is taken for your own, so its scans are pooled. If it is "
-                "mrseg's, keep the column output after it."
+                "the column method is treated as a column of your own, so scans of different "
+                "methods are pooled. If mrseg wrote that column, keep the column output to its "
+                "right."
             )
         rows = [row | {"manifest_method": row["method"], "method": ""} for row in rows]
     structures = [values_of(rows, name) for name in STRUCTURE_VOLUMES & measures(rows).keys()]

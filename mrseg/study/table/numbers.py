@@ -37,14 +37,17 @@ def read_numbers(
                 raise InputError(
                     f"line {lines[index].line} has '{lines[index][column]}' for {column}, where "
                     "the comma may mark decimals or thousands. Save the numbers with a decimal "
-                    "point, and with no mark for thousands."
+                    "point, and with no thousands separator."
                 )
             # The reading that is nearer, as a ratio, to the column's other values.
             if not len(clear) or np.median(clear) > values[index] * np.sqrt(1000):
                 values[index] = round(1000 * values[index])
                 thousands.append(f"'{lines[index][column]}' as {values[index]:g}")
         if thousands:
-            notices.append(f"in {column}, a mark for thousands is read: {listed(thousands, 3)}.")
+            notices.append(
+                f"in {column}, these numbers are read with a thousands separator: "
+                f"{listed(thousands, 3)}."
+            )
         numbers[column] = values
     return numbers, notices
 
@@ -74,5 +77,5 @@ def _number(line: TableRow, column: str) -> float:
         return float(cell.replace(",", "."))
     except ValueError:
         raise InputError(
-            f"line {line.line} has '{cell}' for {column}, where a number should stand."
+            f"line {line.line} has '{cell}' for {column}, where a number is expected."
         ) from None

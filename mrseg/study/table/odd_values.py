@@ -48,7 +48,7 @@ def without_codes(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
         if is_void.any():
             columns[_named(rows, values, is_void)].append(name)
     return kept, [
-        f"in {listed(names, 3)}, this is read as no value: {cells}."
+        f"in {listed(names, 3)}, these values are treated as missing: {cells}."
         for cells, names in columns.items()
     ]
 
@@ -60,7 +60,11 @@ def on_far_values(rows: Sequence[Row], columns: Mapping[str, np.ndarray]) -> lis
         for index in np.flatnonzero(_are_far_out(values)):
             far[str(identity_of(rows[index]))].append(f"{column} {values[index]:.4g}")
     examples = [f"{scan} has {listed(values, 2)}" for scan, values in far.items()]
-    return [f"far from the other scans, and kept: {listed(examples)}."] if far else []
+    return (
+        [f"these values are far from those of the other scans, but are kept: {listed(examples)}."]
+        if far
+        else []
+    )
 
 
 def _named(rows: Sequence[Row], values: np.ndarray, chosen: np.ndarray) -> str:

@@ -102,7 +102,8 @@ def write(
         files, warnings = files | changed, warnings + said
         if not changed and kind.is_in(folder):
             warnings.append(
-                f"{folder / kind.file} is an earlier batch's, and `stats` would use it."
+                f"{folder / kind.file} is left from an earlier batch, and `stats` would use it. "
+                "Delete it if it is outdated."
             )
     write_whole(files)
     return warnings
@@ -117,8 +118,8 @@ def with_regions(rows: Sequence[Row], folder: Path, choice: Choice) -> tuple[lis
             notices += said
         elif (folder / kind.file).is_file():
             notices.append(
-                f"{folder / kind.file} is not used: it needs the columns subject and region, with "
-                f"mrseg's regions, and {' or '.join(kind.quantities)}."
+                f"{folder / kind.file} is not used: it needs the columns subject, region (with "
+                f"mrseg's names of regions), and {' or '.join(kind.quantities)}."
             )
     return joined, notices
 
@@ -151,7 +152,7 @@ def _joined(
         identity_of(r) for at, r in enumerate(rows) if r["status"] == "ok" and at not in found
     ]
     if lines and lacking:
-        notices.append(f"{table} has no regions of {listed(lacking)}.")
+        notices.append(f"{table} has no rows for these scans: {listed(lacking)}.")
     # The insula is a region and a lobe, and has its column already.
     joined, on_codes = without_codes(
         [row | _new(cells, row) for row, cells in zip(rows, regions, strict=True)]

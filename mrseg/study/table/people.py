@@ -26,13 +26,15 @@ def on_people(rows: Sequence[Row]) -> list[str]:
         subjects[person_of_row(row)].add(identity_of(row).person)
     if merged := [sorted(names) for names in subjects.values() if len(names) > 1]:
         return [
-            f"by their names or {PARTICIPANT_ID}, {sum(map(len, subjects.values()))} subjects are "
-            f"{len(subjects)} people. For example, {listed(merged[0], 3)} are one."
+            f"judged by their names or by {PARTICIPANT_ID}, the {sum(map(len, subjects.values()))} "
+            f"subjects are {len(subjects)} people. For example, {listed(merged[0], 3)} are one "
+            "person."
         ]
     if alike := _alike_subjects(rows):
         return [
-            f"subjects such as {listed(alike, 3)} count as different people, but look like one. "
-            f"If they are, name the person in a column {PARTICIPANT_ID}, or else p is too small."
+            f"subjects such as {listed(alike, 3)} count as different people, but look like one. If "
+            f"they are one person, name that person in a column {PARTICIPANT_ID}, or else the p "
+            "values are too small."
         ]
     return []
 

@@ -47,7 +47,8 @@ def read_current_ratings(
         found[index] = Rating()
     if names := listed(identity_of(rows[index]) for index in replaced):
         warnings.append(
-            f"{table}: these were replaced after they were rated, and are unrated: {names}."
+            f"{table}: these scans were replaced after they were rated, and count as unrated: "
+            f"{names}."
         )
     return found, warnings
 
@@ -87,7 +88,7 @@ def read_ratings(table: Path, rows: Sequence[Row]) -> tuple[list[Rating], list[s
             strangers.append(identity_of(line))
         for index in meant:
             ratings[index] = max(ratings[index], rating, key=_severity)
-    warnings = [f"{table}: it rates scans that the results lack: {listed(strangers)}."]
+    warnings = [f"{table}: it rates scans that are not in the results: {listed(strangers)}."]
     return ratings, warnings if strangers else []
 
 
@@ -108,7 +109,7 @@ def _verdict(cell: str, table: Path, line: int) -> str:
             return verdict
     if cell:
         raise InputError(
-            f"{table}: line {line} has the rating '{cell}', and not {', '.join(VERDICTS)}."
+            f"{table}: line {line} has the rating '{cell}'. Write one of {', '.join(VERDICTS)}."
         )
     return ""
 

@@ -112,5 +112,7 @@ def _read_sidecars(folder: Path, regions: parcels.Choice | None) -> list[Row]:
                 row_of(scan, sidecar) | (parcels.in_sidecar(sidecar, regions) if regions else {})
             )
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-            raise InputError(f"{path}: it is damaged, or no sidecar of mrseg's.") from error
+            raise InputError(
+                f"{path}: it is damaged, or is not a JSON file that mrseg wrote."
+            ) from error
     return rows

@@ -44,7 +44,7 @@ def read_variable(
     cells = [str(row.get(column, "")).strip() for row in rows]
     filled = [cell for cell in cells if not is_missing(cell) and cell.lower() not in _NO_GROUP]
     if not as_groups and (years := _as_years(column, cells, filled)) is not None:
-        return Variable(years), [f"{column} is read as dates, so its effect is for each year."]
+        return Variable(years), [f"{column} is read as dates, so its effect is given per year."]
     is_code = any(re.fullmatch(r"0[0-9]+", cell) for cell in filled)
     if sum(map(is_number, filled)) > len(filled) / 2 and not (is_code or as_groups):
         numbers = np.array([cell if is_number(cell) else "nan" for cell in cells], float)

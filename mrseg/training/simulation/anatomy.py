@@ -71,7 +71,7 @@ def prepare_anatomy(label_map: Volume, template: Template) -> Anatomy:
     for needed in (M.BONE, M.CSF, M.CORTEX, M.LATERAL_VENTRICLE):
         if needed not in materials:
             raise InputError(
-                f"it labels no {needed.name.lower()}, so it is no map of a whole head."
+                f"it labels no {needed.name.lower()}, so it is not a map of a whole head."
             )
 
     from_template = _register_template(template, materials)

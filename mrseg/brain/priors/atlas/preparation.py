@@ -31,7 +31,7 @@ def prepare_atlas(margin_mm: float = 6) -> Atlas:
         The margin round the template's brain that the atlas's grids cover.
     """
     total = harvard_oxford.VOLUME_COUNT + LATER_STEPS * STEP_SIZE
-    with announced_steps("Preparing the atlas. Only a first run does this", total) as advance:
+    with announced_steps("Preparing the atlas. Only the first run needs this", total) as advance:
         return _prepare(advance, margin_mm)
 
 

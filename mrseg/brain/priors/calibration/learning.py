@@ -97,7 +97,9 @@ def train_tissue_model(
     proportions = np.bincount(tissues, minlength=len(TISSUES)) / len(tissues)
     if not proportions.all():
         missing = TISSUES[proportions.argmin()]
-        raise InputError(f"no reference labels any {missing}, so it cannot be learnt.")
+        raise InputError(
+            f"no reference has any voxel of {missing}, so that tissue cannot be learnt."
+        )
     weights, biases = _train(np.vstack([scan.features for scan in scans]), tissues, rng, training)
     return TissueModel(fingerprints, contrast, tuple(proportions.tolist()), weights, biases)
 

@@ -57,8 +57,8 @@ def prepare_labelled_brain(
             _, probabilities, _ = prediction.at(voxels, axes_mm)
             if probabilities[:, OUTPUT_CLASSES.index(name)].sum() < min_agreement * len(voxels):
                 raise InputError(
-                    f"its {side}-{name} lies elsewhere than the scan's. Check that it belongs to "
-                    "this scan, and how it is numbered."
+                    f"its {side}-{name} lies elsewhere than in the scan. Check that these labels "
+                    "belong to this scan, and how they are numbered."
                 )
             labels[*voxels.T] = index + 1
             # The side is taken from the position, since a file's left and right may be swapped.
@@ -66,8 +66,9 @@ def prepare_labelled_brain(
             labelled[int(centroid[0] > 0), index] = True
     if not labelled.any():
         raise InputError(
-            "it labels no deep structure in the brain. Give it FreeSurfer's numbers, such as 17 "
-            "for the left hippocampus, or a table of index and name beside it."
+            "it labels no deep structure in the brain. Number the labels as FreeSurfer does, such "
+            "as 17 for the left hippocampus, or put a table with the columns index and name beside "
+            "the file."
         )
     return LabelledBrain(
         coarsened(image, 1), Volume(labels, from_matvec(axes_mm)), to_scan, labelled
