@@ -111,6 +111,19 @@ def test_an_unknown_order_and_a_rejected_scan_are_said(page):
     assert "not known which scan came first" in warnings and "was rejected" in warnings
 
 
+@pytest.mark.parametrize(
+    "warning",
+    [
+        "only some of the person's visits have a skull, so no drift in scale is taken out.",
+        "gradient distortion differs between the person's visits.",
+    ],
+    ids=["release 0.3", "today"],
+)
+def test_a_warning_gets_its_headline_in_the_words_of_any_release(warning):
+    path = mrseg.person(saved(study()[:2].assign(warnings=warning)), "ann")
+    assert "geometry may differ between the scans" in path.read_text(encoding="utf-8")
+
+
 def test_the_command_opens_an_earlier_releases_results_and_refuses_what_it_cannot(mrseg_cli):
     shutil.copytree(STORED_03 / "results", "old")
     assert "old/person-007.html" in mrseg_cli("person", "old", "sub-007").out.replace("\\", "/")
