@@ -158,7 +158,7 @@ def test_a_colleague_imports_ratings_without_a_batch(batch, page):
     Path("latin.csv").write_bytes("subject,rating,comment\np3,a,é\n".encode("cp1252"))
     assert "UTF-8" in import_file(page, "latin.csv") and ratings(page) == mine
     Path("typed.csv").write_bytes(b"QC\r\nSubject;Rating\r\np1;Rejected\r\np5;a\r\np5;d\r\nx;a\r\n")
-    assert "lacks: x." in import_file(page, "typed.csv")
+    assert "not in this report: x." in import_file(page, "typed.csv")
     assert ratings(page) == mine | {"p1": ("acceptconflict", ""), "p5": ("doubtconflict", "")}
     assert "not in this report: 007, b, a, 007" in import_file(
         page, STORED_02 / "results/ratings.csv"
