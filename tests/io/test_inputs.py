@@ -229,7 +229,7 @@ def test_no_coding_is_changed_or_mistaken_in_silence(mrseg_cli, brain):
     Path("dseg.tsv").write_text("index\tname\n1\tGM\n2\tWM\n3\tCSF\n")
     assert mrseg_cli("batch", "m.csv", "--pipeline=brain-quick").code == 0
     (row,) = rows("results/results.csv")
-    assert float(row["dice_WM"]) > 0.9 and "numbered differently" in row["warnings"]
+    assert float(row["dice_WM"]) > 0.9 and "renumbered" in row["warnings"]
     assert mrseg.evaluate("mine.nii", brain.truth_path, surfaces=False).accuracy == 1
 
     Path("dseg.tsv").write_text("index\tname\n1\tCortex\n2\tWM\n3\tCSF\n")

@@ -114,14 +114,13 @@ def test_a_new_visit_redoes_that_person_alone(study, monkeypatch):
 def test_the_report_flips_between_visits_and_shows_where_the_brain_shrank(study, page):
     open_report(page, study[0] / "results/report.html")
     page.click("tbody tr:has-text('session late')")
-    page.wait_for_selector("#viewer[data-shown$=late]")
+    page.wait_for_selector("#viewer[data-shown*=late]")
     assert page.locator("#flips button").all_inner_texts() == [
         "ann (session early)",
         "ann (session late)",
     ]
-    assert page.locator(
-        "#courses canvas"
-    ).count() >= 5 and "Jacobian determinants" in page.inner_text("#methods")
+    assert page.locator("#courses canvas").count() >= 5
+    assert "Jacobian determinants" in page.inner_text("#methods")
     page.keyboard.press("5")
     blue, red = page.evaluate("""() => {
         const canvas = document.querySelector(".plane");
@@ -131,7 +130,7 @@ def test_the_report_flips_between_visits_and_shows_where_the_brain_shrank(study,
     }""")
     assert blue > 10_000 and blue > 10 * red
     page.keyboard.press("v")
-    page.wait_for_selector("#viewer[data-shown$=early]")
+    page.wait_for_selector("#viewer[data-shown*=early]")
     page.get_by_text("bo (session 1)", exact=True).click()  # ann's warnings hold this name too
     assert page.is_hidden("#visits") and page.is_hidden("#course")
 
