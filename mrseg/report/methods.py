@@ -302,7 +302,7 @@ def _companions(sidecar: Sidecar) -> list[str]:
             "matter, or as CSF where they contained fluid."
         )
     if source := sidecar.get("focal", {}).get("source"):
-        found = "taken from supplied masks" if source == "given" else f"detected by {_NETWORK}"
+        found = "taken from supplied masks" if source == "given" else f"searched for by {_NETWORK}"
         found = "outlined by hand" if "focal" in sidecar.get("edited", ()) else found
         sentences.append(
             f"Masses and cavities were {found}. They were excluded from the registration and the "

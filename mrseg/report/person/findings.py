@@ -64,12 +64,8 @@ def _size(person: Person) -> tuple[str, bool]:
         ],
     }
     if sentences := [f"{side}: {_joined(titles)}." for side, titles in sides.items() if titles]:
-        return " ".join(
-            [
-                *sentences,
-                "By chance, one in ten volumes of healthy people is also outside this range.",
-            ]
-        ), True
+        chance = "By chance, one in ten volumes of healthy people is outside the normal range."
+        return " ".join([*sentences, chance]), True
     return f"All main volumes lie between the controls' {low}th and {high}th centiles.", False
 
 

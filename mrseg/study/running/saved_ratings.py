@@ -53,7 +53,7 @@ def with_ratings(
     table, warnings = folder / TABLE, []
     if record.folder not in ("", str(folder.resolve())):
         warnings.append(
-            f"{folder}: this folder was moved from {record.folder}. If Firefox no longer shows "
+            f"{folder}: this folder used to be {record.folder}. If Firefox no longer shows "
             "your ratings, open the report at the old path, export them, and import them here."
         )
     record = record._replace(folder=str(folder.resolve()))

@@ -103,11 +103,8 @@ def summarize_batch(
             )
         entries.append(entry)
     if twins:
-        more = (
-            [f"{len(twins) - _TWINS_NAMED} more scans also repeat an image."]
-            if twins[_TWINS_NAMED:]
-            else []
-        )
+        unnamed = len(twins) - _TWINS_NAMED
+        more = [f"{unnamed} more scans also repeat an image."] if unnamed > 0 else []
         warnings.append(" ".join(twins[:_TWINS_NAMED] + more))
     warnings += flag_same_people(candidates)
     # The reason why a result is implausible stays with it.

@@ -29,14 +29,10 @@ Work = Sequence[Task]
 def perform(work: Work) -> list[str]:
     """Segment and save. Returns why each task failed, or "" if it did not."""
     if work[0].version != __version__:
-        return [
-            f"the worker has mrseg {__version__}, but this batch has mrseg {work[0].version}."
-        ] * len(work)
+        cause = f"the worker has mrseg {__version__}, but this batch has mrseg {work[0].version}."
+        return [cause] * len(work)
     if work[0].package != package_checksum():
-        return [
-            "the worker's mrseg has other code or weights than this batch's. Install the same on "
-            "both."
-        ] * len(work)
+        return ["the worker's mrseg has other code or weights than this batch's."] * len(work)
     # The limit is never lifted, because a Dask worker may run several tasks at once.
     threadpool_limits(1, user_api="blas")
     errors = [""] * len(work)

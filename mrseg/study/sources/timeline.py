@@ -120,11 +120,8 @@ def _dates(rows: Sequence[Mapping[str, Any]]) -> tuple[Times, list[str]]:
     except InputError as error:
         return [None] * len(rows), [f"the dates are not used, as {error}"]
     unread = listed((f"'{c}'" for c, date in zip(cells, dates, strict=True) if c and not date), 3)
-    warnings = (
-        [f"these cells could not be read as dates: {unread}. Write dates as YYYY-MM-DD."]
-        if unread
-        else []
-    )
+    warning = f"these cells could not be read as dates: {unread}. Write dates as YYYY-MM-DD."
+    warnings = [warning] if unread else []
     return [None if date is None else decimal_year(date) for date in dates], warnings
 
 

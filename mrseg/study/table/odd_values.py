@@ -59,12 +59,9 @@ def on_far_values(rows: Sequence[Row], columns: Mapping[str, np.ndarray]) -> lis
     for column, values in columns.items():
         for index in np.flatnonzero(_are_far_out(values)):
             far[str(identity_of(rows[index]))].append(f"{column} {values[index]:.4g}")
-    examples = [f"{scan} has {listed(values, 2)}" for scan, values in far.items()]
-    return (
-        [f"these values are far from those of the other scans, but are kept: {listed(examples)}."]
-        if far
-        else []
-    )
+    examples = listed(f"{scan} has {listed(values, 2)}" for scan, values in far.items())
+    warning = f"these values lie far from those of the other scans, but are kept: {examples}."
+    return [warning] if far else []
 
 
 def _named(rows: Sequence[Row], values: np.ndarray, chosen: np.ndarray) -> str:
