@@ -71,7 +71,8 @@ def _size(person: Person) -> tuple[str, bool]:
 
 def _change(person: Person) -> tuple[str, bool]:
     if len(person.used) < 2:
-        return "Not assessed, as there is only one scan.", False
+        cause = "only one scan can be used" if person.visits[1:] else "there is only one scan"
+        return f"Not assessed, as {cause}.", False
     changes = [line.change for line in person.lines if line.change]
     years = [visit.years for visit in person.used if visit.years is not None]
     if not changes:
