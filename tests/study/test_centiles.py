@@ -148,7 +148,7 @@ def test_unhealthy_controls_are_left_out_or_named(caplog):
     controls = cohort(40).assign(volume_mass_ml=[30] + [0] * 39)
     controls.loc[1, HIPPOCAMPUS] = 0.9
     assert "39 controls" in centiles(cohort(1, 1, "p"), controls).attrs["description"]
-    assert "it has a mass: c0" in caplog.text and f"c1 ({HIPPOCAMPUS})" in caplog.text
+    assert "had a mass: c0" in caplog.text and f"c1 in {HIPPOCAMPUS}" in caplog.text
 
 
 def test_controls_of_one_age_and_values_of_zero_give_numbers(caplog):
