@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrseg.errors import InputError
+from mrseg.errors import InputError, listed
 from mrseg.evaluation.formula import Term
 
 _COLLINEAR = 1e-6  # what may be left of a column of length 1 after the earlier ones are taken off
@@ -66,7 +66,7 @@ def check_not_collinear(design: Design) -> None:
         weights = np.linalg.lstsq(unit[:, :index], unit[:, index])[0]
         if np.linalg.norm(unit[:, :index] @ weights - unit[:, index]) < _COLLINEAR:
             needed = np.flatnonzero(np.abs(weights[1:]) > _COLLINEAR) + 1
-            others = " and ".join(design.names[other] for other in needed) or "the intercept"
+            others = listed(design.names[other] for other in needed) or "the intercept"
             raise InputError(
                 f"{design.names[index]} is collinear with {others}: one can be computed from the "
                 "rest, so their effects cannot be separated. Remove one of them from the model."

@@ -49,9 +49,9 @@ _MOST_NAMED = 4  # more measures, or more groups, are only counted
 
 def methods_text(effects: Effects) -> Methods:
     """The paragraph says only what was done in this analysis."""
-    parts = _sample, _models, _predictors, _covariates, _logarithms, _tests, _correction
+    parts = _sample, _models, _predictors, _main_effects, _covariates, _logarithms, _tests
     sentences = [sentence for part in parts for sentence in part(effects)]
-    paragraph = " ".join([*sentences, _software()])
+    paragraph = " ".join([*sentences, _correction(effects), _software()])
     return Methods(paragraph, [text for cited, text in REFERENCES.items() if cited in paragraph])
 
 
@@ -84,9 +84,12 @@ def summary(effects: Effects) -> list[str]:
             "Because variances may be unequal, robust (CR2) standard errors are used for "
             f"{listed(robust, 3)}."
         )
-    lines += [
-        f"Estimates for {name}: {effects.coefficients[name].meaning}." for name in effects.tables
-    ]
+    for name in dict.fromkeys(name for term in effects.terms for name in term):
+        if levels := model.variables[name].levels:
+            lines.append(f"For {name}, each group is compared with {levels[0]}.")
+        else:
+            lines.append(f"For {name}, estimates are {effects.predictors[name].per}.")
+    lines += _main_effects(effects)
     if (count := len(effects.models)) > 1:
         lines.append(f"q is p corrected for {count} measures, by the false discovery rate.")
     return lines
@@ -187,6 +190,9 @@ def _predictors(effects: Effects) -> Iterator[str]:
     ]
     noun = "fixed effect" if model.is_mixed else "predictor"
     yield f"The {noun} was {terms[0]}." if len(terms) == 1 else f"The {noun}s were {joined(terms)}."
+
+
+def _main_effects(effects: Effects) -> Iterator[str]:
     if any(set(one) < set(other) for one in effects.terms for other in effects.terms):
         yield (
             "Predictors were not centred, so a main effect that is part of an interaction applies "
@@ -271,18 +277,17 @@ def _tests(effects: Effects) -> Iterator[str]:
         )
 
 
-def _correction(effects: Effects) -> Iterator[str]:
+def _correction(effects: Effects) -> str:
     if len(effects.models) == 1:
-        yield (
+        return (
             "No correction for multiple comparisons was applied, and "
             f"p < {SIGNIFICANT} was considered significant."
         )
-    else:
-        yield (
-            f"For each coefficient, the p values of the {len(effects.models)} measures were "
-            "corrected by controlling the false discovery rate (Benjamini and Hochberg, 1995), and "
-            f"q < {SIGNIFICANT} was considered significant."
-        )
+    return (
+        f"For each coefficient, the p values of the {len(effects.models)} measures were corrected "
+        "by controlling the false discovery rate (Benjamini and Hochberg, 1995), and "
+        f"q < {SIGNIFICANT} was considered significant."
+    )
 
 
 def _software() -> str:
