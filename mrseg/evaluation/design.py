@@ -20,6 +20,11 @@ class Variable(NamedTuple):
     levels: tuple[str, ...] = ()
     """The groups' names, with the one that the others are compared with first."""
 
+    @property
+    def is_grouped(self) -> bool:
+        """Two numbers, such as 0 and 1, usually stand for two groups."""
+        return bool(self.levels) or len(np.unique(self.values)) == 2
+
     def at(self, rows: np.ndarray) -> "Variable":
         """For some scans only, without the groups that none of them is in."""
         if not self.levels:

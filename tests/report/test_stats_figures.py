@@ -53,6 +53,17 @@ def test_the_band_is_statsmodels_interval_of_the_mean(logged):
     assert women[0] == pytest.approx(theirs.params["age"])
 
 
+def test_a_group_that_is_coded_as_numbers_gets_a_line_for_each():
+    table = study()
+    by_words = curves(model_of(table, "age * sex"), "age", "sex")
+    coded = table.assign(sex=table.sex.map({"F": 1, "M": 2}))
+    assert np.array(curves(model_of(coded, "age * sex"), "age", "sex")) == pytest.approx(
+        np.array(by_words)
+    )
+    mrseg.stats("r", "sex * age", measures="GM", out="out")
+    assert "Sex: 2" in text_of("out/adjusted_sex-by-age.svg")
+
+
 def test_a_mixed_models_band_is_students_interval_of_each_persons_own_line():
     table = study(people=10, visits=4)
     table[GM] += np.random.default_rng(2).normal(0, 4, 10).repeat(4) * table.years

@@ -39,6 +39,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 4),  # longer tick labels would run into each other
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "legend.frameon": False,
@@ -135,7 +136,7 @@ class Grid(NamedTuple):
 
     @property
     def panel_width(self) -> float:
-        return self.width / self.columns - _Y_LABELS - 2 * MARGIN
+        return self.width / self.columns - _Y_LABELS - 2.5 * MARGIN
 
     def draw(
         self, headings: Sequence[Heading], note: str, above: float = 0, below: float = 0

@@ -203,6 +203,8 @@ def _main_effects(effects: Effects) -> Iterator[str]:
 def _predictor(effects: Effects, column: str) -> str:
     model, predictor = effects.fullest, effects.predictors[column]
     values, levels = model.variables[column]
+    if not levels and not predictor.unit and len(codes := np.unique(values)) == 2:
+        return f"{predictor.name} (coded as {codes[0]:g} and {codes[1]:g})"
     if not levels:
         unit = {"": "", "year": ", in years"}.get(predictor.unit, f", in {predictor.unit}")
         return f"{predictor.name} (continuous{unit})"

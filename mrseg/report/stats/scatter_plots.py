@@ -35,7 +35,7 @@ class Curve(NamedTuple):
 
 
 def can_plot(model: Model, term: Term) -> bool:
-    numbers = sum(not model.variables[name].levels for name in term)
+    numbers = sum(not model.variables[name].is_grouped for name in term)
     return len(term) <= 2 and numbers <= 1
 
 
@@ -50,7 +50,8 @@ def curves(model: Model, along: str, by: str | None = None) -> list[Curve]:
     sizes = [len(each) for each in places]
     points = {along: Variable(np.concatenate(places), x.levels)}
     if by:
-        points[by] = Variable(np.repeat(np.arange(len(sizes)), sizes), groups.levels)
+        codes = np.unique(model.variables[by].values)
+        points[by] = Variable(np.repeat(codes, sizes), model.variables[by].levels)
     mean, reach = model.predicted(points)
     fitted = _in_own_unit(model, np.array([mean, mean - reach, mean + reach]))
     parts = np.split(fitted, np.cumsum(sizes)[:-1], axis=1)
@@ -64,7 +65,7 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
     # that changes within people, such as the visit, goes along the axis.
     first = models[0]
     along, *others = sorted(
-        term, key=lambda n: (bool(first.variables[n].levels), not _changes_within(first, n))
+        term, key=lambda n: (first.variables[n].is_grouped, not _changes_within(first, n))
     )
     by, grid = next(iter(others), None), Grid(len(models))
     if _ticks(first, along, grid.panel_width, has_sizes=not by).is_rotated:
@@ -76,7 +77,7 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
     ticks = [_ticks(model, along, grid.panel_width, has_sizes=not by) for model in models]
     figure, panels = grid.draw(
         [_heading(effects, model, term) for model in models],
-        _explanation(effects, models, term),
+        _explanation(effects, models, term, along),
         above=(LINE + MARGIN / 2) * math.ceil(len(legend) / legend_columns) + MARGIN * bool(by),
         below=max(each.room for each in ticks),
     )
@@ -94,9 +95,9 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
     return figures.rendered(figure)
 
 
-def _explanation(effects: Effects, models: Sequence[Model], term: Term) -> str:
+def _explanation(effects: Effects, models: Sequence[Model], term: Term, along: str) -> str:
     """What the lines are, and what the values are adjusted for."""
-    if all(models[0].variables[name].levels for name in term):
+    if models[0].variables[along].levels:
         sentences = ["Bars: fitted means with 95% confidence intervals."]
     else:
         sentences = ["Lines: fitted means with 95% confidence bands."]
@@ -220,7 +221,10 @@ def _use_log_scale(axes: Axes) -> None:
 
 
 def _groups(model: Model, by: str | None) -> Variable:
-    return model.variables[by] if by else Variable(np.zeros(len(model.values)), ("",))
+    if by is None:
+        return Variable(np.zeros(len(model.values)), ("",))
+    codes, indices = np.unique(model.variables[by].values, return_inverse=True)
+    return Variable(indices, model.variables[by].levels or tuple(f"{code:g}" for code in codes))
 
 
 def _changes_within(model: Model, column: str) -> bool:

@@ -43,7 +43,7 @@ def on_scanners(
     for column, min_ratio in _NOTABLE_RATIOS.items():
         values = values_of(sample.rows, column)
         for name in compared:
-            if name == site or column in variables or not _is_grouped(variables[name]):
+            if name == site or column in variables or not variables[name].is_grouped:
                 continue
             others = [each for each in adjusted if each is not variables[name]]
             if medians := _uneven_medians(values, variables[name], people, others, min_ratio):
@@ -104,10 +104,7 @@ def _uneven_counts(scanner: Variable, variable: Variable, people: np.ndarray) ->
         return ""
     table = np.array([[counts[group, kind] for kind in columns] for group in rows])
     is_uneven = np.ptp(table / table.sum(axis=1, keepdims=True), axis=0).max() >= _UNEVEN
-    if (
-        not (_is_grouped(variable) and is_uneven)
-        and chi2_contingency(table).pvalue >= 1 - CONFIDENCE
-    ):
+    if not (variable.is_grouped and is_uneven) and chi2_contingency(table).pvalue >= 1 - CONFIDENCE:
         return ""
     parts = []
     for group in rows:
@@ -144,10 +141,6 @@ def _uneven_medians(
     if kruskal(*samples).pvalue >= 1 - CONFIDENCE:
         return ""
     return listed(f"{np.median(values[rows]):.2g} in {name}" for name, rows in members.items())
-
-
-def _is_grouped(variable: Variable) -> bool:
-    return bool(variable.levels) or len(np.unique(variable.values)) == 2
 
 
 def _groups(variable: Variable) -> np.ndarray:
