@@ -29,7 +29,7 @@ def test_only_unedited_figures_of_an_earlier_formula_are_removed(caplog):
     kept = {"adjusted_age-copy.png", "adjusted_group.svg", "forest-edited-1.svg"}
     assert analysed("sex") == OF_SEX | kept
     assert Path("out/forest-edited-1.svg").read_text() == "my forest.svg"
-    assert "adjusted_group.svg is from an earlier analysis" in caplog.text
+    assert "not from this analysis: adjusted_age-copy.png, adjusted_group.svg." in caplog.text
     assert "kept as forest-edited-1.svg" in caplog.text
     assert analysed("sex") == OF_SEX | kept
 

@@ -9,11 +9,13 @@ from html import unescape
 from pathlib import Path
 
 from mrseg._runtime.output import to_json, write_whole
+from mrseg.errors import listed
 from mrseg.report.stats.page import PAGE, TABLE, stem_of
 from mrseg.study.table.edits import free_name, read_earlier
 
 RECORD = "mrseg-checksums.json"
 """The SHA-256 of each file as it was written."""
+_FIGURE = re.compile(r"(adjusted_|brain_(thickness|volume|area)|forest).*\.(png|svg)")
 
 
 def replace_analysis(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path]) -> list[str]:
@@ -22,20 +24,23 @@ def replace_analysis(folder: Path, files: Mapping[str, bytes], inputs: Iterable[
     A file that differs from what mrseg wrote is never removed. If it is in the way of a new file,
     it is kept under another name.
     """
-    written, warnings = _written_earlier(folder), []
+    written, warnings, others = _written_earlier(folder), [], []
     changes: dict[Path, bytes | None] = {}
-    for path in sorted(folder.glob("*")):
-        if not (path.is_file() and (path.name in files or path.name in written)):
-            continue
-        content = read_earlier(path)
-        is_as_written = _digest(content) == written.get(path.name)
-        if path.name not in files and is_as_written:
+    for path in filter(Path.is_file, sorted(folder.glob("*"))):
+        if path.name in files:
+            content = read_earlier(path)
+            if content != files[path.name] and _digest(content) != written.get(path.name):
+                changes[copy := free_name(folder, f"{path.stem}-edited-*{path.suffix}")] = content
+                warnings.append(f"{path} may have your changes, so it is kept as {copy.name}.")
+        elif path.name in written and _digest(read_earlier(path)) == written[path.name]:
             changes[path] = None
-        elif path.name not in files:
-            warnings.append(f"{path} is from an earlier analysis. It is kept, as it was edited.")
-        elif not is_as_written and content != files[path.name]:
-            changes[copy := free_name(folder, f"{path.stem}-edited-*{path.suffix}")] = content
-            warnings.append(f"{path} was edited, or is not mrseg's, so it is kept as {copy.name}.")
+        elif _FIGURE.fullmatch(path.name) and "-edited-" not in path.name:
+            others.append(path.name)
+    if others:
+        warnings.append(
+            f"these figures in {folder} are not from this analysis: {listed(others)}. They are "
+            "kept, because they may be your own, or have your changes."
+        )
     digests = {name: _digest(content) for name, content in files.items()}
     changes[folder / RECORD] = to_json({"format_version": 1, "sha256": digests}).encode()
     write_whole(changes | {folder / name: content for name, content in files.items()}, inputs)
