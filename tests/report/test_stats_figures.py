@@ -84,6 +84,16 @@ def test_a_small_group_that_varies_more_gets_the_interval_of_its_own_spread():
     assert (curve.low[1], curve.high[1]) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_logarithm_far_beyond_the_data_can_be_drawn():
+    """Beside an interaction with dates, the groups are compared in the year 0."""
+    table, rng = study(), np.random.default_rng(0)
+    table["seen"] = [f"2020-03-{day + 1:02}" for day in rng.permutation(24)]
+    table["volume_lesions_ml"] = rng.lognormal(1, 1, 24)
+    mrseg.stats(saved(table), "group * seen", measures="lesions", log="*", out="out")
+    assert "at seen = 0" in text_of("out/adjusted_group.svg")
+
+
 def test_no_two_measures_have_one_name():
     measures = {of_column(name) for name in STRUCTURE_VOLUMES} | {
         parcels.measure_of("volume_ml", region) for t in parcels.TABLES for region in t.regions

@@ -25,7 +25,7 @@ from mrseg.report.stats.names import (
 
 Row = dict[str, Any]
 FEW_MEASURES = 12
-_LARGEST_EXPONENT = 20  # it keeps a hopeless interval a number that can be printed
+_LARGEST_EXPONENT = 20  # it keeps a hopeless interval a number that can be printed or drawn
 
 
 class Model(NamedTuple):
@@ -68,6 +68,12 @@ class Model(NamedTuple):
         if self.is_log:
             return 100 * np.expm1(min(effect, _LARGEST_EXPONENT))
         return 100 * effect / self.values.mean()
+
+    def in_own_unit(self, values: np.ndarray) -> np.ndarray:
+        """Undoes any logarithm."""
+        if self.is_log:
+            return np.exp(np.clip(values, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        return values
 
     def interacting_with(self, columns: Term) -> list[str]:
         """The other columns that interact with any of these."""

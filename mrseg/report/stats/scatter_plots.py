@@ -53,7 +53,7 @@ def curves(model: Model, along: str, by: str | None = None) -> list[Curve]:
         codes = np.unique(model.variables[by].values)
         points[by] = Variable(np.repeat(codes, sizes), model.variables[by].levels)
     mean, reach = model.predicted(points)
-    fitted = _in_own_unit(model, np.array([mean, mean - reach, mean + reach]))
+    fitted = model.in_own_unit(np.array([mean, mean - reach, mean + reach]))
     parts = np.split(fitted, np.cumsum(sizes)[:-1], axis=1)
     return [Curve(at, *part) for at, part in zip(places, parts, strict=True)]
 
@@ -68,7 +68,9 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
         term, key=lambda n: (first.variables[n].is_grouped, not _changes_within(first, n))
     )
     by, grid = next(iter(others), None), Grid(len(models))
-    if _ticks(first, along, grid.panel_width, has_sizes=not by).is_rotated:
+    x_label = effects.predictors[along].axis_label
+    is_crowded = _ticks(first, along, grid.panel_width, has_sizes=not by).is_rotated
+    if is_crowded or figures.text_width(x_label) > grid.panel_width:
         grid = Grid(len(models), most_columns=2)
     levels = list(dict.fromkeys(level for model in models for level in _groups(model, by).levels))
     legend = [f"{effects.predictors[by].name}: {level}" for level in levels] if by else []
@@ -87,7 +89,7 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
             rotation = 90 if own_ticks.is_rotated else 0
             axes.set_xticks(range(len(own_ticks.labels)), own_ticks.labels, rotation=rotation)
             axes.set_xlim(-0.5, len(own_ticks.labels) - 0.5)
-        axes.set(xlabel=effects.predictors[along].axis_label, ylabel=_y_label(model, term))
+        axes.set(xlabel=x_label, ylabel=_y_label(model, term))
     if by:
         handles = [Line2D([], [], ms=3, **group_style(index)) for index in range(len(levels))]
         labels = [f" {capitalized(text)}" for text in legend]  # one that starts with _ is dropped
@@ -101,10 +103,8 @@ def _explanation(effects: Effects, models: Sequence[Model], term: Term, along: s
         sentences = ["Bars: fitted means with 95% confidence intervals."]
     else:
         sentences = ["Lines: fitted means with 95% confidence bands."]
-    interacting, used = (
-        models[0].interacting_with(term),
-        set().union(*(m.variables for m in models)),
-    )
+    interacting = models[0].interacting_with(term)
+    used = {name for model in models for name in model.variables}
     covariates = [
         predictor.name
         for name, predictor in effects.predictors.items()
@@ -179,7 +179,7 @@ def _ticks(model: Model, along: str, width: float, has_sizes: bool) -> _Ticks:
 def _draw(axes: Axes, model: Model, along: str, by: str | None, levels: Sequence[str]) -> None:
     """`levels` are the groups of `by` in all panels, so that each keeps its colour."""
     x, groups = model.variables[along], _groups(model, by)
-    values = _in_own_unit(model, model.adjusted((along, by) if by else (along,)))
+    values = model.in_own_unit(model.adjusted((along, by) if by else (along,)))
     is_large = len(values) > _MOST_VECTOR_POINTS
     for index, curve in enumerate(curves(model, along, by)):
         place, rows = levels.index(groups.levels[index]), np.flatnonzero(groups.values == index)
@@ -231,7 +231,3 @@ def _changes_within(model: Model, column: str) -> bool:
     """Whether anyone has scans with different values in it."""
     pairs = set(zip(model.people, model.variables[column].values, strict=True))
     return len(pairs) > len(set(model.people))
-
-
-def _in_own_unit(model: Model, values: np.ndarray) -> np.ndarray:
-    return np.exp(values) if model.is_log else values
