@@ -22,6 +22,7 @@ _LINE_POINTS = 25
 _JITTER, _DODGE = 0.4, 0.7  # the widths of one cloud of points and of several, between two ticks
 _GOLDEN = 0.618  # its multiples spread evenly
 _MOST_P_VALUES = 8  # in one panel
+_CROWDED_POINTS = 200  # more are drawn fainter, so that they do not hide the fit
 _MOST_VECTOR_POINTS = 1000  # more are stored as pixels, to keep an SVG file small
 
 
@@ -103,6 +104,8 @@ def _explanation(effects: Effects, models: Sequence[Model], term: Term, along: s
         sentences = ["Bars: fitted means with 95% confidence intervals."]
     else:
         sentences = ["Lines: fitted means with 95% confidence bands."]
+        if _changes_within(models[0], along):
+            sentences.append("Thin lines join each participant's scans.")
     interacting = models[0].interacting_with(term)
     used = {name for model in models for name in model.variables}
     covariates = [
@@ -112,7 +115,8 @@ def _explanation(effects: Effects, models: Sequence[Model], term: Term, along: s
     ]
     if covariates:
         sentences.append(f"Values are adjusted for {joined(covariates)}.")
-    if INTRACRANIAL in used and (exceptions := without_intracranial(models)):
+    others = (model for model in models if model.measure.name != INTRACRANIAL)
+    if INTRACRANIAL in used and (exceptions := without_intracranial(others)):
         sentences.append(f"The adjustment for intracranial volume is not made for {exceptions}.")
     if interacting:
         condition = effects.condition(models[0], interacting)
@@ -181,6 +185,7 @@ def _draw(axes: Axes, model: Model, along: str, by: str | None, levels: Sequence
     x, groups = model.variables[along], _groups(model, by)
     values = model.in_own_unit(model.adjusted((along, by) if by else (along,)))
     is_large = len(values) > _MOST_VECTOR_POINTS
+    alpha = 0.6 * min(max(_CROWDED_POINTS / len(values), 0.2), 1)
     for index, curve in enumerate(curves(model, along, by)):
         place, rows = levels.index(groups.levels[index]), np.flatnonzero(groups.values == index)
         style, at = group_style(place), x.values[rows]
@@ -194,12 +199,14 @@ def _draw(axes: Axes, model: Model, along: str, by: str | None, levels: Sequence
             colour = style["color"]
             if _changes_within(model, along):
                 paths = _each_persons_scans(at, values[rows], model.people[rows])
-                lines = LineCollection(paths, colors=colour, linewidths=0.3, alpha=0.35)
+                lines = LineCollection(paths, colors=colour, linewidths=0.3, alpha=alpha / 2)
                 axes.add_collection(lines).set_rasterized(is_large)
             axes.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.22, linewidth=0)
             axes.plot(curve.x, curve.mean, color=colour, zorder=3)
         size = 1.5 if is_large else 2.8
-        axes.plot(at, values[rows], ls="", ms=size, mew=0, alpha=0.6, rasterized=is_large, **style)
+        axes.plot(
+            at, values[rows], ls="", ms=size, mew=0, alpha=alpha, rasterized=is_large, **style
+        )
     if model.is_log:
         _use_log_scale(axes)
 
