@@ -50,6 +50,20 @@ def listed(names: Iterable[object], most: int = 10) -> str:
     return ("; " if any(", " in text for text in shown) else ", ").join(shown)
 
 
+def joined(words: Iterable[str]) -> str:
+    """A list for a sentence.
+
+    >>> joined(["a"]), joined(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 @contextmanager
 def about(source: object) -> Iterator[None]:
     """Put a file's name before the input errors of code that knows only arrays."""

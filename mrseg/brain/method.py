@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, cast
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.settings import BrainSettings
 from mrseg.contrasts import FURTHER_CONTRASTS, T1, main_contrast
-from mrseg.errors import InputError, about
+from mrseg.errors import InputError, about, joined
 from mrseg.method import Job, Method, Outcome, Simulation, TrainedModel
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class BrainMethod(Method, BrainSettings):
     def check_extras(self, extras: tuple[str, ...], has_model: bool) -> None:
         if set(ATLAS_EXTRAS) & set(extras) and (has_model or not self.labels_structures):
             raise InputError(
-                f"{', '.join(ATLAS_EXTRAS[:-1])} and {ATLAS_EXTRAS[-1]} need the brain pipeline "
+                f"{joined(ATLAS_EXTRAS)} need the brain pipeline "
                 "with its atlas. They cannot be combined with a calibrated model of the tissues."
             )
         contrast = main_contrast(self.declared_contrast or T1.name)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mrseg.contrasts import AUTO, description_of, image_contrast_of, image_contrasts
+from mrseg.errors import joined
 
 Sidecar = Mapping[str, Any]
 
@@ -127,17 +128,8 @@ def _contrasts(sidecars: Iterable[Sidecar]) -> str:
     """As the start of a sentence, such as "T1-weighted and FLAIR"."""
     present = set(map(image_contrast_of, sidecars))
     descriptions = [description_of(name) for name in image_contrasts() if name in present]
-    text = _joined(descriptions or ["The"])
+    text = joined(descriptions or ["The"])
     return text[0].upper() + text[1:]
-
-
-def _joined(words: Iterable[str]) -> str:
-    """
-    >>> _joined(["a"]), _joined(["a", "b", "c"])
-    ('a', 'a, b and c')
-    """
-    *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _other_contrasts(sidecars: Sequence[Sidecar]) -> list[str]:
@@ -273,7 +265,7 @@ def _corrections(sidecars: Sequence[Sidecar]) -> list[str]:
     edited = {name for sidecar in sidecars for name in _corrected_maps(sidecar)}
     if not edited:
         return []
-    maps = _joined(words for name, words in _CORRECTED.items() if name in edited)
+    maps = joined(words for name, words in _CORRECTED.items() if name in edited)
     return [f"Where necessary, {maps} were corrected by hand, and the scan was measured again."]
 
 

@@ -11,6 +11,7 @@ from mrseg.brain.measures.fitted import FittedBrain
 from mrseg.brain.priors.atlas.maps import ZONE_SHAPE, BrainPart
 from mrseg.brain.priors.atlas.parcels import PARCELS
 from mrseg.brain.priors.library import Priors
+from mrseg.errors import joined
 from mrseg.structures import DEEP, STRUCTURE_LABELS
 
 NAMED_STRUCTURES = (*DEEP, "Lateral-Ventricle", "3rd-Ventricle", "4th-Ventricle", "Brain-Stem")
@@ -91,17 +92,13 @@ def _clause(region: FocalRegion) -> str:
     lobes = [
         name if name in ("cerebellum", "brain stem") else f"{name} lobe" for name in region.lobes
     ]
-    where = f"in the {side}{_joined(lobes)}" if lobes else f"in the {side}brain"
+    where = f"in the {side}{joined(lobes)}" if lobes else f"in the {side}brain"
     clause = (
         f"a {region.kind} of {region.volume_ml:.{0 if region.volume_ml >= 10 else 1}f} ml {where}"
     )
     clause += "" if side else ", on both sides"
     names = [name.removesuffix("-area").replace("-", " ").lower() for name in region.structures]
-    return f"{clause}, which touches the {_joined(names)}" if names else clause
-
-
-def _joined(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return f"{clause}, which touches the {joined(names)}" if names else clause
 
 
 def _side(fitted: FittedBrain, piece: np.ndarray, min_fraction: float = 0.25) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from mrseg.errors import counted, joined
 from mrseg.report.person.cautions import differ
 from mrseg.report.person.content import CENTILES, Person, Visit
 
@@ -63,7 +64,7 @@ def _size(person: Person) -> tuple[str, bool]:
             t for t, c in scored.items() if c > high
         ],
     }
-    if sentences := [f"{side}: {_joined(titles)}." for side, titles in sides.items() if titles]:
+    if sentences := [f"{side}: {_first_few(titles)}." for side, titles in sides.items() if titles]:
         chance = "By chance, one in ten volumes of healthy people is outside the normal range."
         return " ".join([*sentences, chance]), True
     return f"All main volumes lie between the controls' {low}th and {high}th centiles.", False
@@ -93,7 +94,7 @@ def _change(person: Person) -> tuple[str, bool]:
     if not beyond:
         return f"In {span}, no main volume has changed by more than measurement noise.", False
     titles = sorted(beyond, key=lambda title: -abs(beyond[title]))
-    named = _joined(f"{title} {signed(beyond[title])}%" for title in titles)
+    named = _first_few(f"{title} {signed(beyond[title])}%" for title in titles)
     doubt = " The scans were acquired differently, so this change may not be real." * differ(person)
     return f"The change in {span} exceeds measurement noise for: {named}.{doubt}", True
 
@@ -104,7 +105,7 @@ def duration(years: float) -> str:
     ('8 days', '7 months', '3.0 years')
     """
     if (days := round(365.25 * years)) < 61:
-        return _counted(days, "day")
+        return counted(days, "day")
     return f"{12 * years:.0f} months" if years < 1 else f"{years:.1f} years"
 
 
@@ -122,7 +123,7 @@ def _lesions(person: Person) -> tuple[str, bool]:
     changes = [visit.sidecar["lesion_change"]["count"] for visit in compared]
     if earlier := changes[:-2]:
         new = sum(count["new"] for count in earlier)
-        sentences.append(f"At {_counted(len(earlier), 'earlier visit')}: {new} new.")
+        sentences.append(f"At {counted(len(earlier), 'earlier visit')}: {new} new.")
     return " ".join(sentences), any(count["new"] or count["enlarged"] for count in changes)
 
 
@@ -132,7 +133,7 @@ def _lesion_change(change: Mapping[str, Any]) -> str:
         for kind, count in change["count"].items()
         if count
     ]
-    return _joined(present) if present else "no change was found"
+    return _first_few(present) if present else "no change was found"
 
 
 def _focal(visits: Sequence[Visit]) -> tuple[str, bool]:
@@ -145,7 +146,7 @@ def _focal(visits: Sequence[Visit]) -> tuple[str, bool]:
     focal = having[-1].sidecar["focal"]
     source = "Marked in your mask" if focal["source"] == "given" else "Suspected"
     when = "" if having[-1] is latest else f" at {having[-1].name}, but not at the last scan"
-    answer = f"{source}{when}: {_joined(map(_region, focal['regions']))}."
+    answer = f"{source}{when}: {_first_few(map(_region, focal['regions']))}."
     if len(visits) > 1 and visits[0] is not having[-1] and "focal" in visits[0].sidecar:
         first_ml = sum(region["volume_ml"] for region in visits[0].sidecar["focal"]["regions"])
         answer += f" At {visits[0].name} there was {f'{first_ml:.1f} ml' if first_ml else 'none'}."
@@ -163,12 +164,8 @@ def _unknown(visit: Visit, otherwise: str) -> str:
     return otherwise if visit.sidecar else "Not shown, as the scan's own files are missing."
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _joined(texts: Iterable[str]) -> str:
+def _first_few(texts: Iterable[str]) -> str:
     named = list(texts)
     if len(named) > _MOST_NAMED + 1:
         named[_MOST_NAMED:] = [f"{len(named) - _MOST_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+    return joined(named)

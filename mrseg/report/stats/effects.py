@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrseg.errors import joined
 from mrseg.evaluation.design import Design, Variable, make_design
 from mrseg.evaluation.formula import Term
 from mrseg.evaluation.regression import Fit, fit_contrasts
@@ -18,7 +19,6 @@ from mrseg.report.stats.names import (
     SIGNIFICANT,
     Coefficient,
     Predictor,
-    joined,
     name_of,
     side_and_region,
 )

@@ -7,12 +7,12 @@ from importlib.metadata import version
 
 import numpy as np
 
-from mrseg.errors import listed
+from mrseg.errors import counted, joined, listed
 from mrseg.evaluation.regression import ROBUST_RATIO
 from mrseg.quantities import INTRACRANIAL
 from mrseg.report.methods import Methods
 from mrseg.report.stats.effects import Effects, Model, without_intracranial
-from mrseg.report.stats.names import SIGNIFICANT, capitalized, counted, joined, name_of, unit_of
+from mrseg.report.stats.names import SIGNIFICANT, capitalized, name_of, unit_of
 from mrseg.version import __version__
 
 # By the way that the paragraph cites them.

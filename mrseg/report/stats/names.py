@@ -1,7 +1,7 @@
 """What a paper would call the measures, the predictors and the coefficients, and their numbers."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -119,19 +119,6 @@ def with_unit(name: str, unit: str) -> str:
 def capitalized(text: str) -> str:
     """Names with a spelling of their own, such as "pTau" or "noise_level", stay as they are."""
     return text[0].upper() + text[1:] if re.match("[a-z-]+([ ,:]|$)", text) else text
-
-
-def joined(words: Iterable[str]) -> str:
-    """
-    >>> joined(["a"]), joined(["a", "b", "c"])
-    ('a', 'a, b and c')
-    """
-    *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def three_digits(value: float) -> str:

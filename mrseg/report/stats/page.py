@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrseg.errors import counted
 from mrseg.evaluation.formula import Term
 from mrseg.io.tables import format_table
 from mrseg.report.stats import names, scatter_plots
@@ -58,7 +59,7 @@ def effects_files(effects: Effects) -> dict[str, bytes]:
         main={name: _lines(effects, name, measures) for name, measures in leading.items()},
         whole={name: _lines(effects, name, effects.measures) for name in leading},
         capitalized=capitalized,
-        counted=names.counted,
+        counted=counted,
         limit=SIGNIFICANT,
     )
     files = {TABLE: format_table(effects.rows, list(effects.rows[0]))}
@@ -132,7 +133,7 @@ def _forest_plots(effects: Effects) -> Iterator[Shown]:
         if any(model.is_log for model in effects.models):
             caption += " For a log-transformed measure, it is the percentage difference."
         if number == len(parts) and (rest := len(coefficients) - len(drawn)):
-            caption += f" The tables have {names.counted(rest, 'more coefficient')}."
+            caption += f" The tables have {counted(rest, 'more coefficient')}."
         title = "Forest plot of all measures" + f", {number} of {len(parts)}" * (len(parts) > 1)
         stem = f"forest-{number}" if number > 1 else "forest"
         yield Shown(stem, title, caption, forest_plot(effects, part.tolist()))

@@ -10,13 +10,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from mrseg.errors import joined
 from mrseg.evaluation.design import Variable
 from mrseg.evaluation.formula import Term
 from mrseg.quantities import INTRACRANIAL
 from mrseg.report.stats import figures, names
 from mrseg.report.stats.effects import Effects, Model, sample_size, without_intracranial
 from mrseg.report.stats.figures import LINE, MARGIN, Grid, Heading, Picture, group_style
-from mrseg.report.stats.names import capitalized, joined
+from mrseg.report.stats.names import capitalized
 
 _LINE_POINTS = 25
 _JITTER, _DODGE = 0.4, 0.7  # the widths of one cloud of points and of several, between two ticks
