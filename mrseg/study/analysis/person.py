@@ -20,6 +20,7 @@ from mrseg.study.person.pages import AmongControls, gather, in_order
 from mrseg.study.sources.scan import safe_name
 from mrseg.study.table import results as table
 from mrseg.study.table.people import person_of_row
+from mrseg.study.table.reading import folder_of
 from mrseg.study.table.results import Row, identity_of
 
 _CURVE_POINTS = 25
@@ -119,7 +120,7 @@ def write_person(
             raise InputError(f"no scan of {name} was segmented. {rows[0].get('error', '')}".strip())
         if not MAIN_VOLUMES.keys() & table.measures(rows).keys():
             raise InputError(f"{name} has no brain volumes to show on a page.")
-    out = out or (source if source.is_dir() else source.parent) / f"person-{safe_name(name)}.html"
+    out = out or folder_of(source) / f"person-{safe_name(name)}.html"
     check_writable_file(out, filter(None, [source, ratings]))
 
     used = [rows[at] for at in in_order(rows) if not reasons[at]]

@@ -17,7 +17,7 @@ from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import commonest, contrast_in, method_in
 from mrseg.study.table.people import on_people, people_of_two_sexes, person_of_row
 from mrseg.study.table.ratings import reason_to_leave_out
-from mrseg.study.table.reading import read_results
+from mrseg.study.table.reading import folder_of, read_results
 from mrseg.study.table.repeats import on_repeated_rows, repeated_rows
 from mrseg.study.table.results import Row, identity_of, values_of
 from mrseg.study.table.visits import with_years
@@ -165,7 +165,7 @@ def read_judged(
     rows, on_dates = with_years(rows)
     warnings += said + on_dates + on_people(rows)
 
-    verdicts, folder = [ratings.Rating()] * len(rows), source if source.is_dir() else source.parent
+    verdicts, folder = [ratings.Rating()] * len(rows), folder_of(source)
     if rated:
         verdicts, said = ratings.read_current_ratings(rated, rows, folder)
         warnings += said + _on_verdicts(rows, verdicts, include_implausible)

@@ -18,6 +18,7 @@ from mrseg.report.stats.names import unit_of, with_unit
 from mrseg.study.analysis.sample import Sample, chosen_measures, read_sample
 from mrseg.study.table import parcels
 from mrseg.study.table.odd_values import on_far_values
+from mrseg.study.table.reading import folder_of
 from mrseg.study.table.results import Row, values_of
 
 if TYPE_CHECKING:
@@ -198,7 +199,7 @@ def run_statistics(
             effects = find_effects(sample, formula, chosen, intracranial, site, logged)
             effects.warnings.extend(cautions(effects))
             found = _of_effects(effects)
-    folder = source if source.is_dir() else source.parent
+    folder = folder_of(source)
     if not measures and (tables := [kind.file for kind in parcels.TABLES if kind.is_in(folder)]):
         found.description.append(REGIONS_NOT_TESTED.format(" and ".join(tables)))
     if out is None:

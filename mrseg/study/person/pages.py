@@ -16,7 +16,7 @@ from mrseg.study.sources.scan import slices_file
 from mrseg.study.sources.timeline import date_of
 from mrseg.study.table.demographics import ages_of, column_of
 from mrseg.study.table.methods import contrast_in
-from mrseg.study.table.reading import sidecar_of, sidecar_path
+from mrseg.study.table.reading import folder_of, sidecar_of, sidecar_path
 from mrseg.study.table.results import Row, identity_of, values_of
 from mrseg.study.table.visits import timeline_of_rows
 
@@ -162,7 +162,7 @@ def _on_contrast(row: Row) -> list[str]:
 
 def _gallery(row: Row, source: Path) -> gallery.Gallery | None:
     """None if its file is missing or damaged. The scan's own picture then takes its place."""
-    file = slices_file(source if source.is_dir() else source.parent, row["output"])
+    file = slices_file(folder_of(source), row["output"])
     try:
         return gallery.decode(file.read_bytes())
     except (OSError, ValueError):

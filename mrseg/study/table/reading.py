@@ -49,11 +49,16 @@ def read_results(
     return rows, notices
 
 
+def folder_of(source: Path) -> Path:
+    """The folder of results, given either that folder or a table in it."""
+    return source if source.is_dir() else source.parent
+
+
 def sidecar_path(row: Row, source: Path) -> Path:
     """Where the sidecar of a row that `read_results` took from `source` would be."""
     if row.get("output") == ".":  # the row was made of that sidecar
         return Path(row["image"])
-    return (source if source.is_dir() else source.parent) / f"{row.get('output')}_dseg.json"
+    return folder_of(source) / f"{row.get('output')}_dseg.json"
 
 
 def sidecar_of(row: Row, source: Path) -> dict[str, Any]:
