@@ -151,6 +151,14 @@ def test_unhealthy_controls_are_left_out_or_named(caplog):
     assert "had a mass: c0" in caplog.text and f"c1 in {HIPPOCAMPUS}" in caplog.text
 
 
+@pytest.mark.parametrize("controls", ["controls", "controls/results.csv"])
+def test_controls_of_another_folder_follow_the_ratings_there(controls, caplog):
+    people, _ = saved(cohort(1, 1, "p"), "people"), saved(cohort(40), "controls")
+    Path("controls/ratings.csv").write_text("subject,rating\nc3,reject\nc4,accept\n")
+    assert "39 controls" in mrseg.centiles(people, controls).attrs["description"]
+    assert "c3" in caplog.text and "--ratings" not in caplog.text
+
+
 def test_controls_of_one_age_and_values_of_zero_give_numbers(caplog):
     controls = cohort(30).assign(age=20, volume_lesions_ml=[0, 1, 2] * 10)
     found = centiles(

@@ -16,9 +16,9 @@ from mrseg.study.analysis.sample import Sample, read_sample
 from mrseg.study.analysis.scanners import read_scanner
 from mrseg.study.analysis.sites import with_sites_apart
 from mrseg.study.person.rescans import LONGITUDINAL
-from mrseg.study.table import results
+from mrseg.study.table import ratings, results
 from mrseg.study.table.methods import contrast_in
-from mrseg.study.table.reading import sidecar_of
+from mrseg.study.table.reading import folder_of, sidecar_of
 from mrseg.study.table.results import SCANNER_COLUMNS, Row, identity_of
 from mrseg.study.table.variables import read_variable
 
@@ -50,7 +50,7 @@ def read_cohorts(
     """Find the `controls`: another folder of results, or COLUMN=VALUE among the `scans`.
 
     Controls with a mass or a cavity are left out, as are those of another method than most have.
-    `patterns` choose the cortical regions that are read.
+    Those of another folder follow the ratings in it. `patterns` choose the regions to read.
     """
     with about(source):
         if not scans.rows:
@@ -60,7 +60,8 @@ def read_cohorts(
     scans = _prepared(scans, source, site)
     are_apart = Path(controls).exists() or "=" not in controls
     if are_apart:
-        chosen = read_sample(Path(controls), None, False, patterns)
+        rated = folder_of(Path(controls)) / ratings.TABLE
+        chosen = read_sample(Path(controls), rated if rated.is_file() else None, False, patterns)
         with about(controls):
             check_has_ages(chosen.rows)
             if site:
