@@ -39,7 +39,7 @@ def test_runs_are_averaged_before_the_tests(mrseg_cli):
     assert (volume["p_holm"], dice["p_holm"]) == pytest.approx((2 * p[0], p[1]))
     interval = stats.ttest_1samp(differences[:, 0], 0).confidence_interval()
     assert (volume["ci_low"], volume["ci_high"]) == pytest.approx(interval)
-    assert len(list(Path("results/comparison").iterdir())) == 5
+    assert len(list(Path("results/comparison").iterdir())) == 6  # with the checksums
 
 
 @pytest.mark.parametrize("subjects", [5, 10])

@@ -1,4 +1,4 @@
-"""A second run of `mrseg stats` removes its own earlier figures, and nothing else."""
+"""A second run of `stats` or `compare` removes its own earlier figures, and nothing else."""
 
 import base64
 from pathlib import Path
@@ -32,6 +32,31 @@ def test_only_unedited_figures_of_an_earlier_formula_are_removed(caplog):
     assert "not from this analysis: adjusted_age-copy.png, adjusted_group.svg." in caplog.text
     assert "kept as forest-edited-1.svg" in caplog.text
     assert analysed("sex") == OF_SEX | kept
+
+
+def test_a_comparison_keeps_edited_figures_and_those_of_the_statistics(caplog):
+    for folder, dice in (("a", 0.8), ("b", 0.9)):
+        Path(folder).mkdir()
+        study(6).assign(dice_GM=dice).to_csv(f"{folder}/results.csv", index=False)
+    analysed("age")
+    mrseg.compare("a", "b", out="out")
+    assert Path("out/adjusted_age.svg").is_file()
+    assert analysed("sex") > OF_SEX | {"bland_altman.svg"}
+
+    Path("out/by_subject.svg").write_text("mine")
+    Path("b/results.csv").write_text("subject,session,status,dice_GM\ns0,v0,ok,0.9\n")
+    mrseg.compare("a", "b", out="out")  # without volumes, there is no Bland-Altman plot
+    compared = {"comparison.csv", "by_subject.png", "by_subject.svg", "by_subject-edited-1.svg"}
+    assert {path.name for path in Path("out").iterdir()} == OF_SEX | compared
+    assert Path("out/by_subject-edited-1.svg").read_text() == "mine"
+    assert "kept as by_subject-edited-1.svg" in caplog.text
+
+
+def test_an_edited_table_of_repeatability_is_kept():
+    mrseg.stats(saved(study(visits=2)), repeatability=True, out="out")
+    Path("out/repeatability.csv").write_text("mine")
+    mrseg.stats("r", repeatability=True, out="out")
+    assert Path("out/repeatability-edited-1.csv").read_text() == "mine"
 
 
 def test_the_figures_of_release_0_3_are_known_by_its_page():

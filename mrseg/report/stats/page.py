@@ -21,6 +21,8 @@ from mrseg.report.stats.names import SIGNIFICANT, capitalized
 from mrseg.report.templates import data_address, render
 
 PAGE, TABLE = "stats.html", "effects.csv"
+FIGURES = "adjusted_", "brain_thickness", "brain_volume", "brain_area", "forest"
+"""How the names of the figures' files start."""
 _FOREST_PANELS, _MOST_FORESTS = 4, 3
 _ATLASES = {"parcels": "Harvard-Oxford", "aparc": "Desikan-Killiany"}
 
@@ -95,8 +97,6 @@ def _scatter_plots(effects: Effects) -> Iterator[Shown]:
         caption = "Each point is one scan."
         if len(models) < len(effects.models):
             caption += f" {_on_choice(effects, [model.measure.name for model in models])}"
-        if any(model.is_log for model in models):
-            caption += " Log-transformed measures have a logarithmic axis."
         title = f"Measures by {' and '.join(effects.predictors[name].name for name in term)}"
         picture = scatter_plots.scatter_plot(effects, models, term)
         yield Shown(stem_of("adjusted", "-by-".join(term)), title, caption, picture)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mrseg._runtime.output import check_writable, write_whole
+from mrseg._runtime.output import check_writable
 from mrseg.errors import InputError, log_warnings
 from mrseg.evaluation.paired import Pairs, holm, mean_interval, wilcoxon_p
 from mrseg.io.tables import format_table
@@ -30,6 +30,7 @@ from mrseg.study.table.results import Row, measures, plausible, values_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_BY_SUBJECT, _BLAND_ALTMAN = "by_subject", "bland_altman"
 _CONVENTIONS = "may define the tissues differently, which would be part of the difference."
 
 
@@ -63,7 +64,7 @@ def compare(
         Two or more folders of results, as separate arguments or as one list.
     out : str or path, optional
         A folder for `comparison.csv`, and for the figures `by_subject` and `bland_altman` as PNG
-        and SVG. Without it, nothing is written.
+        and SVG. Without it, nothing is written. An edited file there is kept under another name.
     seed : int, optional
         It has no effect, as nothing here is random.
     include_implausible : bool, optional
@@ -138,8 +139,14 @@ def compare_folders(
         raise InputError(f"{' and '.join(tables)} have no volume or score in common.")
 
     rows = _statistics(pairs)
-    files = [] if out is None else _write_files(rows, pairs, out)
-    return Comparison(rows, {pair.measure.name: pair.measure for pair in pairs}, warnings, files)
+    paths = []
+    if out is not None:
+        from mrseg.study.analysis.earlier_files import replace_analysis
+
+        files = _files(rows, pairs)
+        warnings += replace_analysis(out, files, figures=(_BY_SUBJECT, _BLAND_ALTMAN))
+        paths = [out / name for name in files]
+    return Comparison(rows, {pair.measure.name: pair.measure for pair in pairs}, warnings, paths)
 
 
 def _usable_scans(folder: Path, include_implausible: bool) -> Sample:
@@ -236,14 +243,12 @@ def _statistics(pairs: list[Pairs]) -> list[Row]:
     return rows
 
 
-def _write_files(rows: list[Row], pairs: list[Pairs], out: Path) -> list[Path]:
+def _files(rows: list[Row], pairs: list[Pairs]) -> dict[str, bytes]:
     from mrseg.report.stats.comparison_plots import bland_altman_plot, by_subject_plot
 
     pairs = [pair for pair in pairs if pair.measure.shown_in != "files"] or pairs
     files = {"comparison.csv": format_table(rows, list(rows[0]))}
-    files |= by_subject_plot(pairs).files("by_subject")
+    files |= by_subject_plot(pairs).files(_BY_SUBJECT)
     if volumes := [pair for pair in pairs if pair.measure.kind == "anatomy"]:
-        files |= bland_altman_plot(volumes).files("bland_altman")
-    contents = {out / name: content for name, content in files.items()}
-    write_whole(contents)
-    return list(contents)
+        files |= bland_altman_plot(volumes).files(_BLAND_ALTMAN)
+    return files

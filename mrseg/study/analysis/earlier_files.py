@@ -15,14 +15,28 @@ from mrseg.study.table.edits import free_name, read_earlier
 
 RECORD = "mrseg-checksums.json"
 """The SHA-256 of each file as it was written."""
-_FIGURE = re.compile(r"(adjusted_|brain_(thickness|volume|area)|forest).*\.(png|svg)")
 
 
-def replace_analysis(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path]) -> list[str]:
-    """Write the `files`, and remove those of an earlier formula. Returns warnings.
+def replace_analysis(
+    folder: Path,
+    files: Mapping[str, bytes],
+    inputs: Iterable[Path] = (),
+    figures: tuple[str, ...] = (),
+) -> list[str]:
+    """Write the `files`, and remove the figures of an earlier run. Returns warnings.
 
     A file that differs from what mrseg wrote is never removed. If it is in the way of a new file,
     it is kept under another name.
+
+    Parameters
+    ----------
+    folder : Path
+    files : mapping of str to bytes
+        By their names.
+    inputs : iterable of Path
+        Files that must not be replaced.
+    figures : tuple of str
+        How the names of this command's figures start. Another command may share the folder.
     """
     written, warnings, others = _written_earlier(folder), [], []
     changes: dict[Path, bytes | None] = {}
@@ -32,16 +46,18 @@ def replace_analysis(folder: Path, files: Mapping[str, bytes], inputs: Iterable[
             if content != files[path.name] and _digest(content) != written.get(path.name):
                 changes[copy := free_name(folder, f"{path.stem}-edited-*{path.suffix}")] = content
                 warnings.append(f"{path} may have your changes, so it is kept as {copy.name}.")
-        elif path.name in written and _digest(read_earlier(path)) == written[path.name]:
-            changes[path] = None
-        elif _FIGURE.fullmatch(path.name) and "-edited-" not in path.name:
-            others.append(path.name)
+        elif path.name.startswith(figures) and path.suffix in (".png", ".svg"):
+            if path.name in written and _digest(read_earlier(path)) == written[path.name]:
+                changes[path] = None
+            elif "-edited-" not in path.name:
+                others.append(path.name)
     if others:
         warnings.append(
             f"these figures in {folder} are not from this analysis: {listed(others)}. They are "
             "kept, because they may be your own, or have your changes."
         )
-    digests = {name: _digest(content) for name, content in files.items()}
+    digests = {name: digest for name, digest in written.items() if not name.startswith(figures)}
+    digests |= {name: _digest(content) for name, content in files.items()}
     changes[folder / RECORD] = to_json({"format_version": 1, "sha256": digests}).encode()
     write_whole(changes | {folder / name: content for name, content in files.items()}, inputs)
     return warnings

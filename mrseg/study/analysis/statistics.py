@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mrseg._runtime.output import check_writable, write_whole
+from mrseg._runtime.output import check_writable
 from mrseg.errors import InputError, about, listed, log_warnings
 from mrseg.evaluation.repeatability import FEWEST_PEOPLE
 from mrseg.evaluation.repeatability import repeatability as repeatability_of
@@ -204,16 +204,15 @@ def run_statistics(
         found.description.append(REGIONS_NOT_TESTED.format(" and ".join(tables)))
     if out is None:
         return found
-    inputs = filter(None, [source, ratings])
+    from mrseg.report.stats.page import FIGURES, effects_files
+    from mrseg.study.analysis.earlier_files import replace_analysis
+
     if effects is None:
         files = {"repeatability.csv": format_table(found.rows, list(found.rows[0]))}
-        write_whole({out / name: content for name, content in files.items()}, inputs)
     else:
-        from mrseg.report.stats.page import effects_files
-        from mrseg.study.analysis.earlier_files import replace_analysis
-
         files = effects_files(effects)
-        found.warnings.extend(replace_analysis(out, files, inputs))
+    inputs, figures = filter(None, [source, ratings]), () if effects is None else FIGURES
+    found.warnings.extend(replace_analysis(out, files, inputs, figures))
     return found._replace(files=[out / name for name in files])
 
 
