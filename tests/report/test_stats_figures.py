@@ -126,6 +126,16 @@ def test_figures_have_whole_names_units_n_and_p_in_both_formats():
     assert "% of the mean, AD − control" in text_of("out/brain_volume_-a-b-ad-.svg")
 
 
+def test_a_long_predictor_name_is_wrapped_and_a_logarithmic_axis_is_named():
+    name = "Total score on the Montreal Cognitive Assessment at the baseline visit, corrected"
+    table = study().rename(columns={"age": name})
+    mrseg.stats(saved(table), name, measures=["GM", "WM"], log="GM", out="out")
+    (svg,) = Path("out").glob("adjusted_*.svg")
+    assert text_of(svg).count(name) == 2 and "logarithmic axis" in text_of(svg)
+    pixels = np.array(Image.open(svg.with_suffix(".png")).convert("L"))
+    assert pixels[:, [0, -1]].min() == 255  # nothing is cut off
+
+
 def test_the_page_fits_1024_pixels_and_leads_with_the_main_measures(page):
     table, rng = study(visits=2), np.random.default_rng(0)
     names = [f"volume_Left-{LONG}-{number}_ml" for number in range(12)]

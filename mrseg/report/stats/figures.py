@@ -139,7 +139,12 @@ class Grid(NamedTuple):
         return self.width / self.columns - _Y_LABELS - 2.5 * MARGIN
 
     def draw(
-        self, headings: Sequence[Heading], note: str, above: float = 0, below: float = 0
+        self,
+        headings: Sequence[Heading],
+        note: str,
+        above: float = 0,
+        below: float = 0,
+        x_label_lines: int = 1,
     ) -> tuple[Figure, list[Axes]]:
         """The `note` goes at the foot.
 
@@ -154,7 +159,8 @@ class Grid(NamedTuple):
             LINE * max(counts[row * self.columns : (row + 1) * self.columns])
             for row in range(math.ceil(self.size / self.columns))
         ]
-        rest, notes = MARGIN + height + _X_LABELS + below, wrapped(note, self.width - 2 * MARGIN)
+        rest = MARGIN + height + _X_LABELS + below + LINE * (x_label_lines - 1)
+        notes = wrapped(note, self.width - 2 * MARGIN)
         foot = MARGIN + above + sum(text_heights) + rest * len(text_heights)
         figure = Figure(figsize=(self.width, foot + LINE * len(notes) + MARGIN))
         write(figure, MARGIN, foot, notes, color="0.3")

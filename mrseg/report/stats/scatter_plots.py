@@ -74,6 +74,7 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
     is_crowded = _ticks(first, along, grid.panel_width, has_sizes=not by).is_rotated
     if is_crowded or figures.text_width(x_label) > grid.panel_width:
         grid = Grid(len(models), most_columns=2)
+    x_lines = figures.wrapped(x_label, grid.panel_width)
     levels = list(dict.fromkeys(level for model in models for level in _groups(model, by).levels))
     legend = [f"{effects.predictors[by].name}: {level}" for level in levels] if by else []
     entry_width = max(map(figures.text_width, legend), default=0) + 0.6
@@ -84,6 +85,7 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
         _explanation(effects, models, term, along),
         above=(LINE + MARGIN / 2) * math.ceil(len(legend) / legend_columns) + MARGIN * bool(by),
         below=max(each.room for each in ticks),
+        x_label_lines=len(x_lines),
     )
     for axes, model, own_ticks in zip(panels, models, ticks, strict=True):
         _draw(axes, model, along, by, levels)
@@ -91,7 +93,7 @@ def scatter_plot(effects: Effects, models: Sequence[Model], term: Term) -> Pictu
             rotation = 90 if own_ticks.is_rotated else 0
             axes.set_xticks(range(len(own_ticks.labels)), own_ticks.labels, rotation=rotation)
             axes.set_xlim(-0.5, len(own_ticks.labels) - 0.5)
-        axes.set(xlabel=x_label, ylabel=_y_label(model, term))
+        axes.set(xlabel="\n".join(x_lines), ylabel=_y_label(model, term))
     if by:
         handles = [Line2D([], [], ms=3, **group_style(index)) for index in range(len(levels))]
         labels = [f" {capitalized(text)}" for text in legend]  # one that starts with _ is dropped
@@ -107,6 +109,8 @@ def _explanation(effects: Effects, models: Sequence[Model], term: Term, along: s
         sentences = ["Lines: fitted means with 95% confidence bands."]
         if _changes_within(models[0], along):
             sentences.append("Thin lines join each participant's scans.")
+    if any(model.is_log for model in models):
+        sentences.append("Log-transformed measures have a logarithmic axis.")
     interacting = models[0].interacting_with(term)
     used = {name for model in models for name in model.variables}
     covariates = [
