@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels
 from simulated_studies import GM, ICV, saved, study
@@ -55,6 +56,28 @@ def test_it_counts_who_was_left_out_and_who_was_kept_in_doubt():
         "For grey matter volume, scans without a value were omitted, which left 18 scans.",
     ):
         assert said in text
+
+
+def test_missing_values_are_counted_together_however_they_were_typed(caplog):
+    table = study().astype({"age": object})
+    table.loc[:3, "age"] = None, -999, "89+", "90+"
+    Path("ratings.csv").write_text("subject,rating\ns5,accept\n")
+    text = paragraph(table.rename(columns={"age": "age (y)"}), "age (y)", ratings="ratings.csv")
+    assert "2 because age (y) was missing and 2 because age (y) was unusable. The analysis" in text
+    assert "missing (coded as -999): s1" in caplog.text
+    # The unrated scans are named before it is known which of them lack an age.
+    assert "have no rating: s0" in caplog.text and "are included" not in caplog.text
+
+
+def test_it_counts_the_participants_who_lost_all_their_scans():
+    table = study(visits=2)
+    table.loc[[0, 1, 2], "status"], table.loc[[3, 4], "age"] = "failed", None
+    said = "This left 2 participants without a scan. The analysis included 43 scans of 22"
+    assert said in paragraph(table, "age")
+    assert "without a scan" not in paragraph(table[table.years == 0], "age")
+    # Both sites have an s0, and it is not known whose scans failed when they are left out.
+    sites = pd.concat([table.assign(site="A"), study(visits=2).assign(site="B")])
+    assert "without a scan" not in paragraph(sites, "age", site="site")
 
 
 @pytest.mark.parametrize(

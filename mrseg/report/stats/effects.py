@@ -130,6 +130,8 @@ class Effects:
     scans: list[str]
     """The names of those that are used."""
     left_out: list[tuple[str, str]]
+    people_left_out: int | None
+    """How many participants have no scan left, or None if that cannot be told."""
     kept: dict[str, int]
     """The numbers of scans that are used although a reader might not expect it, by the reason."""
     warnings: list[str]

@@ -1,6 +1,7 @@
 """The statistical methods in words: a paragraph for a paper, and a summary for the terminal."""
 
 import platform
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
@@ -44,6 +45,8 @@ _QUANTITIES = {
     "area": ("surface area", "surface areas"),
 }
 _OTHERS = "other", "others"
+# A warning quotes the table's cell, as in "age was missing (coded as -999)". A paper does not.
+_CELL = re.compile(r"( was (?:missing|unusable)) \(.*\)$")
 _MOST_NAMED = 4  # more measures, or more groups, are only counted
 
 
@@ -109,7 +112,7 @@ def _used(effects: Effects) -> tuple[int, int]:
 
 
 def _sample(effects: Effects) -> Iterator[str]:
-    reasons = Counter(reason for _, reason in effects.left_out)
+    reasons = Counter(_CELL.sub(r"\1", reason) for _, reason in effects.left_out)
     (scans, people), total = _used(effects), len(effects.scans) + len(effects.left_out)
     if len(reasons) == 1:
         verb = "was" if reasons.total() == 1 else "were"
@@ -117,6 +120,8 @@ def _sample(effects: Effects) -> Iterator[str]:
     elif reasons:
         causes = joined(f"{count} because {reason}" for reason, count in reasons.most_common())
         yield f"Of {total} scans, {reasons.total()} were excluded: {causes}."
+    if effects.people_left_out and total > people + effects.people_left_out:
+        yield f"This left {counted(effects.people_left_out, 'participant')} without a scan."
     size = f"{size_of(effects)}, with one scan each" if scans == people else size_of(effects)
     yield f"The analysis included {size}{'' if reasons else ', and no scan was excluded'}."
     for reason, count in effects.kept.items():

@@ -86,6 +86,7 @@ def find_effects(
         has_intracranial=is_measured,
         scans=[str(results.identity_of(row)) for row in sample.rows],
         left_out=sample.left_out,
+        people_left_out=sample.people_left_out,
         kept=sample.kept_in_doubt(),
         warnings=warnings,
     )

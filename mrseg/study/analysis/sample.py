@@ -23,6 +23,7 @@ from mrseg.study.table.results import Row, identity_of, values_of
 from mrseg.study.table.visits import with_years
 
 _MOST_NAMED = 40
+_NOT_EXCLUDED = "That alone does not exclude them."  # a later check still may
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Sample:
     left_out: list[tuple[str, str]]
     """Each scan's name, and the reason as a methods paragraph would put it after "because"."""
     warnings: list[str]
+    people_left_out: int | None = 0
+    """How many participants have no scan left, or None if that cannot be told."""
 
     @property
     def people(self) -> np.ndarray:
@@ -41,7 +44,10 @@ class Sample:
         judged = list(zip(self.rows, reasons, strict=True))
         gone = [(str(identity_of(row)), reason) for row, reason in judged if reason]
         kept = [row for row, reason in judged if not reason]
-        return replace(self, rows=kept, left_out=self.left_out + gone)
+        lost = self.people_left_out
+        if gone and lost is not None:
+            lost += len(set(self.people) - set(map(person_of_row, kept)))
+        return replace(self, rows=kept, left_out=self.left_out + gone, people_left_out=lost)
 
     def of_one_method(
         self, measures: Iterable[Measure] = (), modelled: Collection[str] = ()
@@ -83,7 +89,7 @@ class Sample:
         present = map(_focal_kinds, self.rows)
         kept = self.without(kinds and f"the brain had a {kinds}" for kinds in present)
         if names := listed(identity_of(row) for row in kept.rows if not _was_searched(row)):
-            notice = f"these scans are included, but were not searched for masses: {names}."
+            notice = f"these scans were not searched for masses: {names}. {_NOT_EXCLUDED}"
             return replace(kept, warnings=[*kept.warnings, notice])
         return kept
 
@@ -91,8 +97,8 @@ class Sample:
         """Warn of the scans that have a mass or a cavity."""
         if names := listed((identity_of(r) for r in self.rows if _focal_kinds(r)), _MOST_NAMED):
             notice = (
-                f"these scans are included, although they have a mass or a cavity: {names}. "
-                "--exclude-focal leaves them out."
+                f"these scans have a mass or a cavity: {names}. --exclude-focal would leave "
+                "them out."
             )
             return replace(self, warnings=[*self.warnings, notice])
         return self
@@ -216,7 +222,7 @@ def _on_verdicts(
             and not reason_to_leave_out(row, verdict, include_implausible)
         ]
         if names:
-            notices.append(f"these scans are included, although they {words}: {listed(names)}.")
+            notices.append(f"these scans {words}: {listed(names)}. {_NOT_EXCLUDED}")
     deciding = {
         identity_of(row)
         for row, rating in zip(rows, verdicts, strict=True)

@@ -64,7 +64,9 @@ def with_sites_apart(sample: Sample, site: str, *, independent_fraction: float =
             f"each: {names}. If they are different people, give each their own name in a column "
             f"{PARTICIPANT_ID}."
         )
-    return replace(sample, rows=renamed, warnings=warnings)
+    # Those left out so far were counted by their names, which may each stand for several people.
+    lost = None if apart and sample.left_out else sample.people_left_out
+    return replace(sample, rows=renamed, warnings=warnings, people_left_out=lost)
 
 
 def _with_several(keys: Sequence[Key], values: Sequence[Hashable]) -> set[Key]:
