@@ -26,9 +26,10 @@ segment: $(VENV)/.run
 batch: $(VENV)/.run
 	@$(BIN)/mrseg batch "$${DATASET:-ibsr18}" $(SHARED)
 
-## Tests that need real scans look for them in MRSEG_DATA.
+## Tests that need real scans look for them in MRSEG_DATA. In their own order, the files end
+## with quick ones, so that no worker waits for another.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 ## Rewrite the pinned volumes and thickness after an intended change, and print what moved.
 pin: $(VENV)/.dev
