@@ -57,6 +57,7 @@ def test_no_subject_is_scored_by_a_model_that_saw_it(lab, monkeypatch, tmp_path)
         return run(request, image, *others)
 
     monkeypatch.setattr(tissue_calibration, "run", spy)
+    monkeypatch.setattr(calibration, "EXAMPLES", 15_000)
     steps = []
     result = mrseg.calibrate(
         lab[0] / "lab.csv", tmp_path / "m.json", folds=2, progress=lambda *step: steps.append(step)

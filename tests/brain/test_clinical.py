@@ -26,7 +26,7 @@ def segment(data, **options):
 
 
 def mask_of(data, **settings):
-    return segment(data, pipeline="brain-quick", settings=settings).labels.data > 0
+    return segment(data, pipeline="brain-quick", optimizer="em", settings=settings).labels.data > 0
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 import mrseg
 
-QUICK = {"pipeline": "brain-quick", "settings": {"prior.atlas": "always"}}
+QUICK = {"pipeline": "brain-quick", "optimizer": "em", "settings": {"prior.atlas": "always"}}
 VOXEL_ML = 0.008
 
 

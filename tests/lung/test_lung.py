@@ -18,6 +18,13 @@ def chest():
     return phantom.simulate_chest(np.random.default_rng(1), touching=True)
 
 
+@pytest.fixture(scope="module")
+def coarse_chest(chest):
+    """Every second slice, for the tests of what happens within a slice."""
+    ct, truth = chest
+    return mrseg.Volume(ct.data[..., ::2], ct.affine @ np.diag([1, 1, 2, 1])), truth[..., ::2]
+
+
 def overlaps(labels, truth):
     return min(dice(labels == side, truth == side) for side in (1, 2))
 
@@ -56,9 +63,9 @@ def test_a_picture_of_a_slice_has_the_right_lung_on_its_left(chest, tmp_path, no
 @pytest.mark.parametrize(
     "stored", ["plus 1024", "padded -2000", "padded -3024", "lung window", "soft window"]
 )
-def test_the_way_a_ct_is_stored_does_not_matter(chest, stored):
-    ct, truth = chest
-    corners = ~phantom.inside((0, 0, 0), (200, 170, 1e4))
+def test_the_way_a_ct_is_stored_does_not_matter(coarse_chest, stored):
+    ct, truth = coarse_chest
+    corners = ~phantom.inside((0, 0, 0), (200, 170, 1e4))[..., ::2]
     data = {
         "plus 1024": ct.data + 1024,
         "padded -2000": np.where(corners, -2000, ct.data),
@@ -96,8 +103,8 @@ def lungs_in(ct, data):
         ("rectangle", -3024),
     ],
 )
-def test_a_lung_that_the_field_cuts_is_found_and_named(chest, shape, padding):
-    (ct, truth), field = chest, FIELDS[shape]
+def test_a_lung_that_the_field_cuts_is_found_and_named(coarse_chest, shape, padding):
+    (ct, truth), field = coarse_chest, FIELDS[shape]
     labels, warnings = lungs_in(ct, np.where(field, ct.data, padding))
     assert overlaps(labels, truth * field) > 0.97
     assert not (labels * ~field).any()
@@ -106,8 +113,8 @@ def test_a_lung_that_the_field_cuts_is_found_and_named(chest, shape, padding):
 
 
 @pytest.mark.parametrize("padding", [-3024, 0, 3000])
-def test_a_tight_field_that_spares_the_lungs_gets_no_warning(chest, padding):
-    ct, truth = chest
+def test_a_tight_field_that_spares_the_lungs_gets_no_warning(coarse_chest, padding):
+    ct, truth = coarse_chest
     field = phantom.inside((0, 0, 0), (142, 142, ENDLESS))[..., 55:56]
     labels, warnings = lungs_in(ct, np.where(field, ct.data, padding))
     assert overlaps(labels, truth) > 0.97 and not warnings

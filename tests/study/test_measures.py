@@ -29,7 +29,7 @@ def test_a_new_measure_is_one_function_and_one_line(mrseg_cli, brain, monkeypatc
     Path("study.csv").write_text(f"subject,image,age\n{lines}")
     widths_mm = np.ptp(np.nonzero(scan)[0]) * np.array(sizes_mm)
 
-    run = mrseg_cli("batch", "study.csv", "--pipeline=brain-quick")
+    run = mrseg_cli("batch", "study.csv", "--pipeline=brain-quick", "--optimizer=em")
     assert "width Brain (mm)" in run.out
     sidecar = json.loads(Path("results/s0/s0_dseg.json").read_bytes())
     assert sidecar["width_mm"] == {"Brain": pytest.approx(widths_mm[0])}
@@ -43,7 +43,7 @@ def test_a_new_measure_is_one_function_and_one_line(mrseg_cli, brain, monkeypatc
         np.polyfit(np.arange(5) ** 2, widths_mm, 1)[0], 1e-5
     )
     assert "Brain width (mm)" in Path("stats/stats.html").read_text(encoding="utf-8")
-    result = mrseg.segment("s0.nii", pipeline="brain-quick")
+    result = mrseg.segment("s0.nii", pipeline="brain-quick", optimizer="em")
     assert ("width_Brain_mm", pytest.approx(widths_mm[0]), "mm") in result.measures
 
 

@@ -15,7 +15,7 @@ from mrseg.registration.transform import Affine
 from mrseg.study.running.same_person import Candidate, best_matches, flag_same_people
 from mrseg.study.sources.scan import Scan
 
-QUICK = "--pipeline=brain-quick", "--set=prior.atlas=always"
+QUICK = "--pipeline=brain-quick", "--optimizer=em", "--set=prior.atlas=always"
 
 
 def fractions_of(brain, person):
