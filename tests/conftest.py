@@ -1,5 +1,7 @@
+import gc
 import locale
 import os
+import pickle
 import shutil
 import sys
 from pathlib import Path
@@ -9,17 +11,32 @@ import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
+from remembered_stages import forget_stages, remember_stages
 from skimage.data import camera
 from support import save
+from threadpoolctl import threadpool_limits
 
 import mrseg
-from mrseg._runtime.threads import thread_count
+from mrseg._runtime.startup import reuse_freed_memory
 from mrseg.brain import phantom
-from mrseg.brain.networks.network import Network
-from mrseg.brain.space import icbm152, warp
+from mrseg.brain.measures import thickness
+from mrseg.brain.space import icbm152
 from mrseg.cli import run_command
 from mrseg.study.running import batch
+from mrseg.study.running.local import run_locally
 from mrseg.study.running.work import perform
+
+
+def pytest_configure(config):
+    """As the command sets up its own process. Each of xdist's workers gets its own cores, too."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
+    threadpool_limits(1, user_api="blas")
+    gc.set_threshold(200_000)
+    reuse_freed_memory(many_scans=True)
+    if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
+        cores, worker = sorted(os.sched_getaffinity(0)), config.workerinput
+        index = int(worker["workerid"].removeprefix("gw"))
+        os.sched_setaffinity(0, cores[index :: worker["workercount"]] or cores)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -40,49 +57,35 @@ def own_cache(tmp_path_factory):
         yield
 
 
-def remembering(function, key_of):
-    """With its last 30 results, each of up to 16 MB."""
-    results = {}
-
-    def remembered(*arguments):
-        key = key_of(*arguments)
-        found = results[key] = results.pop(key, None) or function(*arguments)
-        if len(results) > 30:
-            results.pop(next(iter(results)), None)
-        return found
-
-    return remembered
-
-
 @pytest.fixture(scope="session", autouse=True)
-def remembered_looks_and_warps():
-    """Dozens of tests segment the same brain. Each number of threads works out its own warp."""
-
-    def of_look(network, image):
-        return network.sha256, hash(image.tobytes())
-
-    def of_warp(fixed, moving, levels):
-        arrays = fixed.data, fixed.affine, moving.data, moving.affine
-        return thread_count(), levels, *(hash(array.tobytes()) for array in arrays)
-
+def remembered_stages():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Network, "__call__", remembering(Network.__call__, of_look))
-        patch.setattr(warp, "register", remembering(warp.register, of_warp))
+        remember_stages(patch)
         yield
+
+
+@pytest.fixture
+def nothing_remembered(monkeypatch):
+    """Every stage really runs, even if an earlier test has given it the same input."""
+    forget_stages(monkeypatch)
 
 
 @pytest.fixture(scope="module", autouse=True)
-def workers_only_where_tested(request):
-    """A worker takes seconds to start, and sees no patch."""
+def batches_in_this_process():
+    """A worker takes seconds to start, and sees no patch. The work is pickled as for a worker."""
 
     def in_this_process(works, jobs):
         for work in works:
-            yield from zip(work, perform(work), strict=True)
+            yield from zip(work, perform(pickle.loads(pickle.dumps(work))), strict=True)
 
     with pytest.MonkeyPatch.context() as patch:
-        if not getattr(request.module, "REAL_WORKERS", False):
-            patch.setattr(batch, "run_locally", in_this_process)
+        patch.setattr(batch, "run_locally", in_this_process)
         yield
+
+
+@pytest.fixture
+def real_workers(monkeypatch):
+    monkeypatch.setattr(batch, "run_locally", run_locally)
 
 
 @pytest.fixture(autouse=True)
@@ -137,6 +140,13 @@ def em_result(brain):
     return mrseg.segment(brain.path, pipeline="brain-quick", optimizer="em")
 
 
+@pytest.fixture
+def thickness_at_2_mm(monkeypatch):
+    """The simulated brain gets a thickness, although its voxels are too large for a true one."""
+    monkeypatch.setattr(thickness, "LONGEST_SIDE_MM", 3)
+    monkeypatch.setattr(thickness, "LARGEST_VOXEL_MM3", 27)
+
+
 class Run(NamedTuple):
     code: int
     out: str
@@ -172,19 +182,26 @@ def mrseg_cli(monkeypatch, capfd, caplog, in_an_empty_folder):
     return run
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="session")
+def browser():
     if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("needs chromium on the PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page(offline=True)
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium) as browser,
+    ):
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    """It has a context of its own, and so shares no storage with another test's."""
+    with browser.new_page(offline=True) as page:
         faults = []
         for event in ("pageerror", "dialog"):
             page.on(event, lambda fault: faults.append(fault))
         page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r))
         yield page
-        browser.close()
     assert not faults
 
 
@@ -194,10 +211,3 @@ def pictures(tmp_path):
     for index in range(6):
         Image.fromarray(camera()[index::6, ::6]).save(tmp_path / f"pictures/p{index}.png")
     return tmp_path / "pictures"
-
-
-@pytest.fixture
-def six_brains(tmp_path, brain):
-    lines = "".join(f"s{index},{brain.path}\n" for index in range(6))
-    (tmp_path / "study.csv").write_text(f"subject,image\n{lines}")
-    return tmp_path / "study.csv"

@@ -22,7 +22,7 @@ WIDER_TOLERANCES = {"volume_WM-hypointensities_ml": 0.03}
 
 
 def t1_head():
-    return mrseg.segment(asymmetric_head(), extras=["thickness"])
+    return mrseg.segment(asymmetric_head(), extras=["thickness"], threads=2)
 
 
 def t1_with_flair():

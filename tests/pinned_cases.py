@@ -111,10 +111,10 @@ def asymmetric_fractions(voxel_mm, scale=1.0):
     return phantom.sharpened(np.stack(maps, axis=-1)), affine
 
 
-def asymmetric_head(voxel_mm=1.25, scale=1.0, seed=3):
+def asymmetric_head(voxel_mm=1.25, scale=1.0):
     """A whole head whose sides differ. The default voxels are small enough for a thickness."""
     fractions, affine = asymmetric_fractions(voxel_mm, scale)
-    rng, margin = np.random.default_rng(seed), round(16 / voxel_mm)
+    rng, margin = np.random.default_rng(3), round(16 / voxel_mm)
     scan = np.pad(phantom.simulate(fractions, rng), margin)
     outside_mm = ndimage.distance_transform_edt(scan == 0, voxel_mm)
     shells = np.array([0, 60, 1100, 0])[np.digitize(outside_mm, [1, 8, 14])]

@@ -194,7 +194,7 @@ assert cached_arrays(cache_file("test"), "", prepare)["ones"].sum() == 10**6
     assert [run.returncode for run in runs] == [0, 0, 0]
 
 
-def test_real_heads_reach_their_targets_at_any_thread_count(data):
+def test_real_heads_reach_their_targets_at_any_thread_count(data, nothing_remembered):
     masks, tissues, deep = [], [], []
     for subject in ("02", "13"):
         path = data / f"wholehead/sub-{subject}_T1w.nii.gz"

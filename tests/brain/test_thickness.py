@@ -9,7 +9,6 @@ from pinned_cases import in_a_head
 from support import open_report, rows, save, voxels
 
 import mrseg
-from mrseg.brain.measures import thickness
 
 HEMISPHERES = ["thickness_Left-Cerebral-Cortex_mm", "thickness_Right-Cerebral-Cortex_mm"]
 
@@ -81,9 +80,7 @@ def test_the_picture_and_the_report_show_the_map(study, page, tmp_path):
     assert "Cortical thickness was" in page.inner_text("#methods")
 
 
-def test_a_scanners_drift_is_no_thickening(mrseg_cli, brain, monkeypatch):
-    monkeypatch.setattr(thickness, "LONGEST_SIDE_MM", 3)
-    monkeypatch.setattr(thickness, "LARGEST_VOXEL_MM3", 27)
+def test_a_scanners_drift_is_no_thickening(mrseg_cli, brain, thickness_at_2_mm):
     head, _ = in_a_head(brain.scan, brain.truth)
     for name, scale in (("1", 1), ("2", 1.02)):
         save(Path(f"{name}.nii"), head, np.diag([scale, scale, scale, 1]) @ brain.affine)

@@ -25,7 +25,7 @@ def test_a_path_an_image_and_an_array_give_the_same_labels(brain, clean_result):
 
 
 @pytest.mark.parametrize("pipeline", ["brain", "brain-quick", "brain-ibsr"])
-def test_labels_do_not_depend_on_the_number_of_threads(brain, pipeline):
+def test_labels_do_not_depend_on_the_number_of_threads(brain, pipeline, nothing_remembered):
     one, *others = (mrseg.segment(brain.path, pipeline=pipeline, threads=n) for n in (1, 5))
     assert all((other.labels.data == one.labels.data).all() for other in others)
 
@@ -148,7 +148,8 @@ def test_a_pipeline_file_takes_what_it_leaves_out_from_its_base(brain, tmp_path)
 
 
 def test_the_sample_says_that_it_is_simulated(mrseg_cli, tmp_path):
-    run = mrseg_cli("segment", "--sample")
+    """The README's example runs the default pipeline on it."""
+    run = mrseg_cli("segment", "--sample", "--pipeline=brain-quick", "--optimizer=em")
     assert run.code == 0 and "is simulated" in run.out
     assert (tmp_path / "results/simulated_qc.png").exists()
 

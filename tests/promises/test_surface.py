@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import surface
-from pinned_cases import asymmetric_head, flair, head, lesions_of, stripped, t2
+from pinned_cases import flair, head, lesions_of, stripped, t2
 from support import STORED_02, STORED_03, save, stored_lab_model
 
 RELEASES = {
@@ -27,7 +27,7 @@ def write_everything(run, brain):
         f"subject,image,flair,t2,reference\na,stripped.nii,flair.nii,t2.nii,{brain.truth_path}\n"
     )
     for visit in (1, 2):
-        asymmetric_head(seed=visit).to_nibabel().to_filename(f"visit{visit}.nii")
+        shutil.copy("head.nii", f"visit{visit}.nii")
         Path(f"visit{visit}.json").write_text(json.dumps(SCANNER))
     Path("visits.csv").write_text("subject,session,image\na,1,visit1.nii\na,2,visit2.nii\n")
     shutil.copytree(STORED_02 / "results", "stored")
@@ -66,7 +66,7 @@ def test_every_released_argument_keeps_its_place_and_default(released):
         assert all(default != "required" or "VAR" in kind for _, kind, default in added), name
 
 
-def test_every_released_file_key_and_column_is_written(mrseg_cli, brain):
+def test_every_released_file_key_and_column_is_written(mrseg_cli, brain, thickness_at_2_mm):
     written = set(write_everything(mrseg_cli, brain))
     for version, released in RELEASES.items():
         assert not set(released["written"]) - written, version

@@ -18,7 +18,14 @@ import mrseg
 from mrseg._runtime.processes import Worker
 from mrseg.study.running import cluster
 
-REAL_WORKERS = True
+QUICK = "--pipeline=brain-quick", "--optimizer=em"
+
+
+@pytest.fixture
+def six_brains(tmp_path, brain):
+    lines = "".join(f"s{index},{brain.path}\n" for index in range(6))
+    (tmp_path / "study.csv").write_text(f"subject,image\n{lines}")
+    return tmp_path / "study.csv"
 
 
 def stamps(folder="results"):
@@ -26,7 +33,7 @@ def stamps(folder="results"):
 
 
 def start(manifest, *options):
-    command = [sys.executable, "-m", "mrseg", "batch", manifest, "--pipeline=brain-quick", *options]
+    command = [sys.executable, "-m", "mrseg", "batch", manifest, *QUICK, *options]
     # A shell's background job ignores Ctrl-C, and so would its children.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
@@ -40,6 +47,7 @@ def workers(process):
     ]
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_a_bad_scan_costs_only_itself(mrseg_cli, brain, clean_result, tmp_path):
     (tmp_path / "bad.nii").write_text("no image")
     (tmp_path / "study.csv").write_text(
@@ -56,6 +64,7 @@ def test_a_bad_scan_costs_only_itself(mrseg_cli, brain, clean_result, tmp_path):
     assert (voxels(f"results/{good['output']}_dseg.nii.gz") == clean_result.labels.data).all()
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_the_function_returns_the_table_that_it_writes(pictures, tmp_path, capfd, caplog):
     (tmp_path / "bad.png").write_text("no image")
     (tmp_path / "study.csv").write_text(
@@ -84,6 +93,7 @@ def test_the_function_returns_the_table_that_it_writes(pictures, tmp_path, capfd
     assert table["age"].mean() == 62.25
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_the_function_and_the_command_take_up_each_others_work(mrseg_cli, pictures):
     Path("study.csv").write_text("subject,image\nab,p0.png\ncd,p1.png\n")
     options = {"data": "pictures", "pipeline": "multilevel", "optimizer": "de", "seed": 3}
@@ -243,11 +253,7 @@ def test_an_interrupted_run_is_taken_up_where_it_stopped(mrseg_cli, six_brains, 
     assert "Traceback" not in process.communicate(timeout=60)[1]
     wait_for(lambda: all(not c.is_running() or c.status() == "zombie" for c in children))
     before = stamps()
-    assert (
-        children
-        and len(before) < 6
-        and mrseg_cli("batch", six_brains, "--pipeline=brain-quick").code == 0
-    )
+    assert children and len(before) < 6 and mrseg_cli("batch", six_brains, *QUICK).code == 0
     assert len(stamps()) == 6 and before.items() <= stamps().items()
     assert not list(Path("results").rglob("*partial"))
 
@@ -279,9 +285,7 @@ def test_a_worker_costs_three_open_files():
     assert psutil.Process().num_fds() == before
 
 
-def test_dask_gives_the_same_labels_although_a_worker_is_killed(
-    mrseg_cli, six_brains, quick_result
-):
+def test_dask_gives_the_same_labels_although_a_worker_is_killed(mrseg_cli, six_brains, em_result):
     def start_dask(*arguments):
         options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", *arguments, *options, "--scheduler-file", file]
@@ -307,7 +311,7 @@ def test_dask_gives_the_same_labels_although_a_worker_is_killed(
             process.kill()
             process.wait()
     labels = list(Path("results").rglob("*_dseg.nii.gz"))
-    assert len(labels) == 6 and all((voxels(p) == quick_result.labels.data).all() for p in labels)
+    assert len(labels) == 6 and all((voxels(p) == em_result.labels.data).all() for p in labels)
 
 
 def test_on_dask_a_scan_that_kills_its_worker_fails_no_other(monkeypatch):

@@ -53,7 +53,7 @@ def study(brain, tmp_path_factory):
     save(folder / "t1.nii", brain.scan, brain.affine)
     save(folder / "turned.nii", brain.scan, TURN @ brain.affine)
     (folder / "m.csv").write_text(MANIFEST)
-    mrseg.batch(folder / "m.csv", folder / "results", with_="flair", longitudinal=True)
+    mrseg.batch(folder / "m.csv", folder / "results", with_="flair", longitudinal=True, threads=2)
     return folder
 
 
