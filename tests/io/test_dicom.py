@@ -153,7 +153,7 @@ def test_what_is_no_volume_is_refused_with_its_cause(form):
     cases = {
         "gap of 4 mm": scan()[:3] + scan()[4:],
         "time series": scan() + scan(DATA + 1),
-        "one grid": drifting,
+        "regular grid": drifting,
         "mosaic": scan(ImageType=["ORIGINAL", "PRIMARY", "M", "MOSAIC"]),
         "colour": scan(PhotometricInterpretation="PALETTE COLOR"),
         "right angles": scan(ImageOrientationPatient=[1, 0, 0, 1, 0, 0]),

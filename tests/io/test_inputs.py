@@ -66,7 +66,7 @@ def test_noise_and_blanks_are_never_a_quiet_success(brain, pipeline):
         try:
             assert "noise" in mrseg.segment(image, spacing=(2, 2, 2), pipeline=pipeline).warnings[0]
         except mrseg.InputError as error:
-            assert any(cause in str(error) for cause in ("noise", "constant", "one intensity"))
+            assert any(cause in str(error) for cause in ("noise", "constant", "same intensity"))
 
 
 @pytest.mark.parametrize("coding", ["rounded", "turned", "ibsr20", "bids", "float"])

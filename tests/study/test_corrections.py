@@ -289,7 +289,7 @@ def test_a_manifest_may_give_masks_for_some_people_only(batch):
     assert [bool(each["volume_lesions_ml"]) for each in table] == [False, True, False]
     assert [bool(each["volume_mass_ml"]) for each in table] == [False, False, True]
     methods = Path("results/report.html").read_text(encoding="utf-8")
-    assert "In some scans, supplied lesion masks were" in methods
+    assert "In some scans, voxels in the supplied lesion masks were" in methods
 
 
 def test_a_whole_heads_edited_mask_keeps_its_intracranial_volume(mrseg_cli, brain):

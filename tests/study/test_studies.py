@@ -195,7 +195,7 @@ def test_compare_pairs_only_like_scans(tmp_path, caplog):
 
     throughout = results(tmp_path / "c", {"sub-1_acq-z": 611, "sub-2_acq-z": 903})
     assert list(mrseg.compare(second, throughout)["mean_difference"]) == [2]
-    assert "unlike scans are paired" in caplog.text
+    assert "different scans of the same session are paired" in caplog.text
 
 
 def test_a_preprocessed_t1_gives_valid_names_and_its_t2_may_not_replace_it(mrseg_cli, brain):
