@@ -30,6 +30,7 @@ def _add_faces(
     ids: np.ndarray, face_areas: np.ndarray, neighbours: np.ndarray, areas: np.ndarray
 ) -> bool:
     """Hold the ids against their copy shifted along each axis. False if the slots run out."""
+    slots_back = np.empty_like(neighbours)  # where each neighbour lists the region
     for i in range(ids.shape[0]):
         for j in range(ids.shape[1]):
             for k in range(ids.shape[2]):
@@ -44,14 +45,24 @@ def _add_faces(
                 for axis, other in enumerate(before):
                     if other < 0 or other == own:
                         continue
-                    for region, neighbour in ((own, other), (other, own)):
-                        slot = 0
-                        while (
-                            neighbours[region, slot] >= 0 and neighbours[region, slot] != neighbour
-                        ):
-                            slot += 1
-                            if slot == neighbours.shape[1]:
-                                return False
-                        neighbours[region, slot] = neighbour
-                        areas[region, slot] += face_areas[axis]
+                    slot = _slot(neighbours, own, other)
+                    if slot < 0:
+                        return False
+                    if neighbours[own, slot] < 0:
+                        slot_back = _slot(neighbours, other, own)
+                        if slot_back < 0:
+                            return False
+                        neighbours[own, slot], neighbours[other, slot_back] = other, own
+                        slots_back[own, slot], slots_back[other, slot_back] = slot_back, slot
+                    areas[own, slot] += face_areas[axis]
+                    areas[other, slots_back[own, slot]] += face_areas[axis]
     return True
+
+
+@kernel
+def _slot(neighbours: np.ndarray, region: int, neighbour: int) -> int:
+    """Where a region lists this neighbour, or else its first free slot. −1 if it has neither."""
+    for slot in range(neighbours.shape[1]):
+        if neighbours[region, slot] == neighbour or neighbours[region, slot] < 0:
+            return slot
+    return -1
