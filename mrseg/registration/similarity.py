@@ -15,4 +15,8 @@ def pattern_correlation(images: np.ndarray, mask: np.ndarray, sigma_voxels: floa
     """Of two `images` `(*grid, 2)` less their local means, so that no bias field or blob counts."""
     weights = mask[..., None].astype(np.float32)
     sums, support = (gaussian(maps, sigma_voxels) for maps in (images * weights, weights))
-    return correlation(*(images[mask] - sums[mask] / support[mask]).T)
+    values, sums, support = (
+        maps.reshape(mask.size, -1).compress(mask.ravel(), axis=0)
+        for maps in (images, sums, support)
+    )
+    return correlation(*(values - sums / support).T)

@@ -114,22 +114,23 @@ def find_mask(
     if is_too_thin(signal):
         return _stripped_or_refused(scan, is_whole_head, TOO_THIN)
 
-    def is_tightly_stripped(head: HeadPrediction | None) -> bool:
-        return bool(
-            head and not is_whole_head and head.fraction_outside(signal) < max_outside_if_stripped
-        )
+    def fraction_outside(head: HeadPrediction | None) -> float:
+        return head.fraction_outside(signal) if head and not is_whole_head else 1
 
     first = initial_prediction(signal, network, meanwhile=meanwhile)
-    head = first if is_tightly_stripped(first) else find_head(signal, network, first)
+    head, outside = first, fraction_outside(first)
+    if outside >= max_outside_if_stripped:
+        head = find_head(signal, network, first)
+        outside = fraction_outside(head)
     if head is None:
         return _stripped_or_refused(scan, is_whole_head, NOT_FOUND)
-    if is_tightly_stripped(head):
+    if outside < max_outside_if_stripped:
         return _stripped_mask(scan)._replace(head=head)
 
     mask = head.mask_on(scan, threshold)
     if scan.data.dtype.kind == "f" and not (is_finite := np.isfinite(scan.data)).all():
         mask &= is_finite
-    if is_whole_head or head.fraction_outside(signal) > min_outside_if_whole:
+    if outside > min_outside_if_whole:
         return BrainMask("extracted", mask, background, head)
     return BrainMask("trimmed", mask & foreground, background, head)
 
