@@ -19,7 +19,8 @@ from mrseg.labels import Label, LabelMap, label_table
 from mrseg.pipeline.corrections.saving import safeguards
 from mrseg.pipeline.measures import MeasureRow, measures_of, method_of
 from mrseg.pipeline.names import is_extra_of, output_name
-from mrseg.report.qc import as_png, qc_picture, structures_picture
+from mrseg.report.png import encode_png
+from mrseg.report.qc import qc_picture, structures_picture
 from mrseg.version import __version__
 from mrseg.volume import Volume
 
@@ -180,7 +181,7 @@ class Segmentation:
 def encode_files(result: Segmentation, stem: str) -> dict[str, bytes]:
     """Every file but the sidecar, by the end of its name."""
     picture = _picture(result, f"{stem}  |  mrseg {result.provenance['pipeline']}")
-    png, files = side_by_side(lambda: as_png(picture), lambda: _encode_others(result, stem))
+    png, files = side_by_side(lambda: encode_png(picture), lambda: _encode_others(result, stem))
     return files | {"qc.png": png}
 
 

@@ -1,6 +1,5 @@
 """The quality-control picture: the scan in three planes, with its labels or their outlines."""
 
-import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -68,12 +67,6 @@ def structures_picture(
             pictures[cut_mm] = Image.fromarray(coloured.over(grey, 2, cut_mm, PIXELS_PER_MM))
         rows += [_row(pictures, 2, "thickness, "), _key(THICKNESS_KEY)]
     return _stacked(title, rows)
-
-
-def as_png(picture: Image.Image) -> bytes:
-    file = io.BytesIO()
-    picture.save(file, "PNG", compress_level=1)
-    return file.getvalue()
 
 
 def _cuts_through_focal(scan: Volume, structures: np.ndarray, to_scan: np.ndarray) -> list[int]:
