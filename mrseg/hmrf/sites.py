@@ -49,7 +49,7 @@ class Voxels(Sites):
 
     @cached_property
     def sampled_prior(self) -> np.ndarray | None:
-        return None if self.prior is None else self.prior[self.sampled]
+        return None if self.prior is None else self.prior.take(self.sampled, 0)
 
     def corrected(self, field: BiasField) -> np.ndarray:
         factors = field.in_mask(self.mask)

@@ -70,8 +70,10 @@ def label(
         model = with_pure_cortex(fit.model, table)
         fractions = site_fractions(model, fit.corrected, fit.labels, probabilities, (), len(table))
         if probabilities is not None and near_nuclei is not None and mixture.mixed:
-            posterior = _posterior(fit, mixture, probabilities, near_nuclei, exponent)
-            fractions[near_nuclei, : mixture.count] = posterior
+            rows = np.flatnonzero(near_nuclei)
+            fractions[rows, : mixture.count] = _posterior(
+                fit, mixture, probabilities, rows, exponent
+            )
         if sharp is not image:  # later stages and the user get the scan's own intensities
             fit = replace(fit, corrected=image[mask] / fit.field.in_mask(mask))
     tissues = Tissues(table, fit, fractions, field)
@@ -92,5 +94,5 @@ def _posterior(
     `exponent` that sharpened the prior is taken out again, which softens the likelihood too.
     """
     costs, rows, *_ = site_costs(fit.model, fit.corrected[voxels], np.array(mixture.shares))
-    unnormalised = (prior[voxels] * np.exp(-costs)[rows]) ** (1 / exponent)
+    unnormalised = (prior.take(voxels, 0) * np.exp(-costs).take(rows, 0)) ** (1 / exponent)
     return unnormalised / unnormalised.sum(axis=1, keepdims=True)

@@ -52,7 +52,8 @@ def reason_for_no_atlas(
     """
     uncertain_edge_mm, every_nth = 3, 7
     inside = template.volume(template.distance < -uncertain_edge_mm)
-    points_mm = to_scan.apply(apply_affine(template.affine, np.argwhere(inside.data)[::every_nth]))
+    voxels = np.unravel_index(np.flatnonzero(inside.data)[::every_nth], inside.data.shape)
+    points_mm = to_scan.apply(apply_affine(template.affine, np.transpose(voxels)))
     is_covered = sample(brain.intensity.with_data(brain.mask.astype(np.uint8)), points_mm)
     covered_ml = is_covered.sum() * every_nth * to_scan.move(inside).voxel_ml
     if is_covered.mean() < min_template_coverage:
