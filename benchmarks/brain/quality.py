@@ -25,6 +25,8 @@ CAUSES = {
 }
 # By folder. IBSR_18's rings are plain to see in its upper white matter.
 NOT_CLEAN = {"thick": ["coarse"], "IBSR_18": ["motion"]}
+# Many of these were resampled from thick slices, but their files do not say which.
+NOT_JUDGED = ("tumours",)
 TOLERANCE, PROMISED = 0.05, ("GM", "WM", "Hippocampus")
 # With the axis that phase is encoded along, and that slices are stacked along.
 SPOILT = {
@@ -59,7 +61,7 @@ def real_table() -> list[str]:
             result = mrseg.segment(path, settings={"mixture.contrast": contrast})
             found = result.details["quality"] | {"causes": causes(result)}
             by_dataset.setdefault(dataset, []).append(found)
-            if found["causes"] != NOT_CLEAN.get(path.parent.name, []):
+            if dataset not in NOT_JUDGED and found["causes"] != NOT_CLEAN.get(path.parent.name, []):
                 wrong.append(f"{path}: {result.warnings}")
     rows = []
     for dataset, scans in sorted(by_dataset.items()):
