@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import nibabel as nib
 import numpy as np
@@ -14,8 +15,11 @@ from support import save
 
 import mrseg
 from mrseg.brain.priors.library import Priors
+from mrseg.pipeline.request import make_request
 from mrseg.structures import DEEP, numbers_of
 from mrseg.study.running import calibration, structure_calibration
+from mrseg.study.running.structure_calibration import StructureCalibrator
+from mrseg.study.running.tissue_calibration import TissueCalibrator
 
 pytest.importorskip("torch", reason="needs the train extra")
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -134,3 +138,12 @@ def test_the_warnings_of_references_and_scans_are_shown(
     run = mrseg_cli("calibrate", "lab.csv", *option, "-o", "m.json")
     assert run.code == 0 and "1 voxels are NaN" in run.err
     assert run.err.count("labels.img: ") >= 1 and "left and right" in run.err.split("labels.img")[1]
+
+
+def test_with_the_contrast_left_to_be_found_a_model_is_for_t1s(monkeypatch):
+    """The scans are read as T1s, so this must not fail after minutes of training."""
+    monkeypatch.setattr("mrseg.training.lab_structures.learn_structures", lambda *_: {})
+    request = make_request(settings={"mixture.contrast": "auto"})
+    brains = [SimpleNamespace(labelled=np.ones((2, len(DEEP)), bool))]
+    assert StructureCalibrator(request).learn(brains, [], lambda: None).contrast == "t1"
+    assert TissueCalibrator(request, 100, np.random.default_rng(0)).contrast.name == "t1"

@@ -12,7 +12,7 @@ from mrseg.brain.priors.library import Priors
 from mrseg.brain.priors.network.lab_labels import LabelledBrain, prepare_labelled_brain
 from mrseg.brain.priors.network.lab_model import StructureModel
 from mrseg.brain.stages import find_brain
-from mrseg.contrasts import main_contrast
+from mrseg.contrasts import T1, main_contrast
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores, score
 from mrseg.io.label_images import count_labels, parse_mapping
@@ -81,7 +81,7 @@ class StructureCalibrator:
             name for name, is_labelled in zip(DEEP, labelled, strict=True) if is_labelled
         )
         weights = learn_structures(brains, self.steps_to_learn, self.request.seed, advance)
-        contrast = main_contrast(self.method.mixture.contrast).name
+        contrast = main_contrast(self.method.declared_contrast or T1.name).name
         return StructureModel(fingerprints, contrast, structures, weights)
 
     def score(self, scan: Scan, model: StructureModel) -> Scores:

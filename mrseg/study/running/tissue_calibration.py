@@ -12,7 +12,7 @@ from mrseg.brain.priors.calibration.learning import Examples, draw_examples, tra
 from mrseg.brain.priors.calibration.tissue_model import TissueModel
 from mrseg.brain.priors.library import Priors
 from mrseg.brain.stages import find_brain
-from mrseg.contrasts import main_contrast
+from mrseg.contrasts import T1, main_contrast
 from mrseg.errors import InputError, about, log_warnings
 from mrseg.evaluation.scores import Scores
 from mrseg.io.label_images import check_coding, count_labels
@@ -43,7 +43,7 @@ class TissueCalibrator:
         assert isinstance(method, BrainMethod)
         self.request, self.examples, self.rng = request, examples, rng
         self.always_registered = replace(method, prior=replace(method.prior, atlas="always"))
-        self.contrast = main_contrast(method.mixture.contrast)
+        self.contrast = main_contrast(method.declared_contrast or T1.name)
 
     def read(self, scan: Scan) -> tuple[Examples, str]:
         """The training voxels sampled from the scan, and the scan's fingerprint."""
