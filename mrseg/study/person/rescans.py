@@ -41,21 +41,21 @@ class Group(NamedTuple):
 
 # From benchmarks/study/rescans.py. A test holds them to the table that it puts in the manual.
 VOLUME_GROUPS = {
-    "Whole brain": Group(("brain",), (0.62, 0.11), (0.73, 0.02), 2),
+    "Whole brain": Group(("brain",), (0.59, 0.12), (0.34, 0.10), 2),
     "GM, WM, cerebral cortex and white matter": Group(
-        ("GM", "WM", "Cerebral-*"), (0.67, 0.24), (2.69, 1.05), 4
+        ("GM", "WM", "Cerebral-*"), (0.66, 0.24), (2.68, 1.04), 4
     ),
     "Lobes, cerebellum and brain stem": Group(
-        ("*-Cortex", "Cerebellum-*", "Brain-Stem"), (1.59, 0.55), (3.00, 1.73), 18
+        ("*-Cortex", "Cerebellum-*", "Brain-Stem"), (1.65, 0.53), (2.78, 1.75), 18
     ),
     "Thalamus, caudate, putamen and hippocampus": Group(
-        ("Thalamus", "Caudate", "Putamen", "Hippocampus"), (1.21, 0.90), (3.62, 5.06), 8
+        ("Thalamus", "Caudate", "Putamen", "Hippocampus"), (1.23, 0.92), (3.63, 5.01), 8
     ),
     "Pallidum, amygdala and accumbens": Group(
-        ("Pallidum", "Amygdala", "Accumbens-area"), (2.23, 2.14), (4.57, 6.75), 6
+        ("Pallidum", "Amygdala", "Accumbens-area"), (2.17, 2.19), (4.61, 6.98), 6
     ),
-    "Ventricles": Group(("*-Ventricle",), (3.22, 2.79), (4.06, 1.99), 6),
-    "CSF": Group(("CSF", "Outer-CSF"), (5.88, 0.38), (6.81, 0.09), 2),
+    "Ventricles": Group(("*-Ventricle",), (3.09, 2.76), (2.78, 2.43), 6),
+    "CSF": Group(("CSF", "Outer-CSF"), (6.38, 0.38), (5.46, 0.22), 2),
 }
 
 
