@@ -127,9 +127,9 @@ def test_sites_logarithms_and_unequal_groups():
 
 
 def test_it_says_whether_head_size_was_measured():
-    unadjusted = "No adjustment was made for intracranial volume"
+    unadjusted = "Intracranial volume was not added as a covariate"
     assert f"{unadjusted}." in paragraph(study(), "age", intracranial=False)
-    assert f"{unadjusted}, which was not" in paragraph(study().drop(columns=ICV), "age")
+    assert f"{unadjusted}, as mrseg had not" in paragraph(study().drop(columns=ICV), "age")
     assert "intracranial volume (continuous, in ml)" in paragraph(study(), f"age + {ICV}")
 
 
@@ -137,3 +137,22 @@ def test_a_unit_is_given_only_where_it_is_known():
     table = study().assign(dose=np.arange(24) ** 2, seen=[f"20{n:02}-03-01" for n in range(24)])
     text = paragraph(table.assign(age=12 * table.age), "age + dose + seen")
     assert "age (continuous), dose (continuous) and seen (continuous, in years)" in text
+
+
+def test_scans_without_any_tested_measure_count_as_excluded():
+    table = study()
+    table.loc[:3, GM] = None
+    text = paragraph(table, "age", measures=GM)
+    assert "Of 24 scans, 4 were excluded because no tested measure had a value." in text
+    assert "included 20 participants" in text and "no scan was excluded" not in text
+
+
+def test_a_measure_that_the_reference_group_lacks_is_not_shown_against_that_group(caplog):
+    table = study().assign(group=["control", "early", "late"] * 8)
+    table.loc[table.group == "control", GM] = None
+    effects = mrseg.stats(saved(table), "group")
+    assert GM not in set(effects.measure)
+    assert f"{GM}, because no scan of the reference group, control, has a value" in caplog.text
+
+    alone = mrseg.stats(saved(table), "group", measures=GM)
+    assert "reference: early" in alone.attrs["methods"] and "group[late]" in set(alone.term)

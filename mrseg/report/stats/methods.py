@@ -114,6 +114,8 @@ def _used(effects: Effects) -> tuple[int, int]:
 def _sample(effects: Effects) -> Iterator[str]:
     reasons = Counter(_CELL.sub(r"\1", reason) for _, reason in effects.left_out)
     (scans, people), total = _used(effects), len(effects.scans) + len(effects.left_out)
+    if unused := len(effects.scans) - scans:
+        reasons["no tested measure had a value"] = unused
     if len(reasons) == 1:
         verb = "was" if reasons.total() == 1 else "were"
         yield f"Of {total} scans, {reasons.total()} {verb} excluded because {next(iter(reasons))}."
@@ -230,8 +232,9 @@ def _covariates(effects: Effects) -> Iterator[str]:
         yield f"{name} was included as a categorical covariate, with {sites} levels."
     adjusted = [each for each in effects.models if INTRACRANIAL in each.variables]
     if not adjusted:
-        cause = "" if effects.has_intracranial else ", which was not measured"
-        yield f"No adjustment was made for intracranial volume{cause}."
+        # A column of the user's own may hold the head's size, and is named among the predictors.
+        cause = "" if effects.has_intracranial else ", as mrseg had not measured it"
+        yield f"Intracranial volume was not added as a covariate{cause}."
     elif exceptions := without_intracranial(effects.models):
         yield f"Intracranial volume was included as a covariate, except for {exceptions}."
     elif (INTRACRANIAL,) not in effects.terms:
@@ -290,8 +293,12 @@ def _correction(effects: Effects) -> str:
             "No correction for multiple comparisons was applied, and "
             f"p < {SIGNIFICANT} was considered significant."
         )
+    is_in_all = (
+        len({tuple(sorted(set(m.design.names) - {INTRACRANIAL})) for m in effects.models}) == 1
+    )
+    measures = f"{'the' if is_in_all else 'up to'} {len(effects.models)} measures"
     return (
-        f"For each coefficient, the p values of the {len(effects.models)} measures were corrected "
+        f"For each coefficient, the p values of {measures} were corrected "
         "by controlling the false discovery rate (Benjamini and Hochberg, 1995), and "
         f"q < {SIGNIFICANT} was considered significant."
     )
