@@ -76,4 +76,6 @@ def test_the_figures_of_release_0_3_are_known_by_its_page():
     Path("out/effects.csv").write_text("measure,term\n")
     Path("out/adjusted_age.png").write_text("edited")
     Path("out/adjusted_copy.png").write_text("forest.png")
-    assert analysed("sex") == OF_SEX | {"adjusted_age.png", "adjusted_copy.png"}
+    # Nothing tells whether the table or the page was edited.
+    kept = {"adjusted_age.png", "adjusted_copy.png", "effects-edited-1.csv", "stats-edited-1.html"}
+    assert analysed("sex") == OF_SEX | kept

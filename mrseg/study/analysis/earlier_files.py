@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mrseg._runtime.output import to_json, write_whole
 from mrseg.errors import listed
-from mrseg.report.stats.page import PAGE, TABLE, stem_of
+from mrseg.report.stats.page import PAGE, stem_of
 from mrseg.study.table.edits import free_name, read_earlier
 
 RECORD = "mrseg-checksums.json"
@@ -76,9 +76,6 @@ def _written_before_0_4(folder: Path) -> Iterator[tuple[str, str]]:
     page = read_earlier(folder / PAGE) if (folder / PAGE).is_file() else b""
     if b"<title>mrseg statistics: " not in page:
         return
-    yield PAGE, _digest(page)
-    if (folder / TABLE).is_file():
-        yield TABLE, _digest(read_earlier(folder / TABLE))
     pattern = r'<img src="data:image/png;base64,((?:[\w+/=]{4})*)" alt="([^"]*)">'
     for picture, title in re.findall(pattern, page.decode(errors="replace"), re.ASCII):
         if by := re.fullmatch("By (.*), adjusted for the rest", unescape(title)):
