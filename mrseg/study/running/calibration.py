@@ -163,7 +163,19 @@ def calibrate(
         model, scores = _cross_validate(calibrator, scans, fold_of, folds or 0, progress)
     write_whole({Path(out): model.encode()})
     learnt = model.structures if structures else ()
-    return Calibration(Path(out), [str(scan) for scan in scans], scores, learnt)
+    return Calibration(Path(out), [_key(scan) for scan in scans], scores, learnt)
+
+
+def _key(scan: Scan) -> str:
+    """Programs look up a scan's scores by this name, so it keeps the form of earlier releases.
+
+    >>> _key(Scan("14", Path("scan.nii"), session="1", run="2"))
+    '14, session 1, run 2'
+    """
+    variant = scan.identity.variant or ""
+    details = ("session ", scan.session), ("run ", scan.run)
+    parts = [scan.subject, *(word + value for word, value in details if value)]
+    return ", ".join(parts if variant in scan.subject else [*parts, variant])
 
 
 def _labelled_scans(source: str | os.PathLike[str], data: Path | None) -> list[Scan]:
@@ -199,7 +211,7 @@ def _cross_validate(
     final, *held_out = map_over(model_without, [None, *range(folds)])
     if folds:
         for scan, fold in zip(scans, fold_of, strict=True):
-            scores[str(scan)] = calibrator.score(scan, held_out[fold])
+            scores[_key(scan)] = calibrator.score(scan, held_out[fold])
             advance()
     return final, scores
 
