@@ -61,17 +61,17 @@ def main(folder: Path) -> None:
     rerun = batch(folder, 200, 2)
     opening, sorting = report_seconds(folder / "50-2", 5000)
     rows = [
-        ["Throughput of two workers over one, on 50 scans", one.seconds / two.seconds],
-        ["Time for 200 scans over that for 50", many.seconds / two.seconds],
+        ["Speed of two workers, relative to one, on 50 scans", one.seconds / two.seconds],
+        ["Time for 200 scans, relative to that for 50", many.seconds / two.seconds],
         [
-            "The parent's peak MB at 50 scans, and at 200",
+            "Peak memory of the main process with 50 and with 200 scans, MB",
             f"{two.megabytes:.0f}, {many.megabytes:.0f}",
         ],
         [
-            "A rerun of 200 with nothing to do, % of the first run",
+            "Time to repeat a finished batch of 200, % of the first run",
             100 * rerun.seconds / many.seconds,
         ],
-        ["Seconds a scan on each core, at 200 scans", 2 * many.seconds / 200],
+        ["Seconds for each scan on one core, with 200 scans", 2 * many.seconds / 200],
         [
             "Seconds to open a report of 5,000 scans, and to sort it",
             f"{opening:.2f}, {sorting:.2f}",

@@ -77,7 +77,8 @@ def main(scratch: Path) -> None:
         ["`brain`, its first run", "freesurfer", "", median(firsts)],
         [f"`brain`, a batch of {BATCH}", "freesurfer", "", median(batches)],
     ]
-    publish("release", ["Pipeline", "Scan", "Same labels, %", "Time over 0.3.0's"], rows)
+    header = ["Pipeline", "Data set", "Voxels with the same label, %", "Time, relative to 0.3"]
+    publish("release", header, rows)
 
 
 if __name__ == "__main__":

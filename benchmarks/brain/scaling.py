@@ -36,7 +36,13 @@ def main(folder: Path) -> None:
         rows.append([f"`{pipeline}`", size, time, memory, round(costs[1].megabytes)])
     publish(
         "scaling",
-        ["Pipeline", "Ten times the voxels", "Times the time", "Times the memory", "Peak MB"],
+        [
+            "Pipeline",
+            "Size of the large scan",
+            "Relative time",
+            "Relative memory",
+            "Peak memory, MB",
+        ],
         rows,
     )
 

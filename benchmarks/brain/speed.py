@@ -27,18 +27,18 @@ def beside_ants(
     after = segment(folder, image, *options, repeats=3)
     seconds = (before.seconds + after.seconds) / 2
     times = [f"{value:.1f}" for value in (seconds, ants.seconds, ants.seconds / seconds)]
-    return [title, *times, f"{after.megabytes:.0f}, {ants.megabytes:.0f}"]
+    return [title, *times, f"{after.megabytes:.0f}; {ants.megabytes:.0f}"]
 
 
 def with_structures(folder: Path) -> list[object]:
     outputs = folder / "tissues.nii.gz", *write_atlas(folder), folder / "aseg.nii.gz"
-    title, image = "A stripped scan, 1 mm: `brain --save aseg`", data(STRIPPED)
+    title, image = "Tissues and structures of a skull-stripped 1 mm T1: `brain`", data(STRIPPED)
     return beside_ants(title, folder, image, ["--save=aseg"], "structures", image, *outputs)
 
 
 def on_ibsr(folder: Path) -> list[object]:
     (image, reference), theirs = ibsr_scans()["IBSR_09"], folder / "tissues.nii.gz"
-    title, options = "IBSR_09, stripped: `brain-ibsr`, tissues only", ["--pipeline=brain-ibsr"]
+    title, options = "Tissues of IBSR_09: `brain-ibsr`", ["--pipeline=brain-ibsr"]
     row = beside_ants(title, folder, image, options, "tissues", image, theirs)
     labels = {"`brain-ibsr`": folder / f"{stem(image)}_dseg.nii.gz", "N4 and Atropos": theirs}
     for pipeline in ("brain-quick", "brain"):
@@ -69,23 +69,23 @@ def further_scan(folder: Path) -> float:
 def main(folder: Path) -> None:
     os.environ |= {"NUMBA_CACHE_DIR": str(folder / "numba"), "MRSEG_CACHE": str(folder / "cache")}
     first = segment(folder, data(HEAD), "--save=aseg")
-    header = ["Work", "mrseg, s", "ANTs, s", "Times faster", "Peak MB of each"]
+    header = ["Task", "mrseg, s", "ANTs, s", "Times faster", "Peak memory of mrseg; of ANTs, MB"]
     publish("speed", header, [with_structures(folder), on_ibsr(folder)])
     lung = segment(folder, data("lung/LUNG1-001_ct.nii.gz"), "--pipeline=lung", repeats=3)
     head = segment(folder, data(HEAD), "--save=aseg", repeats=3)
     rows = [
         [
-            "A whole head, 1 mm: `brain --save aseg`",
+            "`brain --save aseg` on a whole-head 1 mm T1",
             f"{head.seconds:.1f} s, {head.megabytes:.0f} MB",
         ],
         [
-            "The first run on it, which compiles and prepares the atlas",
+            "The same as a first run, which compiles code and prepares the atlas",
             f"{first[0]:.0f} s, {first.megabytes:.0f} MB",
         ],
-        ["Each further scan of a batch, over one `segment`", f"{further_scan(folder):.0%}"],
+        ["A scan in a batch, relative to one `mrseg segment`", f"{further_scan(folder):.0%}"],
         ["`lung` on a CT of 512×512×134", f"{lung.seconds:.1f} s"],
     ]
-    publish("other-times", ["Measure", "Value"], rows)
+    publish("other-times", ["Task", "Time, peak memory"], rows)
 
 
 if __name__ == "__main__":
