@@ -29,13 +29,14 @@ def defer_pydicom() -> None:
 def reuse_freed_memory(many_scans: bool = False) -> None:
     """Fresh pages are slow, and glibc would also give each thread a heap of its own.
 
-    Reusing arrays of up to 64 MB saves 4% of a run of `brain`. Keeping the largest arrays too can
-    add 100 MB to the peak, and pays only over `many_scans`.
+    Keeping the largest arrays too can add 60 MB to the peak, and pays only over `many_scans`.
+    It saves 4% of a batch.
     """
     if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_TRIM_THRESHOLD, 512 * 2**20)
-        # Before 2.35, glibc refuses a threshold above 32 MB.
-        if not mallopt(_M_MMAP_THRESHOLD, (128 if many_scans else 64) * 2**20):
-            mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+        # Before 2.35, glibc refuses a threshold above 32 MB, and keeps the last one.
+        if many_scans and mallopt(_M_MMAP_THRESHOLD, 128 * 2**20):
+            mallopt(_M_TRIM_THRESHOLD, 512 * 2**20)
