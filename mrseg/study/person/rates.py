@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy  # it loads `special` at first use, which a batch without visits never comes to
 
 from mrseg.errors import listed
 from mrseg.io.tables import format_table
@@ -124,7 +124,7 @@ def _rates_of(
         rate = Rate(person, measure.name, len(values), round(span, 6), percent * span, percent)
         if error := errors.get((measure.name, method)) or benchmark_error(measure, method, side_mm):
             standard_error = 100 * error.sigma * values.mean() / start / np.sqrt(offsets @ offsets)
-            margin = float(stdtrit(error.degrees, _UPPER_QUANTILE) * standard_error)
+            margin = float(scipy.special.stdtrit(error.degrees, _UPPER_QUANTILE) * standard_error)
             rate = rate._replace(
                 low=percent - margin,
                 high=percent + margin,
