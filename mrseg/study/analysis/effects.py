@@ -108,14 +108,15 @@ def _fit_each(
             models.append(fit_model(measure, values, people, terms, own, variables))
         except InputError as error:
             faults.setdefault(str(error), []).append(measure.name)
-    for name in dict.fromkeys(name for term in terms for name in term):
-        # A coefficient's name does not say its reference group, so all models must share it.
-        firsts = [level for model in models for level in model.variables[name].levels[:1]]
-        reference = min(firsts, key=variables[name].levels.index, default=None)
-        if others := [m for m, first in zip(models, firsts, strict=False) if first != reference]:
-            why = f"no scan of the reference group, {reference}, has a value."
-            faults.setdefault(why, []).extend(model.measure.name for model in others)
-            models = [m for m, first in zip(models, firsts, strict=True) if first == reference]
+    # A coefficient's name does not say its reference group, so all models must share it.
+    for name in dict.fromkeys(name for term in terms for name in term if variables[name].levels):
+        own_references = {model.measure.name: model.variables[name].levels[0] for model in models}
+        reference = min(own_references.values(), key=variables[name].levels.index, default=None)
+        for measure_name, level in own_references.items():
+            if level != reference:
+                why = f"no scan of the reference group, {reference}, has a value."
+                faults.setdefault(why, []).append(measure_name)
+        models = [model for model in models if own_references[model.measure.name] == reference]
     if not models:
         raise sample.error(next(iter(faults)))
     return models, [
