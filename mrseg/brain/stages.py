@@ -125,6 +125,7 @@ def prepare_and_find_contrast(job: Job, plan: Plan, priors: Priors) -> Prepared:
     trial = replace(job, warnings=[])
     with naming_other_images(job):
         brain, _, aligned, _ = prepare_brain(trial, plan, priors)
+    # This imports SciPy's ndimage, which has by now been loaded while the head network ran.
     from mrseg.brain.contrast.identification import identify_contrast
 
     found = identify_contrast(job, priors, brain, _further_values(aligned))
